@@ -1,0 +1,38 @@
+"""Borrow external controls for a randomized trial, without assuming exchangeability.
+
+The names in `__all__` are the public interface. Modules whose names start with an
+underscore are private, and may change in any release.
+"""
+
+from ecborrow import datasets
+from ecborrow._data.specification import Known
+from ecborrow._face.model import Model
+from ecborrow._face.results import EffectTest, Results
+from ecborrow._face.summary import Summary
+from ecborrow._inference.bootstrap import Bootstrap
+from ecborrow._inference.randomization import RandomizationTest
+from ecborrow._version import __version__
+from ecborrow.errors import (
+    BorrowingWarning,
+    DataError,
+    EcborrowError,
+    FitError,
+    FormulaError,
+)
+
+__all__ = [
+    "Bootstrap",
+    "BorrowingWarning",
+    "DataError",
+    "EcborrowError",
+    "EffectTest",
+    "FitError",
+    "FormulaError",
+    "Known",
+    "Model",
+    "RandomizationTest",
+    "Results",
+    "Summary",
+    "__version__",
+    "datasets",
+]

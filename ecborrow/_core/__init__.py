@@ -1,0 +1,1 @@
+"""The statistics, on arrays alone: no frames, formulas or printing."""

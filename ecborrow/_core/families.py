@@ -1,0 +1,50 @@
+"""The three exponential families, each with its canonical link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from ecborrow._core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Family:
+    """A density proportional to exp(y η − cumulant(η)).
+
+    Under the canonical link, `variance(mean)` is also the derivative of the mean
+    in the linear predictor η.
+    """
+
+    name: str
+    link: Callable[[Floats], Floats]
+    mean: Callable[[Floats], Floats]
+    variance: Callable[[Floats], Floats]
+    cumulant: Callable[[Floats], Floats]
+
+    def __reduce__(self) -> str:
+        # Pickled by name, so that `family is BINOMIAL` holds in worker processes.
+        return self.name.upper()
+
+
+def _expit(eta: Floats) -> Floats:
+    # Several times faster than scipy's, and the solver's largest cost.
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-eta))
+
+
+def _exp(eta: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(eta)
+
+
+GAUSSIAN = Family(
+    "gaussian", np.asarray, np.asarray, np.ones_like, lambda eta: eta**2 / 2
+)
+BINOMIAL = Family(
+    "binomial", logit, _expit, lambda p: p * (1 - p), lambda eta: np.logaddexp(0, eta)
+)
+POISSON = Family("poisson", np.log, _exp, np.asarray, _exp)
+
+FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON)}

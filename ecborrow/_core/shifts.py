@@ -1,0 +1,119 @@
+"""The covariate shift k(x) = P(R=1 | x) and concept shift ρ(x,y) = P(R=1 | x,y,T=0)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logit
+
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.families import BINOMIAL
+from ecborrow._core.glm import GLMFit, fit_glm
+from ecborrow._core.nuisance import Estimated, Nuisance, Share
+from ecborrow._core.sample import CONTROL, EXTERNAL, Design, KnownShift, Sample
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A probability for each primary row; `fit` is None for a known shift."""
+
+    probability: Nuisance
+    fit: GLMFit | None = None
+
+    @property
+    def no_overlap(self) -> bool:
+        return self.fit is not None and self.fit.fully_separated
+
+
+def covariate_shift(sample: Sample, given: Design | KnownShift) -> Shift:
+    """From a known ratio a(x), k = κ / (κ + (1 − κ) a), where κ = n / N."""
+    if isinstance(given, Design):
+        return _fitted(sample, given, np.ones(len(sample.all_arms), dtype=bool))
+    if not given.is_ratio:
+        return Shift(Nuisance.fixed(given.values))
+    kappa = Share.of(sample.trial, np.ones_like(sample.trial))
+    total = kappa.value + (1 - kappa.value) * given.values
+    return Shift(Nuisance(kappa.value / total, ((kappa, given.values / total**2),)))
+
+
+def concept_shift(
+    sample: Sample,
+    given: Design | KnownShift,
+    k: Nuisance,
+    tilt: Floats | None = None,
+    previous: GLMFit | None = None,
+) -> Shift:
+    """ρ on the control rows, and 0 on the treated ones.
+
+    From a known ratio b(x,y), ρ = π₀ k / (π₀ k + (1 − k) b). `tilt` is added to the
+    log odds of the primary rows. `previous` is the fit before arms were shuffled.
+    """
+    controls = sample.arm <= CONTROL
+    if isinstance(given, Design):
+        if tilt is not None:
+            offset = np.pad(tilt, (0, len(given.matrix) - len(tilt)))
+            stated = 0 if given.offset is None else given.offset
+            given = replace(given, offset=offset + stated)
+        return _fitted(sample, given, sample.all_arms <= CONTROL, previous)
+
+    values = np.where(controls, given.values, 1.0)
+    if not given.is_ratio:
+        rho = values if tilt is None else BINOMIAL.mean(logit(values) + tilt)
+        return Shift(Nuisance.fixed(rho * controls))
+    b = values if tilt is None else values * np.exp(-tilt)
+    pi = Share.of(sample.arm == CONTROL, sample.trial)
+    total = pi.value * k.values + (1 - k.values) * b
+    total[total == 0] = 1  # k = b = 0: no trial row can be here, so ρ is 0
+    common = controls * b / total**2
+    return Shift(
+        Nuisance(
+            controls * pi.value * k.values / total,
+            ((k, common * pi.value), (pi, common * k.values * (1 - k.values))),
+        )
+    )
+
+
+def _fitted(
+    sample: Sample, design: Design, covered: Mask, previous: GLMFit | None = None
+) -> Shift:
+    """A logistic model of the source, for the rows in `covered`.
+
+    A validation sample has its own mix of sources, so recalibration adds
+    logit(p) − logit(p_val) to the log odds, each p being a share of trial rows.
+    """
+    n_primary = len(sample.y)
+    trial = sample.all_arms != EXTERNAL
+    primary = covered.copy()
+    primary[n_primary:] = False
+    fitted_on = covered & ~primary if sample.has_validation else primary
+
+    if previous is not None and sample.has_validation:
+        fit = previous
+    else:
+        rows = np.flatnonzero(fitted_on)
+        usable = previous is not None and not previous.n_separated
+        start = previous.eta[rows] if previous is not None and usable else None
+        fit = fit_glm(design, rows, trial[rows] * 1.0, BINOMIAL, start=start)
+
+    eta = fit.eta[:n_primary]
+    slopes: list[tuple[Estimated, float]] = []
+    if sample.has_validation and sample.recalibrate:
+        for sign, whole in ((1, primary), (-1, fitted_on)):
+            share = Share.of(trial & whole, whole)
+            eta = eta + sign * logit(share.value)
+            slopes.append((share, sign / (share.value * (1 - share.value))))
+
+    probability = BINOMIAL.mean(eta) * primary[:n_primary]
+    slope = BINOMIAL.variance(probability)
+    parents = ((fit, slope), *((share, slope * by) for share, by in slopes))
+    return Shift(Nuisance(probability, parents), fit)
+
+
+def drift_tilt(sample: Sample, control_mean: Floats, amount: float) -> Floats:
+    """−amount · y + log E[exp(amount · y) | x], for a binomial or poisson outcome.
+
+    It is the change in ρ's log odds when the external outcomes are off by `amount`
+    on the link scale.
+    """
+    growth = control_mean * np.expm1(amount)
+    normaliser = np.log1p(growth) if sample.family is BINOMIAL else growth
+    return normaliser - amount * sample.y

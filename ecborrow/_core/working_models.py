@@ -1,0 +1,48 @@
+"""All the working models of one sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecborrow._core.outcome import OutcomeModel, fit_outcome
+from ecborrow._core.sample import Sample
+from ecborrow._core.shifts import Shift, concept_shift, covariate_shift, drift_tilt
+
+
+@dataclass(frozen=True)
+class WorkingModels:
+    """The outcome models by arm, and the shifts (None without external rows)."""
+
+    outcomes: dict[str, OutcomeModel]
+    k: Shift | None = None
+    rho: Shift | None = None
+
+    @property
+    def usable_shifts(self) -> tuple[Shift, Shift] | None:
+        """k and ρ, if there are external rows and they overlap the trial."""
+        if self.k is None or self.rho is None:
+            return None
+        return None if self.k.no_overlap or self.rho.no_overlap else (self.k, self.rho)
+
+
+def fit_working_models(
+    sample: Sample, *, before_shuffle: WorkingModels | None = None, drift: float = 0.0
+) -> WorkingModels:
+    """Fit the models, keeping those of `before_shuffle` that a shuffle left alone.
+
+    `drift` supposes that the external outcomes are off by so much on the link scale.
+    """
+    before = before_shuffle or WorkingModels({})
+    outcomes = {}
+    for label, code in sample.arm_codes.items():
+        group, old = sample.arm == code, before.outcomes.get(label)
+        unchanged = old is not None and np.array_equal(old.rows, np.flatnonzero(group))
+        outcomes[label] = old if old and unchanged else fit_outcome(sample, group)
+    if sample.covariate_shift is None or sample.concept_shift is None:
+        return WorkingModels(outcomes)
+
+    k = before.k or covariate_shift(sample, sample.covariate_shift)
+    tilt = drift_tilt(sample, outcomes["control"].mean.values, drift) if drift else None
+    previous = before.rho.fit if before.rho else None
+    rho = concept_shift(sample, sample.concept_shift, k.probability, tilt, previous)
+    return WorkingModels(outcomes, k, rho)

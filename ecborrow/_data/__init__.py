@@ -1,0 +1,1 @@
+"""From frames and formulas to one checked study of arrays and labels."""

@@ -1,0 +1,142 @@
+"""Which source and which arm each row belongs to. Nothing is guessed."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecborrow._core.arrays import Ints, Mask
+from ecborrow._core.sample import CONTROL, EXTERNAL
+from ecborrow._data.frames import Frame
+from ecborrow._data.labels import encode, folded, label
+from ecborrow._data.phrases import counted, listing
+from ecborrow._data.specification import Specification
+from ecborrow.errors import DataError
+
+NO_ARM = -2
+NO_SOURCE = -3
+
+
+@dataclass(frozen=True)
+class ArmLabels:
+    """`external_arms` are the labels that only external rows have: all controls."""
+
+    control: str
+    treated: tuple[str, ...]
+    external_arms: tuple[str, ...]
+    external_sources: tuple[str, ...]
+
+
+def assign_arms(
+    frame: Frame,
+    spec: Specification,
+    source: str | None,
+    primary: ArmLabels | None = None,
+) -> tuple[Ints, ArmLabels]:
+    """Code each row as `Sample` does, or as `NO_ARM` or `NO_SOURCE` if unknown.
+
+    A validation sample is read with the labels of the `primary` data.
+    """
+    trial, external, external_sources = _sources(frame, source, spec.trial)
+    codes, labels = encode(frame[spec.treatment])
+    in_trial = _counts(codes[trial], labels)
+    in_external = _counts(codes[external], labels)
+    where = f"treatment column '{spec.treatment}'"
+
+    if primary is None:
+        _refuse_lookalikes(list(in_trial), where)
+        control = _chosen("control", spec.control, "0", list(in_trial), where, frame)
+        treated = tuple(name for name in in_trial if name != control)
+        if not treated:
+            raise DataError(
+                f"The treated arm is empty: in the {where}, every trial row is "
+                f"'{control}', the control. Check the column and any filter."
+            )
+    else:
+        control, treated = primary.control, primary.treated
+        if strange := [name for name in in_trial if name not in (control, *treated)]:
+            raise DataError(
+                f"In the validation data, the {where} has {listing(strange)}, but the "
+                f"data's arms are {listing((control, *treated))}. Use the same labels."
+            )
+    _refuse_treated_external(in_external, control, treated, where, frame)
+
+    code_of = {name: code for code, name in enumerate((control, *treated), CONTROL)}
+    arm = np.array([*(code_of.get(name, NO_ARM) for name in labels), NO_ARM])[codes]
+    arm[~trial] = NO_SOURCE
+    arm[external] = EXTERNAL
+    own = tuple(name for name in in_external if name != control)
+    return arm, ArmLabels(control, treated, own, external_sources)
+
+
+def _sources(
+    frame: Frame, source: str | None, given: Hashable
+) -> tuple[Mask, Mask, tuple[str, ...]]:
+    if source is None:
+        everyone = np.ones(len(frame.data), dtype=bool)
+        return everyone, ~everyone, ()
+    codes, labels = encode(frame[source])
+    where = f"source column '{source}'"
+    _refuse_lookalikes(labels, where)
+    name = _chosen("trial", given, "1", labels, where, frame)
+    trial = codes == labels.index(name)
+    return trial, ~trial & (codes >= 0), tuple(x for x in labels if x != name)
+
+
+def _counts(codes: Ints, labels: list[str]) -> dict[str, int]:
+    counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
+    return {name: int(n) for name, n in zip(labels, counts, strict=True) if n}
+
+
+def _chosen(
+    option: str,
+    given: Hashable,
+    usual: str,
+    labels: list[str],
+    where: str,
+    frame: Frame,
+) -> str:
+    """The label of the trial, or of the control arm."""
+    found = listing(labels) or "no values"
+    rows = "trial rows" if option == "control" else "rows"
+    if given is None and not set(labels) <= {"0", "1"}:
+        what = "the control arm" if option == "control" else "the trial"
+        raise DataError(
+            f"In the {frame.title}, the {where} has the labels {found}. Say which "
+            f"one is {what} with {option}=."
+        )
+    name = usual if given is None else label(given)
+    if name not in labels:
+        empty = "control arm" if option == "control" else "trial"
+        raise DataError(
+            f"The {empty} is empty: no {rows} of the {frame.title} have '{name}' in "
+            f"the {where}, which has {found}. Check {option}= and any filter."
+        )
+    return name
+
+
+def _refuse_lookalikes(labels: list[str], where: str) -> None:
+    seen: dict[str, str] = {}
+    for name in labels:
+        if (other := seen.setdefault(folded(name), name)) != name:
+            raise DataError(
+                f"The {where} has both '{other}' and '{name}', which differ only in "
+                "case or spaces. Spell each label one way."
+            )
+
+
+def _refuse_treated_external(
+    counts: dict[str, int],
+    control: str,
+    treated: tuple[str, ...],
+    where: str,
+    frame: Frame,
+) -> None:
+    forbidden = set(map(folded, treated))
+    if found := {name: n for name, n in counts.items() if folded(name) in forbidden}:
+        total = sum(found.values())
+        raise DataError(
+            f"The {frame.title} have {counted(total, 'external row')} with a treated "
+            f"arm's label ({listing(found)}) in the {where}. External rows must be "
+            f"untreated: filter those out, or label them '{control}' if they were."
+        )

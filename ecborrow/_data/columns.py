@@ -1,0 +1,105 @@
+"""What a column means: it is either 64-bit floats or a factor."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.labels import NUMBER_TYPES, as_factor
+from ecborrow._data.phrases import listing
+from ecborrow._data.tokens import spelled
+from ecborrow.errors import DataError
+
+Column: TypeAlias = Floats | pd.Categorical
+
+_NUMBER = re.compile(r"\s*[+-]?([\d.,]*\d[.]?([eE][+-]?\d+)?|inf)\s*%?\s*", re.I)
+_DATES = (
+    "date",
+    "datetime",
+    "datetime64",
+    "timedelta",
+    "timedelta64",
+    "time",
+    "period",
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Typed copies of the columns in use."""
+
+    columns: dict[str, Column]
+    n_rows: int
+
+    def take(self, rows: Ints) -> "Table":
+        return Table({name: c[rows] for name, c in self.columns.items()}, len(rows))
+
+
+def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Column:
+    """`declared_factor` says that the formulas use the column only as labels."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return np.array(series.to_numpy(), dtype=float)
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return as_factor(series)
+    if is_numeric_dtype(dtype) and dtype.kind != "c":
+        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+    values = series.to_numpy(dtype=object)
+    present = ~pd.isna(values)
+    content = infer_dtype(values[present])
+    if content != "string" and all(
+        isinstance(v, NUMBER_TYPES) for v in values[present]
+    ):
+        return np.where(present, values, np.nan).astype(float)
+    if content in (*_DATES, "complex") and not declared_factor:
+        raise DataError(
+            f"The column '{name}' holds {content} values. Convert it to numbers "
+            f"(years since a fixed date, say), or write C({spelled(name)}) for a factor."
+        )
+    factor = as_factor(series)
+    if not declared_factor:
+        _refuse_ambiguous(name, factor.categories)
+    return factor
+
+
+def _refuse_ambiguous(name: str, levels: Iterable[str]) -> None:
+    levels = list(levels)
+    stray = [level for level in levels if not _NUMBER.fullmatch(level)]
+    if 2 * len(stray) < len(levels):
+        but = f", all but {listing(stray)}" if stray else ""
+        raise DataError(
+            f"The column '{name}' is text, yet its values read as numbers{but}. If "
+            "they are numbers, mend any stray value and convert the column with "
+            f"pandas.to_numeric. If they are labels, write C({spelled(name)})."
+        )
+
+
+def is_missing(column: Column) -> Mask:
+    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
+
+
+def stack(primary: Table, validation: Table) -> Table:
+    """The validation sample's columns, with the primary rows on top."""
+    columns: dict[str, Column] = {}
+    for name, below in validation.columns.items():
+        above = primary.columns[name]
+        is_factor = [isinstance(part, pd.Categorical) for part in (above, below)]
+        if all(is_factor):
+            both = union_categoricals([above, below], ignore_order=True)
+            ordered = getattr(above.dtype, "ordered", False)
+            columns[name] = both.as_ordered() if ordered else both
+        elif any(is_factor):
+            first, second = ("labels" if kind else "numbers" for kind in is_factor)
+            raise DataError(
+                f"The column '{name}' holds {first} in the data but {second} in the "
+                "validation data. Give it the same type in both."
+            )
+        else:
+            columns[name] = np.concatenate([above, below])
+    return Table(columns, primary.n_rows + validation.n_rows)

@@ -1,0 +1,82 @@
+"""The designs of a study's models, sharing memory where their terms agree."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.sample import CONTROL, Design
+from ecborrow._data.columns import Column
+from ecborrow._data.evaluation import Evaluator
+from ecborrow._data.expression import Expression
+from ecborrow._data.formula import RightSide
+from ecborrow._data.formulas import Formulas
+from ecborrow._data.matrices import build_design
+from ecborrow.errors import FormulaError
+
+
+def shift_values(
+    side: RightSide,
+    formulas: Formulas,
+    stacked: Evaluator,
+    all_arms: Ints,
+    y: Floats,
+) -> dict[Expression, Column]:
+    """A shift's variables on both frames at once, which gives them one basis.
+
+    The outcomes of the validation sample's treated rows take no part in it.
+    """
+    usable = (np.arange(len(all_arms)) < len(y)) | (all_arms <= CONTROL)
+    with_outcomes = stacked
+    if not usable.all() and any(map(formulas.uses_outcome, side.inputs)):
+        table = stacked.table.take(np.flatnonzero(usable))
+        with_outcomes = Evaluator(table, stacked.functions)
+    values = {}
+    for variable in side.inputs:
+        if not formulas.uses_outcome(variable):
+            values[variable] = stacked.finite(variable)
+            continue
+        value = with_outcomes.finite(variable)
+        if variable == formulas.response and not np.array_equal(value[: len(y)], y):
+            raise FormulaError(
+                f"The outcome '{variable.text}' depends on which rows it is computed "
+                "from, so the data and the validation data would disagree on it. "
+                "Compute it as a column of both."
+            )
+        # No fit reads the unusable rows, so each may repeat the row before it.
+        values[variable] = value if usable.all() else value[np.cumsum(usable) - 1]
+    return values
+
+
+class DesignStore:
+    """Builds designs for one set of rows, and reuses the start of a wider one."""
+
+    def __init__(self, n_rows: int) -> None:
+        self._n_rows = n_rows
+        self._built: list[tuple[RightSide, Mapping[Expression, Column], Design]] = []
+
+    def design(self, side: RightSide, values: Mapping[Expression, Column]) -> Design:
+        for wider, wider_values, design in self._built:
+            extra = wider.terms[len(side.terms) :]
+            if (
+                wider.terms[: len(side.terms)] == side.terms
+                and (wider.offsets, wider.intercept) == (side.offsets, side.intercept)
+                and (side.intercept or not extra)
+                and all(_is_one_column(wider_values[v]) for term in extra for v in term)
+            ):
+                kept = slice(len(design.names) - len(extra))
+                return replace(
+                    design,
+                    matrix=design.matrix[:, kept],
+                    centre=design.centre[kept],
+                    names=design.names[kept],
+                )
+        design = build_design(side, values, self._n_rows)
+        self._built.append((side, values, design))
+        return design
+
+
+def _is_one_column(value: Column) -> bool:
+    return not isinstance(value, pd.Categorical) and value.ndim == 1

@@ -1,0 +1,73 @@
+"""Whatever table the user brings, as a pandas frame that is only ever read."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from ecborrow._data.phrases import nearest
+from ecborrow.errors import DataError
+
+
+class Frame:
+    """Columns by their names as text. `title` is what messages call the frame."""
+
+    def __init__(self, data: Any, title: str) -> None:
+        self.title = title
+        self.data = _as_pandas(data, title)
+        self.names = tuple(map(str, self.data.columns.tolist()))
+        if not len(self.data):
+            raise DataError(f"The {title} have no rows. Check how they were filtered.")
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if name not in self.names:
+            raise DataError(
+                f"The {self.title} lack the column '{name}', which the model uses. "
+                f"{nearest(name, self.names)}"
+            )
+        if self.names.count(name) > 1:
+            raise DataError(
+                f"The {self.title} have {self.names.count(name)} columns named "
+                f"'{name}'. Rename or remove all but one."
+            )
+        return self.data[self.data.columns[self.names.index(name)]]
+
+
+def _as_pandas(data: Any, title: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except (ValueError, TypeError) as error:
+            raise DataError(
+                f"The {title} are a dict whose columns do not line up ({error}). "
+                "Give every column one value for each row."
+            ) from None
+    if hasattr(data, "get_columns"):
+        return _from_polars(data)
+    if hasattr(data, "to_pandas") and hasattr(data, "columns"):
+        return data.to_pandas()
+    is_path = isinstance(data, str | PathLike)
+    raise DataError(
+        f"The {title} must be a pandas or polars data frame, or a dict of columns, "
+        f"not a {type(data).__name__}."
+        + (" Read the file first, with ecborrow.read_data(path)." if is_path else "")
+    )
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Column by column, as polars' own conversion needs pyarrow."""
+    columns = {}
+    for column in data.get_columns():
+        kind = str(column.dtype)
+        if kind.startswith(("Int", "UInt", "Float")) and "128" not in kind:
+            columns[column.name] = pd.Series(column.to_numpy())
+        elif kind.startswith("Enum"):
+            levels = pd.CategoricalDtype(column.dtype.categories.to_list(), True)
+            columns[column.name] = pd.Series(column.to_list(), dtype=levels)
+        else:
+            dtype = "category" if kind.startswith("Categorical") else object
+            columns[column.name] = pd.Series(column.to_list(), dtype=dtype)
+    return pd.DataFrame(columns)

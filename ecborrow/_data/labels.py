@@ -1,0 +1,59 @@
+"""Labels: the one spelling of each value of a factor, source, arm or stratum."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints
+from ecborrow.errors import DataError
+
+NUMBER_TYPES = (Real, Decimal, np.bool_)
+
+
+def label(value: Any) -> str:
+    """1, 1.0, True and "1" are one label, as files pass freely between them."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, NUMBER_TYPES):
+        number: Any = value
+        return str(int(number)) if float(number).is_integer() else str(float(number))
+    return str(value)
+
+
+def encode(values: Any) -> tuple[Ints, list[str]]:
+    """Codes into the labels that occur, in order; missing and blank values get −1."""
+    plain = isinstance(getattr(values, "dtype", None), np.dtype)
+    is_number = plain and values.dtype.kind in "biuf"
+    try:
+        codes, found = pd.factorize(np.asarray(values) if is_number else values)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"The column '{getattr(values, 'name', '')}' holds lists or other "
+            "containers. Give it one number or label in each row."
+        ) from None
+    distinct = list(found)
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        place = {value: at for at, value in enumerate(values.dtype.categories)}
+        ordered = sorted(distinct, key=place.__getitem__)
+    elif all(isinstance(value, NUMBER_TYPES) for value in distinct):
+        ordered = sorted(distinct)
+    else:
+        ordered = sorted(distinct, key=label)
+    labels = [name for name in dict.fromkeys(map(label, ordered)) if name.strip()]
+    position = {name: at for at, name in enumerate(labels)}
+    recode = [position.get(label(value), -1) for value in distinct]
+    return np.array([*recode, -1], dtype=np.intp)[codes], labels
+
+
+def as_factor(values: Any) -> pd.Categorical:
+    codes, labels = encode(values)
+    ordered = bool(getattr(getattr(values, "dtype", None), "ordered", False))
+    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object), ordered)
+
+
+def folded(name: str) -> str:
+    """A label without the case and spacing that tell a typing slip from the real one."""
+    return " ".join(name.split()).casefold()

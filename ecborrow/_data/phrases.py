@@ -1,0 +1,25 @@
+"""Pieces of error messages and notes."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 8
+
+
+def listing(names: Iterable[object], *, quote: bool = True) -> str:
+    """Such as 'a', 'b', cut short when there are many."""
+    items = [f"'{name}'" if quote else str(name) for name in names]
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the closest choice, or else lists them."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.5):
+        return f"Did you mean '{by_fold[close[0]]}'?"
+    return f"Choose from {listing(by_fold.values())}."

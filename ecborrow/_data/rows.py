@@ -1,0 +1,138 @@
+"""Read one frame's rows: their arms, their typed columns, and which are complete."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints, Mask
+from ecborrow._core.sample import CONTROL, EXTERNAL
+from ecborrow._data.arms import NO_ARM, NO_SOURCE
+from ecborrow._data.columns import Table, is_missing, typed
+from ecborrow._data.formulas import Formulas
+from ecborrow._data.frames import Frame
+from ecborrow._data.labels import encode
+from ecborrow._data.phrases import counted, listing
+from ecborrow._data.specification import Specification, stated
+from ecborrow.errors import DataError
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows in use, at `positions` in the user's frame.
+
+    `excluded` has, for each reason, the arms of the rows that it cost.
+    """
+
+    table: Table
+    arm: Ints
+    positions: Ints
+    strata: Ints | None
+    excluded: dict[str, Ints]
+
+    def without(self, unwanted: Mask, reason: str) -> "Rows":
+        if not unwanted.any():
+            return self
+        kept = np.flatnonzero(~unwanted)
+        return replace(
+            self,
+            table=self.table.take(kept),
+            arm=self.arm[kept],
+            positions=self.positions[kept],
+            strata=None if self.strata is None else self.strata[kept],
+            excluded=self.excluded | {reason: self.arm[unwanted]},
+        )
+
+
+def primary_rows(
+    frame: Frame, arm: Ints, spec: Specification, formulas: Formulas
+) -> Rows:
+    needed: dict[str, Mask | bool] = {}
+    for name, known in formulas.known_shifts.items():
+        if isinstance(column := stated(known)[1], str):
+            # ρ is defined for controls only.
+            rows = name == "covariate_shift" or _is_control(arm)
+            needed[column] = needed.get(column, False) | rows
+    for variable in (formulas.response, *formulas.inputs):
+        needed |= dict.fromkeys(variable.columns, True)
+    return _read(frame, arm, needed, spec.strata, spec, formulas)
+
+
+def validation_rows(
+    frame: Frame, arm: Ints, spec: Specification, formulas: Formulas
+) -> Rows:
+    needed: dict[str, Mask | bool] = {}
+    for variable in formulas.inputs:
+        rows = not formulas.uses_outcome(variable) or _is_control(arm)
+        for column in variable.columns:
+            needed[column] = needed.get(column, False) | rows
+    return _read(frame, arm, needed, (), spec, formulas)
+
+
+def _is_control(arm: Ints) -> Mask:
+    return (arm == CONTROL) | (arm == EXTERNAL)
+
+
+def _read(
+    frame: Frame,
+    arm: Ints,
+    needed: dict[str, Mask | bool],
+    strata_columns: tuple[str, ...],
+    spec: Specification,
+    formulas: Formulas,
+) -> Rows:
+    """`needed` has each column in use, with the rows in which it must be present."""
+    variables = (formulas.response, *formulas.inputs)
+    as_numbers = {column for variable in variables for column in variable.as_numbers}
+    gaps: dict[str, Mask] = {}
+
+    def note_gaps(name: str, missing: Mask) -> None:
+        if missing.any():
+            gaps[name] = gaps.get(name, False) | missing
+
+    note_gaps(str(formulas.source), arm == NO_SOURCE)
+    note_gaps(spec.treatment, arm == NO_ARM)
+    columns = {}
+    for name, rows in needed.items():
+        columns[name] = typed(frame[name], name, declared_factor=name not in as_numbers)
+        note_gaps(name, is_missing(columns[name]) & rows)
+
+    strata = np.zeros(len(arm), dtype=np.intp) if strata_columns else None
+    for name in strata_columns:
+        codes, labels = encode(frame[name])
+        note_gaps(name, (codes < 0) & (arm >= CONTROL))
+        strata = pd.factorize(strata * np.intp(len(labels) + 1) + codes)[0]
+
+    if gaps and spec.missing == "raise":
+        raise _missing_error(gaps, arm, frame)
+    incomplete = np.any([*gaps.values(), np.zeros(len(arm), dtype=bool)], axis=0)
+    for name, rows in needed.items():
+        _refuse_infinite(name, columns[name], rows & ~incomplete, frame)
+    everyone = Rows(Table(columns, len(arm)), arm, np.arange(len(arm)), strata, {})
+    return everyone.without(incomplete, "missing")
+
+
+def _missing_error(gaps: dict[str, Mask], arm: Ints, frame: Frame) -> DataError:
+    sources = {
+        "trial": (arm >= CONTROL) | (arm == NO_ARM),
+        "external": arm == EXTERNAL,
+        "of unknown source": arm == NO_SOURCE,
+    }
+    found = []
+    for name, missing in gaps.items():
+        counts = {source: (missing & rows).sum() for source, rows in sources.items()}
+        detail = ", ".join(f"{n:,} {source}" for source, n in counts.items() if n)
+        found.append(f"'{name}' in {counted(missing.sum(), 'row')} ({detail})")
+    return DataError(
+        f"The {frame.title} have missing values: {listing(found, quote=False)}. Fill "
+        "them in, take the column out of the model, or pass missing='drop' to "
+        "analyse the complete rows."
+    )
+
+
+def _refuse_infinite(name: str, column: object, rows: Mask, frame: Frame) -> None:
+    if isinstance(column, np.ndarray) and (count := (np.isinf(column) & rows).sum()):
+        raise DataError(
+            f"In the {frame.title}, the column '{name}' is infinite in "
+            f"{counted(count, 'row')}. Correct those values, or remove the rows."
+        )

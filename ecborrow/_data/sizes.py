@@ -1,0 +1,81 @@
+"""Whether each model has the rows that it needs."""
+
+import numpy as np
+
+from ecborrow._core.arrays import Ints
+from ecborrow._core.basis import orthonormal_basis
+from ecborrow._core.sample import CONTROL, EXTERNAL, Sample
+from ecborrow._data.arms import ArmLabels
+from ecborrow._data.phrases import counted
+from ecborrow.errors import DataError
+
+ROWS_PER_COEFFICIENT = 5
+
+
+def arm_title(labels: ArmLabels, code: int) -> str:
+    if code == CONTROL:
+        return "the control arm"
+    if len(labels.treated) == 1:
+        return "the treated arm"
+    return f"the treated arm '{labels.treated[code - 1]}'"
+
+
+def require_rows_in_arms(arm: Ints, labels: ArmLabels) -> None:
+    sizes = np.bincount(arm[arm >= CONTROL], minlength=1 + len(labels.treated))
+    if not sizes.all():
+        raise DataError(
+            f"Once rows with missing values are dropped, {arm_title(labels, int(sizes.argmin()))} "
+            "is empty. Take the columns that it lacks out of the model."
+        )
+
+
+def require_validation_sources(arm: Ints, source: str | None) -> None:
+    for code, rows in ((CONTROL, "trial controls"), (EXTERNAL, "external rows")):
+        if not (arm == code).any():
+            raise DataError(
+                f"The validation data have no usable {rows} (the source column is "
+                f"'{source}'). A shift compares the two sources, so they need both "
+                "trial controls and external rows."
+            )
+
+
+def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[str]:
+    """Refuse an arm that its model would fit exactly, and caution about small ones."""
+    support = {code: _support(sample, code) for code in sample.arm_codes.values()}
+    width = len(sample.outcome.names)
+    if min(min(c.values()) for c in support.values()) >= ROWS_PER_COEFFICIENT * width:
+        return []
+    trial = np.flatnonzero(sample.trial)
+    width -= len(orthonormal_basis(sample.outcome, trial).redundant)
+    coefficients = counted(width, "coefficient")
+
+    cautions = []
+    for code, counts in support.items():
+        title = arm_title(labels, code)
+        if counts["row"] <= width:
+            raise DataError(
+                f"There must be more rows than coefficients, but {title} has "
+                f"{counted(counts['row'], 'row')} and its outcome model has "
+                f"{coefficients}. Use fewer terms in the outcome formula."
+            )
+        unit = min(counts, key=counts.__getitem__)
+        if counts["row"] < ROWS_PER_COEFFICIENT * width:
+            unit = "row"
+        # An arm with no events has no model to overfit, and gets its own warning.
+        if 0 < counts[unit] < ROWS_PER_COEFFICIENT * width:
+            cautions.append(
+                f"The outcome model has {coefficients}, and {title} has only "
+                f"{counted(counts[unit], unit)}: under five a coefficient. Its "
+                "standard error may be unreliable; consider fewer terms."
+            )
+    return cautions
+
+
+def _support(sample: Sample, code: int) -> dict[str, float]:
+    y = sample.y[sample.arm == code]
+    counts: dict[str, float] = {"row": len(y)}
+    if sample.family.name == "binomial":
+        counts |= {"event": y.sum(), "non-event": len(y) - y.sum()}
+    elif sample.family.name == "poisson":
+        counts["event"] = y.sum()
+    return counts

@@ -1,0 +1,1 @@
+"""The statsmodels-like face: short methods that call the layers below it."""

@@ -1,0 +1,1 @@
+"""Intervals, tests and resampling: functions of a study and its fit."""

@@ -1,0 +1,107 @@
+"""Intervals that allow for a bounded bias, and the bound at which a finding tips.
+
+The interval is the fixed-length one of Armstrong and Kolesár (2018, Econometrica 86,
+655-683), among the estimates τ̃ + w d.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import ndtr
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._inference.wald import critical_value
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The estimates τ̃ + w d, with variance `floor` + `curvature` (w − `best`)²."""
+
+    baseline: float
+    difference: float
+    floor: float
+    curvature: float = 0.0
+    best: float = 0.0
+
+    @classmethod
+    def of(cls, analysis: Analysis, label: str) -> "Blend":
+        # Each end keeps its own leverage, so w = 0 is exactly the baseline's interval.
+        base, augmented = (
+            analysis.estimates[name].select([label])
+            for name in (analysis.baseline, "augmented")
+        )
+        f = base.inflated(analysis.options.cov_type)[0]
+        if not (step := analysis.borrowing[label]).possible:
+            return cls(base.values[0], 0.0, f @ f)
+        f_d = augmented.inflated(analysis.options.cov_type)[0] - f
+        best = -(f_d @ f) / (f_d @ f_d)
+        floor = np.square(f + best * f_d).sum()
+        return cls(base.values[0], step.difference, floor, f_d @ f_d, best)
+
+    def std_err(self, weight: float) -> float:
+        return np.sqrt(self.floor + self.curvature * (weight - self.best) ** 2)
+
+
+def bias_aware(
+    blend: Blend, bound: float, alpha: float, alternative: str = "two-sided"
+) -> tuple[float, float]:
+    """The centre and half-length of the shortest interval for a bias up to `bound`.
+
+    With s the standard error, the half-length is s c(|w| B / s), c(t) being the
+    1 − α quantile of |N(t, 1)|; one-sided, it is |w| B + z s. Both are convex in w.
+    """
+    z = critical_value(alpha, alternative)
+    if not blend.best or bound == np.inf:
+        return blend.baseline, z * blend.std_err(0)
+
+    def reach_and_slope(share: float) -> tuple[float, float]:
+        """At w = share × best, with the derivative in `share`."""
+        s = max(blend.std_err(share * blend.best), 1e-12 * blend.std_err(0))
+        s_slope = blend.curvature * blend.best**2 * (share - 1) / s
+        full_bias = abs(blend.best) * bound
+        if alternative != "two-sided":
+            return share * full_bias + z * s, full_bias + z * s_slope
+        t = share * full_bias / s
+        c = _folded_quantile(t, alpha)
+        c_slope = np.tanh(c * t)
+        return s * c, s_slope * (c - t * c_slope) + full_bias * c_slope
+
+    share = 0.0
+    if reach_and_slope(0)[1] < 0:
+        share = brentq(lambda x: reach_and_slope(x)[1], 0, 1, xtol=1e-15, maxiter=500)
+    centre = blend.baseline + share * blend.best * blend.difference
+    return centre, reach_and_slope(share)[0]
+
+
+def _folded_quantile(t: float, alpha: float) -> float:
+    low, high = critical_value(alpha, "larger") - 1, critical_value(alpha) + 1
+    return t + brentq(
+        lambda u: ndtr(-u) + ndtr(-u - 2 * t) - alpha, low, high, xtol=1e-14
+    )
+
+
+def tipping_point(blend: Blend, null: float, alpha: float) -> float:
+    """The first bound, counting up from 0, at which the interval holds `null`."""
+
+    def clearance(bound: float) -> float:
+        centre, reach = bias_aware(blend, bound, alpha)
+        return abs(centre - null) - reach
+
+    if clearance(0) <= 0:
+        return 0.0
+    if not blend.best:
+        return np.inf
+    unit = np.sqrt(blend.curvature)
+    bounds = unit * np.r_[0, np.geomspace(0.01, 100, 60), np.geomspace(200, 1e8, 12)]
+    clearances = [clearance(bound) for bound in bounds]
+    for at, (start, end) in enumerate(pairwise(bounds), 1):
+        if clearances[at] > 0 and clearances[at] == min(clearances[at - 1 : at + 2]):
+            # The ends are not monotone: they may touch the null between grid points.
+            around = (start, bounds[min(at + 1, len(bounds) - 1)])
+            options = {"xatol": 1e-9 * unit}
+            end = minimize_scalar(clearance, bounds=around, options=options).x
+        if clearance(end) <= 0:
+            return brentq(clearance, start, end, xtol=1e-12 * unit)
+    return np.inf

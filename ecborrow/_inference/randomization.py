@@ -1,0 +1,130 @@
+"""The randomization test of no effect on anyone."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.arrays import Ints
+from ecborrow._core.options import ALTERNATIVES, FitOptions, check_choice, check_count
+from ecborrow._core.sample import CONTROL, KnownShift, Sample
+from ecborrow._core.working_models import WorkingModels, fit_working_models
+from ecborrow._inference.replicates import (
+    Failure,
+    Seed,
+    failure_reasons,
+    run_replicates,
+)
+from ecborrow.errors import DataError
+
+FEWEST_REPS = 19  # with fewer, no p-value can reach 0.05
+_TIE = 1e-7  # statistics this close differ only by the solver's rounding
+
+
+@dataclass(frozen=True)
+class RandomizationTest:
+    """The result of `Results.randomization_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The shrinkage effect over its standard error.
+    pvalue : float
+        (1 + hits) / (1 + reps), a hit being a shuffle at least as extreme.
+    mcse : float
+        The Monte Carlo standard error of `pvalue`.
+    alternative : str
+    reps : int
+    failures : int
+        Shuffles that could not be fitted. Each counts as a hit.
+    notes : list of str
+    """
+
+    statistic: float
+    pvalue: float
+    mcse: float
+    alternative: str
+    reps: int
+    failures: int
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return (
+            f"Randomization test ({self.alternative}): statistic {self.statistic:.3f}, "
+            f"p = {self.pvalue:.4f}\nMonte Carlo error {self.mcse:.4f}, from "
+            f"{self.reps:,} shuffles, of which {self.failures:,} failed"
+        )
+
+
+def randomization_test(
+    analysis: Analysis,
+    effect: str,
+    reps: int,
+    alternative: str,
+    seed: Seed,
+    n_jobs: int,
+) -> RandomizationTest:
+    check_count("reps", reps, FEWEST_REPS)
+    check_choice("alternative", alternative, ALTERNATIVES)
+    sample = analysis.sample
+    treated = sample.arm_codes[sample.effects[effect]]
+    rows = np.flatnonzero((sample.arm == CONTROL) | (sample.arm == treated))
+    known = sample.concept_shift
+    if isinstance(known, KnownShift) and np.isnan(known.values[rows]).any():
+        raise DataError(
+            "Shuffling makes controls of treated rows, where the known concept_shift "
+            "is missing or invalid. Give it for every row, from its x and y alone."
+        )
+
+    task = partial(_shuffled, sample, analysis.options, analysis.models, rows, effect)
+    results = run_replicates(task, reps, seed, n_jobs, "Shuffling")
+    observed = statistic(analysis, effect)
+    extremity = {"two-sided": abs, "larger": float, "smaller": np.negative}[alternative]
+    hits = sum(
+        isinstance(result, Failure) or extremity(result) >= extremity(observed) - _TIE
+        for result in results
+    )
+    p = float(1 + hits) / (1 + reps)
+    notes = []
+    if reasons := failure_reasons(results):
+        notes.append(
+            f"{len(reasons):,} of {reps:,} shuffles could not be fitted. They count "
+            f"as hits, which can only raise the p-value. The first: {reasons[0]}"
+        )
+    mcse = float(np.sqrt(p * (1 - p) / reps))
+    return RandomizationTest(observed, p, mcse, alternative, reps, len(reasons), notes)
+
+
+def statistic(analysis: Analysis, effect: str) -> float:
+    shrunk = analysis.estimates["shrinkage"].select([effect])
+    value, std_err = shrunk.values[0], shrunk.std_err(analysis.options.cov_type)[0]
+    if std_err == 0:
+        return float(np.copysign(np.inf, value)) if value else 0.0
+    return float(value / std_err)
+
+
+def shuffle_arms(sample: Sample, rows: Ints, rng: np.random.Generator) -> Sample:
+    """Permute the arms of `rows`, within strata if there are any."""
+    shuffled = rng.permutation(rows)
+    if sample.strata is not None:
+        rows, shuffled = (
+            order[np.argsort(sample.strata[order], kind="stable")]
+            for order in (rows, shuffled)
+        )
+    arms = sample.all_arms.copy()
+    arms[rows] = sample.all_arms[shuffled]
+    return replace(sample, all_arms=arms)
+
+
+def _shuffled(
+    sample: Sample,
+    options: FitOptions,
+    before: WorkingModels,
+    rows: Ints,
+    effect: str,
+    rng: np.random.Generator,
+) -> float:
+    sample = shuffle_arms(sample, rows, rng)
+    models = fit_working_models(sample, before_shuffle=before)
+    return statistic(analyse(sample, options, models, with_unadjusted=False), effect)

@@ -1,0 +1,116 @@
+"""Run a random task many times, with the same draws on any number of workers."""
+
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ecborrow._core.options import is_number
+from ecborrow.errors import EcborrowError
+
+T = TypeVar("T")
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+_LARGEST_BATCH = 100
+_BATCHES_PER_WORKER = 8
+_SECONDS_BEFORE_BAR = 2
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A replicate that could not be fitted."""
+
+    reason: str
+
+
+def seed_sequence(seed: Seed) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator):
+        return np.random.SeedSequence(int(seed.integers(2**63)))
+    if seed is None or (isinstance(seed, Integral) and is_number(seed) and seed >= 0):
+        return np.random.SeedSequence(seed)
+    raise EcborrowError(
+        f"seed must be a whole number from 0 up, a numpy Generator or None, not {seed!r}."
+    )
+
+
+def run_replicates(
+    task: Callable[[np.random.Generator], T],
+    reps: int,
+    seed: Seed,
+    n_jobs: int,
+    title: str,
+) -> list[T | Failure]:
+    """Replicate i draws from its own stream, so batching cannot change a result."""
+    from joblib import delayed, effective_n_jobs
+    from tqdm import tqdm
+
+    if not (is_number(n_jobs) and isinstance(n_jobs, Integral) and n_jobs):
+        raise EcborrowError(
+            f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
+        )
+    root = seed_sequence(seed)
+    batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
+    size = min(_LARGEST_BATCH, -(-reps // batches))
+    jobs = (
+        delayed(_run_batch)(task, root, range(start, min(start + size, reps)))
+        for start in range(0, reps, size)
+    )
+    watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    quiet = {} if watched else {"disable": True}
+    results: list[T | Failure] = []
+    with (
+        _thread_pools().limit(limits=1),
+        tqdm(
+            total=reps, desc=title, delay=_SECONDS_BEFORE_BAR, leave=False, **quiet
+        ) as bar,
+    ):
+        for batch in _dispatch(jobs, n_jobs):
+            results += batch
+            bar.update(len(batch))
+    return results
+
+
+def _dispatch(jobs: Iterable[Any], n_jobs: int) -> Iterable[Any]:
+    from joblib import Parallel
+
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)
+    except ValueError:  # this backend hands back its results only at the end
+        parallel = Parallel(n_jobs=n_jobs, batch_size=1)
+    return parallel(jobs)
+
+
+def _run_batch(
+    task: Callable[[np.random.Generator], T],
+    root: np.random.SeedSequence,
+    indices: range,
+) -> list[T | Failure]:
+    results: list[T | Failure] = []
+    # One thread, as the order of a threaded sum would show in the last digits.
+    with _thread_pools().limit(limits=1):
+        for index in indices:
+            stream = np.random.SeedSequence(
+                root.entropy, spawn_key=(*root.spawn_key, index)
+            )
+            try:
+                results.append(task(np.random.default_rng(stream)))
+            except (EcborrowError, np.linalg.LinAlgError) as error:
+                results.append(Failure(str(error)))
+    return results
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def failure_reasons(results: Iterable[object]) -> list[str]:
+    return [result.reason for result in results if isinstance(result, Failure)]

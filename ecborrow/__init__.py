@@ -5,8 +5,10 @@ underscore are private, and may change in any release.
 """
 
 from ecborrow import datasets
+from ecborrow._app.reading import read_data
 from ecborrow._data.specification import Known
 from ecborrow._face.model import Model
+from ecborrow._face.plan import Plan
 from ecborrow._face.results import EffectTest, Results
 from ecborrow._face.summary import Summary
 from ecborrow._inference.bootstrap import Bootstrap
@@ -30,9 +32,11 @@ __all__ = [
     "FormulaError",
     "Known",
     "Model",
+    "Plan",
     "RandomizationTest",
     "Results",
     "Summary",
     "__version__",
     "datasets",
+    "read_data",
 ]

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ecborrow._core import estimators
 from ecborrow._core.contrasts import in_domain, with_effects
 from ecborrow._core.estimate import Estimate
@@ -29,14 +27,12 @@ class Analysis:
     baseline: str
     borrowing: dict[str, Borrowing]
 
-    @property
-    def n_trial(self) -> int:
-        return np.count_nonzero(self.sample.trial)
-
     def against_trial_only(self, label: str) -> Borrowing:
         """What the external rows add to the trial, whatever the baseline."""
         own, augmented = self.estimates["trial_only"], self.estimates["augmented"]
-        return assess(own[label], augmented[label], self.options.rule, self.n_trial)
+        return assess(
+            own[label], augmented[label], self.options.rule, self.sample.n_trial
+        )
 
     def has_own_weight(self, label: str) -> bool:
         """False for an effect that contrasts two arms shrunk separately."""
@@ -78,9 +74,8 @@ def analyse(
 
     baseline = options.baseline if shifts else "trial_only"
     base, augmented = estimates[baseline], estimates["augmented"]
-    n_trial = np.count_nonzero(sample.trial)
     borrowing = {
-        label: assess(base[label], augmented[label], options.rule, n_trial)
+        label: assess(base[label], augmented[label], options.rule, sample.n_trial)
         for label in base.labels
     }
     shrunk = shrink(base, augmented, borrowing)

@@ -83,6 +83,10 @@ class Sample:
         return self.arm != EXTERNAL
 
     @property
+    def n_trial(self) -> int:
+        return int(np.count_nonzero(self.trial))
+
+    @property
     def has_validation(self) -> bool:
         return len(self.all_arms) > len(self.y)
 

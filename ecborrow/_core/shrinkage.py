@@ -59,13 +59,13 @@ def assess(
 ) -> Borrowing:
     (base, f_base), (value, f) = baseline, augmented
     f_d = f - f_base
-    variance, base_variance = f_d @ f_d, f_base @ f_base
+    variance, base_variance = float(f_d @ f_d), float(f_base @ f_base)
     # Also true of NaN, where the augmented estimate has no such contrast.
     if not variance > _IDENTICAL * base_variance:
         return Borrowing(difference=np.nan if np.isnan(value) else 0.0)
     drift_se = np.sqrt(variance)
     z = (value - base) / drift_se
-    optimal = 0.0 - f_d @ f_base / variance
+    optimal = 0.0 - float(f_d @ f_base) / variance
     gain = min(1.0, optimal**2 * variance / base_variance) if base_variance else 0.0
     delta, slope = guard(rule, z, drift_se, n_trial)
     return Borrowing(

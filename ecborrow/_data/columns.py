@@ -60,7 +60,7 @@ def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Col
     if content in (*_DATES, "complex") and not declared_factor:
         raise DataError(
             f"The column '{name}' holds {content} values. Convert it to numbers "
-            f"(years since a fixed date, say), or write C({spelled(name)}) for a factor."
+            f"(years since a date, say), or write C({spelled(name)}) for a factor."
         )
     factor = as_factor(series)
     if not declared_factor:

@@ -59,7 +59,7 @@ def _with_outcome_column(study: Study, column: Floats) -> Table:
 
 
 def _outcome_column_giving(study: Study, y: Floats) -> Floats:
-    """Solve "left side = y" for the outcome's column, by Newton's method in each row."""
+    """Solve "left side = y" for the outcome's column, by Newton's method."""
     response, name = study.formulas.response, study.formulas.outcome_column
     if response.is_column:
         return y

@@ -168,6 +168,10 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return np.where(truth(test), yes, no)
 
 
+def _round(x: Any, digits: int = 0) -> Floats:
+    return np.round(_floats(x), int(digits))
+
+
 def _combine(*values: Any) -> list[Any]:
     return list(values)
 
@@ -178,7 +182,7 @@ _ELEMENTWISE = (
 )
 _SHARED_WITH_NUMPY: dict[str, Callable[..., Any]] = {
     **{name: _of_one(getattr(np, name)) for name in _ELEMENTWISE},
-    "round": lambda x, digits=0: np.round(_floats(x), int(digits)),
+    "round": _round,
 }
 
 LISTED: dict[str, Callable[..., Any]] = {

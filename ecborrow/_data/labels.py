@@ -55,5 +55,5 @@ def as_factor(values: Any) -> pd.Categorical:
 
 
 def folded(name: str) -> str:
-    """A label without the case and spacing that tell a typing slip from the real one."""
+    """A label without its case and spacing, so that typing slips match it."""
     return " ".join(name.split()).casefold()

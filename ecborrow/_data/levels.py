@@ -36,7 +36,7 @@ def refuse_absent_labels(variables: Iterable[Expression], table: Table) -> None:
 
 
 def refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> None:
-    n_trial = np.count_nonzero(trial)
+    n_trial = int(trial.sum())
     for variable in formulas.covariates:
         column = values(variable)
         if isinstance(column, pd.Categorical):

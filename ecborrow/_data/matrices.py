@@ -39,7 +39,7 @@ def build_design(
             columns[name] = parts[at]
             titles[name] = variable.text + (f"[{at + 1}]" if len(parts) > 1 else "")
     terms = [
-        names for term in side.terms for names in product(*map(stand_ins.get, term))
+        names for term in side.terms for names in product(*(stand_ins[v] for v in term))
     ]
 
     if not side.intercept:

@@ -97,11 +97,13 @@ def _read(
         columns[name] = typed(frame[name], name, declared_factor=name not in as_numbers)
         note_gaps(name, is_missing(columns[name]) & rows)
 
-    strata = np.zeros(len(arm), dtype=np.intp) if strata_columns else None
+    strata: Ints | None = None
     for name in strata_columns:
         codes, labels = encode(frame[name])
         note_gaps(name, (codes < 0) & (arm >= CONTROL))
-        strata = pd.factorize(strata * np.intp(len(labels) + 1) + codes)[0]
+        strata = pd.factorize(
+            codes + (0 if strata is None else strata * (len(labels) + 1))
+        )[0]
 
     if gaps and spec.missing == "raise":
         raise _missing_error(gaps, arm, frame)

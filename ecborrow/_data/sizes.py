@@ -23,9 +23,10 @@ def arm_title(labels: ArmLabels, code: int) -> str:
 def require_rows_in_arms(arm: Ints, labels: ArmLabels) -> None:
     sizes = np.bincount(arm[arm >= CONTROL], minlength=1 + len(labels.treated))
     if not sizes.all():
+        title = arm_title(labels, int(sizes.argmin()))
         raise DataError(
-            f"Once rows with missing values are dropped, {arm_title(labels, int(sizes.argmin()))} "
-            "is empty. Take the columns that it lacks out of the model."
+            f"Once rows with missing values are dropped, {title} is empty. Take the "
+            "columns that it lacks out of the model."
         )
 
 

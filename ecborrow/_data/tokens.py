@@ -30,7 +30,8 @@ class Token(NamedTuple):
 
 def tokenize(text: str) -> list[Token]:
     """A bracket has the depth of what surrounds it."""
-    tokens, expected = [], []
+    tokens: list[Token] = []
+    expected: list[str] = []
     for match in _TOKEN.finditer(text):
         piece = match.group()
         if piece in _CLOSERS.values() and (not expected or expected.pop() != piece):

@@ -19,7 +19,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[str]:
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
-    found = []
+    found: list[str] = []
     for label, code in sample.arm_codes.items():
         title = arm_title(study.labels, code)
         model = models.outcomes[label]
@@ -54,7 +54,7 @@ def _collinear_cautions(by_model: dict[str, tuple[str, ...]]) -> Iterator[str]:
     for names in dict.fromkeys(filter(None, by_model.values())):
         models = ", ".join(title for title, found in by_model.items() if found == names)
         yield (
-            f"Left out as constant, or collinear with earlier columns: {listing(names)} "
+            f"Left out as constant, or collinear with other columns: {listing(names)} "
             f"(in {models}). The result is the same as without them."
         )
 
@@ -82,7 +82,7 @@ def _outcome_cautions(
     elif model.abandoned:
         yield (
             f"The covariates separate the outcomes in {arm} so completely that its "
-            "outcome model has no usable limit. That arm uses an intercept alone (y ~ 1)."
+            "outcome model has no usable limit. That arm uses y ~ 1 instead."
         )
     else:
         if lost := _lost(model.fit, collinear):

@@ -10,6 +10,7 @@ from tabulate import tabulate
 
 WIDTH = 80
 _WIDEST_LABEL = 24
+_WIDEST_CELL = 40
 _LATEX = {
     **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
     **{"[": "{[}", "]": "{]}", "~": r"$\sim$", "^": r"\textasciicircum{}"},
@@ -70,7 +71,7 @@ class Table:
         def panel(columns: list[int]) -> str:
             labelled = [*range(self.n_labels), *columns]
             return self._tabulate(
-                "simple", lambda c: textwrap.fill(c, _WIDEST_LABEL), labelled
+                "simple", lambda c: textwrap.fill(c, _WIDEST_CELL), labelled
             )
 
         panels: list[list[int]] = [[]]

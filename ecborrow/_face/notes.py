@@ -51,10 +51,10 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         yield (
             f"There is next to nothing to borrow for {which}: the external rows could "
             "lower its variance by less than 1% of trial_only's. Shift models that are "
-            "free to fit anything use up all that those rows know. There are three ways "
-            "to gain: a validation sample (not a split of this trial), a known shift, "
-            "or a narrower concept shift (without the outcome, say), which is an "
-            "assumption that the guard then checks."
+            "free to fit anything use up all that those rows know. The three ways "
+            "to gain are a validation sample (not a split of this trial), a known "
+            "shift, or a narrower concept shift (without the outcome, say), which is "
+            "an assumption that the guard then checks."
         )
     steps = analysis.borrowing
     if shut := [
@@ -77,7 +77,7 @@ def _option_notes(analysis: Analysis) -> Iterator[str]:
             "the contrast of the two shrinkage means."
         )
     if analysis.baseline != options.baseline:
-        yield "With no external rows to use, the baseline is trial_only, not unadjusted."
+        yield "With no usable external rows, the baseline is trial_only instead."
     if borrows and options.rule == "paper":
         yield (
             "The paper's guard has units: the same outcome on another scale gives "

@@ -238,8 +238,8 @@ def _borrowing(analysis: Analysis, alpha: float) -> Iterator[tuple[str, list[str
     if amount.effective_size:
         sentence = (
             f"External rows carry {amount.external_share:.0%} of the augmented control "
-            f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, the "
-            f"gain is worth {amount.equivalent_controls:,.0f} more trial controls."
+            f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
+            f"the gain is worth {amount.equivalent_controls:,.0f} more trial controls."
         )
     else:
         sentence = "Nothing is borrowed for the control arm."

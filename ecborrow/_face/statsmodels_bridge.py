@@ -60,7 +60,7 @@ def _glm(y: pd.Series, rows: Ints, fit: GLMFit | None, family: str, n_rows: int)
 
 
 def t_test(params: pd.Series, covariance: pd.DataFrame, hypotheses: Any) -> Any:
-    """Labels such as `effect[high dose]` are swapped for names that statsmodels reads."""
+    """Labels such as `effect[high dose]` become names that statsmodels can read."""
     from statsmodels.base.model import LikelihoodModelResults
 
     plain = {label: f"p{at}" for at, label in enumerate(params.index)}

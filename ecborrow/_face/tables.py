@@ -79,7 +79,10 @@ def worst_case_table(
     index = pd.Index(labels or estimands(analysis), name="estimand")
     rows = [
         worst_case(
-            analysis.borrowing[label], analysis.options.rule, analysis.n_trial, alpha
+            analysis.borrowing[label],
+            analysis.options.rule,
+            analysis.sample.n_trial,
+            alpha,
         )
         if analysis.has_own_weight(label)
         else WorstCase(np.nan, np.nan, np.nan)

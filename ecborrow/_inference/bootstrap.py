@@ -123,7 +123,7 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
         )
     if sample.strata is not None:
         cells = len(set(sample.strata[sample.trial])) * len(sample.arm_codes)
-        if analysis.n_trial < _FEWEST_ROWS_PER_CELL * cells:
+        if sample.n_trial < _FEWEST_ROWS_PER_CELL * cells:
             notes.append(
                 "The strata average under five rows an arm, too few to resample: "
                 "the bootstrap may understate the standard errors."

@@ -80,7 +80,12 @@ def randomization_test(
     task = partial(_shuffled, sample, analysis.options, analysis.models, rows, effect)
     results = run_replicates(task, reps, seed, n_jobs, "Shuffling")
     observed = statistic(analysis, effect)
-    extremity = {"two-sided": abs, "larger": float, "smaller": np.negative}[alternative]
+
+    def extremity(value: float) -> float:
+        return {"two-sided": abs(value), "larger": value, "smaller": -value}[
+            alternative
+        ]
+
     hits = sum(
         isinstance(result, Failure) or extremity(result) >= extremity(observed) - _TIE
         for result in results

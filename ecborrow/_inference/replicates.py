@@ -35,7 +35,7 @@ def seed_sequence(seed: Seed) -> np.random.SeedSequence:
     if seed is None or (isinstance(seed, Integral) and is_number(seed) and seed >= 0):
         return np.random.SeedSequence(seed)
     raise EcborrowError(
-        f"seed must be a whole number from 0 up, a numpy Generator or None, not {seed!r}."
+        f"seed must be a whole number from 0 up, a Generator or None, not {seed!r}."
     )
 
 

@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import settings
+
+import ecborrow as ecb
+from tests.support import simulated
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=25
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data():
+    return simulated()
+
+
+@pytest.fixture
+def lalonde():
+    return ecb.datasets.load_lalonde()

@@ -1,7 +1,7 @@
 """The model: formulas and data, checked and ready to fit."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
@@ -11,6 +11,9 @@ from ecborrow._data.study import Study, build_study
 from ecborrow._face.calls import strict_options, warn
 from ecborrow._face.cautions import fit_cautions
 from ecborrow._face.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Model:
@@ -153,6 +156,28 @@ class Model:
         """
         options = FitOptions(baseline, rule, effect, contrast, cov_type)
         return fit_study(self._study, options)
+
+    @strict_options
+    def plot_shift(self) -> "Figure":
+        """Plot how the sources differ, without using any treated row's outcome.
+
+        The panels show the covariates' first two principal components, the shares of
+        discrete covariates, the distribution functions of continuous ones, and the
+        control outcomes within deciles of the outcome model fitted on all controls.
+        A panel with nothing to show is left out.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        EcborrowError
+            If there are no external rows.
+        """
+        from ecborrow._diagnostics.shift_plot import shift_plot
+
+        return shift_plot(self._study)
 
 
 def fit_study(study: Study, options: FitOptions) -> Results:

@@ -1,7 +1,8 @@
 """The results of a fit."""
 
+import os
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,11 +12,14 @@ from ecborrow._core.options import ALTERNATIVES, check_alpha, check_choice, chec
 from ecborrow._data.labels import label
 from ecborrow._data.phrases import listing
 from ecborrow._data.study import Study
-from ecborrow._face import statsmodels_bridge, tables
+from ecborrow._diagnostics.balance import balance_table
+from ecborrow._face import json_file, plots, statsmodels_bridge, tables
 from ecborrow._face.calls import strict_options, warn
+from ecborrow._face.findings import Findings, gather
 from ecborrow._face.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._face.sections import summary_blocks
 from ecborrow._face.summary import Summary
+from ecborrow._face.writing import write_whole
 from ecborrow._inference import wald
 from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
@@ -24,6 +28,9 @@ from ecborrow._inference.randomization import RandomizationTest, randomization_t
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow.errors import EcborrowError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class EffectTest(NamedTuple):
@@ -50,6 +57,9 @@ class Results:
         self._study = study
         self._analysis = analysis
         self._cautions = [*study.cautions, *cautions]
+        # Later calls may add cautions, which must not change what is written out.
+        self._fit_cautions = tuple(self._cautions)
+        self._gathered: dict[float, Findings] = {}
         self._shrunk = analysis.estimates["shrinkage"]
         self._cov_type = analysis.options.cov_type
 
@@ -418,6 +428,142 @@ class Results:
         draws = bootstrap(self._analysis, reps, seed, n_jobs)
         warn(draws.notes)
         return draws
+
+    @strict_options
+    def balance(self) -> pd.DataFrame:
+        """Compare the sources' covariates, before and after weighting.
+
+        All trial rows, of every arm, are compared with the external rows. Weighting
+        gives each external row the odds k / (1 − k) from the covariate shift.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each covariate of any formula, or for each level of a factor.
+            ``before`` is ``trial_mean`` minus ``external_mean``, over ``std_dev``;
+            ``after`` has ``weighted_mean`` instead, and is NaN with no overlap.
+            ``std_dev`` is the root of the average of the two sources' unweighted
+            sample variances.
+
+        Raises
+        ------
+        EcborrowError
+            If there are no external rows.
+        """
+        return balance_table(self._study, self._analysis)
+
+    @strict_options
+    def plot_balance(self) -> "Figure":
+        """Plot `balance`; of over 60 rows, the 60 least balanced.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._diagnostics.balance_plot import balance_plot
+
+        return balance_plot(self.balance())
+
+    @strict_options
+    def plot_overlap(self) -> "Figure":
+        """Plot histograms of ``k`` and ``rho`` (see `weights`) by source.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._diagnostics.overlap_plot import overlap_plot
+
+        return overlap_plot(self._study, self._analysis)
+
+    @strict_options
+    def plot_forest(
+        self, *, arm: Any = None, comparators: bool = False, alpha: float = 0.05
+    ) -> "Figure":
+        """Plot each estimator's effect and interval; a ratio, on a log axis.
+
+        Parameters
+        ----------
+        arm : label, optional
+            By default, every treated arm.
+        comparators : bool
+            Whether to add the other methods of `compare`.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_alpha(alpha)
+        effects = self._study.sample.effects if arm is None else [self._effect(arm)]
+        rows = plots.forest_rows(self._analysis, effects, comparators, alpha)
+        return plots.forest(self._study, self._analysis, rows, alpha)
+
+    @strict_options
+    def plot_sensitivity(
+        self, drift: ArrayLike | None = None, *, arm: Any = None, alpha: float = 0.05
+    ) -> "Figure":
+        """Plot `sensitivity`: the shrinkage and augmented effects against the drift.
+
+        Parameters
+        ----------
+        drift : array_like, optional
+            As in `sensitivity`. By default, 41 values about 0 (11 for over 50,000
+            rows) that go far enough for the default guard to shut, but not much
+            beyond 2 standard deviations of the outcome, or 2 on the link scale.
+        arm : label, optional
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_alpha(alpha)
+        study, analysis, effect = self._study, self._analysis, self._effect(arm)
+        curve = plots.sensitivity_curve(study, analysis, drift, effect, alpha)
+        return plots.sensitivity(study, analysis, curve, effect, alpha)
+
+    @strict_options
+    def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
+        """Write a self-contained HTML report, which holds no patient's row.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, or replace, whole or not at all.
+        alpha : float
+            One minus the confidence level.
+        """
+        from ecborrow._face.report.page import render
+
+        write_whole(path, render(self._findings(alpha)))
+
+    @strict_options
+    def to_json(self, *, alpha: float = 0.05) -> str:
+        """Return the report's numbers as strict JSON, with ``"format": 1``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        str
+            A missing number is ``null``, and an infinite one is the string ``"inf"``
+            or ``"-inf"``. Under a ratio contrast, effects are on the log scale.
+        """
+        return json_file.to_json(self._findings(alpha))
+
+    def _findings(self, alpha: float) -> Findings:
+        check_alpha(alpha)
+        if alpha not in self._gathered:
+            self._gathered[alpha] = gather(
+                self._study, self._analysis, self._fit_cautions, alpha
+            )
+        return self._gathered[alpha]
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
         return pd.Series(values, tables.estimands(self._analysis), copy=True)

@@ -1,0 +1,82 @@
+"""Standardized differences between the sources, before and after weighting."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.covariates import (
+    Covariate,
+    covariates,
+    level_name,
+    require_external_rows,
+)
+
+COLUMNS = ("trial_mean", "external_mean", "weighted_mean", "std_dev", "before", "after")
+
+# The usual rule of thumb for a difference that deserves a look.
+THRESHOLD = 0.1
+
+
+def balance_table(study: Study, analysis: Analysis) -> pd.DataFrame:
+    """(trial mean − external mean) / √((s²_trial + s²_external) / 2).
+
+    `after` weights the external mean, and keeps the denominator.
+    """
+    require_external_rows(study, "balance")
+    trial, weights = study.sample.trial, external_weights(analysis)
+    rows = [
+        row
+        for covariate in covariates(study)
+        for row in _rows(covariate, trial, weights)
+    ]
+    index = pd.Index([name for name, _ in rows], name="covariate", dtype=object)
+    return pd.DataFrame([numbers for _, numbers in rows], index, COLUMNS, dtype=float)
+
+
+def external_weights(analysis: Analysis) -> Floats:
+    """The external rows' odds k / (1 − k), scaled to sum to 1; NaN with no overlap.
+
+    Weighting all rows by k, or the two sources by 1 − k and k, would show nothing:
+    the logistic score equations balance those exactly, however poor the model.
+    """
+    shift = analysis.models.k
+    assert shift is not None
+    k = shift.probability.values[~analysis.sample.trial]
+    if shift.no_overlap or not 0 < k.max() < 1:
+        return np.full(len(k), np.nan)
+    odds = k / (1 - k)
+    return odds / odds.sum()
+
+
+def _rows(
+    covariate: Covariate, trial: Mask, weights: Floats
+) -> Iterator[tuple[str, tuple[float, ...]]]:
+    name, values = covariate
+    if not isinstance(values, pd.Categorical):
+        origin = values[0]  # keeps a constant's differences exactly 0
+        groups = values[trial] - origin, values[~trial] - origin
+        means = np.array([*(group.mean() for group in groups), weights @ groups[1]])
+        variances = [group.var(ddof=1) if np.ptp(group) else 0.0 for group in groups]
+        yield name, (*(means + origin), *_standardized(means, np.mean(variances)))
+        return
+
+    codes, width = (values.codes[trial], values.codes[~trial]), len(values.categories)
+    sizes = np.array([len(group) for group in codes])
+    shares = np.array([np.bincount(c, minlength=width) / len(c) for c in codes])
+    weighted = np.bincount(codes[1], weights, width)
+    weighted /= weighted.sum()
+    pooled = (sizes / np.maximum(sizes - 1, 1)) @ (shares * (1 - shares)) / 2
+    for at, level in enumerate(values.categories):
+        means = np.array([*shares[:, at], weighted[at]])
+        yield level_name(name, level), (*means, *_standardized(means, pooled[at]))
+
+
+def _standardized(means: Floats, variance: float) -> tuple[float, ...]:
+    """With no spread in either source, a difference is 0 or infinite."""
+    std_dev, gaps = np.sqrt(variance), means[0] - means[1:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return std_dev, *np.where(gaps == 0, 0.0, gaps / std_dev)

@@ -1,0 +1,56 @@
+"""A study's covariates as a reader thinks of them, rather than as design columns."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from ecborrow._data.columns import Column
+from ecborrow._data.evaluation import Evaluator
+from ecborrow._data.expression import Expression
+from ecborrow._data.study import Study, stacked_values
+from ecborrow.errors import EcborrowError
+
+
+class Covariate(NamedTuple):
+    """A factor, or one number, for each primary row."""
+
+    name: str
+    values: Column
+
+
+def covariates(study: Study) -> list[Covariate]:
+    """The variables of every formula; a spline or polynomial gives its columns."""
+    primary = Evaluator(study.rows.table, study.spec.functions)
+    stacked = stacked_values(study.rows, study.validation, study.spec)
+    in_shifts = {v for s in study.formulas.fitted_shifts.values() for v in s.inputs}
+    found: dict[Expression, Column] = {}
+    for variable in study.formulas.covariates:
+        # A shift's terms were evaluated on both frames, which `scale(x)` notices.
+        values = (stacked if variable in in_shifts else primary)(variable)
+        if values.ndim == 1:
+            found[variable] = values[: len(study.index)]
+        else:
+            found |= {
+                v: primary(v) for v in map(Expression.of_column, variable.columns)
+            }
+    return [
+        Covariate(
+            variable.columns[0] if variable.is_column else variable.text,
+            values.remove_unused_categories()
+            if isinstance(values, pd.Categorical)
+            else values,
+        )
+        for variable, values in found.items()
+    ]
+
+
+def level_name(covariate: str, level: str) -> str:
+    return f"{covariate}[{level}]"
+
+
+def require_external_rows(study: Study, what: str) -> None:
+    if study.sample.trial.all():
+        raise EcborrowError(
+            f"There are no external rows, so there is no {what} to show. Add them to "
+            "the data, and name the source column."
+        )

@@ -1,0 +1,139 @@
+"""How the sources differ, before any fit: the numbers behind `plot_shift`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.outcome import fit_outcome
+from ecborrow._core.sample import CONTROL
+from ecborrow._data.evaluation import Evaluator
+from ecborrow._data.labels import label
+from ecborrow._data.response import response_values
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.covariates import Covariate, level_name
+
+_MOST_PROJECTED = 20_000
+_GRID = 400
+
+
+class Components(NamedTuple):
+    """Two scores for each row, by source, and each component's share of variance."""
+
+    scores: tuple[Floats, Floats]
+    explained: Floats
+
+
+class Distribution(NamedTuple):
+    """Each source's share of rows at or below each of `values`."""
+
+    name: str
+    values: Floats
+    shares: Floats
+
+
+class ControlOutcomes(NamedTuple):
+    """The control rows of both sources; `group` counts up from 0 with the score."""
+
+    y: Floats
+    trial: Mask
+    group: Ints
+
+
+def is_discrete(covariate: Covariate) -> bool:
+    values = covariate.values
+    if isinstance(values, pd.Categorical):
+        return True
+    return bool(((values == values.min()) | (values == values.max())).all())
+
+
+def level_shares(discrete: list[Covariate], trial: Mask) -> pd.DataFrame:
+    """Each level of a factor, and the higher value of a two-valued number."""
+    names, shares = [], []
+    for name, values in discrete:
+        if isinstance(values, pd.Categorical):
+            names += [level_name(name, level) for level in values.categories]
+            width = len(values.categories)
+            counts = [
+                np.bincount(values.codes[r], None, width) for r in (trial, ~trial)
+            ]
+            shares += list(np.transpose([count / count.sum() for count in counts]))
+        else:
+            top = values.max()
+            names.append(name if top == 1 else level_name(name, label(top)))
+            shares.append([np.mean(values[rows] == top) for rows in (trial, ~trial)])
+    return pd.DataFrame(shares, names, ["trial", "external"], dtype=float)
+
+
+def distribution(covariate: Covariate, trial: Mask) -> Distribution:
+    """Exact at up to 400 quantiles of each source, which is finer than a plot."""
+    groups = [np.sort(covariate.values[rows]) for rows in (trial, ~trial)]
+    picks = [g[np.linspace(0, len(g) - 1, _GRID).round().astype(int)] for g in groups]
+    values = np.union1d(*picks)
+    shares = [np.searchsorted(g, values, side="right") / len(g) for g in groups]
+    return Distribution(covariate.name, values, np.array(shares))
+
+
+def principal_components(found: list[Covariate], trial: Mask) -> Components | None:
+    """Of the pooled, standardized covariates; None if they span under two directions.
+
+    A large source is represented by a fixed random sample, weighted to its size.
+    """
+    rng = np.random.default_rng(0)
+    sources = [np.flatnonzero(rows) for rows in (trial, ~trial)]
+    picks = [
+        rng.choice(rows, min(len(rows), _MOST_PROJECTED), replace=False)
+        for rows in sources
+    ]
+    rows = np.concatenate(picks)
+    sizes = np.array([len(pick) for pick in picks])
+    weights = np.repeat([len(source) for source in sources] / sizes, sizes) / len(trial)
+
+    columns: list[Floats] = []
+    for _, values in found:
+        if isinstance(values, pd.Categorical):
+            codes, width = values.codes[rows], len(values.categories)
+            # Two levels are one column, as they would be if coded 0 and 1.
+            columns += [1.0 * (codes == at) for at in range(width == 2, width)]
+        else:
+            columns.append(values[rows])
+    columns = [(c - c[0]) / np.ptp(c) for c in columns if np.ptp(c)]
+    if len(columns) < 2:
+        return None
+    matrix = np.transpose(columns)
+    matrix -= weights @ matrix
+    matrix /= np.sqrt(weights @ np.square(matrix))
+    variances, directions = np.linalg.eigh((matrix.T * weights) @ matrix)
+    variances, directions = variances[:-3:-1], directions[:, :-3:-1]
+    if variances[1] < 1e-8:
+        return None
+    scores = matrix @ directions
+    own, external = np.split(scores, sizes[:1])
+    # A component's sign is arbitrary: put the trial to the right and above.
+    signs = np.where(own.mean(axis=0) < external.mean(axis=0), -1, 1)
+    return Components((own * signs, external * signs), variances / len(columns))
+
+
+def control_outcomes(study: Study) -> ControlOutcomes:
+    """Group the controls by deciles of the outcome model, fitted on them all.
+
+    The left side is evaluated again on the controls alone, as one like `scale(y)`
+    would carry the treated outcomes with it. Tied predictions share a group.
+    """
+    sample = study.sample
+    controls = sample.arm <= CONTROL
+    table = study.rows.table.take(np.flatnonzero(controls))
+    y = np.zeros(len(controls))
+    y[controls] = response_values(
+        study.formulas.response,
+        Evaluator(table, study.spec.functions),
+        study.spec.family,
+    )
+    score = fit_outcome(replace(sample, y=y), controls).mean.values[controls]
+    # Rounding must not split the rows that have one prediction.
+    score = np.round((score - score[0]) / (np.ptp(y[controls]) or 1), 9)
+    edges = np.unique(np.quantile(score, np.arange(1, 11) / 10, method="inverted_cdf"))
+    group = np.searchsorted(edges, score)
+    return ControlOutcomes(y[controls], sample.trial[controls], group)

@@ -1,0 +1,96 @@
+"""The tables and words that the plots of an effect are drawn from."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.covariates import require_external_rows
+from ecborrow._diagnostics.drift_range import default_drifts
+from ecborrow._face import tables
+from ecborrow._face.formats import level_text
+from ecborrow._face.sections import _as_text, ratio_name
+from ecborrow._inference import wald
+from ecborrow._inference.sensitivity import sensitivity_table
+from ecborrow.errors import EcborrowError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def effect_text(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
+    """Estimates of one effect as the summary words them: a ratio is not a log."""
+    return _as_text(rows, as_ratio=analysis.options.contrast != "difference")
+
+
+def arm_of(study: Study, effect: str) -> str:
+    """Such as "treat = 1"."""
+    arm = study.labels.treated[list(study.sample.effects).index(effect)]
+    return f"{study.spec.treatment} = {arm}"
+
+
+def scale_name(study: Study, analysis: Analysis, treated: str = "treated") -> str:
+    contrast, outcome = analysis.options.contrast, study.formulas.response.text
+    if contrast == "difference":
+        return f"Difference in mean {outcome} ({treated} minus control)"
+    of = "of mean" if contrast == "log_ratio" else "of"
+    return (
+        f"{ratio_name(contrast).capitalize()} {of} {outcome} ({treated} over control)"
+    )
+
+
+def forest_rows(
+    analysis: Analysis, effects: Iterable[str], comparators: bool, alpha: float
+) -> dict[str, pd.DataFrame]:
+    if not isinstance(comparators, bool | np.bool_):
+        raise EcborrowError(f"comparators must be True or False, not {comparators!r}.")
+    if comparators:
+        return {e: tables.comparison_table(analysis, e, None, alpha) for e in effects}
+    table = wald.estimate_table(analysis.estimates, analysis.options.cov_type, alpha)
+    return {effect: table.xs(effect, level="estimand") for effect in effects}
+
+
+def forest(
+    study: Study, analysis: Analysis, effects: Mapping[str, pd.DataFrame], alpha: float
+) -> "Figure":
+    """`effects` has, for each effect, a row for each estimator."""
+    from ecborrow._diagnostics.forest_plot import forest_plot
+
+    groups = {}
+    for effect, rows in effects.items():
+        text = [
+            f"{row.estimate} ({row.lower} to {row.upper})" if row.estimate else "none"
+            for row in effect_text(analysis, rows).itertuples()
+        ]
+        heading = arm_of(study, effect) if len(study.labels.treated) > 1 else ""
+        groups[heading] = rows.assign(text=text)
+    as_ratio = analysis.options.contrast != "difference"
+    scale = scale_name(study, analysis)
+    return forest_plot(groups, scale, level_text(alpha), as_ratio=as_ratio)
+
+
+def sensitivity_curve(
+    study: Study, analysis: Analysis, drift: ArrayLike | None, effect: str, alpha: float
+) -> pd.DataFrame:
+    require_external_rows(study, "sensitivity to their drift")
+
+    def refit(amounts: ArrayLike) -> pd.DataFrame:
+        return sensitivity_table(study, analysis, amounts, effect, alpha)
+
+    if drift is None:
+        drift = default_drifts(analysis, effect, lambda x: refit(x)["augmented"].item())
+    return refit(drift)
+
+
+def sensitivity(
+    study: Study, analysis: Analysis, curve: pd.DataFrame, effect: str, alpha: float
+) -> "Figure":
+    from ecborrow._diagnostics.sensitivity_plot import sensitivity_plot
+
+    treated = arm_of(study, effect) if len(study.labels.treated) > 1 else "treated"
+    scale = scale_name(study, analysis, treated)
+    return sensitivity_plot(study, analysis, curve, effect, scale, level_text(alpha))

@@ -1,0 +1,91 @@
+"""The report's sentences that depend on the numbers."""
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._data.phrases import listing
+from ecborrow._diagnostics.balance import THRESHOLD
+from ecborrow._face import plan_file
+from ecborrow._face.findings import Findings, borrows
+from ecborrow._face.formats import level_text
+from ecborrow.errors import EcborrowError
+
+
+def _null(findings: Findings) -> str:
+    is_difference = findings.analysis.options.contrast == "difference"
+    return "0 (no effect)" if is_difference else "1 (no effect)"
+
+
+def verdict(findings: Findings, effect: str) -> str:
+    """What borrowing changed, and whether a finding rests on it."""
+    rows = findings.effects[effect].comparison
+    shrunk, alone = rows.loc["shrinkage"], rows.loc["trial_only"]
+    if not (shrunk.std_err and alone.std_err):
+        return "A standard error of 0 supports no conclusion: see the warnings."
+    null, borrowed = _null(findings), borrows(findings.analysis, effect)
+    excludes = [not row.lower <= 0 <= row.upper for row in (shrunk, alone)]
+    if not any(excludes):
+        reading = f"Both intervals include {null}."
+    elif all(excludes) and shrunk.estimate * alone.estimate > 0:
+        reading = f"Both intervals exclude {null}."
+    elif all(excludes):
+        reading = f"The two intervals lie on opposite sides of {null}."
+    elif excludes[1]:
+        reading = f"Only the trial-only interval excludes {null}."
+    else:
+        rests = ", so that finding rests on the external controls" if borrowed else ""
+        reading = f"Only the shrinkage interval excludes {null}{rests}."
+    if not borrowed:
+        return f"{reading} Nothing was borrowed for this effect."
+
+    change = shrunk.std_err / alone.std_err - 1
+    size = f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'} than"
+    return (
+        f"{reading} With borrowing, the standard error is "
+        f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "
+        "Borrowing can also add bias, which the interval does not allow for."
+    )
+
+
+def tipping(findings: Findings, effect: str) -> str:
+    point, null = findings.effects[effect].tipping_point, _null(findings)
+    interval = f"For {effect}, the {level_text(findings.alpha)} bias-aware interval"
+    if np.isnan(point):
+        return f"For {effect} there is none, as its arms were shrunk separately."
+    if point == 0:
+        return f"{interval} includes {null} even when no bias is allowed for."
+    if np.isinf(point):
+        return f"{interval} excludes {null} however much bias is allowed for."
+    scale = "" if findings.analysis.options.contrast == "difference" else " (log scale)"
+    return (
+        f"{interval} first includes {null} when it allows for a bias of "
+        f"{point:.3g}{scale} in the augmented estimate."
+    )
+
+
+def balance(table: pd.DataFrame) -> str:
+    before, after = ((table[c].abs() > THRESHOLD).sum() for c in ("before", "after"))
+    start = (
+        f"Standardized differences beyond ±{THRESHOLD}, a common rule of thumb: "
+        f"{before:,} of {len(table):,} before weighting"
+    )
+    if table["after"].isna().all():
+        return f"{start}. The sources do not overlap, so they cannot be weighted."
+    worst = table["after"].abs().sort_values(ascending=False, kind="stable").index
+    which = f" ({listing(worst[:after], quote=False)})" if after else ""
+    return f"{start}, and {after:,} after{which}."
+
+
+def repeating(findings: Findings) -> str:
+    try:
+        plan_file.require_plain(findings.study.spec)
+    except EcborrowError:
+        return (
+            "This plan uses Python code that a plan file cannot hold, so repeating it "
+            "needs the analyst's script as well as the data."
+        )
+    validation = " --validation FILE" if findings.study.validation else ""
+    return (
+        "Save the plan below as plan.toml, and run "
+        f"“ecborrow fit plan.toml DATA{validation}” on the same data."
+    )

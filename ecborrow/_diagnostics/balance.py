@@ -67,8 +67,8 @@ def _rows(
     codes, width = (values.codes[trial], values.codes[~trial]), len(values.categories)
     sizes = np.array([len(group) for group in codes])
     shares = np.array([np.bincount(c, minlength=width) / len(c) for c in codes])
-    weighted = np.bincount(codes[1], weights, width)
-    weighted /= weighted.sum()
+    totals = np.bincount(codes[1], weights, width)
+    weighted = totals / totals.sum()  # exactly 1 for a level that every row has
     pooled = (sizes / np.maximum(sizes - 1, 1)) @ (shares * (1 - shares)) / 2
     for at, level in enumerate(values.categories):
         means = np.array([*shares[:, at], weighted[at]])

@@ -7,7 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecborrow._diagnostics.figure import BLUE, GREY, INK, new_figure, styled
-from ecborrow._diagnostics.lettering import label_rows, row_heights, wrapped
+from ecborrow._diagnostics.lettering import (
+    label_rows,
+    row_heights,
+    wrapped,
+    wrapped_lines,
+)
 from ecborrow._diagnostics.ticks import number_axis, on_axis
 
 _EMPHASIS = {"shrinkage": (BLUE, "D"), "trial_only": (INK, "s")}
@@ -29,7 +34,7 @@ def forest_plot(
             entries.append(None)
         labels += list(table.index)
         entries += [row for _, row in table.iterrows()]
-    scale = wrapped(scale, 50)
+    scale = wrapped_lines(scale, 50)
     figure = new_figure(
         0.85 + 0.15 * scale.count("\n") + 1.2 * row_heights(labels).sum()
     )

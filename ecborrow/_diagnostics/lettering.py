@@ -25,17 +25,22 @@ def wrapped(name: str, width: int = 34, lines: int = 3) -> str:
     rest = "".join(
         c if _font_with(c) else f"<U+{ord(c):04X}>" for c in " ".join(name.split())
     )
-    found = []
+    found: list[str] = []
     while (end := _fitting(rest, width)) < len(rest) and len(found) < lines - 1:
         breaks = (at for at in range(end, end // 2, -1) if rest[at - 1] in " _,")
         end = next(breaks, end)
         found.append(rest[:end].rstrip())
         rest = rest[end:]
-    if end < len(rest) and _fitting(rest, width) < len(rest):
+    if _fitting(rest, width) < len(rest):
         head = _fitting(rest, width // 2 - 1) if lines == 1 else 0
         tail = _fitting(rest[::-1], width - 2 - (width // 2 - 1) * bool(head))
         rest = f"{rest[:head]}…{rest[len(rest) - tail :]}"
     return "\n".join([*found, rest])
+
+
+def wrapped_lines(text: str, width: int) -> str:
+    """For text of ours around a name, with its own line breaks."""
+    return "\n".join(wrapped(line, width, 2) for line in text.split("\n"))
 
 
 def _fitting(text: str, width: int) -> int:

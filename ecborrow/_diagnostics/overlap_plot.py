@@ -7,7 +7,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
-from ecborrow._core.comparators import kish_size
 from ecborrow._core.sample import CONTROL
 from ecborrow._data.phrases import counted
 from ecborrow._data.study import Study
@@ -35,7 +34,7 @@ def overlap_plot(study: Study, analysis: Analysis) -> Figure:
     if not np.isnan(weights).any():
         shares = np.histogram(k[external], edges, weights=weights)[0]
         left.stairs(-shares, edges, color=INK, label="External, weighted to the trial")
-        remark = f"Effective external size {kish_size(weights):,.0f}"
+        remark = f"{counted(sample.n_trial, 'trial row')}, {external.sum():,} external"
     left.set_title(f"Covariate shift: all rows\n{remark}")
     left.set_xlabel("k: probability of being a trial row,\ngiven the covariates")
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ecborrow._core.analysis import Analysis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
-from ecborrow._diagnostics.lettering import wrapped
+from ecborrow._diagnostics.lettering import wrapped, wrapped_lines
 from ecborrow._diagnostics.ticks import number_axis, on_axis
 
 _LINK_SCALES = {"binomial": "log odds ratio", "poisson": "log rate ratio"}
@@ -29,7 +29,7 @@ def sensitivity_plot(
         on_axis(curve[name], as_ratio)
         for name in ("estimate", "lower", "upper", "augmented")
     )
-    figure = new_figure(3.9)
+    figure = new_figure(3.7)
     axes = figure.subplots()
     number_axis(axes.xaxis)
     number_axis(axes.yaxis, as_ratio=as_ratio)
@@ -54,7 +54,7 @@ def sensitivity_plot(
     )
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
-    axes.set_ylabel(wrapped(scale, 36, 4))
+    axes.set_ylabel(wrapped_lines(scale, 40))
     axes.set_title("The effect after correcting for a supposed drift")
     figure.legend(
         loc="outside lower center", ncols=6, columnspacing=1, handlelength=1.8

@@ -1,5 +1,6 @@
 """How the sources differ, before any fit: the numbers behind `plot_shift`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import CONTROL
+from ecborrow._data.columns import Column
 from ecborrow._data.evaluation import Evaluator
 from ecborrow._data.labels import label
 from ecborrow._data.response import response_values
@@ -91,20 +93,11 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     sizes = np.array([len(pick) for pick in picks])
     weights = np.repeat([len(source) for source in sources] / sizes, sizes) / len(trial)
 
-    columns: list[Floats] = []
-    for _, values in found:
-        if isinstance(values, pd.Categorical):
-            codes, width = values.codes[rows], len(values.categories)
-            # Two levels are one column, as they would be if coded 0 and 1.
-            columns += [1.0 * (codes == at) for at in range(width == 2, width)]
-        else:
-            columns.append(values[rows])
-    columns = [(c - c[0]) / np.ptp(c) for c in columns if np.ptp(c)]
+    columns = [c for _, values in found for c in _scaled(values[rows], weights)]
     if len(columns) < 2:
         return None
     matrix = np.transpose(columns)
-    matrix -= weights @ matrix
-    matrix /= np.sqrt(weights @ np.square(matrix))
+    total = (weights @ np.square(matrix)).sum()
     variances, directions = np.linalg.eigh((matrix.T * weights) @ matrix)
     variances, directions = variances[:-3:-1], directions[:, :-3:-1]
     if variances[1] < 1e-8:
@@ -113,7 +106,23 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     own, external = np.split(scores, sizes[:1])
     # A component's sign is arbitrary: put the trial to the right and above.
     signs = np.where(own.mean(axis=0) < external.mean(axis=0), -1, 1)
-    return Components((own * signs, external * signs), variances / len(columns))
+    return Components((own * signs, external * signs), variances / total)
+
+
+def _scaled(values: Column, weights: Floats) -> Iterator[Floats]:
+    """Centred columns with a variance of 1 in each direction that they span.
+
+    A level's indicator is divided by the root of its share. Standardizing it instead
+    would make any factor's own levels the leading components.
+    """
+    if isinstance(values, pd.Categorical):
+        for code in np.unique(values.codes):
+            share = weights @ (has_level := values.codes == code)
+            yield (has_level - share) / np.sqrt(share)
+    elif spread := np.ptp(values):
+        column = (values - values[0]) / spread
+        column -= weights @ column
+        yield column / np.sqrt(weights @ np.square(column))
 
 
 def control_outcomes(study: Study) -> ControlOutcomes:

@@ -116,11 +116,11 @@ def _largest(gaps: Floats, most: int) -> tuple[Ints, str]:
 def _components(components: shift.Components, part: SubFigure) -> None:
     axes = part.subplots()
     ends = np.concatenate([np.quantile(s, [0.01, 0.99], 0) for s in components.scores])
-    margin = 0.2 * np.ptp(ends, axis=0) + 0.5
+    margin = 0.15 * np.ptp(ends, axis=0) + 0.5
     edges = np.linspace(ends.min(0) - margin, ends.max(0) + margin, _CELLS + 1).T
     centres = (edges[:, 1:] + edges[:, :-1]) / 2
     for source, scores in zip(_SOURCES, components.scores, strict=True):
-        counts = np.histogram2d(*scores.T, bins=list(edges))[0]
+        counts = np.histogramdd(scores, list(edges))[0]
         scott = scores.std(axis=0) * len(scores) ** (-1 / 6) / np.diff(edges)[:, 0]
         density = gaussian_filter(counts, np.clip(scott, 1.5, 20), mode="constant")
         # The densest cells that hold each share of the rows, not of their smoothing.
@@ -135,12 +135,11 @@ def _components(components: shift.Components, part: SubFigure) -> None:
             axes.contour(
                 *centres, density.T, [level], colors=colours, linestyles=source.line
             )
-    for at, axis in enumerate((axes.xaxis, axes.yaxis)):
-        number_axis(axis)
-        share = f"{components.explained[at]:.0%} of variance"
-        axis.set_label_text(
-            f"Principal component {at + 1} ({share})".replace(" (", "\n(", at)
-        )
+    first, second = (f"({share:.0%} of variance)" for share in components.explained)
+    axes.set_xlabel(f"Principal component 1 {first}")
+    axes.set_ylabel(f"Principal component 2\n{second}")
+    number_axis(axes.xaxis)
+    number_axis(axes.yaxis)
 
 
 def _shares(shares: pd.DataFrame, part: SubFigure) -> None:
@@ -201,18 +200,20 @@ def _outcomes(
                 axes, at + 0.36 * side - 0.18, y, _SOURCES[side]
             )
     if (counts < _FEWEST_ROWS).any():
-        marks += f"; none for under {_FEWEST_ROWS} rows"
+        marks += f"; not drawn for under {_FEWEST_ROWS} rows"
     axes.set_title(marks, size=FONT_SIZE)
     ticks = [f"{at + 1}\n{own:,}\n{other:,}" for at, (own, other) in enumerate(counts)]
-    axes.set_xticks(range(n_groups), ticks, size=FONT_SIZE - 1)
-    axes.set_xlim(-0.6, n_groups - 0.4)
-    groups = "Decile" if n_groups == 10 else "Group (deciles, merged where tied)"
-    axes.set_xlabel(
-        f"{groups} of the prediction from all controls,\n"
-        "with its numbers of trial controls and of external rows"
+    unit, tied = (
+        ("Decile", "") if n_groups == 10 else ("Group", " (tied deciles merged)")
     )
+    legend = f"{unit}\nTrial n\nExternal n"
+    axes.set_xticks([-0.6, *range(n_groups)], [legend, *ticks], size=FONT_SIZE - 1)
+    axes.get_xticklabels()[0].set_horizontalalignment("right")
+    axes.get_xticklines()[0].set_markersize(0)
+    axes.set_xlim(-0.6, n_groups - 0.4)
+    axes.set_xlabel(f"{unit} of the outcome predicted from all controls{tied}")
     number_axis(axes.yaxis)
-    axes.set_ylabel(wrapped(f"Share with {name}" if binary else name, 22))
+    axes.set_ylabel("Share with\n" * binary + wrapped(name, 22))
 
 
 def _box(axes: Axes, x: float, y: Floats, source: Source) -> None:

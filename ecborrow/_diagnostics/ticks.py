@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -13,12 +13,13 @@ from ecborrow._diagnostics.lettering import FONT_SIZE
 
 # A ratio beyond exp(50) is off any useful axis, and much further overflows.
 _LARGEST_LOG = 50
+_RATIO_STEPS = ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3])
 
 
 def number_axis(axis: Axis, *, as_ratio: bool = False) -> None:
     """A ratio gets a log scale. Call this before drawing on the axis."""
     if as_ratio:
-        getattr(axis.axes, f"set_{vars(type(axis))['axis_name']}scale")("log")
+        axis.axes.set(**{"xscale" if isinstance(axis, XAxis) else "yscale": "log"})
     axis.set_major_locator(_Roomy(as_ratio))
     axis.set_major_formatter(_Plain())
     axis.set_minor_locator(NullLocator())
@@ -58,7 +59,7 @@ class _Roomy(Locator):
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
-        across = axis.axis_name == "x"
+        across = isinstance(axis, XAxis)
         box, scale = axis.axes.bbox, axis.get_transform().transform
         points = (box.width if across else box.height) * 72 / axis.figure.dpi
         span = np.ptp(scale(np.array([low, high])))
@@ -77,7 +78,7 @@ class _Roomy(Locator):
         if self._as_ratio and high > 4 * low:
             powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
             return [
-                *(np.outer(10**powers, by).ravel() for by in ([1, 2, 5], [1, 3])),
+                *(np.outer(10**powers, by).ravel() for by in _RATIO_STEPS),
                 *(10 ** powers[powers % step == 0] for step in (1, 2, 5, 10, 20)),
             ]
         found = []

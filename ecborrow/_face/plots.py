@@ -33,14 +33,16 @@ def arm_of(study: Study, effect: str) -> str:
     return f"{study.spec.treatment} = {arm}"
 
 
-def scale_name(study: Study, analysis: Analysis, treated: str = "treated") -> str:
+def scale_name(
+    study: Study, analysis: Analysis, treated: str = "treated", gap: str = "\n"
+) -> str:
+    """What the effect measures and then, after `gap`, which way round."""
     contrast, outcome = analysis.options.contrast, study.formulas.response.text
     if contrast == "difference":
-        return f"Difference in mean {outcome} ({treated} minus control)"
+        return f"Difference in mean {outcome}{gap}({treated} minus control)"
     of = "of mean" if contrast == "log_ratio" else "of"
-    return (
-        f"{ratio_name(contrast).capitalize()} {of} {outcome} ({treated} over control)"
-    )
+    measure = ratio_name(contrast).capitalize()
+    return f"{measure} {of} {outcome}{gap}({treated} over control)"
 
 
 def forest_rows(

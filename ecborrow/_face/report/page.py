@@ -29,11 +29,11 @@ _METHODS = {
     "unadjusted": "The trial's arm means, with no covariates.",
     "trial_only": "The trial alone, adjusted for the covariates.",
     "augmented": "Borrows in full, trusting the shift models.",
-    "shrinkage": "Borrows less as the augmented estimate strays from the trial's.",
+    "shrinkage": "Borrows less as the sources disagree.",
     "pooled": "Treats external rows as trial controls.",
-    "test_then_pool": "Pools, unless the two control means differ (p ≤ 0.10).",
-    "prognostic": "The trial alone, adjusted for a score from the external rows.",
-    "ec_ipw": "Mixes in external rows, weighted to resemble the trial.",
+    "test_then_pool": "Pools, unless control means differ (p ≤ 0.10).",
+    "prognostic": "The trial, adjusted for an external risk score.",
+    "ec_ipw": "Adds external rows, weighted to the trial.",
     "ec_aipw": "As ec_ipw, also adjusted by an outcome model.",
 }
 
@@ -60,7 +60,7 @@ def _context(findings: Findings) -> dict[str, Any]:
     own = {n: e.comparison.loc[list(ESTIMATORS)] for n, e in findings.effects.items()}
     return {
         "outcome": study.formulas.response.text,
-        "scale": plots.scale_name(study, analysis),
+        "scale": plots.scale_name(study, analysis, gap=" "),
         "level": level_text(alpha),
         "baseline": analysis.baseline,
         "blocks": blocks,

@@ -40,10 +40,17 @@ def verdict(findings: Findings, effect: str) -> str:
 
     change = shrunk.std_err / alone.std_err - 1
     size = f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'} than"
+    analysis = findings.analysis
+    label = effect if analysis.has_own_weight(effect) else "control"
+    if (guard := analysis.borrowing[label].guard) < 0.5:
+        reading += (
+            " The augmented estimate disagrees with the trial's, so the guard kept "
+            f"only {guard:.0%} of its weight."
+        )
     return (
         f"{reading} With borrowing, the standard error is "
         f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "
-        "Borrowing can also add bias, which the interval does not allow for."
+        "Borrowing can also add bias, and the interval does not allow for that."
     )
 
 
@@ -53,7 +60,13 @@ def tipping(findings: Findings, effect: str) -> str:
     if np.isnan(point):
         return f"For {effect} there is none, as its arms were shrunk separately."
     if point == 0:
-        return f"{interval} includes {null} even when no bias is allowed for."
+        shrunk = findings.effects[effect].comparison.loc["shrinkage"]
+        why = (
+            ""
+            if shrunk.lower <= 0 <= shrunk.upper
+            else " It then borrows in full, which the shrinkage interval does not."
+        )
+        return f"{interval} includes {null} even when no bias is allowed for.{why}"
     if np.isinf(point):
         return f"{interval} excludes {null} however much bias is allowed for."
     scale = "" if findings.analysis.options.contrast == "difference" else " (log scale)"

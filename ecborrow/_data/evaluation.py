@@ -62,6 +62,12 @@ class Evaluator:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # `finite` names the term instead
                 return self._as_column(eval(_compiled(expression.code), scope))
+        except FloatingPointError:
+            raise DataError(
+                f"The term '{expression.text}' tests a value that is undefined in "
+                "some rows, such as the log of a negative number. Change the term so "
+                "that it suits every row, or remove those rows."
+            ) from None
         except Exception as error:
             raise FormulaError(
                 f"Cannot evaluate the term '{expression.text}': {error}."

@@ -160,7 +160,7 @@ def _algebra(tokens: list[Token], at: int, text: str) -> str:
         fits = token.text in _ALGEBRA
     if fits:
         return token.text
-    if token.text in ("|", "||"):
+    if "|" in (token.text, *neighbours):
         cure = "Random effects are not supported; enter the group as C(group)."
     else:
         cure = (

@@ -16,6 +16,8 @@ from ecborrow._data.splines import b_spline, natural_spline
 MAX_COLUMNS = 2000
 FACTOR_FUNCTIONS = ("C", "factor", "as.factor", "relevel")
 _COMPARISONS = {
+    "Eq": operator.eq,
+    "NotEq": operator.ne,
     "Lt": operator.lt,
     "LtE": operator.le,
     "Gt": operator.gt,
@@ -38,7 +40,14 @@ def number(value: Any) -> Any:
 
 
 def truth(value: Any) -> Any:
-    return np.asarray(number(value)) != 0
+    return _defined(np.asarray(number(value))) != 0
+
+
+def _defined(value: Any) -> Any:
+    """A test would quietly read NaN, such as log(-1), as false."""
+    if np.isnan(value).any():
+        raise FloatingPointError
+    return value
 
 
 def compare(how: str, left: Any, right: Any) -> Any:
@@ -48,15 +57,12 @@ def compare(how: str, left: Any, right: Any) -> Any:
         found = np.any([compare("Eq", left, choice) for choice in choices], axis=0)
         return found == (how == "In")
     if not (is_text(left) or is_text(right)):
-        return (_COMPARISONS | {"Eq": operator.eq, "NotEq": operator.ne})[how](
-            left, right
-        )
+        return _COMPARISONS[how](_defined(left), _defined(right))
     if any(np.ndim(side) and not is_text(side) for side in (left, right)):
         raise TypeError("it compares numbers with text; remove the quotes")
     left, right = (side if np.ndim(side) else label(side) for side in (left, right))
     if how in ("Eq", "NotEq"):
-        same = np.asarray(left, dtype=object) == np.asarray(right, dtype=object)
-        return same == (how == "Eq")
+        left, right = np.asarray(left, dtype=object), np.asarray(right, dtype=object)
     return _COMPARISONS[how](left, right)
 
 

@@ -16,6 +16,7 @@ from ecborrow._data.designs import DesignStore, shift_values
 from ecborrow._data.evaluation import Evaluator
 from ecborrow._data.formulas import Formulas, resolve_formulas
 from ecborrow._data.frames import Frame
+from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.response import response_values
@@ -72,6 +73,8 @@ def build_study(spec: Specification, data: Any, validation_data: Any = None) -> 
     calls = any(callable(stated(k)[1]) for k in formulas.known_shifts.values())
     copy = widened(frame.data, rows.positions) if calls else None
     sample = _sample(spec, formulas, labels, rows, validation, values, copy)
+    if sample.has_validation:
+        cautions += repeated_rows(values.table, sample.all_arms, len(sample.y))
     cautions += sizes.check_arm_sizes(sample, labels)
     index = frame.data.index.take(rows.positions)
     return Study(

@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Modules whose names start with 
 underscore are private, and may change in any release.
 """
 
-from ecborrow import datasets
+from ecborrow import datasets, scenarios
 from ecborrow._app.reading import read_data
 from ecborrow._data.specification import Known
 from ecborrow._face.model import Model
@@ -13,6 +13,13 @@ from ecborrow._face.results import EffectTest, Results
 from ecborrow._face.summary import Summary
 from ecborrow._inference.bootstrap import Bootstrap
 from ecborrow._inference.randomization import RandomizationTest
+from ecborrow._simulation.characteristics import (
+    OperatingCharacteristics,
+    operating_characteristics,
+)
+from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.simulation import Simulation, simulate
+from ecborrow._simulation.sizing import SampleSize, sample_size
 from ecborrow._version import __version__
 from ecborrow.errors import (
     BorrowingWarning,
@@ -32,11 +39,19 @@ __all__ = [
     "FormulaError",
     "Known",
     "Model",
+    "OperatingCharacteristics",
     "Plan",
     "RandomizationTest",
     "Results",
+    "SampleSize",
+    "Scenario",
+    "Simulation",
     "Summary",
     "__version__",
     "datasets",
+    "operating_characteristics",
     "read_data",
+    "sample_size",
+    "scenarios",
+    "simulate",
 ]

@@ -157,6 +157,6 @@ recalibrate, family, strata, missing
         return hash((self._spec, self._options))
 
     def __repr__(self) -> str:
-        defaults = Plan("y ~ 1", treatment="").options
+        defaults = Plan("y ~ 1", treatment="").options | {"outcome": None}
         given = [f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k]]
         return f"Plan({', '.join(given)})"

@@ -1,0 +1,1 @@
+"""Scenarios, the runner that repeats a plan on them, and questions of design."""

@@ -1,0 +1,98 @@
+"""The figures of `operating_characteristics` and `sample_size`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecborrow._core.analysis import ESTIMATORS
+from ecborrow._core.options import check_choice
+from ecborrow._diagnostics.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._simulation.performance import Hypothesis
+from ecborrow.errors import EcborrowError
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "unadjusted": {"color": GREY, "marker": "v", "linestyle": ":"},
+    "trial_only": {"color": INK, "marker": "s", "linestyle": "--"},
+    "augmented": {"color": ORANGE, "marker": "^", "linestyle": "-."},
+    "shrinkage": {"color": BLUE, "marker": "o", "linestyle": "-"},
+}
+_GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
+
+
+@styled
+def characteristics(
+    table: pd.DataFrame, hypothesis: Hypothesis, estimators: Sequence[str]
+) -> Figure:
+    names: list[Any] = (
+        list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+    )
+    if not names:
+        raise EcborrowError("estimators is empty. List one, such as 'shrinkage'.")
+    for name in names:
+        check_choice("estimators", name, ESTIMATORS)
+    cells = table.groupby("effect")
+    figure = new_figure(5.4, max(5, 3.5 * len(cells)))
+    grid = figure.subplots(2, len(cells), sharex=True, squeeze=False)
+    for (effect, cell), (top, bottom) in zip(cells, grid.T, strict=True):
+        for name in names:
+            own = cell[cell["estimator"] == name]
+            _curve(top, own, "drift", "rejection", name)
+            _curve(bottom, own, "drift", "rmse", name)
+        if is_null := hypothesis.holds_at(effect):
+            top.axhline(hypothesis.alpha, **_GUIDE)
+        top.set(title=f"True effect {effect:.3g}", ylim=(0, None if is_null else 1.02))
+        top.set_ylabel("Type I error" if is_null else "Power")
+        bottom.set(xlabel="Drift", ylabel="Root mean squared error", ylim=(0, None))
+    return _finished(figure, hypothesis)
+
+
+@styled
+def sizes(
+    answers: pd.Series,
+    curve: pd.DataFrame,
+    type1: pd.DataFrame,
+    wanted: float,
+    hypothesis: Hypothesis,
+) -> Figure:
+    figure = new_figure(3.6)
+    left, right = figure.subplots(1, 2)
+    for name, size in answers.items():
+        own = curve[curve["estimator"] == name]
+        if pd.isna(size):
+            _curve(left, own, "n_trial", "power", name, f"{name}: not reached")
+            continue
+        _curve(left, own, "n_trial", "power", name, f"{name}: {size:,} patients")
+        left.vlines(size, 0, wanted, _STYLES[name]["color"], ":", linewidth=1)
+        _curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
+    left.axhline(wanted, **_GUIDE)
+    left.set(xlabel="Trial size", ylabel="Power", ylim=(0, 1.02))
+    right.axhline(hypothesis.alpha, **_GUIDE)
+    right.set(xlabel="Drift", ylabel="Type I error at that size", ylim=(0, None))
+    return _finished(figure, hypothesis)
+
+
+def _curve(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, estimator: str, label: str = ""
+) -> None:
+    axes.errorbar(
+        rows[x],
+        rows[y],
+        2 * rows[f"{y}_mcse"],
+        label=label or estimator,
+        markersize=4,
+        elinewidth=0.8,
+        **_STYLES[estimator],
+    )
+
+
+def _finished(figure: Figure, hypothesis: Hypothesis) -> Figure:
+    figure.suptitle(
+        f"{str(hypothesis).capitalize()}\nBars: two Monte Carlo errors each way",
+        fontsize="medium",
+    )
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4)
+    return figure

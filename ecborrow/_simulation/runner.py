@@ -1,0 +1,195 @@
+"""Repeat a plan on a scenario: draw, check, fit, and keep only the numbers."""
+
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ecborrow._core.analysis import ESTIMATORS, analyse
+from ecborrow._core.arrays import Floats
+from ecborrow._core.options import FitOptions, check_count
+from ecborrow._data.expression import Expression, parse_expression
+from ecborrow._data.formula import split_sides
+from ecborrow._data.phrases import listing, nearest
+from ecborrow._data.specification import Specification
+from ecborrow._data.study import build_study
+from ecborrow._face.cautions import fit_cautions
+from ecborrow._face.plan import Plan
+from ecborrow._inference.replicates import Failure, run_replicates
+from ecborrow._simulation.scenario import Draw, Scenario
+from ecborrow.errors import DataError, EcborrowError, FitError
+
+# If this many replicates fail before any is fitted, the cause is not chance.
+_PILOT = 50
+_WARNINGS_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`numbers` holds the estimates, then their standard errors, by estimator."""
+
+    estimands: tuple[str, ...]
+    numbers: Floats
+    cautions: list[str]
+
+
+@dataclass(frozen=True)
+class Unfitted(Failure):
+    error: type[EcborrowError]
+    cautions: list[str]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Each replicate in order; a failed one has a reason, and NaN for its numbers."""
+
+    estimands: tuple[str, ...]
+    estimates: Floats
+    std_errs: Floats
+    reasons: list[str | None]
+    cautions: list[list[str]]
+    truth: dict[str, float]
+
+
+def check_plan(plan: Plan) -> None:
+    if not isinstance(plan, Plan):
+        raise EcborrowError(
+            f"The second argument must be a Plan, not a {type(plan).__name__}. Make "
+            "one with ecborrow.Plan('y ~ x', treatment=...), or Plan.load(path)."
+        )
+
+
+def run(
+    scenario: Scenario,
+    plan: Plan,
+    reps: int,
+    root: np.random.SeedSequence,
+    n_jobs: int,
+    title: str,
+) -> Run | Unfitted:
+    """All the replicates, or the first failure if the pilot holds nothing else."""
+    check_count("reps", reps, 2)
+    _check_outcome(scenario, plan._spec)
+    truth = scenario.truth_on(plan._options.contrast)
+    task = partial(_replicate, scenario.draw, plan._spec, plan._options)
+
+    results: list[Any] = run_replicates(
+        task, min(reps, _PILOT), child(root, 0), n_jobs, title
+    )
+    if not (estimands := _estimands(results)):
+        return results[0]
+    _check_truth(truth, estimands)
+    if reps > _PILOT:
+        results += run_replicates(task, reps - _PILOT, child(root, 1), n_jobs, title)
+    return _collected(results, truth)
+
+
+def hopeless(first: Unfitted, reps: int, where: str = "") -> EcborrowError:
+    return first.error(
+        f"{first.reason} (None of the first {min(reps, _PILOT)} replicates{where} "
+        "could be fitted, so the simulation stopped.)"
+    )
+
+
+def generator(root: np.random.SeedSequence, replicate: int) -> np.random.Generator:
+    """The stream that `run` gave this replicate."""
+    place = (0, replicate) if replicate < _PILOT else (1, replicate - _PILOT)
+    return np.random.default_rng(child(root, *place))
+
+
+def child(root: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
+    # Unlike `spawn`, this leaves the user's seed as it was.
+    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *key))
+
+
+def _replicate(
+    draw: Draw, spec: Specification, options: FitOptions, rng: np.random.Generator
+) -> Fitted | Unfitted:
+    cautions: list[str] = []
+    with _recorded_warnings(cautions):
+        try:
+            study = build_study(spec, *_frames(draw(rng)))
+            cautions += study.cautions
+            analysis = analyse(study.sample, options)
+        except (EcborrowError, np.linalg.LinAlgError) as error:
+            kind = type(error) if isinstance(error, EcborrowError) else FitError
+            return Unfitted(str(error), kind, cautions)
+        cautions += fit_cautions(study, analysis)
+        found = [analysis.estimates[name] for name in ESTIMATORS]
+        numbers = [
+            [estimate.values for estimate in found],
+            [estimate.std_err(options.cov_type) for estimate in found],
+        ]
+        return Fitted(found[0].labels, np.array(numbers), cautions)
+
+
+@contextmanager
+def _recorded_warnings(into: list[str]) -> Iterator[None]:
+    """Python's warning filters are global, so threads must take turns with them."""
+    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        # The garbage collector raises these, about objects from anywhere.
+        warnings.simplefilter("ignore", ResourceWarning)
+        yield
+    into += [f"{found.category.__name__}: {found.message}" for found in caught]
+
+
+def _frames(drawn: Any) -> tuple[Any, Any]:
+    if not isinstance(drawn, tuple | list):
+        return drawn, None
+    if len(drawn) != 2:
+        raise DataError(
+            f"draw returned {len(drawn):,} items. It must return a frame, or a pair "
+            "of primary and validation frames."
+        )
+    return drawn[0], drawn[1]
+
+
+def _estimands(results: list[Fitted | Unfitted]) -> tuple[str, ...]:
+    """Those of the replicates with the most arms, as a small arm may not be drawn."""
+    counts = Counter(r.estimands for r in results if isinstance(r, Fitted))
+    return max(counts, key=lambda labels: (len(labels), counts[labels]), default=())
+
+
+def _collected(results: list[Fitted | Unfitted], truth: dict[str, float]) -> Run:
+    estimands = _estimands(results)
+    numbers = np.full((2, len(results), len(ESTIMATORS), len(estimands)), np.nan)
+    reasons: list[str | None] = []
+    for at, result in enumerate(results):
+        if isinstance(result, Unfitted):
+            reasons.append(result.reason)
+        elif result.estimands != estimands:
+            reasons.append("An arm that other replicates have drew no rows.")
+        else:
+            reasons.append(None)
+            numbers[:, at] = result.numbers
+    _check_truth(truth, estimands)
+    cautions = [result.cautions for result in results]
+    return Run(estimands, numbers[0], numbers[1], reasons, cautions, truth)
+
+
+def _check_truth(truth: dict[str, float], estimands: tuple[str, ...]) -> None:
+    for name in truth:
+        if name not in estimands:
+            raise EcborrowError(
+                f"The scenario's truth has '{name}', but the plan's estimands are "
+                f"{listing(estimands)}. {nearest(name, estimands)}"
+            )
+
+
+def _check_outcome(scenario: Scenario, spec: Specification) -> None:
+    left = split_sides(spec.outcome)[0]
+    if scenario.outcome is None or not left:
+        return
+    if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
+        raise EcborrowError(
+            f"The scenario's truth describes the column '{scenario.outcome}', but the "
+            f"plan analyses '{left}'. Put {scenario.outcome} alone on the left, or "
+            "state the truth for that outcome with Scenario(scenario.draw, truth)."
+        )

@@ -1,0 +1,176 @@
+"""One plan on one scenario."""
+
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.options import check_count
+from ecborrow._face.calls import strict_options, warn
+from ecborrow._face.plan import Plan
+from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._simulation import runner
+from ecborrow._simulation.performance import (
+    Hypothesis,
+    by_replicate,
+    performance_table,
+)
+from ecborrow._simulation.scenario import Draw, Scenario
+from ecborrow._simulation.tally import tally, trouble_notes
+from ecborrow.errors import EcborrowError
+
+_SHOWN = ["truth", "bias", "sd", "mean_se", "coverage", "rejection"]
+
+
+class Simulation:
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    draws, std_errs : pandas.DataFrame
+        The estimates and their standard errors, with a row for each replicate and a
+        column for each (estimator, estimand). A failed replicate is a row of NaN.
+    failures : int
+        The number of replicates that could not be fitted.
+    failure_reasons, warnings : pandas.Series
+        The number of replicates with each kind of error or warning. Messages that
+        differ only in their numbers are one kind, listed under the first.
+    notes : list of str
+        The warnings that `simulate` gave.
+    """
+
+    def __init__(
+        self,
+        run: runner.Run,
+        hypothesis: Hypothesis,
+        draw: Draw,
+        root: np.random.SeedSequence,
+    ) -> None:
+        self._run, self._hypothesis = run, hypothesis
+        self._draw, self._root = draw, root
+        self.draws = by_replicate(run, run.estimates)
+        self.std_errs = by_replicate(run, run.std_errs)
+        failed = [[reason] for reason in run.reasons if reason is not None]
+        self.failures = len(failed)
+        self.failure_reasons = tally(failed, "reason")
+        self.warnings = tally(run.cautions, "warning")
+        self.notes = trouble_notes(run.reasons, run.cautions)
+
+    @strict_options
+    def summary(self) -> pd.DataFrame:
+        """Return each estimator's performance.
+
+        A replicate without an estimate counts as neither covering nor rejecting, as
+        does a real trial whose plan cannot be run, and is left out of the other
+        columns. So failures lower coverage, power and type I error alike. A standard
+        error of 0 gives no test, and so no rejection.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The index is (``estimator``, ``estimand``). The columns are ``truth``,
+            ``bias``, ``sd``, ``mean_se``, ``rmse``, ``coverage`` and ``rejection``;
+            their Monte Carlo standard errors, ``bias_mcse`` and so on; and
+            ``failed``, the number of replicates without that estimate.
+        """
+        return performance_table(self._run, self._hypothesis)
+
+    @strict_options
+    def data(self, replicate: int) -> Any:
+        """Draw one replicate's data again, to see why it failed, say.
+
+        Parameters
+        ----------
+        replicate : int
+            A row of `draws`.
+
+        Returns
+        -------
+        data frame, or a pair of them
+            Whatever the scenario's `draw` returned.
+        """
+        check_count("replicate", replicate, 0)
+        if replicate >= len(self.draws):
+            raise EcborrowError(
+                f"There is no replicate {replicate}. Choose one from 0 to "
+                f"{len(self.draws) - 1}."
+            )
+        return self._draw(runner.generator(self._root, replicate))
+
+    def __repr__(self) -> str:
+        table = self.summary()[_SHOWN].to_string(float_format="{:.3g}".format)
+        title = (
+            f"{len(self.draws):,} replicates, of which {self.failures:,} failed; "
+            f"{self._hypothesis}"
+        )
+        return "\n".join([fill(title, 80), table, *(fill(n, 80) for n in self.notes)])
+
+
+@strict_options
+def simulate(
+    scenario: Scenario,
+    plan: Plan,
+    *,
+    reps: int,
+    seed: Seed = None,
+    n_jobs: int = 1,
+    alpha: float = 0.05,
+    null: float = 0.0,
+    alternative: str = "two-sided",
+) -> Simulation:
+    """Run a plan on many draws from a scenario.
+
+    Each replicate gives the numbers that ``plan.fit`` gives on its data. Failures
+    and warnings are counted, and each reported in one `BorrowingWarning`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    plan : Plan
+    reps : int
+        The number of replicates. A rate near 5% has a Monte Carlo error of 0.7
+        points with 1,000, and 0.2 with 10,000.
+    seed : int or numpy.random.Generator, optional
+        One seed gives the same draws for any `n_jobs` or joblib backend.
+    n_jobs : int
+        The number of workers, or -1 for all.
+    alpha : float
+        The level of the tests; intervals have confidence 1 − `alpha`.
+    null : float
+        The effect under the null hypothesis, on the plan's scale: a non-inferiority
+        margin, say. Arm means are tested against 0, as in `Results.estimates`.
+    alternative : {"two-sided", "larger", "smaller"}
+        With one side, ``coverage`` is that of the one-sided bound.
+
+    Returns
+    -------
+    Simulation
+
+    Raises
+    ------
+    EcborrowError
+        The first replicate's error, if none of the first 50 can be fitted. An
+        exception of another kind from `draw` stops the run at once.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> plan = ecb.Plan("y ~ x", treatment="treat", concept_shift="R ~ x")
+    >>> ecb.simulate(ecb.scenarios.hybrid(), plan, reps=20, seed=1).draws.shape
+    (20, 12)
+    """
+    if not isinstance(scenario, Scenario):
+        raise EcborrowError(
+            f"The first argument must be a Scenario, not a {type(scenario).__name__}. "
+            "Make one with ecborrow.scenarios.hybrid(), or Scenario(draw, truth)."
+        )
+    runner.check_plan(plan)
+    hypothesis = Hypothesis(alpha, null, alternative)
+    root = seed_sequence(seed)
+    run = runner.run(scenario, plan, reps, root, n_jobs, "Simulating")
+    if isinstance(run, runner.Unfitted):
+        raise runner.hopeless(run, reps)
+    simulation = Simulation(run, hypothesis, scenario.draw, root)
+    warn(simulation.notes)
+    return simulation

@@ -1,0 +1,61 @@
+"""Count messages by kind, and say what was counted."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from ecborrow._data.phrases import counted
+
+# A number, with the noun that it may make plural; the 1 of a name such as x1 stays.
+_NUMBER = re.compile(r"(?<![\w'])-?\d[\d,.]*(?:e[-+]?\d+)?(?: (?:\w+ )?rows?\b)?")
+_NOUNS = re.compile(r"# (coefficient|event)s\b")
+
+
+def tally(by_replicate: Iterable[Iterable[str]], title: str) -> pd.Series:
+    """The replicates with each kind of message, under the first of its kind.
+
+    Messages are of one kind if they differ only in their numbers.
+    """
+    first: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for messages in by_replicate:
+        kinds = (first.setdefault(_kind(text), text) for text in messages)
+        counts.update(list(dict.fromkeys(kinds)))
+    found = dict(counts.most_common())
+    index = pd.Index(list(found), name=title, dtype=object)
+    return pd.Series(list(found.values()), index, dtype=int, name="replicates")
+
+
+def _kind(message: str) -> str:
+    return _NOUNS.sub(r"# \1", _NUMBER.sub("#", message))
+
+
+def trouble_notes(
+    reasons: Sequence[str | None], cautions: Sequence[Sequence[str]]
+) -> list[str]:
+    """At most two notes. Each argument has an entry for each replicate."""
+    notes = []
+    reps = counted(len(reasons), "replicate")
+    if failed := [[reason] for reason in reasons if reason is not None]:
+        notes.append(
+            f"{len(failed):,} of {reps} could not be fitted. They count as neither "
+            "rejecting nor covering, which lowers type I error as well as power; the "
+            f"other figures leave them out. {_commonest(tally(failed, 'reason'))}"
+        )
+    if warned := [messages for messages in cautions if messages]:
+        notes.append(
+            f"{len(warned):,} of {reps} had warnings. "
+            f"{_commonest(tally(warned, 'warning'))}"
+        )
+    return notes
+
+
+def _commonest(counts: pd.Series) -> str:
+    if len(counts) == 1:
+        return f"The first: {counts.index[0]}"
+    return (
+        f"The commonest of {len(counts):,} kinds, in {counts.iloc[0]:,}: "
+        f"{counts.index[0]}"
+    )

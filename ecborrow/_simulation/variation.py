@@ -1,0 +1,102 @@
+"""A scenario at other drifts, effects and sizes."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from inspect import signature
+from typing import Any
+
+from ecborrow._core.options import check_finite, is_number
+from ecborrow._data.labels import label
+from ecborrow._data.phrases import listing
+from ecborrow._simulation.design import TrialDesign
+from ecborrow._simulation.scenario import Scenario
+from ecborrow.errors import EcborrowError
+
+Adjustable = Scenario | Callable[..., Scenario]
+
+
+class Variation:
+    """Makes each scenario, and checks that its true effect is the one asked for.
+
+    `own_effect` (on the plan's scale) and `own_drift` are a built-in scenario's.
+    """
+
+    def __init__(
+        self, given: Adjustable, contrast: str, arm: object, names: tuple[str, ...]
+    ) -> None:
+        self.estimand = "effect" if arm is None else f"effect[{label(arm)}]"
+        self.own_effect: float | None = None
+        self.own_drift = 0.0
+        self._contrast = contrast
+        self._make: Callable[..., Any]
+        if isinstance(given, Scenario) and isinstance(given.draw, TrialDesign):
+            design = given.draw
+            if given.outcome == "y" and given.truth == design.scenario().truth:
+                # Without the rounding of a subtraction, so that 0.15 is 0.15.
+                self.own_effect = float(f"{self._true_effect(given):.12g}")
+                if design.contrast == contrast and design.effect is not None:
+                    self.own_effect = design.effect
+                self.own_drift = design.drift
+                self._make = lambda **changes: replace(
+                    design, contrast=contrast, **changes
+                ).scenario()
+                return
+        if not (callable(given) and _accepts(given, names)):
+            raise EcborrowError(
+                f"The scenario must let {listing(names)} vary. Pass "
+                "scenarios.hybrid(...) or scenarios.paper(...), or a function that "
+                "takes those keywords and returns a Scenario."
+            )
+        self._make = given
+
+    def at(self, *, effect: float, **settings: float) -> Scenario:
+        scenario = self._make(effect=effect, **settings)
+        if not isinstance(scenario, Scenario):
+            raise EcborrowError(
+                "The scenario function must return a Scenario(draw, truth), not a "
+                f"{type(scenario).__name__}."
+            )
+        truth = self._true_effect(scenario)
+        # An effect found by subtracting two means carries their rounding error.
+        rounding = 1e-12 * max(1, *map(abs, scenario.truth.values()))
+        if not math.isclose(truth, effect, rel_tol=1e-6, abs_tol=rounding):
+            raise EcborrowError(
+                f"Asked for effect={effect:g}, the scenario function gave a true "
+                f"{self._contrast} of {truth:g}. Make its effect argument the marginal "
+                f"effect on the plan's scale, contrast={self._contrast!r}."
+            )
+        return scenario
+
+    def _true_effect(self, scenario: Scenario) -> float:
+        truth = scenario.truth_on(self._contrast)
+        if self.estimand not in truth:
+            raise EcborrowError(
+                f"The scenario's truth has no '{self.estimand}'; it has "
+                f"{listing(truth) or 'nothing'}. Add it, or check arm=, which picks "
+                "one of several treated arms."
+            )
+        return truth[self.estimand]
+
+
+def _accepts(function: Callable[..., Any], names: tuple[str, ...]) -> bool:
+    try:
+        signature(function).bind(**dict.fromkeys(names))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def grid(name: str, given: Any) -> list[float]:
+    """The distinct values, in order."""
+    values = [given] if is_number(given) else given
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = []
+    if not (values := list(values)):
+        raise EcborrowError(
+            f"{name} must list at least one number, as in {name}=[0, 0.2], not "
+            f"{given!r}."
+        )
+    for value in values:
+        check_finite(f"Each of {name}", value)
+    return sorted({float(value) for value in values})

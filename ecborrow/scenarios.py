@@ -1,0 +1,166 @@
+"""Ready-made scenarios for `simulate`, `operating_characteristics` and `sample_size`.
+
+Each draws a frame with the columns ``R`` (1 trial, 0 external), ``treat`` (1 treated,
+0 control), ``x`` and ``y``. With ``known_shifts=True`` it also has the true shifts:
+
+===================  ====================================================
+column               use
+===================  ====================================================
+``covariate_ratio``  ``covariate_shift=Known(ratio="covariate_ratio")``
+``concept_ratio``    ``concept_shift=Known(ratio="concept_ratio")``
+``k``                ``covariate_shift=Known(probability="k")``
+``rho``              ``concept_shift=Known(probability="rho")``
+===================  ====================================================
+
+Their truth is exact, and follows the contrast of the plan that is run.
+"""
+
+from typing import Any
+
+from ecborrow._data.specification import Specification
+from ecborrow._face.calls import strict_options
+from ecborrow._simulation.hybrid_design import HybridDesign
+from ecborrow._simulation.paper_design import PaperDesign
+from ecborrow._simulation.scenario import Scenario
+
+__all__ = ["hybrid", "paper"]
+
+
+@strict_options
+def paper(
+    *,
+    n_trial: int = 1500,
+    n_external: int = 2000,
+    effect: float | None = None,
+    contrast: str = "difference",
+    drift: float = 0.5,
+    validation: float = 0,
+    known_shifts: bool = False,
+) -> Scenario:
+    """The synthetic design of Shan, Tu, Wang, Ying and Zhao; the defaults are theirs.
+
+    x is N(1.5, 0.8²) in the trial and N(1, 1) outside it, and a fair coin assigns
+    each trial row. y is normal with standard deviation 0.8 around 2 + x + 0.6 exp(x)
+    if treated, and around 1 + 1.5 x + 0.5 exp(x) if not. The right models are
+    ``y ~ x + exp(x)``, ``R ~ x + I(x^2)`` and ``R ~ x + I(x^2) + exp(x) + y``.
+
+    Parameters
+    ----------
+    n_trial, n_external : int
+        The numbers of trial and external rows.
+    effect : float, optional
+        Another true effect than the paper's difference of 0.867, reached by adding a
+        constant to the treated outcomes.
+    contrast : {"difference", "log_ratio"}
+        The scale of `effect`.
+    drift : float
+        The amount added to every external outcome. 0 means no concept shift.
+    validation : float
+        The size of a validation sample from the same process, as a multiple of the
+        primary data's. 0 means none.
+    known_shifts : bool
+        Whether to add the true shifts, as the columns ``covariate_ratio`` and
+        ``concept_ratio`` for ``Known(ratio=...)``, and ``k`` and ``rho`` for
+        ``Known(probability=...)``.
+
+    Returns
+    -------
+    Scenario
+        It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> round(ecb.scenarios.paper().truth["effect"], 3)
+    0.867
+    """
+    return PaperDesign(
+        n_trial, n_external, effect, contrast, drift, validation, known_shifts
+    ).scenario()
+
+
+@strict_options
+def hybrid(
+    *,
+    n_trial: int = 200,
+    n_external: int = 400,
+    allocation: float = 0.5,
+    effect: float | None = None,
+    contrast: str = "difference",
+    family: Any = "gaussian",
+    control_mean: float | None = None,
+    sd: float | None = None,
+    covariate_strength: float = 0.5,
+    covariate_shift: float = 0.5,
+    drift: float = 0.0,
+    validation: float = 0,
+    known_shifts: bool = False,
+) -> Scenario:
+    """A two-arm trial with external controls and one prognostic covariate.
+
+    x is N(0, 1) in the trial and N(`covariate_shift`, 1) outside it. On the link
+    scale, y's mean is the arm's intercept + `covariate_strength` · x, and external
+    rows add `drift` to the control's. With no drift, the right models are ``y ~ x``
+    and ``R ~ x`` for both shifts.
+
+    Parameters
+    ----------
+    n_trial, n_external : int
+        The numbers of trial and external rows.
+    allocation : float
+        The share of the trial that is treated, to the nearest row: 2/3 for 2:1.
+    effect : float, optional
+        The contrast of the arms' means over the trial's population: a marginal
+        effect, not a model's coefficient. By default the treated mean is higher by
+        0.3 (gaussian), 0.15 (binomial) or 0.5 (poisson).
+    contrast : {"difference", "log_ratio", "log_odds_ratio"}
+        The scale of `effect`.
+    family : {"gaussian", "binomial", "poisson"}
+        The outcome's distribution, with its canonical link.
+    control_mean : float, optional
+        The mean of y in the trial's control arm: by default 0 (gaussian), 0.3
+        (binomial) or 2 (poisson).
+    sd : float, optional
+        A gaussian outcome's standard deviation given x; 1 by default.
+    covariate_strength : float
+        The slope of x on the link scale.
+    covariate_shift : float
+        The external mean of x, in standard deviations from the trial's.
+    drift : float
+        How far external outcomes lie from those of trial controls with the same x:
+        in y's units (gaussian), log odds (binomial) or the log mean (poisson).
+    validation : float
+        The size of a validation sample from the same process, drift included, as a
+        multiple of the primary data's. 0 means none.
+    known_shifts : bool
+        Whether to add the true shifts, as the columns ``covariate_ratio`` and
+        ``concept_ratio`` for ``Known(ratio=...)``, and ``k`` and ``rho`` for
+        ``Known(probability=...)``.
+
+    Returns
+    -------
+    Scenario
+        It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> ecb.scenarios.hybrid(family="binomial", control_mean=0.25, effect=0.25).truth
+    {'treated': 0.5, 'control': 0.25, 'effect': 0.25}
+    """
+    return HybridDesign(
+        n_trial=n_trial,
+        n_external=n_external,
+        effect=effect,
+        contrast=contrast,
+        drift=drift,
+        validation=validation,
+        known_shifts=known_shifts,
+        allocation=allocation,
+        # Read as a plan reads it, so that statsmodels' families work here too.
+        family=Specification("y ~ x", "treat", family=family).family,
+        control_mean=control_mean,
+        sd=sd,
+        covariate_strength=covariate_strength,
+        covariate_shift=covariate_shift,
+    ).scenario()

@@ -18,6 +18,7 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
 
 _MOST_PROJECTED = 20_000
+_FEWEST_POINTS = 20
 _GRID = 400
 
 
@@ -79,9 +80,10 @@ def distribution(covariate: Covariate, trial: Mask) -> Distribution:
 
 
 def principal_components(found: list[Covariate], trial: Mask) -> Components | None:
-    """Of the pooled, standardized covariates; None if they span under two directions.
+    """Of the pooled, standardized covariates.
 
-    A large source is represented by a fixed random sample, weighted to its size.
+    None if they lie on a line, or on too few points to have a density. A large source
+    is represented by a fixed random sample, weighted to its size.
     """
     rng = np.random.default_rng(0)
     sources = [np.flatnonzero(rows) for rows in (trial, ~trial)]
@@ -103,6 +105,8 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     if variances[1] < 1e-8:
         return None
     scores = matrix @ directions
+    if len(np.unique(scores[:, 0].round(6))) < _FEWEST_POINTS:
+        return None
     own, external = np.split(scores, sizes[:1])
     # A component's sign is arbitrary: put the trial to the right and above.
     signs = np.where(own.mean(axis=0) < external.mean(axis=0), -1, 1)

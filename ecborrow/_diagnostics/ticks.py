@@ -63,15 +63,14 @@ class _Roomy(Locator):
         box, scale = axis.axes.bbox, axis.get_transform().transform
         points = (box.width if across else box.height) * 72 / axis.figure.dpi
         span = np.ptp(scale(np.array([low, high])))
-        for ticks in self._candidates(low, high):
-            ticks = ticks[(ticks >= low) & (ticks <= high)]
-            if len(ticks) < 2:
-                break
-            letters = max(len(_text(tick)) for tick in ticks)
-            needed = FONT_SIZE * (0.65 * letters + 1.2 if across else 2)
-            if np.diff(scale(ticks)).min() / span * points >= needed:
+        found = [t[(t >= low) & (t <= high)] for t in self._candidates(low, high)]
+        for ticks in (*found, found[0][:: max(len(found[0]) - 1, 1)]):
+            letters = np.array([len(_text(tick)) for tick in ticks])
+            needed = 0.65 * (letters[1:] + letters[:-1]) / 2 + 1.2 if across else 2
+            gaps = np.diff(scale(ticks)) / span * points
+            if len(gaps) and (gaps >= FONT_SIZE * needed).all():
                 return list(ticks)
-        return list(ticks[:1])
+        return list(found[0][len(found[0]) // 2 :][:1])
 
     def _candidates(self, low: float, high: float) -> list[Floats]:
         """From the densest to the sparsest."""

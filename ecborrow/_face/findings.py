@@ -77,7 +77,7 @@ def _effect(
     if borrows(analysis, effect):
         try:
             curve = sensitivity_curve(study, analysis, None, effect, alpha)
-        except EcborrowError as error:  # such as log(y), once y is moved below 0
+        except EcborrowError as error:
             failure = str(error)
     comparison = tables.comparison_table(analysis, effect, None, alpha)
     return EffectFindings(comparison, tipping, curve, failure)

@@ -83,9 +83,17 @@ def sensitivity_curve(
     def refit(amounts: ArrayLike) -> pd.DataFrame:
         return sensitivity_table(study, analysis, amounts, effect, alpha)
 
-    if drift is None:
-        drift = default_drifts(analysis, effect, lambda x: refit(x)["augmented"].item())
-    return refit(drift)
+    if drift is not None:
+        return refit(drift)
+    try:
+        return refit(
+            default_drifts(analysis, effect, lambda x: refit(x)["augmented"].item())
+        )
+    except EcborrowError as error:  # such as log(y), once y is moved below 0
+        raise type(error)(
+            f"The default drifts go further than this model allows. {error} Or give "
+            "plot_sensitivity smaller drifts, with drift=."
+        ) from None
 
 
 def sensitivity(

@@ -33,7 +33,9 @@ def verdict(findings: Findings, effect: str) -> str:
     elif excludes[1]:
         reading = f"Only the trial-only interval excludes {null}."
     else:
-        rests = ", so that finding rests on the external controls" if borrowed else ""
+        base = rows.loc[findings.analysis.baseline]
+        needed = borrowed and base.lower <= 0 <= base.upper
+        rests = ", so that finding rests on the external controls" if needed else ""
         reading = f"Only the shrinkage interval excludes {null}{rests}."
     if not borrowed:
         return f"{reading} Nothing was borrowed for this effect."
@@ -44,7 +46,7 @@ def verdict(findings: Findings, effect: str) -> str:
     label = effect if analysis.has_own_weight(effect) else "control"
     if (guard := analysis.borrowing[label].guard) < 0.5:
         reading += (
-            " The augmented estimate disagrees with the trial's, so the guard kept "
+            " The augmented estimate strays from the trial's, and the guard kept "
             f"only {guard:.0%} of its weight."
         )
     return (

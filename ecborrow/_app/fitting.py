@@ -1,0 +1,93 @@
+"""Run a plan on files."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._app.agreement import agreed
+from ecborrow._app.reading.table import Table, loosely
+from ecborrow._app.stacking import stacked
+from ecborrow._app.uses import column_uses, named_columns, named_source
+from ecborrow._data.formulas import Formulas, resolve_formulas
+from ecborrow._data.specification import Specification
+from ecborrow._data.study import build_study
+from ecborrow._face.model import fit_study
+from ecborrow._face.plan import Plan
+from ecborrow._face.results import Results
+from ecborrow.errors import EcborrowError
+
+
+def fit_tables(plan: Plan, tables: dict[str, Table], remarks: list[str]) -> Results:
+    """`tables` has the "data", and may have the "external" and "validation" rows."""
+    spec = _with_source(plan._spec, tables)
+    source = named_source(spec)
+    made = [source] if source is not None and "external" in tables else []
+    data = tables["data"].spelled_as(named_columns(spec))
+    for name in named_columns(spec):
+        if name not in (*data.names, *made):
+            data.column(name)  # raises, with the file's name and the nearest column
+    names = tuple(dict.fromkeys((*data.names, *made)))
+    formulas = resolve_formulas(spec, names)
+    uses = column_uses(spec, formulas)
+
+    tables = {role: table.spelled_as(uses) for role, table in tables.items()}
+    tables["data"] = data
+    optional = {
+        "data": set(made),
+        "external": {*made, spec.treatment, *spec.strata} - _in_formulas(formulas),
+        "validation": set(uses) - _in_formulas(formulas) - {spec.treatment, source},
+    }
+    columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
+    for name, use in uses.items():
+        having = {
+            role: table.column(name)
+            for role, table in tables.items()
+            if name not in optional[role]
+            or (name in table.names and use.option is not None)
+        }
+        if having:
+            values = agreed(name, list(having.values()), use, remarks)
+            for role, series in zip(having, values, strict=True):
+                columns[role][name] = series
+    # The formulas must find an unused column that they name, as in `. - id`.
+    unused = pd.Series(np.nan, range(data.n_rows))
+    columns["data"] = {
+        name: columns["data"].get(name, unused)
+        for name in data.names
+        if name in uses or name in named_columns(spec)
+    }
+    frames = {role: pd.DataFrame(found) for role, found in columns.items()}
+
+    frame = frames["data"]
+    if made:
+        origins = data.origin, tables["external"].origin
+        frame = stacked((frame, frames["external"]), origins, made[0], spec)
+    study = build_study(spec, frame, frames.get("validation"))
+    # The result records the plan as it was written, so that it has its fingerprint.
+    return fit_study(replace(study, spec=plan._spec), plan._options)
+
+
+def _in_formulas(formulas: Formulas) -> set[str]:
+    return {name for variable in formulas.inputs for name in variable.columns}
+
+
+def _with_source(spec: Specification, tables: dict[str, Table]) -> Specification:
+    """Two files say which rows are the trial's, even if the plan names no column."""
+    if "external" not in tables or named_source(spec) is not None:
+        return spec
+    if spec.source is False:
+        raise EcborrowError(
+            "The plan has source = false, so it uses no external rows. Remove that "
+            "line, or leave out --external."
+        )
+    if "validation" in tables:
+        raise EcborrowError(
+            "Nothing says which rows of the validation file are the trial's. Name "
+            'its source column in the plan, as in source = "R".'
+        )
+    taken = {loosely(name) for table in tables.values() for name in table.names}
+    name = "source"
+    while name in taken:
+        name += "_"
+    return replace(spec, source=name)

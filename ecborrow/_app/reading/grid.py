@@ -1,0 +1,104 @@
+"""Find the table in a grid of text, as a CSV file or a sheet holds one."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ecborrow._app.reading.cells import interpret
+from ecborrow._app.reading.numerals import MISSING, Cells, looks_numeric
+from ecborrow._app.reading.table import Column, Hints, Origin, Table, tidied
+
+SAMPLE = 100
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+
+
+def find_header(rows: Sequence[Sequence[str]], origin: Origin) -> int:
+    """The row with the most words, no lower than the first that fills the table.
+
+    Titles and group names above it leave gaps, and the rows below it hold numbers.
+    """
+    if not rows:
+        raise origin.error("It is empty. Export it again.")
+    filled = [{at for at, cell in enumerate(row) if cell} for row in rows]
+    in_use = sorted(set().union(*filled[len(rows) // 2 :]))
+    needed = set(in_use[1:] or in_use)  # row names have no name
+    words = []
+    for row, cells in zip(rows, filled, strict=True):
+        words.append(sum(_is_word(row[at]) for at in cells))
+        if cells >= needed:
+            break
+    if not max(words):
+        raise origin.error("It has no header. Add a first row that names the columns.")
+    # Row names are words too, and must not put a row of text ahead of its header.
+    is_below_header = len(words) > 1 and words[-2] >= max(words[-1] - 1, len(needed), 2)
+    return len(words) - 2 if is_below_header else words.index(max(words))
+
+
+def _is_word(cell: str) -> bool:
+    return not (looks_numeric(cell) or MISSING.fullmatch(cell))
+
+
+class Grid:
+    """Gathers the rows below the header, a batch at a time."""
+
+    def __init__(self) -> None:
+        self._packs: list[list[str]] = []
+        self._lines: list[int] = []
+        self._last: list[str] = []
+
+    def add(self, columns: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
+        """A later batch may be wider than an earlier one, but not narrower."""
+        while len(self._packs) < len(columns):
+            self._packs.append([Cells.pack([""] * len(self._lines))])
+        for packs, cells in zip(self._packs, columns, strict=True):
+            packs.append(Cells.pack(cells))
+        self._lines += lines
+        self._last = [cells[-1].strip() for cells in columns]
+
+    def table(
+        self,
+        header: Sequence[str],
+        origin: Origin,
+        hints: Hints,
+        usual_mark: str | None = None,
+        with_points: Collection[int] = (),
+    ) -> Table:
+        """`with_points` are the columns known to have a decimal point."""
+        origin = replace(origin, lines=np.array(self._lines, dtype=np.intp))
+        names: list[str] = []
+        columns = []
+        for at in range(len(self._packs)):
+            cells = Cells("".join(self._packs[at]), at in with_points)
+            self._packs[at] = []
+            _refuse_total(cells, self._last[at], origin)
+            name = tidied(header[at]) if at < len(header) else ""
+            if name or not (cells.is_blank or (not names and _are_row_names(cells))):
+                names.append(name or f"Unnamed: {at}")
+                columns.append(cells)
+
+        @cache
+        def file_mark() -> str | None:
+            shown = {cells.proven_mark for cells in columns} - {None}
+            return shown.pop() if len(shown) == 1 else usual_mark
+
+        def read(at: int) -> Column:
+            return interpret(columns[at], names[at], origin, hints.decimal, file_mark)
+
+        return Table(origin, tuple(names), len(self._lines), read)
+
+
+def _are_row_names(cells: Cells) -> bool:
+    """Distinct, or whole numbers: pandas repeats its index where frames were joined."""
+    values = cells.unpack()
+    return len(set(values)) == len(values) or all(map(str.isdigit, values))
+
+
+def _refuse_total(cells: Cells, last: str, origin: Origin) -> None:
+    if _TOTAL.fullmatch(last) and (values := cells.unpack()).count(last) == 1:
+        raise origin.error(
+            f"The last row ({origin.at(len(values) - 1)}) is marked '{last}', so it "
+            "seems to sum up the others. Remove it, or move it up if it is a patient."
+        )

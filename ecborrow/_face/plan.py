@@ -151,7 +151,11 @@ recalibrate, family, strata, missing
         return plan
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and self.options == other.options
+        return (
+            isinstance(other, Plan)
+            and self.options == other.options
+            and self._spec.functions == other._spec.functions
+        )
 
     def __hash__(self) -> int:
         return hash((self._spec, self._options))

@@ -100,6 +100,7 @@ def _as_labels(
     spelling, apart = common_spellings(name, use.labels, files)
     coded = [(codes, [spelling.get(x, x) for x in found]) for codes, found in coded]
     if not use.option:
+        _refuse_slips(name, apart, use)
         _require_shared_levels(name, columns, [found for _, found in coded])
     every = list(dict.fromkeys(level for _, found in coded for level in found))
     if apart or (apart := [level for level in every if MISSING.fullmatch(level)]):
@@ -132,6 +133,16 @@ def _relabelled(
             "differently."
         )
     return levels
+
+
+def _refuse_slips(name: str, apart: list[str], use: Use) -> None:
+    """Male beside male is most likely one level; C(g) says that it is not."""
+    if apart and (use.bare or set(apart) & set(use.labels)):
+        raise DataError(
+            f"The column '{name}' has {listing(apart)} in one file, which look like "
+            "spellings of the same label. Spell each label one way or, if they "
+            f"differ, write C({spelled(name)}) in place of its name in the plan."
+        )
 
 
 def _require_shared_levels(

@@ -6,12 +6,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from ecborrow._app.reading.cells import interpret
 from ecborrow._app.reading.numerals import MISSING, Cells, looks_numeric
 from ecborrow._app.reading.table import Column, Hints, Origin, Table, tidied
+from ecborrow.errors import DataError
 
 SAMPLE = 100
+_FEWEST_SUMMED = 8
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -73,7 +76,9 @@ class Grid:
         for at in range(len(self._packs)):
             cells = Cells("".join(self._packs[at]), at in with_points)
             self._packs[at] = []
-            _refuse_total(cells, self._last[at], origin)
+            last = self._last[at]
+            if _TOTAL.fullmatch(last) and cells.unpack().count(last) == 1:
+                raise _total_error(f"is marked '{last}'", origin)
             name = tidied(header[at]) if at < len(header) else ""
             if name or not (cells.is_blank or (not names and _are_row_names(cells))):
                 names.append(name or f"Unnamed: {at}")
@@ -85,7 +90,10 @@ class Grid:
             return shown.pop() if len(shown) == 1 else usual_mark
 
         def read(at: int) -> Column:
-            return interpret(columns[at], names[at], origin, hints.decimal, file_mark)
+            column = interpret(columns[at], names[at], origin, hints.decimal, file_mark)
+            if column.is_numeric and _ends_in_sum(column.values):
+                raise _total_error(f"has the sum of '{names[at]}'", origin)
+            return column
 
         return Table(origin, tuple(names), len(self._lines), read)
 
@@ -96,9 +104,19 @@ def _are_row_names(cells: Cells) -> bool:
     return len(set(values)) == len(values) or all(map(str.isdigit, values))
 
 
-def _refuse_total(cells: Cells, last: str, origin: Origin) -> None:
-    if _TOTAL.fullmatch(last) and (values := cells.unpack()).count(last) == 1:
-        raise origin.error(
-            f"The last row ({origin.at(len(values) - 1)}) is marked '{last}', so it "
-            "seems to sum up the others. Remove it, or move it up if it is a patient."
-        )
+def _ends_in_sum(values: pd.Series) -> bool:
+    """A row of totals in any language, or with no label at all."""
+    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    others, last = numbers[:-1][np.isfinite(numbers[:-1])], numbers[-1]
+    # Values of both signs could sum to the last by chance.
+    if np.count_nonzero(others) < _FEWEST_SUMMED or others.min() < 0:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(last > 1.5 * others.max() and abs(others.sum() / last - 1) < 1e-9)
+
+
+def _total_error(evidence: str, origin: Origin) -> DataError:
+    return origin.error(
+        f"The last row ({origin.at(-1)}) {evidence}, so it seems to sum up the "
+        "others. Remove it, or move it up if it is a patient."
+    )

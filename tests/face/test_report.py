@@ -198,8 +198,11 @@ def test_a_finding_that_rests_on_borrowing_is_called_that(data):
 
 
 def test_a_shut_guard_is_mentioned_beside_the_effect(data):
-    findings = fit(data.assign(y=data.y + 2 * (1 - data.R)))._findings(0.05)
+    # No effect, but external outcomes so low that borrowing in full would find one.
+    y = data.y - 0.4 * data.treat - 2 * (1 - data.R)
+    findings = fit(data.assign(y=y))._findings(0.05)
     assert "the guard kept only 0%" in words.verdict(findings, "effect")
+    assert "includes it already" in words.tipping(findings, "effect")
 
 
 def test_a_model_that_cannot_be_drifted_still_gets_its_numbers():

@@ -61,20 +61,19 @@ def tipping(findings: Findings, effect: str) -> str:
     interval = f"For {effect}, the {level_text(findings.alpha)} bias-aware interval"
     if np.isnan(point):
         return f"For {effect} there is none, as its arms were shrunk separately."
+    # With no guard, that interval can disagree with the one that the report leads with.
+    shrunk = findings.effects[effect].comparison.loc["shrinkage"]
+    includes = shrunk.lower <= 0 <= shrunk.upper
     if point == 0:
-        shrunk = findings.effects[effect].comparison.loc["shrinkage"]
-        why = (
-            ""
-            if shrunk.lower <= 0 <= shrunk.upper
-            else " It then borrows in full, which the shrinkage interval does not."
-        )
+        why = "" if includes else " Unlike the shrinkage one, it then borrows in full."
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
+    but = " The shrinkage interval includes it already." if includes else ""
     if np.isinf(point):
-        return f"{interval} excludes {null} however much bias is allowed for."
+        return f"{interval} excludes {null} however much bias is allowed for.{but}"
     scale = "" if findings.analysis.options.contrast == "difference" else " (log scale)"
     return (
         f"{interval} first includes {null} when it allows for a bias of "
-        f"{point:.3g}{scale} in the augmented estimate."
+        f"{point:.3g}{scale} in the augmented estimate.{but}"
     )
 
 

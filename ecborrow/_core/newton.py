@@ -70,8 +70,8 @@ def maximise(
         coefficients, eta = coefficients + step, moved
 
     raise FitError(
-        f"A {family.name} working model did not converge. Look for extreme values "
-        "in its terms or offset, or give it fewer terms."
+        "The model did not converge. Look for extreme values in its terms or "
+        "offset, or give it fewer terms."
     )
 
 

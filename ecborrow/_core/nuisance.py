@@ -12,8 +12,6 @@ from typing import Protocol
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.families import Family
-from ecborrow._core.glm import GLMFit
 
 
 class Estimated(Protocol):
@@ -47,11 +45,6 @@ class Nuisance:
     @classmethod
     def fixed(cls, values: Floats | Mask) -> "Nuisance":
         return cls(np.asarray(values, dtype=float))
-
-    @classmethod
-    def predicted(cls, fit: GLMFit, family: Family, n_primary: int) -> "Nuisance":
-        mean = family.mean(fit.eta[:n_primary])
-        return cls(mean, ((fit, family.variance(mean)),))
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         for parent, derivative in self.parents:

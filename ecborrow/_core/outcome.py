@@ -10,13 +10,17 @@ from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.sample import Design, Sample
 from ecborrow.errors import FitError
 
+# Beyond any outcome that the data layer admits, yet its square is still finite.
+_UNBOUNDED = 1e145
+
 
 @dataclass(frozen=True)
 class OutcomeModel:
     """`fit` is None where the outcome is constant on `rows`.
 
     `abandoned` says that the covariates gave no usable limit, so that the fit has
-    only an intercept.
+    only an intercept. `unbounded` says that a poisson mean overflows on some external
+    row; `mean` is 0 there, and cannot serve the augmented estimator.
     """
 
     rows: Ints
@@ -24,6 +28,7 @@ class OutcomeModel:
     leverage: Floats
     fit: GLMFit | None
     abandoned: bool = False
+    unbounded: bool = False
 
 
 def fit_outcome(
@@ -38,15 +43,26 @@ def fit_outcome(
         constant = Nuisance.fixed(np.full(n_primary, y[0]))
         return OutcomeModel(rows, constant, np.full(len(rows), 1 / len(rows)), None)
 
-    def attempt(design: Design) -> tuple[GLMFit, Nuisance]:
-        trial = [np.flatnonzero(sample.trial | group)]
-        fit = fit_glm(
-            design, rows, y, sample.family, population=trial, with_leverage=True
-        )
-        return fit, Nuisance.predicted(fit, sample.family, n_primary)
+    needed = sample.trial | group
 
-    fit, mean = attempt(design or sample.outcome)
-    abandoned = fit.fully_separated or not np.isfinite(mean.values).all()
+    def attempt(design: Design) -> tuple[GLMFit, Floats]:
+        population = [np.flatnonzero(needed)]
+        fit = fit_glm(
+            design, rows, y, sample.family, population=population, with_leverage=True
+        )
+        return fit, sample.family.mean(fit.eta)
+
+    try:
+        fit, mean = attempt(design or sample.outcome)
+        abandoned = fit.fully_separated or (mean[needed] > _UNBOUNDED).any()
+    except FitError:  # separation that runs too slowly to reach its limit
+        abandoned = True
     if abandoned:
         fit, mean = attempt(Design.intercept_only(n_primary))
-    return OutcomeModel(rows, mean, fit.leverage, fit, abandoned)
+    # An external row's prediction must not spoil what uses the trial alone.
+    unbounded = mean > _UNBOUNDED
+    mean = np.where(unbounded, 0, mean)
+    nuisance = Nuisance(mean, ((fit, sample.family.variance(mean)),))
+    return OutcomeModel(
+        rows, nuisance, fit.leverage, fit, bool(abandoned), bool(unbounded.any())
+    )

@@ -10,6 +10,7 @@ from ecborrow._core.families import BINOMIAL
 from ecborrow._core.glm import GLMFit, fit_glm
 from ecborrow._core.nuisance import Estimated, Nuisance, Share
 from ecborrow._core.sample import CONTROL, EXTERNAL, Design, KnownShift, Sample
+from ecborrow.errors import FitError
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def concept_shift(
     if not given.is_ratio:
         rho = values if tilt is None else BINOMIAL.mean(logit(values) + tilt)
         return Shift(Nuisance.fixed(rho * controls))
-    b = values if tilt is None else values * np.exp(-tilt)
+    b = values if tilt is None else values * np.exp(np.minimum(-tilt, 200))
     pi = Share.of(sample.arm == CONTROL, sample.trial)
     total = pi.value * k.values + (1 - k.values) * b
     total[total == 0] = 1  # k = b = 0: no trial row can be here, so ρ is 0
@@ -92,7 +93,11 @@ def _fitted(
         rows = np.flatnonzero(fitted_on)
         usable = previous is not None and not previous.n_separated
         start = previous.eta[rows] if previous is not None and usable else None
-        fit = fit_glm(design, rows, trial[rows] * 1.0, BINOMIAL, start=start)
+        try:
+            fit = fit_glm(design, rows, trial[rows] * 1.0, BINOMIAL, start=start)
+        except FitError as error:
+            name = "covariate_shift" if covered.all() else "concept_shift"
+            raise FitError(f"Cannot fit {name}. {error}") from None
 
     eta = fit.eta[:n_primary]
     slopes: list[tuple[Estimated, float]] = []

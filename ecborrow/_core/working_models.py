@@ -19,8 +19,10 @@ class WorkingModels:
 
     @property
     def usable_shifts(self) -> tuple[Shift, Shift] | None:
-        """k and ρ, if there are external rows and they overlap the trial."""
+        """k and ρ, if there are external rows and the models can reach them."""
         if self.k is None or self.rho is None:
+            return None
+        if any(model.unbounded for model in self.outcomes.values()):
             return None
         return None if self.k.no_overlap or self.rho.no_overlap else (self.k, self.rho)
 

@@ -43,12 +43,12 @@ class Table:
 def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Column:
     """`declared_factor` says that the formulas use the column only as labels."""
     dtype = series.dtype
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        return np.array(series.to_numpy(), dtype=float)
-    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+    if isinstance(dtype, pd.CategoricalDtype):
         return as_factor(series)
-    if is_numeric_dtype(dtype) and dtype.kind != "c":
-        return series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if dtype.kind in "biuf" or (is_numeric_dtype(dtype) and dtype.kind != "c"):
+        return as_float64(series)
+    if str(dtype).startswith("dictionary"):  # Arrow's category
+        return as_factor(series)
 
     values = series.to_numpy(dtype=object)
     present = ~pd.isna(values)
@@ -66,6 +66,28 @@ def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Col
     if not declared_factor:
         _refuse_ambiguous(name, factor.categories)
     return factor
+
+
+def as_float64(series: pd.Series) -> Floats:
+    """A copy. A 32-bit 6.7 is 6.6999998, which would fail `x >= 6.7`.
+
+    So where every value of a 32-bit column is a decimal of up to six digits, which
+    is as many as the type holds, those decimals are restored.
+    """
+    if isinstance(series.dtype, np.dtype):
+        values = np.array(series.to_numpy(), dtype=float)
+    else:
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if series.dtype.kind != "f" or getattr(series.dtype, "itemsize", 8) != 4:
+        return values
+    with np.errstate(all="ignore"):
+        places = np.nan_to_num(
+            5 - np.floor(np.log10(np.abs(values))), posinf=0, neginf=0
+        )
+        up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+        decimals = np.rint(values * up / down) * down / up
+        narrowed = decimals.astype(np.float32)
+    return decimals if np.array_equal(narrowed, values, equal_nan=True) else values
 
 
 def _refuse_ambiguous(name: str, levels: Iterable[str]) -> None:
@@ -91,9 +113,9 @@ def stack(primary: Table, validation: Table) -> Table:
         above = primary.columns[name]
         is_factor = [isinstance(part, pd.Categorical) for part in (above, below)]
         if all(is_factor):
-            both = union_categoricals([above, below], ignore_order=True)
-            ordered = getattr(above.dtype, "ordered", False)
-            columns[name] = both.as_ordered() if ordered else both
+            # An order survives only if both frames declare the same one.
+            differ = above.dtype != below.dtype
+            columns[name] = union_categoricals([above, below], ignore_order=differ)
         elif any(is_factor):
             first, second = ("labels" if kind else "numbers" for kind in is_factor)
             raise DataError(

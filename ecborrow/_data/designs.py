@@ -39,7 +39,9 @@ def shift_values(
             values[variable] = stacked.finite(variable)
             continue
         value = with_outcomes.finite(variable)
-        if variable == formulas.response and not np.array_equal(value[: len(y)], y):
+        if variable == formulas.response and not np.allclose(
+            value[: len(y)], y, 1e-12, 0
+        ):
             raise FormulaError(
                 f"The outcome '{variable.text}' depends on which rows it is computed "
                 "from, so the data and the validation data would disagree on it. "

@@ -78,6 +78,8 @@ def _outcome_column_giving(study: Study, y: Floats) -> Floats:
                 return column
             nudge = 1e-6 * (np.abs(column) + 1e-3 * np.abs(column).mean())
             step = np.where(unsolved, gap * nudge / (excess(column + nudge) - gap), 0)
+            if not np.isfinite(step).all():
+                break
             for _ in range(_MAX_STEPS):  # stay inside the domain of log, say
                 if not (outside := ~np.isfinite(excess(column - step))).any():
                     break

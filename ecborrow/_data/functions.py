@@ -63,6 +63,11 @@ def compare(how: str, left: Any, right: Any) -> Any:
     left, right = (side if np.ndim(side) else label(side) for side in (left, right))
     if how in ("Eq", "NotEq"):
         left, right = np.asarray(left, dtype=object), np.asarray(right, dtype=object)
+    elif not all(getattr(s.dtype, "ordered", 0) for s in (left, right) if np.ndim(s)):
+        raise TypeError(
+            "only an ordered category has an order, and a validation sample must "
+            "declare the same one; use %in% instead"
+        )
     return _COMPARISONS[how](left, right)
 
 

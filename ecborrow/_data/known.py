@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.sample import CONTROL, KnownShift
-from ecborrow._data.columns import Table
+from ecborrow._data.columns import Table, as_float64
 from ecborrow._data.phrases import counted
 from ecborrow._data.specification import Known, stated
 from ecborrow.errors import DataError
@@ -19,8 +19,7 @@ def widened(frame: pd.DataFrame, positions: Ints) -> pd.DataFrame:
     copy = frame.take(positions)
     for at, dtype in enumerate(frame.dtypes):
         if dtype.kind in "iuf" and dtype not in (np.int64, np.float64):
-            wide = copy.iloc[:, at].to_numpy(dtype=float, na_value=np.nan)
-            copy.isetitem(at, wide)
+            copy.isetitem(at, as_float64(copy.iloc[:, at]))
     return copy
 
 

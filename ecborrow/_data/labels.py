@@ -18,7 +18,8 @@ def label(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if isinstance(value, NUMBER_TYPES):
-        number: Any = value
+        # Through text, so that a 32-bit 0.1 is not 0.10000000149.
+        number: Any = float(str(value)) if isinstance(value, np.float32) else value
         return str(int(number)) if float(number).is_integer() else str(float(number))
     return str(value)
 
@@ -28,7 +29,9 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
     plain = isinstance(getattr(values, "dtype", None), np.dtype)
     is_number = plain and values.dtype.kind in "biuf"
     try:
-        codes, found = pd.factorize(np.asarray(values) if is_number else values)
+        if is_number:  # quicker as an array, which pandas needs in native byte order
+            values = np.asarray(values, dtype=values.dtype.newbyteorder("="))
+        codes, found = pd.factorize(values)
     except (TypeError, NotImplementedError):
         raise DataError(
             f"The column '{getattr(values, 'name', '')}' holds lists or other "
@@ -49,9 +52,13 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
 
 
 def as_factor(values: Any) -> pd.Categorical:
+    """An ordered category keeps its unused levels, as they are part of its order."""
     codes, labels = encode(values)
-    ordered = bool(getattr(getattr(values, "dtype", None), "ordered", False))
-    return pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object), ordered)
+    factor = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
+    if not getattr(getattr(values, "dtype", None), "ordered", False):
+        return factor
+    declared = encode(pd.Categorical(values.dtype.categories, dtype=values.dtype))[1]
+    return factor.set_categories(pd.Index(declared, dtype=object), ordered=True)
 
 
 def folded(name: str) -> str:

@@ -1,7 +1,7 @@
 """The levels of factors: IDs, misspelled labels, and levels that a source lacks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,43 @@ from ecborrow._data.columns import Column, Table
 from ecborrow._data.evaluation import Evaluator
 from ecborrow._data.expression import Expression
 from ecborrow._data.formulas import Formulas
-from ecborrow._data.labels import encode
+from ecborrow._data.labels import encode, folded
 from ecborrow._data.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
 _FEWEST_IDS = 20
 _ID_NAME = re.compile(
-    r"(^|[\W_])id([\W_]|$)|(pat|patient|subj|subject|p|u|row|case|record)_?id|^unnamed",
+    r"(^|[\W_])id([\W_]|$)|^unnamed|^[pu]id(num)?$"
+    r"|^(pat|pt|patient|u?subj|subject|participant|record|row)[\W_]?(id|no|num|number)?$",
     re.IGNORECASE,
 )
 
 
-def refuse_absent_labels(variables: Iterable[Expression], table: Table) -> None:
-    """`I(y == "Yes")` on a column of "yes" would be false in every row."""
+def check_compared_labels(
+    variables: Iterable[Expression], table: Table, title: str
+) -> None:
+    """`I(y == "yes")` would quietly be false wherever the column says "Yes"."""
     for variable in variables:
         for name, wanted in variable.labels:
-            column = table.columns[name]
-            if isinstance(column, pd.Categorical) and wanted not in column.categories:
-                raise FormulaError(
+            if not isinstance(column := table.columns[name], pd.Categorical):
+                continue
+            if wanted not in column.categories:
+                error = FormulaError if title == "data" else DataError
+                raise error(
                     f"'{variable.text}' looks for '{wanted}', which the column "
-                    f"'{name}' never has. {nearest(wanted, column.categories)}"
+                    f"'{name}' of the {title} never has. "
+                    f"{nearest(wanted, column.categories)}"
                 )
+            for level in column.categories:
+                if (
+                    folded(level) == folded(wanted)
+                    and (name, level) not in variable.labels
+                ):
+                    raise DataError(
+                        f"'{variable.text}' looks for '{wanted}', but the column "
+                        f"'{name}' of the {title} also has '{level}'. Spell each label "
+                        "one way or, if the two really differ, rename one."
+                    )
 
 
 def refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> None:
@@ -43,7 +59,7 @@ def refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> No
             distinct = len(pd.unique(column.codes[trial]))
             is_id, cure = distinct > max(_FEWEST_IDS, n_trial / 2), "group its levels"
         elif variable.text.strip("`") in variable.columns and _ID_NAME.search(
-            variable.text
+            variable.columns[0]
         ):
             own = column[trial]
             distinct = len(pd.unique(own))
@@ -96,23 +112,18 @@ def outside_trial(
 
 
 def require_validation_levels(
-    formulas: Formulas, values: Evaluator, all_arms: Ints, n_primary: int
+    name: str, values: Mapping[Expression, Column], all_arms: Ints, n_primary: int
 ) -> None:
-    """A shift cannot be carried to a level that it was not fitted on."""
+    """The shift `name` cannot be carried to a level that it was not fitted on."""
     primary = np.arange(len(all_arms)) < n_primary
-    for name, side in formulas.fitted_shifts.items():
-        covered = (all_arms <= CONTROL) | (name == "covariate_shift")
-        for variable in side.variables:
-            if formulas.uses_outcome(variable):
-                continue
-            _, lacking = _unmatched(
-                values(variable), covered & primary, covered & ~primary
+    covered = (all_arms <= CONTROL) | (name == "covariate_shift")
+    for variable, column in values.items():
+        _, lacking = _unmatched(column, covered & primary, covered & ~primary)
+        if lacking and not variable.is_offset:
+            among = "rows" if name == "covariate_shift" else "control rows"
+            raise DataError(
+                f"No {among} of the validation data have the level "
+                f"{listing(lacking)} of '{variable.text}', which the data have, "
+                f"so {name} cannot be fitted for it. Code it alike in both frames, "
+                "or merge that level with another."
             )
-            if lacking:
-                among = "rows" if name == "covariate_shift" else "control rows"
-                raise DataError(
-                    f"No {among} of the validation data have the level "
-                    f"{listing(lacking)} of '{variable.text}', which the data have, "
-                    f"so {name} cannot be fitted for it. Merge that level with "
-                    "another, or use a validation sample that has it."
-                )

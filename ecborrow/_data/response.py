@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.evaluation import Evaluator
 from ecborrow._data.expression import Expression
 from ecborrow._data.labels import label
@@ -40,4 +40,13 @@ def response_values(response: Expression, values: Evaluator, family: str) -> Flo
             f"The outcome '{name}' is of size {size:.0e}, so its variance cannot be "
             "computed. Rescale it."
         )
+    return y
+
+
+def without_rounding_noise(y: Floats, arm: Ints) -> Floats:
+    """Make exactly constant an arm that is so but for rounding, as `a - b` may be."""
+    for code in range(arm.max() + 1):
+        own = y[arm == code]
+        if 0 < np.ptp(own) <= 1e-13 * abs(own[0]):
+            y = np.where(arm == code, np.median(own), y)
     return y

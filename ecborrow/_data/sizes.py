@@ -6,7 +6,7 @@ from ecborrow._core.arrays import Ints
 from ecborrow._core.basis import orthonormal_basis
 from ecborrow._core.sample import CONTROL, EXTERNAL, Sample
 from ecborrow._data.arms import ArmLabels
-from ecborrow._data.phrases import counted
+from ecborrow._data.phrases import counted, listing
 from ecborrow.errors import DataError
 
 ROWS_PER_COEFFICIENT = 5
@@ -30,13 +30,14 @@ def require_rows_in_arms(arm: Ints, labels: ArmLabels) -> None:
         )
 
 
-def require_validation_sources(arm: Ints, source: str | None) -> None:
+def require_validation_sources(arm: Ints, source: str | None, removal: str) -> None:
+    """`removal` says which levels cost rows, as that may be the cause."""
     for code, rows in ((CONTROL, "trial controls"), (EXTERNAL, "external rows")):
         if not (arm == code).any():
             raise DataError(
                 f"The validation data have no usable {rows} (the source column is "
                 f"'{source}'). A shift compares the two sources, so they need both "
-                "trial controls and external rows."
+                f"trial controls and external rows. {removal}".strip()
             )
 
 
@@ -78,5 +79,24 @@ def _support(sample: Sample, code: int) -> dict[str, float]:
     if sample.family.name == "binomial":
         counts |= {"event": y.sum(), "non-event": len(y) - y.sum()}
     elif sample.family.name == "poisson":
-        counts["event"] = y.sum()
+        counts["event"] = max(y.sum(), int((y > 0).sum()))  # y may be a rate
     return counts
+
+
+def check_strata(sample: Sample, columns: tuple[str, ...]) -> list[str]:
+    """Blocks put several arms in a stratum, so strata without them are a mistake."""
+    if sample.strata is None:
+        return []
+    stratum, arm = sample.strata[sample.trial], sample.arm[sample.trial]
+    cells = np.unique(stratum * len(sample.arm_codes) + arm)
+    alone = np.count_nonzero(np.bincount(cells // len(sample.arm_codes))[stratum] == 1)
+    if 2 * alone <= len(arm):
+        return []
+    message = (
+        f"{alone:,} of {len(arm):,} trial rows are in a stratum of {listing(columns)} "
+        "that has only one arm, which permuted blocks would not give. Check that "
+        "strata= names the groups within which the trial was randomized."
+    )
+    if alone == len(arm):
+        raise DataError(message)
+    return [message]

@@ -19,7 +19,7 @@ from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.phrases import counted, listing
-from ecborrow._data.response import response_values
+from ecborrow._data.response import response_values, without_rounding_noise
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
 from ecborrow._data.specification import Specification, stated
 from ecborrow.errors import DataError, EcborrowError
@@ -51,7 +51,9 @@ def build_study(spec: Specification, data: Any, validation_data: Any = None) -> 
     arm, labels = assign_arms(frame, spec, formulas.source)
     rows = primary_rows(frame, arm, spec, formulas)
     sizes.require_rows_in_arms(rows.arm, labels)
-    levels.refuse_absent_labels((formulas.response, *formulas.inputs), rows.table)
+    levels.check_compared_labels(
+        (formulas.response, *formulas.inputs), rows.table, "data"
+    )
     validation = None
     if validation_data is not None:
         validation = _read_validation(validation_data, spec, formulas, labels)
@@ -68,7 +70,8 @@ def build_study(spec: Specification, data: Any, validation_data: Any = None) -> 
         cautions.append(removal)
         values = stacked_values(rows, validation, spec)
     if validation is not None:
-        sizes.require_validation_sources(validation.arm, formulas.source)
+        sizes.require_validation_sources(validation.arm, formulas.source, removal)
+        _check_validation_values(validation, spec, formulas)
 
     calls = any(callable(stated(k)[1]) for k in formulas.known_shifts.values())
     copy = widened(frame.data, rows.positions) if calls else None
@@ -76,6 +79,7 @@ def build_study(spec: Specification, data: Any, validation_data: Any = None) -> 
     if sample.has_validation:
         cautions += repeated_rows(values.table, sample.all_arms, len(sample.y))
     cautions += sizes.check_arm_sizes(sample, labels)
+    cautions += sizes.check_strata(sample, spec.strata)
     index = frame.data.index.take(rows.positions)
     return Study(
         spec,
@@ -108,6 +112,22 @@ def _read_validation(
     frame = Frame(data, "validation data")
     arm, _ = assign_arms(frame, spec, formulas.source, labels)
     return validation_rows(frame, arm, spec, formulas)
+
+
+def _check_validation_values(
+    rows: Rows, spec: Specification, formulas: Formulas
+) -> None:
+    """Hold its labels and outcomes to the rules of the primary data."""
+    used = [v for side in formulas.fitted_shifts.values() for v in side.inputs]
+    levels.check_compared_labels(used, rows.table, "validation data")
+    if set(formulas.response.columns) <= set(rows.table.columns):
+        controls = rows.table.take(np.flatnonzero(rows.arm <= CONTROL))
+        try:
+            response_values(
+                formulas.response, Evaluator(controls, spec.functions), spec.family
+            )
+        except DataError as error:
+            raise DataError(f"In the validation data: {error}") from None
 
 
 def _within_trial_levels(
@@ -150,6 +170,7 @@ def _sample(
 ) -> Sample:
     primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
     y = response_values(formulas.response, primary, spec.family)
+    y = without_rounding_noise(y, rows.arm)
     all_arms = rows.arm
     store = DesignStore(len(y))
     shifts: dict[str, Design | KnownShift] = {}
@@ -157,7 +178,6 @@ def _sample(
     if (rows.arm == EXTERNAL).any():
         if validation is not None:
             all_arms = np.concatenate([rows.arm, validation.arm])
-            levels.require_validation_levels(formulas, stacked, all_arms, len(y))
         shift_store = store if validation is None else DesignStore(len(all_arms))
         shifts |= _fitted_shifts(formulas, stacked, all_arms, y, shift_store)
         for name, known in formulas.known_shifts.items():
@@ -186,8 +206,11 @@ def _fitted_shifts(
     y: Floats,
     store: DesignStore,
 ) -> dict[str, Design]:
+    designs = {}
     # The concept shift first: it is usually the widest, and the others a part of it.
-    return {
-        name: store.design(side, shift_values(side, formulas, stacked, all_arms, y))
-        for name, side in reversed(formulas.fitted_shifts.items())
-    }
+    for name, side in reversed(formulas.fitted_shifts.items()):
+        values = shift_values(side, formulas, stacked, all_arms, y)
+        if len(all_arms) > len(y):
+            levels.require_validation_levels(name, values, all_arms, len(y))
+        designs[name] = store.design(side, values)
+    return designs

@@ -14,6 +14,8 @@ from ecborrow._data.phrases import counted, listing
 from ecborrow._data.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
 
+_ABSURD = 10  # times the largest count observed
+
 
 def fit_cautions(study: Study, analysis: Analysis) -> list[str]:
     sample, models = analysis.sample, analysis.models
@@ -26,6 +28,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[str]:
         found += _outcome_cautions(
             sample, model, title, everywhere["the outcome model"]
         )
+        found += _extrapolation(analysis, model, title)
     for title, shift in (
         ("the covariate shift", models.k),
         ("the concept shift", models.rho),
@@ -81,8 +84,8 @@ def _outcome_cautions(
         )
     elif model.abandoned:
         yield (
-            f"The covariates separate the outcomes in {arm} so completely that its "
-            "outcome model has no usable limit. That arm uses y ~ 1 instead."
+            f"Separation, or an extreme covariate, leaves the outcome model of {arm} "
+            "with no usable limit. That arm uses y ~ 1 instead."
         )
     else:
         if lost := _lost(model.fit, collinear):
@@ -97,6 +100,27 @@ def _outcome_cautions(
                 f"{counted(model.fit.n_separated, 'row')} perfectly. The result is the "
                 "limit that the fit tends to."
             )
+
+
+def _extrapolation(analysis: Analysis, model: OutcomeModel, arm: str) -> Iterator[str]:
+    """A log link turns an outlying covariate into an absurd prediction."""
+    sample, k = analysis.sample, analysis.models.k
+    if sample.family.name != "poisson":
+        return
+    weight = 1 if k is None else np.maximum(sample.trial, k.probability.values)
+    largest = (weight * model.mean.values).max()
+    if model.unbounded:
+        yield (
+            f"The outcome model of {arm} predicts an infinite count for some external "
+            "rows, so nothing is borrowed and the result is trial_only. Look for "
+            "extreme covariates among those rows."
+        )
+    elif largest > _ABSURD * sample.y.max():
+        yield (
+            f"The outcome model of {arm} predicts a count of {largest:.2g} or more "
+            f"outside that arm, though none above {sample.y.max():g} was seen. The "
+            "estimates may be far off: transform the covariate with extreme values."
+        )
 
 
 def _shift_cautions(

@@ -30,6 +30,8 @@ def _data_notes(study: Study) -> Iterator[str]:
                 "values. The result describes complete cases, and can be biased if "
                 "treatment affects what is missing."
             )
+    if study.validation is None and not study.spec.recalibrate:
+        yield "recalibrate=False changes nothing, as there is no validation sample."
     if own := study.labels.external_arms:
         yield f"External rows labelled {listing(own)} are taken as controls."
 
@@ -50,8 +52,9 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         which = "the effect" if len(gains) == 1 else ", ".join(slight)
         yield (
             f"There is next to nothing to borrow for {which}: the external rows could "
-            "lower its variance by less than 1% of trial_only's. Shift models that are "
-            "free to fit anything use up all that those rows know. The three ways "
+            "lower its variance by less than 1% of trial_only's. This happens when "
+            "the shift models are free to fit anything, which uses up all that those "
+            "rows know, or when few of them resemble the trial's. The three ways "
             "to gain are a validation sample (not a split of this trial), a known "
             "shift, or a narrower concept shift (without the outcome, say), which is "
             "an assumption that the guard then checks."

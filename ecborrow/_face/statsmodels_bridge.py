@@ -67,6 +67,8 @@ def t_test(params: pd.Series, covariance: pd.DataFrame, hypotheses: Any) -> Any:
     pattern = "|".join(map(re.escape, sorted(plain, key=len, reverse=True)))
 
     def translate(item: Any) -> Any:
+        if isinstance(item, pd.Series | pd.DataFrame):
+            return _in_order(item, params.index)
         if not isinstance(item, str):
             return item
         return re.sub(rf"(?<!\w)(?:{pattern})(?!\w)", lambda m: plain[m.group()], item)
@@ -74,6 +76,8 @@ def t_test(params: pd.Series, covariance: pd.DataFrame, hypotheses: Any) -> Any:
     translated = translate(hypotheses)
     if isinstance(hypotheses, list):
         translated = [translate(item) for item in hypotheses]
+    elif isinstance(hypotheses, tuple) and hypotheses:
+        translated = (translate(hypotheses[0]), *hypotheses[1:])
     model = SimpleNamespace(data=SimpleNamespace(cov_names=list(plain.values())))
     results = LikelihoodModelResults(model, params.to_numpy(), covariance.to_numpy())
     results.df_resid = np.inf
@@ -92,3 +96,16 @@ def t_test(params: pd.Series, covariance: pd.DataFrame, hypotheses: Any) -> Any:
             value.flat[undefined] = np.nan
             setattr(test, name, value)
     return test
+
+
+def _in_order(weights: pd.Series | pd.DataFrame, estimands: pd.Index) -> Floats:
+    """statsmodels would read labelled weights by position."""
+    table = weights.to_frame().T if isinstance(weights, pd.Series) else weights
+    if isinstance(table.columns, pd.RangeIndex):
+        return table.to_numpy()
+    if not (table.columns.is_unique and table.columns.isin(estimands).all()):
+        raise EcborrowError(
+            f"The hypothesis is labelled {listing(table.columns)}. Label it with the "
+            f"estimands, each once: {listing(estimands)}."
+        )
+    return table.reindex(columns=estimands, fill_value=0).to_numpy()

@@ -53,7 +53,8 @@ def bias_aware(
     1 − α quantile of |N(t, 1)|; one-sided, it is |w| B + z s. Both are convex in w.
     """
     z = critical_value(alpha, alternative)
-    if not blend.best or bound == np.inf:
+    # Past this bound the best weight is 0 to rounding.
+    if not blend.best or bound > 1e12 * np.sqrt(blend.curvature):
         return blend.baseline, z * blend.std_err(0)
 
     def reach_and_slope(share: float) -> tuple[float, float]:

@@ -367,3 +367,83 @@ def test_lalonde_after_a_round_trip(lalonde, tmp_path, via):
         back = pl.from_pandas(narrow)
     terms = f"{LALONDE_TERMS} + I(age^2)"
     assert_same(fit(back, terms, "re78 - re75"), fit(lalonde, terms, "re_dif"))
+
+
+@pytest.mark.parametrize(
+    "dtype", ["float32", "Float32", "float32[pyarrow]", ">f4", ">f8"]
+)
+def test_narrow_decimals_keep_their_side_of_a_threshold(data, dtype):
+    data["h"] = (6.7 + 0.3 * data.y).round(1)
+    data["dose"] = data.g.map({"a": 0.1, "b": 0.2, "c": 0.0})
+    other = data.astype({"h": dtype, "dose": dtype, "treat": dtype})
+    options = {"terms": "x + I(dose == 0.1)", "left": "h >= 6.7", "family": "binomial"}
+    assert_same(fit(other, **options), fit(data, **options))
+
+
+@pytest.mark.parametrize(
+    ("family", "left", "spoil", "named"),
+    [
+        ("binomial", "y", lambda y: y + 1, "validation data.*0/1"),
+        ("binomial", "y == 1", lambda y: 2 * y, "validation data have the level '1'"),
+        ("poisson", "y", lambda y: y.where(y < 3, -99), "validation data.*negative"),
+    ],
+)
+def test_a_validation_outcome_is_checked_too(family, left, spoil, named):
+    data, other = (simulated(seed, family=family) for seed in (0, 1))
+    options = {"family": family, "concept_shift": None}
+    with pytest.raises(ecb.DataError, match=named):
+        model(data, left=left, validation=other.assign(y=spoil(other.y)), **options)
+
+
+def test_a_compared_label_must_be_spelled_one_way(data):
+    shouting = simulated(1).assign(g=lambda d: d.g.str.upper())
+    for terms, named in (
+        ("I(g == 'a')", "'g' of the validation data"),
+        ("g", "g = 'A'"),
+    ):
+        with pytest.raises(ecb.DataError, match=named):
+            model(data, terms, validation=shouting)
+    data.loc[500:, "g"] = shouting.g
+    with pytest.raises(ecb.DataError, match="also has 'A'"):
+        model(data, "I(g == 'a')")
+    assert_same(
+        fit(data, "I(g %in% c('a', 'A'))"),
+        fit(data.assign(z=data.g.isin(["a", "A"])), "z"),
+    )
+
+
+def test_an_ordered_category_keeps_its_order_across_frames(data):
+    order = pd.CategoricalDtype(["c", "b", "a"], ordered=True)
+    data = data[data.g != "c"].astype({"g": order})
+    other = simulated(1).astype({"g": order})
+    assert_same(
+        *(fit(data, f"I(g {how} 'a')", validation=other) for how in (">=", "=="))
+    )
+    with pytest.raises(ecb.FormulaError, match="declare the same"):
+        model(data, "I(g >= 'a')", validation=other.astype({"g": str}))
+
+
+def test_numeric_ids_are_known_by_name(data):
+    serial = np.random.default_rng(0).permutation(600)
+    for name in ("ptid", "PATNO", "subject", "study_id", "Unnamed: 0"):
+        with pytest.raises(ecb.DataError, match="looks like an ID"):
+            model(data.assign(**{name: serial}), ".")
+    expected = fit(data.assign(id=serial), "I(id)")
+    for name in ("lipids", "fluid_ml"):
+        assert_same(fit(data.assign(**{name: serial}), name), expected)
+
+
+def test_reusing_only_the_trial_in_a_validation_sample_warns(data):
+    fit_warned(
+        "120 trial controls",
+        data,
+        validation=pd.concat([data[:240], simulated(1)[240:]]),
+    )
+
+
+def test_strata_that_cannot_be_blocks(data):
+    with pytest.raises(ecb.DataError, match=r"240 of 240.*only one arm"):
+        model(data, strata="x")
+    fit_warned(
+        "only one arm", data.assign(s=data.index.where(data.index > 9, 0)), strata="s"
+    )

@@ -257,3 +257,37 @@ def test_a_shared_matrix_gives_the_numbers_of_separate_ones():
     np.testing.assert_allclose(
         numbers(shared.fit()), numbers(fit(data, "g + scale(x) + g:age", **options))
     )
+
+
+@pytest.mark.parametrize(
+    ("x", "said"), [(9999, "infinite count"), (99, "may be far off")]
+)
+def test_an_extreme_external_row_cannot_change_a_poisson_trial_only(x, said):
+    data = simulated(family="poisson")
+    expected = numbers(fit(data, family="poisson"))[:6]
+    data.loc[599, "x"] = x
+    result = fit_warned(said, data, family="poisson")
+    np.testing.assert_allclose(numbers(result)[:6], expected)
+    assert np.isfinite(numbers(result)).all()
+
+
+def test_separation_with_no_reachable_limit_leaves_an_intercept():
+    data = simulated(0, 20, 0, "poisson")
+    treated = data.treat == 1
+    data.loc[treated, "x"] = [1, 2, 3, 4, 5, 5.1, 7, 8, 9, 300]
+    data.loc[treated, "y"] = [0, 0, 0, 0, 1, 0, 0, 0, 0, 0]
+    result = fit_warned("Separation", data, "x + I(x^2)", family="poisson")
+    assert result.params.treated == pytest.approx(0.1)
+
+
+def test_an_outcome_that_is_constant_but_for_rounding(data):
+    data["y"] = data.y.where(data.treat == 0, data.x + 0.1)
+    assert fit_warned("constant", data, "age", "y - x").bse.treated == 0
+
+
+def test_rates_are_not_taken_for_few_events():
+    data = simulated(family="poisson")
+    rates = fit(data, left="y / 1000", family="poisson")
+    np.testing.assert_allclose(
+        1000 * numbers(rates), numbers(fit(data, family="poisson"))
+    )

@@ -48,7 +48,7 @@ def test_a_validation_sample_needs_a_shift_to_fit(data):
         model(data, source="R", validation=data, **known)
 
 
-@pytest.mark.parametrize(("terms", "share"), [("x", 0.3), ("g", 1)])
+@pytest.mark.parametrize(("terms", "share"), [("x", 0.3), ("age", 1)])
 def test_a_validation_sample_that_repeats_the_data_warns(data, terms, share):
     with pytest.warns(ecb.BorrowingWarning, match="independent"):
         model(data, terms, validation=data.sample(frac=share, random_state=0))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from statsmodels.genmod.generalized_linear_model import GLMResultsWrapper
@@ -136,3 +137,12 @@ def test_lalonde_is_the_published_sample(lalonde):
     groups = lalonde.groupby(["R", "treat"]).re78
     assert groups.size().to_dict() == {(0, 0): 2490, (1, 0): 425, (1, 1): 297}
     np.testing.assert_allclose(groups.mean()[1], [5.090, 5.976], atol=5e-4)
+
+
+def test_t_test_reads_labelled_weights_by_label(data):
+    result = fit(data)
+    weights = pd.Series({"effect": 1, "control": 0})
+    for hypothesis in (weights, weights.to_frame().T, (weights, 0)):
+        assert result.t_test(hypothesis).pvalue == pytest.approx(result.pvalues.effect)
+    with pytest.raises(ecb.EcborrowError, match="'efect'"):
+        result.t_test(pd.Series({"efect": 1}))

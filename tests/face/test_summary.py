@@ -44,7 +44,7 @@ def test_long_names_stay_within_80_columns():
     [
         (
             {},
-            "primary data. Assumes that this logistic model is right, and so no concept",
+            "Assumes that this logistic model is right, and so no concept shift",
         ),
         (
             {"concept_shift": ecb.Known(ratio=1)},

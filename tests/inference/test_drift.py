@@ -80,12 +80,14 @@ def test_interval_widens_with_the_bound_up_to_the_baselines(
 ):
     data = simulated(seed, family=family)
     result = fit(data, family=family, baseline=baseline, cov_type=cov_type)
-    intervals = [result.confint(max_bias=b) for b in (0, 0.02, 0.1, 1, 1e6, np.inf)]
+    intervals = [
+        result.confint(max_bias=b) for b in (0, 0.02, 0.1, 1, 1e6, 1e300, np.inf)
+    ]
     lengths = np.array([table.upper - table.lower for table in intervals])
     assert (np.diff(lengths, axis=0) > -1e-12).all()
     expected = result.estimates.loc[baseline][["lower", "upper"]]
     np.testing.assert_allclose(intervals[-1], expected, atol=1e-12)
-    np.testing.assert_allclose(intervals[-2], expected, atol=1e-8)
+    np.testing.assert_allclose(intervals[-3], expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("baseline", ["trial_only", "unadjusted"])

@@ -28,13 +28,14 @@ class WorkingModels:
 
 
 def fit_working_models(
-    sample: Sample, *, before_shuffle: WorkingModels | None = None, drift: float = 0.0
+    sample: Sample, *, reuse: WorkingModels | None = None, drift: float = 0.0
 ) -> WorkingModels:
-    """Fit the models, keeping those of `before_shuffle` that a shuffle left alone.
+    """Fit the models, keeping those of `reuse` whose rows are the same.
 
+    `reuse` was fitted to the same trial outcomes and sources, perhaps in other arms.
     `drift` supposes that the external outcomes are off by so much on the link scale.
     """
-    before = before_shuffle or WorkingModels({})
+    before = reuse or WorkingModels({})
     outcomes = {}
     for label, code in sample.arm_codes.items():
         group, old = sample.arm == code, before.outcomes.get(label)

@@ -13,7 +13,7 @@ from ecborrow._diagnostics.covariates import require_external_rows
 from ecborrow._diagnostics.drift_range import default_drifts
 from ecborrow._face import tables
 from ecborrow._face.formats import level_text
-from ecborrow._face.sections import _as_text, ratio_name
+from ecborrow._face.sections import estimate_text, ratio_name
 from ecborrow._inference import wald
 from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow.errors import EcborrowError
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def effect_text(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
     """Estimates of one effect as the summary words them: a ratio is not a log."""
-    return _as_text(rows, as_ratio=analysis.options.contrast != "difference")
+    return estimate_text(rows, as_ratio=analysis.options.contrast != "difference")
 
 
 def arm_of(study: Study, effect: str) -> str:

@@ -351,7 +351,9 @@ class Results:
         drift : float or array_like
             For a gaussian outcome, in the units of the formula's left side.
             Otherwise on the link scale: a log odds ratio or a log rate ratio.
-            A validation sample is taken to be free of it.
+            A validation sample is taken to be free of it. Under a gaussian drift, a
+            known concept shift is evaluated again if it is a function, but keeps its
+            values if it is a column.
         arm : label, optional
         alpha : float
             One minus the confidence level.
@@ -361,7 +363,7 @@ class Results:
         pandas.DataFrame
             For each drift, the shrinkage effect's ``estimate``, ``lower``, ``upper``
             and ``weight``, and the ``augmented`` effect. The estimate bends back to
-            the baseline as the guard shuts; the augmented one does not.
+            the baseline as the guard shuts; the augmented one has no guard.
         """
         check_alpha(alpha)
         effect = self._effect(arm)

@@ -9,6 +9,7 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Ints
 from ecborrow._core.sample import CONTROL, EXTERNAL
 from ecborrow._data.arms import NO_ARM, NO_SOURCE
+from ecborrow._data.phrases import counted
 from ecborrow._data.specification import Known
 from ecborrow._data.study import Study
 from ecborrow._face import tables
@@ -69,7 +70,7 @@ def _of(analysis: Analysis, estimates: pd.DataFrame, label: str) -> pd.DataFrame
     return estimates.xs(label, level="estimand").loc[_shown(analysis)]
 
 
-def _as_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
+def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
     """The estimates, limits and errors of one estimand, in one format."""
     numbers, std_err = rows[["estimate", "std_err", "lower", "upper"]], rows["std_err"]
     if as_ratio:
@@ -83,7 +84,7 @@ def _headline(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Item
     contrast, items = analysis.options.contrast, []
     for effect in analysis.sample.effects:
         rows = _of(analysis, estimates, effect)
-        text = _as_text(rows, as_ratio=contrast != "difference")
+        text = estimate_text(rows, as_ratio=contrast != "difference")
         sentences = [
             f"{text.estimate[name]} ({level_text(alpha)} CI {text.lower[name]} to "
             f"{text.upper[name]}; {pvalue_phrase(rows.pvalue[name])}) {how}"
@@ -174,7 +175,7 @@ def _estimates(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Tab
     cells = []
     for label in analysis.borrowing:
         rows = _of(analysis, estimates, label)
-        text = _as_text(rows, as_ratio=False)
+        text = estimate_text(rows, as_ratio=False)
         for at, name in enumerate(rows.index):
             is_effect = label in analysis.sample.effects
             p = pvalue_text(rows.pvalue[name]) if is_effect else ""
@@ -194,7 +195,7 @@ def _estimates(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Tab
 def _ratios(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Table:
     cells = []
     for effect in analysis.sample.effects:
-        text = _as_text(_of(analysis, estimates, effect), as_ratio=True)
+        text = estimate_text(_of(analysis, estimates, effect), as_ratio=True)
         for at, (name, row) in enumerate(text.iterrows()):
             cells.append(
                 ["" if at else effect, name, row.estimate, row.lower, row.upper]
@@ -236,10 +237,13 @@ def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> Table:
 def _borrowing(analysis: Analysis, alpha: float) -> Iterator[tuple[str, list[str]]]:
     amount = amount_borrowed(analysis)
     if amount.effective_size:
+        gain = "nothing is gained for the control arm"
+        if worth := round(amount.equivalent_controls):
+            gain = f"the gain is worth {counted(worth, 'more trial control')}"
         sentence = (
             f"External rows carry {amount.external_share:.0%} of the augmented control "
             f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
-            f"the gain is worth {amount.equivalent_controls:,.0f} more trial controls."
+            f"{gain}."
         )
     else:
         sentence = "Nothing is borrowed for the control arm."
@@ -265,5 +269,7 @@ def _borrowing(analysis: Analysis, alpha: float) -> Iterator[tuple[str, list[str
             f"would lower the {level_text(alpha)} interval's coverage to "
             f"{worst.coverage[label]:.1%}."
         )
-    yield "Drift test", [" ".join([*tests, "A moderate drift can escape this test."])]
+    if any(wald.pvalue(analysis.borrowing[label].drift_z) > alpha for label in labels):
+        tests.append("A moderate drift can escape this test.")
+    yield "Drift test", [" ".join(tests)]
     yield "Worst case", [" ".join([*cases, "In large samples no drift does worse."])]

@@ -131,5 +131,5 @@ def _shuffled(
     rng: np.random.Generator,
 ) -> float:
     sample = shuffle_arms(sample, rows, rng)
-    models = fit_working_models(sample, before_shuffle=before)
+    models = fit_working_models(sample, reuse=before)
     return statistic(analyse(sample, options, models, with_unadjusted=False), effect)

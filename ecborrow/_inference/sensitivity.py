@@ -1,5 +1,7 @@
 """The fit again, supposing that the external outcomes are off by stated amounts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -36,10 +38,11 @@ def sensitivity_table(
 
 
 def _refit(study: Study, analysis: Analysis, amount: float) -> Analysis:
-    if study.sample.family is GAUSSIAN:
-        return analyse(without_drift(study, amount), analysis.options)
-    models = fit_working_models(study.sample, drift=amount)
-    return analyse(study.sample, analysis.options, models)
+    sample, reuse = study.sample, replace(analysis.models, rho=None)  # only ρ changes
+    if sample.family is GAUSSIAN:
+        sample, amount = without_drift(study, amount), 0.0
+    models = fit_working_models(sample, reuse=reuse, drift=amount)
+    return analyse(sample, analysis.options, models, with_unadjusted=False)
 
 
 def _amounts(drift: ArrayLike, *, on_link_scale: bool) -> Floats:

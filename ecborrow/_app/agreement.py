@@ -18,7 +18,11 @@ from ecborrow._data.tokens import spelled
 from ecborrow.errors import DataError
 
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T]|$)|\d\d?[- ]?[A-Za-z]{3}[- ]?\d{4}|.*\d:\d\d:\d\d"
+    r"""  \d{1,4} ([-/.]) \d\d? \1 \d{1,4} ([ T]|$)  # 2024-01-31, 31/01/2024
+        | \d\d? [- ]? [A-Za-z]{3} [- ]? \d{4}       # 31JAN2024
+        | .* \d:\d\d:\d\d                           # any time of day
+    """,
+    re.VERBOSE,
 )
 
 

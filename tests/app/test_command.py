@@ -106,6 +106,7 @@ def test_a_report_never_replaces_an_input(fit, study):
     assert {path: path.read_bytes() for path in before} == before
 
 
+@pytest.mark.usefixtures("direct")
 def test_ctrl_c_leaves_an_old_report_whole(fit, study, monkeypatch):
     def interrupt(descriptor):
         raise KeyboardInterrupt
@@ -140,7 +141,7 @@ def test_a_closed_pipe():
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "wb") as closed:
-        command = [sys.executable, "-m", "ecborrow", "demo"]
+        command = [sys.executable, "-m", "ecborrow", "--help"]
         done = subprocess.run(command, stdout=closed, stderr=subprocess.PIPE, cwd=ROOT)
     assert (done.returncode, done.stderr) == (141, b"")
 

@@ -58,6 +58,7 @@ def test_floats_come_back_exactly(tmp_path_factory, values, mark):
         ("<18|20|30", ["<18", "20", "30"]),
         ("1_000|2|٣", ["1_000", "2", "٣"]),
         ("0.5|0,25|0.75", ["0.5", "0,25", "0.75"]),
+        ("\x015|1", ["\x015", "1"]),
         ("T|F", ["T", "F"]),
     ],
 )
@@ -80,6 +81,7 @@ def test_what_a_column_holds(read, cells, expected):
         (",x,z\nfirst,a,b\nsecond,c,d\n", {}, "a"),
         ('"x","z"\n"first","a","b"\n"second","c","d"\n', {}, "a"),
         ("Study\nx,z\na,b\nc,d\n", {}, "a"),
+        ("Exported by,Jane\nx,z,w\n1,2,3\n", {}, 1),
         ("x,2019,2020\n1,2,3\n", {}, 1),
         ("x,,z\n1,note,3\n", {}, 1),
         ("x,z\nTotal,1\nPartial,2\nTotal,3\n", {}, "Total"),

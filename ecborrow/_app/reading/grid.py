@@ -35,9 +35,12 @@ def find_header(rows: Sequence[Sequence[str]], origin: Origin) -> int:
             break
     if not max(words):
         raise origin.error("It has no header. Add a first row that names the columns.")
-    # Row names are words too, and must not put a row of text ahead of its header.
-    is_below_header = len(words) > 1 and words[-2] >= max(words[-1] - 1, len(needed), 2)
-    return len(words) - 2 if is_below_header else words.index(max(words))
+    # In a table of text alone, row names give each row one word more than the header.
+    below = rows[len(words) - 1 :]
+    is_all_text = all(_is_word(cell) for row in below for cell in row if cell)
+    if is_all_text and len(words) > 1 and words[-2] == words[-1] - 1 > 1:
+        return len(words) - 2
+    return words.index(max(words))
 
 
 def _is_word(cell: str) -> bool:

@@ -63,7 +63,8 @@ class Cells:
 
     @cached_property
     def _all_shapes(self) -> frozenset[str]:
-        text = self.packed.replace("−", "-")
+        # A leading zero hides as \x01 while the other digits change.
+        text = self.packed.replace("−", "-").replace("\x01", "?")
         for before in "\0-+":
             text = text.replace(f"{before}0", f"{before}\x01")
         return frozenset(text.translate(_TO_SHAPE).split("\0")[1:])
@@ -95,8 +96,9 @@ class Cells:
         text, gaps = self.packed.replace("−", "-"), set(self.gaps)
         changes = [(s, "") for s in _SPACERS + OTHER_MARK[mark]] + [(mark, ".")]
         for old, new in changes:
-            text = text.replace(old, new)
-            gaps = {gap.replace(old, new) for gap in gaps}
+            if old != new and any(old in shape for shape in self._all_shapes):
+                text = text.replace(old, new)
+                gaps = {gap.replace(old, new) for gap in gaps}
         cells = text.split("\0")[1:]
         if gaps:
             cells = ["nan" if cell in gaps else cell for cell in cells]

@@ -11,6 +11,7 @@ import argparse
 import base64
 import difflib
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -81,7 +82,7 @@ def render(source: Path) -> Page:
         if cell.cell_type == "markdown":
             blocks.append(cell.source.replace("](../", "]("))
             continue
-        blocks.append(fenced("python", cell.source))
+        blocks.append(fenced("python", re.sub(r"  # noqa.*", "", cell.source)))
         for output in cell.get("outputs", []):
             if output.get("name") == "stdout":
                 blocks.append(fenced("text", output.text))

@@ -63,7 +63,7 @@ for outcome in ["re78", "re_dif"]:
 #
 # - A **covariate shift**: they hold different kinds of people. (Covariates are what
 #   was measured before treatment, such as age.) Weighting can repair this, by counting
-#   an external man for more if he resembles the trial's men.
+#   an external man for more if he resembles the trial's men, as long as some do.
 # - A **concept shift**: untreated people with the *same* covariates have different
 #   outcomes in the two sources. Weighting on those covariates cannot repair it.
 #
@@ -151,19 +151,22 @@ print(change.fit().summary())
 # | difference | `augmented` minus `trial_only`. |
 # | drift z | That difference over its standard error. Far from 0 suggests drift. |
 # | optimal | The share of the difference to take for the least variance, if no drift. |
-# | guard | Near 1 while z is small, and near 0 once it is large. |
+# | guard | Near 1 for small z, near 0 for large. "Standardized": it depends on z. |
 # | weight | optimal × guard: the share that was taken. |
 # | var ratio | The variance of `shrinkage` over that of `trial_only`. |
 #
 # So the answer is 0.841 + 0.753 × (−0.403), or about 0.54. The `treated` row has blanks
 # because there is no difference to test.
 #
-# **Borrowing.** *Amount:* most of the survey's men are so unlike the trial's that they
-# get almost no weight, and all 2,490 count like 356 equally weighted men (the
-# "effective size"). The precision finally gained is what 69 more randomized controls
-# would have given. *Drift test:* z again, with a p-value; it is neither alarming nor
-# reassuring. *Worst case:* **coverage** is how often an interval holds the truth, and
-# the most harmful drift would cut it from 95% to about 92%.
+# **Borrowing.** What we gained, and what we risked.
+#
+# - *Amount.* Most of the survey's men are so unlike the trial's that they count for
+#   almost nothing. Together they carry about a third of the controls' weight, and act
+#   like 356 equally weighted men (the "effective size"). After the guard, the gain in
+#   precision is what 69 more randomized controls would have given.
+# - *Drift test.* The drift z again, with a p-value. It neither alarms nor reassures.
+# - *Worst case.* **Coverage** is how often an interval holds the truth. The most harmful
+#   drift would cut it from 95% to about 92%, by a large-sample calculation.
 #
 # **Notes.** Any warnings appear here. This note explains why, for `shrinkage`,
 # `treated` minus `control` need not be exactly `effect`.
@@ -184,15 +187,15 @@ for covariates in [terms, f"{terms} + re75"]:
     std_err = result.estimates.std_err.xs("effect", level="estimand")
     print(
         f"{'with' if 're75' in covariates else 'without':7} re75:  "
-        f"trial_only error {std_err.trial_only:.2f},  "
-        f"shrinkage error {std_err.shrinkage:.2f},  "
+        f"std err {std_err.trial_only:.2f} (trial_only), "
+        f"{std_err.shrinkage:.2f} (shrinkage);  "
         f"drift z {result.shrinkage.drift_z.effect:.1f}"
     )
 
 # %% [markdown]
 # One good covariate lowers the standard error more than the whole survey did. It also
-# exposes a clear drift: once we compare men with the same past earnings, the sources
-# disagree about `re_dif` too.
+# exposes a clear drift: with past earnings in the models, the sources disagree about
+# `re_dif` too. The milder z in our summary was no proof that all was well.
 #
 # So training may have raised earnings by several hundred dollars, the trial cannot rule
 # out no effect, and this survey has little to add. Borrowing helps when the external

@@ -165,11 +165,11 @@ plt.show()
 # held the truth; with 600 trials, it wobbles by a point or two.
 #
 # A validation sample buys a modest gain. A known shift buys more, and a true assumption
-# buys as much. A false assumption leaves us **worse off than not borrowing**, in spite
-# of the guard. That is the subject of the next vignette.
+# buys about as much. This false assumption leaves us **worse off than not borrowing**,
+# in spite of the guard. That is the subject of the next vignette.
 #
-# So the answer is no. With a linear outcome model and free shifts the gain is exactly
-# zero, and for other outcomes it is slight. The summary tells you when that happens.
+# So the answer to our question is no. With free shifts fitted on our own data, the gain
+# is zero for a linear outcome model and slight for others, and the summary says so.
 # [Choosing the models](../../docs/choosing.md) lists what each way asks you to believe.
 #
 # ## Exercises

@@ -61,13 +61,14 @@ coverage = coverage[["trial_only", "augmented", "shrinkage"]]
 print(coverage.round(2))
 
 ax = coverage.plot(style=["s--k", "^-.C1", "o-C0"], figsize=(7, 3.5))
+ax.axhline(0.95, color="grey", linewidth=0.8)
 ax.set(xlabel="Drift", ylabel="Coverage of the 95% interval")
 plt.show()
 
 # %% [markdown]
-# With no drift, all is well. With a large one, `augmented` is never right and
-# `shrinkage` has recovered. In between, `shrinkage` misses the truth in about one trial
-# in five, where it promised one in twenty.
+# With no drift, all three are as near 95% as 300 trials can show. With a large one,
+# `augmented` always misses and `shrinkage` has recovered. In between, `shrinkage`
+# misses the truth in about one trial in five, where it promised one in twenty.
 #
 # Could we catch those cases with the **drift test**, which asks whether `drift_z` is
 # further from 0 than chance allows? Look closely at a drift of −0.3.
@@ -80,7 +81,7 @@ results = [plan.fit(scenario.draw(rng)) for _ in range(400)]
 alarm = np.array([r.shrinkage.drift_pvalue.effect < 0.05 for r in results])
 misled = np.array([r.confint().lower.effect > 0 for r in results])
 print(f"The drift test gave an alarm in {alarm.sum()} of {len(results)} trials.")
-print(f"We found a false benefit in {misled.sum()}; 2.5% would be 10.")
+print(f"We found a false benefit in {misled.sum()}; the promised 2.5% would be 10.")
 print(f"Of those, the drift test gave an alarm in {(alarm & misled).sum()}.")
 
 # %% [markdown]
@@ -161,7 +162,7 @@ result.plot_sensitivity(np.linspace(-0.6, 0.6, 49))
 #
 # It would give the numbers above as well, and `result.report("report.html")` writes a
 # page to start from. [Drift](../../docs/drift.md) has the details of each tool, and a
-# randomization test that stays valid under any drift.
+# test that stays valid under any drift, because it only reshuffles the trial's arms.
 #
 # So the guard saves us from large mistakes, and not from moderate ones. Against those,
 # the defence is to choose external controls with care, and to say what was assumed.

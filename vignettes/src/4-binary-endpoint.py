@@ -74,7 +74,7 @@ plan = ecb.Plan(
     contrast="log_ratio",
 )
 result = plan.fit(data)
-print(result.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(2))
+print(result.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(3))
 
 # %% [markdown]
 # `treated` and `control` are risks, averaged over the trial's mix of patients. `effect`
@@ -101,7 +101,7 @@ print(f"tipping point: {result.tipping_point(null=margin):.2f}")
 # %% [markdown]
 # The short course is non-inferior. The
 # [tipping point](../3-when-external-data-are-wrong.md#an-interval-that-allows-for-bias)
-# is infinite: no bias in the registry could overturn the conclusion, because the trial
+# is infinite: however much bias we allow for, the conclusion stands, because the trial
 # alone also rules out the margin. That is the most comfortable result to report.
 #
 # ## What the strata did
@@ -173,8 +173,8 @@ print(pd.DataFrame(claims))
 #   `test_then_pool` often does, because its test often misses the difference between
 #   the sources. The methods that allow for age and severity hold their rate.
 # - **At margin, with drift.** The methods that weight with no guard are now wrong more
-#   often than right. The guard halves that, which still leaves about three false claims
-#   in ten. `prognostic` is safe throughout, but gains nothing here over `trial_only`.
+#   often than right. The guard roughly halves that, but still passes three trials in
+#   ten. `prognostic` is safe throughout, but gains nothing here over `trial_only`.
 #   (`test_then_pool` recovers only because the gap is now too wide to miss.)
 #
 # Mind the direction. External controls who do *worse* than the trial's make any new

@@ -1,17 +1,7 @@
 """Ready-made scenarios for `simulate`, `operating_characteristics` and `sample_size`.
 
 Each draws a frame with the columns ``R`` (1 trial, 0 external), ``treat`` (1 treated,
-0 control), ``x`` and ``y``. With ``known_shifts=True`` it also has the true shifts:
-
-===================  ====================================================
-column               use
-===================  ====================================================
-``covariate_ratio``  ``covariate_shift=Known(ratio="covariate_ratio")``
-``concept_ratio``    ``concept_shift=Known(ratio="concept_ratio")``
-``k``                ``covariate_shift=Known(probability="k")``
-``rho``              ``concept_shift=Known(probability="rho")``
-===================  ====================================================
-
+0 control), ``x`` and ``y``.
 Their truth is exact, and follows the contrast of the plan that is run.
 """
 

@@ -1,7 +1,6 @@
 """The values of expressions on a table of typed columns."""
 
 import ast
-import warnings
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from types import CodeType
@@ -59,8 +58,7 @@ class Evaluator:
             "_truth": truth,
         }
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # `finite` names the term instead
+            with np.errstate(all="ignore"):  # `finite` names the term instead
                 return self._as_column(eval(_compiled(expression.code), scope))
         except FloatingPointError:
             raise DataError(

@@ -6,10 +6,13 @@ import numpy as np
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.sample import EXTERNAL
+from ecborrow._core.shrinkage import Borrowing
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.study import Study
 
 _WORTHWHILE_GAIN = 0.01
+_LARGE_WEIGHT = 5
+_LARGE_GAIN = 0.1
 
 NO_OWN_WEIGHT = (
     "With effect='by_arm' the effect contrasts two arms that were shrunk separately, "
@@ -67,6 +70,18 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
             f"The augmented and {analysis.baseline} estimates disagree for "
             f"{', '.join(shut)}, so the guard has cut the weight by more than half."
         )
+    if magnified := [label for label, step in steps.items() if _magnifies(step)]:
+        yield (
+            f"For {', '.join(magnified)}, augmented barely differs from the baseline, "
+            f"and a weight beyond {_LARGE_WEIGHT} magnifies that difference. The fall "
+            "in the standard error may then be noise, so rely on trial_only there."
+        )
+
+
+def _magnifies(step: Borrowing) -> bool:
+    """λ* is a ratio of two tiny numbers, yet it removes much of the variance."""
+    removed = step.best_gain * step.guard_slope * (2 - step.guard_slope)
+    return abs(step.optimal_weight) > _LARGE_WEIGHT and removed > _LARGE_GAIN
 
 
 def _option_notes(analysis: Analysis) -> Iterator[str]:

@@ -16,17 +16,14 @@ def load_lalonde() -> pd.DataFrame:
         The 722 men of the National Supported Work trial, then 2,490 men from the
         Panel Study of Income Dynamics.
 
-        ================ ======================================================
-        R                1 in the trial, 0 in the survey
-        treat            1 if assigned to training
-        age, educ        age and schooling, in years
-        black, hisp      1 if Black; 1 if Hispanic
-        married          1 if married
-        nodegree         1 without a high-school diploma
-        re74, re75, re78 earnings in 1974, 1975 and 1978, in thousands of
-                         dollars; ``re74`` is missing for 277 trial rows
-        re_dif           ``re78 - re75``
-        ================ ======================================================
+        - ``R``: 1 in the trial, 0 in the survey.
+        - ``treat``: 1 if assigned to training.
+        - ``age``, ``educ``: age and schooling, in years.
+        - ``black``, ``hisp``, ``married``: 1 if so.
+        - ``nodegree``: 1 without a high-school diploma.
+        - ``re74``, ``re75``, ``re78``: earnings in 1974, 1975 and 1978, in thousands
+          of dollars. ``re74`` is missing for 277 trial rows.
+        - ``re_dif``: ``re78 - re75``.
 
     References
     ----------

@@ -110,3 +110,16 @@ def test_labels_stay_text_in_every_format():
     assert r"a\_b \& 5\% \$x\$" in summary.as_latex()
     assert not re.search(r"(?<!\\)[%_<]", summary.as_latex())
     assert r"\<script\>a_b \& 5% \$x\$ \| \*" in summary.as_markdown()
+
+
+def test_a_gain_that_rests_on_a_huge_weight_is_flagged():
+    """Near a mean of 1/2 the logistic curve is straight, so d is almost 0."""
+    flagged = []
+    for seed in range(10):
+        data = simulated(seed, family="binomial")
+        data["y"] = np.random.default_rng(seed).logistic(0.5 * (data.x - 0.4)) > 0
+        result = fit(data, "x", family="binomial", cov_type="HC0")
+        step = result.shrinkage.loc["treated"]
+        flagged.append(abs(step.optimal_weight) > 5 and step.variance_ratio < 0.9)
+        assert ("For treated, augmented barely" in flat(result)) == flagged[-1]
+    assert 0 < sum(flagged) < 10

@@ -54,14 +54,13 @@ def execute(source: Path) -> NotebookNode:
         kernel_manager_class=OwnKernel,
         timeout=600,
         coalesce_streams=True,
-        extra_arguments=["--log-level=ERROR"],
+        extra_arguments=["--log-level=ERROR", "--InteractiveShell.colors=nocolor"],
     )
     with tempfile.TemporaryDirectory() as scratch:
         # The kernel inherits these. An empty IPYTHONDIR keeps startup files out.
         os.environ.update(
             IPYTHONDIR=scratch,
             MPLBACKEND="module://matplotlib_inline.backend_inline",
-            NO_COLOR="1",
             OMP_NUM_THREADS="1",
             PYTHONDONTWRITEBYTECODE="1",
             TQDM_DISABLE="1",

@@ -165,8 +165,8 @@ print(change.fit().summary())
 #   like 356 equally weighted men (the "effective size"). After the guard, the gain in
 #   precision is what 69 more randomized controls would have given.
 # - *Drift test.* The drift z again, with a p-value. It neither alarms nor reassures.
-# - *Worst case.* **Coverage** is how often an interval holds the truth. The most harmful
-#   drift would cut it from 95% to about 92%, by a large-sample calculation.
+# - *Worst case.* **Coverage** is how often an interval holds the truth. The most
+#   harmful drift would cut it from 95% to about 92%, by a large-sample calculation.
 #
 # **Notes.** Any warnings appear here. This note explains why, for `shrinkage`,
 # `treated` minus `control` need not be exactly `effect`.
@@ -198,8 +198,8 @@ for covariates in [terms, f"{terms} + re75"]:
 # `re_dif` too. The milder z in our summary was no proof that all was well.
 #
 # So training may have raised earnings by several hundred dollars, the trial cannot rule
-# out no effect, and this survey has little to add. Borrowing helps when the external
-# controls resemble the trial's, as they will in the next vignette.
+# out no effect, and this survey has little to add. To see borrowing pay, we need
+# external controls that are closer to the trial's. The next vignette simulates some.
 #
 # ## Exercises
 #

@@ -31,7 +31,7 @@ print(data.groupby(["R", "treat"]).y.agg(["size", "mean"]).round(2))
 # ## Free shift models borrow nothing
 #
 # Put `y` in the concept shift's formula. The model is now *free*: the data decide how
-# large the shift is. (This is also what you get if you give no shift formulas.)
+# large the shift is. (Free shifts are also ecborrow's default.)
 
 
 # %%

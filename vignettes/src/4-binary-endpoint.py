@@ -99,7 +99,7 @@ print(f"z = {test.statistic:.2f}, one-sided p = {test.pvalue:.0e}")
 print(f"tipping point: {result.tipping_point(null=margin):.2f}")
 
 # %% [markdown]
-# The short course is non-inferior. The
+# We can declare the short course non-inferior. The
 # [tipping point](../3-when-external-data-are-wrong.md#an-interval-that-allows-for-bias)
 # is infinite: however much bias we allow for, the conclusion stands, because the trial
 # alone also rules out the margin. That is the most comfortable result to report.
@@ -107,7 +107,8 @@ print(f"tipping point: {result.tipping_point(null=margin):.2f}")
 # ## What the strata did
 #
 # Blocks stop one arm from getting more than its share of severe patients. That removes
-# some noise, and the standard error should know it.
+# some noise, and the standard error should know it. To see how much, copy the plan's
+# options, and change one.
 
 # %%
 ignoring = ecb.Plan(**plan.options | {"strata": None}).fit(data)
@@ -171,7 +172,7 @@ print(pd.DataFrame(claims))
 #   about nine times in ten. This is what borrowing buys.
 # - **At margin.** `pooled` usually passes a treatment that it should not.
 #   `test_then_pool` often does, because its test often misses the difference between
-#   the sources. The methods that allow for age and severity hold their rate.
+#   the sources. The other methods stay near the promised rate.
 # - **At margin, with drift.** The methods that weight with no guard are now wrong more
 #   often than right. The guard roughly halves that, but still passes three trials in
 #   ten. `prognostic` is safe throughout, but gains nothing here over `trial_only`.

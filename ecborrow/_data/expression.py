@@ -20,6 +20,8 @@ _OPERATORS |= dict.fromkeys(("&", "&&"), "and") | dict.fromkeys(("|", "||"), "or
 _WORDS = {"TRUE": "True", "FALSE": "False", "NULL": "None", "Inf": "1e999"}
 _WORDS |= {"np.inf": "1e999", "np.pi": "3.141592653589793"}
 _WORDS |= {word: word for word in ("True", "False", "None", "and", "or", "not", "in")}
+# Walking a longer sum would exhaust Python's stack.
+_MOST_TOKENS = 250
 _PLAIN_NODES = (
     *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword),
     *(ast.Constant, ast.List, ast.Tuple, ast.Name, ast.Load),
@@ -69,6 +71,10 @@ def parse_expression(text: str, columns: Collection[str]) -> Expression:
             f"Cannot read '{text}'. Check its operators and commas, and put "
             "backticks around a name with spaces or symbols."
         ) from None
+    if len(tokens) > _MOST_TOKENS:
+        raise FormulaError(
+            f"The term '{text[:40]}...' is too long. Compute it as a column instead."
+        )
     while _called(tree) == "I" and len(arguments := _arguments(tree)) == 1:
         tree = arguments[0]
 

@@ -89,7 +89,7 @@ def _unmatched(column: Column, rows: Mask, reference: Mask) -> tuple[Mask, list[
     """Those of `rows` whose level no `reference` row has, and those levels."""
     # Two values of which one is unmatched leave `reference` constant: a quick test.
     is_numeric = isinstance(column, np.ndarray)
-    if (is_numeric and np.ptp(column[reference]) > 0) or not (
+    if (is_numeric and column[reference].min() < column[reference].max()) or not (
         levels := _levels(column)
     ):
         return np.zeros_like(rows), []

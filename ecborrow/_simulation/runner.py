@@ -85,6 +85,7 @@ def run(
     if not (estimands := _estimands(results)):
         return results[0]
     _check_truth(truth, estimands)
+    _check_varies(results)
     if reps > _PILOT:
         results += run_replicates(task, reps - _PILOT, child(root, 1), n_jobs, title)
     return _collected(results, truth)
@@ -181,6 +182,17 @@ def _check_truth(truth: dict[str, float], estimands: tuple[str, ...]) -> None:
                 f"The scenario's truth has '{name}', but the plan's estimands are "
                 f"{listing(estimands)}. {nearest(name, estimands)}"
             )
+
+
+def _check_varies(pilot: list[Fitted | Unfitted]) -> None:
+    fitted = [result.numbers for result in pilot if isinstance(result, Fitted)]
+    alike = len({numbers.tobytes() for numbers in fitted}) == 1
+    # A constant outcome, with no standard errors, may well repeat itself.
+    if alike and len(fitted) == _PILOT and fitted[0][1].any():
+        raise EcborrowError(
+            f"The first {_PILOT} replicates gave the same numbers. The scenario's draw "
+            "must take its randomness from the generator that it is given."
+        )
 
 
 def _check_outcome(scenario: Scenario, spec: Specification) -> None:

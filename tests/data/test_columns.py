@@ -69,6 +69,7 @@ def test_other_columns_have_no_effect(data):
     [
         ("log(age - 20)", "y", r"'log\(age - 20\)' is infinite"),
         ("sqrt(x)", "y", r"'sqrt\(x\)' is infinite or undefined"),
+        ("I(age * 9^9^9)", "y", "infinite"),
         ("x", "log(y)", r"'log\(y\)'"),
         ("I(z > 3)", "y", "'z' is infinite in 1 row"),
         ("I(log(age - 21) > 3)", "y", "undefined"),

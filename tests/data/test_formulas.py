@@ -209,6 +209,7 @@ def test_the_callers_functions_work_but_not_its_variables(data):
         ("log(x", {}, "closing"),
         ("I(x %% 2)", {}, "Cannot read"),
         ("I(x # note)", {}, "Cannot read"),
+        pytest.param(f"I({'x + ' * 400}x)", {}, "too long", id="long"),
         ("x ~ age", {}, "one ~"),
         ("log(g)", {}, r"log\(g\).*text"),
         ("I(g * 2)", {}, "text"),

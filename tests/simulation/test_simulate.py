@@ -226,3 +226,9 @@ def test_seeds():
 def test_bad_calls_are_refused(changes, message):
     with pytest.raises(ecb.EcborrowError, match=message):
         ecb.simulate(**{"scenario": hybrid(), "plan": PLAN, "reps": 3} | changes)
+
+
+def test_a_draw_that_ignores_its_generator_is_refused():
+    stuck = ecb.Scenario(lambda rng: simulated(), {"effect": 0.4})
+    with pytest.raises(ecb.EcborrowError, match="same numbers"):
+        ecb.simulate(stuck, PLAN, reps=100)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from ecborrow._data.expression import Expression, parse_expression
-from ecborrow._data.formula import RightSide, parse_right_side, split_sides
+from ecborrow._data.formula import RightSide, Term, parse_right_side, split_sides
 from ecborrow._data.phrases import nearest
 from ecborrow._data.specification import SHIFTS, Known, Specification, stated
 from ecborrow._data.tokens import spelled, tokenize
@@ -91,6 +91,8 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
             for shift in (spec.covariate_shift, spec.concept_shift)
         )
         covariate = covariate or RightSide(outcome.terms)
+        if isinstance(concept, RightSide):
+            concept = _outcome_last(concept, response.columns[0])
         concept = concept or _default_concept_shift(response, outcome, covariate)
         shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
     formulas = Formulas(response, outcome, source, shifts)
@@ -106,6 +108,15 @@ def written_expressions(spec: Specification) -> Iterator[Expression]:
             if left:
                 yield parse_expression(left, ())
             yield from parse_right_side(right, (), ["x"]).named
+
+
+def _outcome_last(side: RightSide, outcome: str) -> RightSide:
+    """So that the other models' matrices can be the start of this one's."""
+
+    def uses_outcome(term: Term) -> bool:
+        return any(outcome in variable.columns for variable in term)
+
+    return replace(side, terms=tuple(sorted(side.terms, key=uses_outcome)))
 
 
 def _default_concept_shift(

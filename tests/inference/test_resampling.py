@@ -1,5 +1,6 @@
 """The randomization test and the bootstrap."""
 
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
-from ecborrow._inference import randomization
+from ecborrow._inference import randomization, replicates
 from ecborrow._inference.bootstrap import resample_rows
 from tests.support import LALONDE_TERMS, fit, fit_warned, simulated
 
@@ -160,3 +161,12 @@ def test_resampling_keeps_frames_sources_and_arms_apart(data):
     assert (sample.all_arms[rows] == sample.all_arms).all()
     assert rows[:600].max() < 600 <= rows[600:].min()
     assert len(set(rows[600:])) < 450
+
+
+@pytest.mark.parametrize("watched", [True, False])
+def test_a_bar_shows_only_when_a_person_is_watching(data, watched, monkeypatch, capsys):
+    monkeypatch.setattr(replicates, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: watched)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    fit(data).bootstrap(19, seed=0)
+    assert ("Resampling" in capsys.readouterr().err) == watched

@@ -55,17 +55,17 @@ def save(frame, path, **options):
             upper = frame.rename(columns=str.upper)
             pyreadstat.write_xport(upper, str(path), file_format_version=5)
         case ".sas7bdat":
-            path.write_bytes(sas7bdat(frame))
+            path.write_bytes(sas7bdat(frame, **options))
     return path
 
 
-def sas7bdat(frame):
+def sas7bdat(frame, n_bytes=8):
     """No Python library writes this format. Here is its plainest kind: 32-bit,
     little-endian and uncompressed, with one page of descriptions and one of rows.
     """
     page_size, width, n = 2**15, 16, frame.shape[1]
     is_text = [frame[name].dtype.kind not in "iuf" for name in frame]
-    widths = [width if text else 8 for text in is_text]
+    widths = [width if text else n_bytes for text in is_text]
     starts = np.cumsum([0, *widths]).tolist()
 
     def block(size, *parts):
@@ -101,7 +101,7 @@ def sas7bdat(frame):
         parts += [(24 + 12 * at, "2I", end, len(content))]
         parts += [(end, f"{len(content)}s", content)]
     rows = b"".join(
-        value.encode().ljust(width) if text else struct.pack("<d", value)
+        value.encode().ljust(width) if text else struct.pack("<d", value)[-n_bytes:]
         for row in frame.itertuples(index=False)
         for value, text in zip(row, is_text, strict=True)
     )

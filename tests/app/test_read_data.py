@@ -1,5 +1,6 @@
 """What `read_data` makes of a file, and how it refuses one."""
 
+import csv
 import gzip
 import sys
 import zipfile
@@ -77,6 +78,16 @@ def test_what_a_column_holds(read, cells, expected):
         ("x;z\n1,234;1\n", {"decimal": "."}, 1234),
         ("x;z\n0.5;1\n", {"decimal": ","}, 0.5),
         ("x\n0.5\n1.5\n", {}, 0.5),
+        ("x,z\n1.234,1\n950,2\n", {}, 1.234),
+        ("x\tz\n12.345\t0.5\n15\t1\n", {}, 12.345),
+        ('"";"x";"z"\n"1";1,234;0,5\n"2";950;1\n', {}, 1.234),
+        ("Study ABC, phase 2, final, locked, 2024, v3\nx,g\n1,a\n2,b\n", {}, 1),
+        ("Study,ABC,Exported\nBy Jane\nx,g,z\n1,a,2\n3,b,4\n", {}, 1),
+        ('"ABC" study\nx,z\n1,2\n', {}, 1),
+        (",,x,g\nt,u,1,a\ny,v,2,b\nz,w,3,c\n", {}, 1),
+        ("id,arm,x,\np1,a,<5,called twice\np2,b,1,\np3,c,2,\np4,c,3,x\n", {}, "<5"),
+        ("id,x,z\np1,unknown,refused\np2,1,2\np3,2,3\n", {}, "unknown"),
+        ("name,x\nAnn,unknown\nBob,1\nCy,2\n", {}, "unknown"),
         ("x,z\nДа,1\n".encode("cp1251"), {"encoding": "cp1251"}, "Да"),
         (",x,z\nfirst,a,b\nsecond,c,d\n", {}, "a"),
         ('"x","z"\n"first","a","b"\n"second","c","d"\n', {}, "a"),
@@ -99,6 +110,12 @@ def test_the_first_value(read, content, options, expected):
         ('x,z\n1.875,1\n0.5,1\n"1,234",1\n', "'x' has '1,234' on line 4"),
         ("x;z\n1,234;1\n", "'x' has '1,234' on line 2"),
         ("x;z\n1.234;0,5\n", "'x' has '1.234' on line 2"),
+        ("id;x;icd9\n1;1.234;250.0\n2;950;401.9\n", "'x' has '1.234' on line 2"),
+        ("x;z\n1,234;1,2\n950;1\n", "'x' has '1,234' on line 2"),
+        ("x;icd9\n12.500;250.0\n0;401.9\n", "'x' has '12.500' on line 2"),
+        ('x,visits\n"1,234","1,2"\n"2,345",1\n', "'x' has '1,234' on line 2"),
+        ('"x" a,z,g\n1,b,c\n2,d,e\n', "starts on line 1"),
+        ('x,z\n"a" b,1\nc,2\n', "starts on line 2"),
         ("x,z, x\n1,2,3\n", "2 columns named 'x'"),
         ('x,z\n"a\nb",2\n\n3\n4,5\n', "Line 5 has 1 field, but the table has 2"),
         ("x,z\n1,2\n3,4,\n5,6\n", "Line 3 has 3 fields"),
@@ -121,6 +138,53 @@ def test_the_first_value(read, content, options, expected):
 def test_a_refusal_names_the_file_and_the_place(read, content, message):
     with pytest.raises(ecb.DataError, match=f"data.csv'.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ('"k","x"\n1,"a,""b""\nc"\n2,NA\n3,"NA"\n', ['a,"b"\nc', None, "NA"]),
+        ('"x"\t"k"\n"1"\tNA\t1\n"2"\t"a"\t2', [None, "a"]),
+        ('"k","x"\n1,NA\n2,NA\n3,"a"\n', [None, None, "a"]),
+        ('k,x\n1,"a,b"\n2,NA\n3,EU\n', ["a,b", "NA", "EU"]),
+    ],
+)
+def test_a_bare_na_among_quoted_text(read, monkeypatch, content, expected):
+    monkeypatch.setattr(delimited, "_CELLS_AT_ONCE", 2)
+    assert plain(read(content)["x"]) == expected
+
+
+def test_a_very_long_cell(read):
+    limit = csv.field_size_limit()
+    assert read(f'k,x\n1,"{"a" * 140_000}"\n2,b\n')["x"][0] == "a" * 140_000
+    assert csv.field_size_limit() == limit
+
+
+PATIENTS = "g,arm,x,z\n" + "Good,a,1,10\nPoor,b,3,20\nGood,b,8,60\n" * 3
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Total,all,36,270\nMean,all,4,30\nN,all,9,9",
+        "Average,a,4.0,30\nSD,a,3.1,22.9",
+        "Median,a,3,20",
+        "SD,a,3.1,22.9",
+        "Total (n=9),,1,2\nSource: the registry,,,",
+        "Good,a,Mean,1\nGood,a,,",
+        "Gesamt,a,36,270\nMittel,a,4,30",
+    ],
+)
+def test_summary_rows(read, rows):
+    with pytest.raises(ecb.DataError, match=r"\(line 11\).*sum up the others"):
+        read(f"{PATIENTS}{rows}\n")
+
+
+@pytest.mark.parametrize(
+    "rows", ["Average,a,4.1,30.3", "SD,a,3,", "N,b,9,20", "Total,a,1,20\nGood,a,1,10"]
+)
+def test_levels_that_sound_like_summaries(read, rows):
+    assert read(f"{PATIENTS}{rows}\n")["g"][9] == rows.split(",")[0]
 
 
 @pytest.mark.parametrize(
@@ -287,6 +351,26 @@ def test_transport_files(tmp_path):
     path.write_bytes(content + content[240:])
     with pytest.raises(ecb.DataError, match="several data sets"):
         ecb.read_data(path)
+
+
+def test_short_numbers_keep_their_decimals(tmp_path):
+    values = [6.7, -0.1, 0.0, 1234.25, 8191.0, 0.00314, None]
+    frame = pd.DataFrame({"x": values, "k": 1.0})
+    path = save(frame, tmp_path / "s.sas7bdat", n_bytes=4)
+    assert plain(ecb.read_data(path)["x"]) == values
+
+    content = save(frame[["x"]], tmp_path / "s.xpt").read_bytes()
+    start = content.index(b"HEADER RECORD*******OBS") + 80
+    rows = b"".join(content[start + 8 * at :][:4] for at in range(len(values)))
+    # The column's type, hash, length and number.
+    head = content[:start].replace(b"\0\1\0\0\0\x08\0\1", b"\0\1\0\0\0\4\0\1")
+    (tmp_path / "s.xpt").write_bytes(head + rows.ljust(80))
+    assert plain(ecb.read_data(tmp_path / "s.xpt")["X"]) == values
+
+    frame = pd.DataFrame({"x": [6.7, 12345.67]}, dtype="float32")
+    path = save(frame.assign(g=frame["x"].astype("category")), tmp_path / "s.parquet")
+    found = ecb.read_data(path).to_dict("list")
+    assert found == {"x": [6.7, 12345.67], "g": ["6.7", "12345.67"]}
 
 
 def test_parquet_types(tmp_path):

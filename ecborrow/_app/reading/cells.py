@@ -28,9 +28,9 @@ def interpret(
     name: str,
     origin: Origin,
     given_mark: str | None,
-    file_mark: Callable[[], str | None],
+    file_mark: Callable[[Cells], str | None],
 ) -> Column:
-    """`file_mark` gives the decimal mark that the rest of the file shows, if any."""
+    """`file_mark` gives the decimal mark that the file lends to cells, if any."""
 
     def written() -> pd.Series:
         return text_series(cells.unpack())
@@ -95,12 +95,12 @@ def declared_text(values: pd.Series, origin: Origin) -> Column:
     if not (cells.shapes and cells.marks):
         return Column(origin, labels)
     column = Column(origin, labels, doubt="the file stores it as text")
-    if (mark := _mark(cells, lambda: None)) is None:
+    if (mark := _mark(cells, lambda _: None)) is None:
         return column
     return replace(column, numbers=pd.Series(cells.numbers(mark)[codes]))
 
 
-def _mark(cells: Cells, file_mark: Callable[[], str | None]) -> str | None:
+def _mark(cells: Cells, file_mark: Callable[[Cells], str | None]) -> str | None:
     """The decimal mark, or None where a wrong one would be out by a thousand.
 
     A mark separates thousands only if a cell proves it, as 1,234.5 does. A lone
@@ -112,7 +112,8 @@ def _mark(cells: Cells, file_mark: Callable[[], str | None]) -> str | None:
     used = {mark for mark in ".," if any(mark in shape for shape in cells.shapes)}
     if not used:
         return "."
-    return file_mark() if used == {file_mark()} else None
+    mark = file_mark(cells)
+    return mark if used == {mark} else None
 
 
 def _narrowed(numbers: pd.Series, cells: Cells) -> pd.Series:

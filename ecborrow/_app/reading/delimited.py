@@ -5,15 +5,17 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain, groupby, islice
 from typing import NamedTuple
 
 import pandas as pd
 
-from ecborrow._app.reading.grid import SAMPLE, Grid, find_header
+from ecborrow._app.reading.grid import Grid
+from ecborrow._app.reading.header import SAMPLE, find_header
 from ecborrow._app.reading.limits import check_size
+from ecborrow._app.reading.quoting import Quoting
 from ecborrow._app.reading.table import Hints, Origin, Table
 from ecborrow._app.reading.text import count_lines, find_encoding, open_text
 from ecborrow._data.phrases import counted
@@ -22,14 +24,28 @@ from ecborrow.errors import DataError
 # The comma is last, so it loses a tie: it is also a decimal mark, and punctuation.
 _SEPARATORS = "\t;|,"
 _CELLS_AT_ONCE = 200_000
+_LONGEST_CELL = 2**24
 
 
 class _Record(NamedTuple):
+    """`width` is 0 where the quotes are broken, which only a title's may be."""
+
     line: int
     text: str
     width: int
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module's limit is low, and shared with the rest of the process."""
+    usual = csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
+
+
+@_long_cells()
 def read_delimited(path: str, origin: Origin, hints: Hints) -> Table:
     origin = replace(origin, unit="line")
     n_lines = count_lines(path, origin)
@@ -41,6 +57,8 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Table:
         check_size(origin, n_columns=max((r.width for r in sample), default=0))
         rows = [_fields(record, separator) for record in sample]
         top = find_header(rows, origin)
+        if not sample[top].width:
+            raise _unclosed(sample[top].line, origin)
         names, body = rows[top], sample[top + 1 :]
         if _has_row_names(names, body, rows[top + 1 :], separator):
             names = ["", *names]
@@ -48,8 +66,11 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Table:
         check_size(origin, n_rows=n_lines - sample[top].line, n_columns=width)
 
         grid, records = Grid(), chain(body, records)
+        quoting = Quoting(sample[top].text, separator, width)
         while batch := list(islice(records, _CELLS_AT_ONCE // width + 1)):
             for record in batch:
+                if not record.width:
+                    raise _unclosed(record.line, origin)
                 if record.width != width:
                     raise _ragged(record.line, record.width, width, origin)
             columns = _split(batch, separator)
@@ -58,7 +79,10 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Table:
                     if cell.strip():
                         raise _ragged(record.line, width, len(names), origin)
             grid.add(columns, [record.line for record in batch])
-    return grid.table(names, origin, hints, "." if separator == "," else None)
+            quoting.add([record.text for record in batch])
+    grid.blank(quoting.missing)
+    usual_marks = {",": ".", ";": "," if quoting.is_like_r else None}  # write.csv2
+    return grid.table(names, origin, hints, usual_marks.get(separator))
 
 
 def _records(file: Iterable[str], separator: str, origin: Origin) -> Iterator[_Record]:
@@ -83,11 +107,9 @@ def _records(file: Iterable[str], separator: str, origin: Origin) -> Iterator[_R
             try:
                 width = len(next(reader))
             except csv.Error:
-                raise origin.error(
-                    f"A quoted value that starts on line {line} does not end at a "
-                    "separator. Close its quotes and double any quote inside it; if "
-                    "the file was cut short, export it again."
-                ) from None
+                if len(parts) > 1:
+                    raise _unclosed(line, origin) from None
+                width = 0
             text = "".join(parts)
         if "\0" in text:
             raise origin.error(
@@ -109,7 +131,7 @@ def _regularity(path: str, encoding: str, separator: str, origin: Origin) -> int
 
 
 def _fields(record: _Record, separator: str) -> list[str]:
-    if '"' in record.text:
+    if '"' in record.text and record.width:
         cells = next(
             csv.reader([record.text], delimiter=separator, skipinitialspace=True)
         )
@@ -155,6 +177,14 @@ def _split(batch: list[_Record], separator: str) -> list[list[str]]:
     if frame.shape != (len(batch), batch[0].width):
         raise ValueError(f"irregular quotes from line {batch[0].line} on")
     return [frame[at].tolist() for at in frame.columns]
+
+
+def _unclosed(line: int, origin: Origin) -> DataError:
+    return origin.error(
+        f"A quoted value that starts on line {line} does not end at a separator. Close "
+        "its quotes and double any quote inside it; if the file was cut short, export "
+        "it again."
+    )
 
 
 def _ragged(line: int, found: int, expected: int, origin: Origin) -> DataError:

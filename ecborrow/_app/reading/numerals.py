@@ -91,6 +91,22 @@ class Cells:
     def proven_mark(self) -> str | None:
         return self.marks[0] if len(self.marks) == 1 else None
 
+    @property
+    def seems_grouped(self) -> bool:
+        """Whether values such as 1.234 stand beside whole numbers as thousands would.
+
+        Rounded decimals lose their last zeros, and are about as large as the whole
+        numbers among them.
+        """
+        values = {cell.lstrip("+-−") for cell in self.unpack()}
+        marked = [cell for cell in values if EITHER_WAY.fullmatch(cell)]
+        whole = [float(cell) for cell in values if cell.isdecimal()]
+        if not (marked and whole):
+            return False
+        largest = max(float(cell.replace(",", ".")) for cell in marked)
+        has_zeros = any(cell.endswith("0") for cell in marked)
+        return has_zeros or max(whole) >= max(10, 2 * largest)
+
     def numbers(self, mark: str) -> Floats:
         """Python's `float` gives the nearest double, which pandas' default does not."""
         text, gaps = self.packed.replace("−", "-"), set(self.gaps)

@@ -3,7 +3,10 @@
 import mmap
 from typing import Any
 
+import pandas as pd
+
 from ecborrow._app.reading.limits import check_size
+from ecborrow._app.reading.precision import from_truncated
 from ecborrow._app.reading.stored import stored_column, with_value_labels
 from ecborrow._app.reading.table import Column, Hints, Origin, Table, tidied
 from ecborrow._app.reading.text import WINDOWS
@@ -33,13 +36,26 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Tabl
         raise ValueError(f"it has {len(frame):,} of its {n_rows:,} rows")
 
     def read(at: int) -> Column:
-        values = frame.iloc[:, at]
-        if kind == "xport" and values.dtype.kind == "f":
-            values = values.mask(values.abs() <= _XPT_ZERO, 0.0)
-        labels = metadata.variable_value_labels.get(frame.columns[at], {})
+        values, name = frame.iloc[:, at], frame.columns[at]
+        if values.dtype.kind == "f":
+            values = _as_stored(values, kind, name, metadata)
+        labels = metadata.variable_value_labels.get(name, {})
         return with_value_labels(stored_column(values, origin), labels)
 
     return Table(origin, tuple(map(tidied, frame.columns)), len(frame), read)
+
+
+def _as_stored(values: pd.Series, kind: str, name: str, metadata: Any) -> pd.Series:
+    """pyreadstat gives every float as a double, whatever its size in the file."""
+    if metadata.readstat_variable_types[name] == "float":
+        return values.astype("float32")
+    if kind == "xport":
+        values = values.mask(values.abs() <= _XPT_ZERO, 0.0)
+    n_bytes = metadata.variable_storage_width[name]
+    if kind in ("xport", "sas7bdat") and n_bytes < 8:
+        is_ibm = kind == "xport"
+        return pd.Series(from_truncated(values.to_numpy(), n_bytes, is_ibm=is_ibm))
+    return values
 
 
 def _read(kind: str, path: str, hints: Hints, **options: bool) -> tuple[Any, Any]:

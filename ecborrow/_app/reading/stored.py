@@ -9,12 +9,15 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
 from ecborrow._app.reading.cells import declared_text
+from ecborrow._app.reading.precision import from_rounded
 from ecborrow._app.reading.table import Column, Origin, tidied
 from ecborrow._data.labels import encode, label
 
 
 def stored_column(values: pd.Series, origin: Origin) -> Column:
     if isinstance(values.dtype, pd.CategoricalDtype):
+        if _is_short_float(found := values.cat.categories):
+            values = values.cat.rename_categories(from_rounded(found.to_numpy()))
         codes, levels = encode(values)
         return Column(origin, _category(codes, levels, values.cat.ordered))
     content = infer_dtype(values, skipna=True)
@@ -30,10 +33,15 @@ def stored_column(values: pd.Series, origin: Origin) -> Column:
         values = values.astype(float)
     elif not is_numeric_dtype(values):
         return Column(origin, values)
-    else:  # widened, so that a user's own arithmetic cannot overflow
-        widest = {"f": "float64", "i": "int64", "u": "int64"}[values.dtype.kind]
-        values = values if values.dtype.itemsize == 8 else values.astype(widest)
+    elif _is_short_float(values):
+        values = pd.Series(from_rounded(values.to_numpy()))
+    elif values.dtype.itemsize < 8:  # so that a user's own arithmetic cannot overflow
+        values = values.astype("int64")
     return Column(origin, values, values)
+
+
+def _is_short_float(values: pd.Series | pd.Index) -> bool:
+    return values.dtype.kind == "f" and values.dtype.itemsize < 8
 
 
 def with_value_labels(column: Column, labels: Mapping[Any, str]) -> Column:

@@ -10,7 +10,8 @@ from itertools import chain, islice, zip_longest
 from typing import Any
 
 from ecborrow._app.reading.cells import UNCOMPUTED
-from ecborrow._app.reading.grid import SAMPLE, Grid, find_header
+from ecborrow._app.reading.grid import Grid
+from ecborrow._app.reading.header import SAMPLE, find_header
 from ecborrow._app.reading.limits import check_size
 from ecborrow._app.reading.table import Hints, Origin, Table, loosely
 from ecborrow._data.phrases import listing, nearest

@@ -9,6 +9,7 @@ import pandas as pd
 from ecborrow._app import value_labels
 from ecborrow._app.reading.numerals import MISSING
 from ecborrow._app.reading.table import Column
+from ecborrow._app.remarks import Remarks
 from ecborrow._app.spelling import common_spellings, essence
 from ecborrow._app.uses import Use
 from ecborrow._core.arrays import Ints
@@ -27,18 +28,16 @@ _DATE = re.compile(
 
 
 def agreed(
-    name: str, columns: Sequence[Column], use: Use, remarks: list[str]
+    name: str, columns: Sequence[Column], use: Use, remarks: Remarks
 ) -> list[pd.Series]:
     """The values for each file. Choices that the user should see go to `remarks`."""
     by_labels = value_labels.means_labels(name, columns, use)
     if not by_labels:
         value_labels.require_same_codes(name, columns)
-        if not use.labels:
-            remarks += [
-                f"In {column.origin}, '{name}' is read by its codes: {coding}."
-                for column in columns
-                if column.value_labels and (coding := value_labels.coding(column))
-            ]
+        for column in columns:
+            coding = column.value_labels and value_labels.coding(column)
+            if coding and not use.labels:
+                remarks.caution(f"The column '{name}' is read by its codes: {coding}.")
     if use.numbers or use.bare:
         for column in columns:
             _refuse_doubtful(name, column, use)
@@ -79,7 +78,7 @@ def _refuse_doubtful(name: str, column: Column, use: Use) -> None:
 
 
 def _as_labels(
-    name: str, columns: Sequence[Column], use: Use, by_labels: bool, remarks: list[str]
+    name: str, columns: Sequence[Column], use: Use, by_labels: bool, remarks: Remarks
 ) -> list[pd.Series]:
     # NA is a level among text, so it is one also in a file that has nothing else.
     is_text = any(c.numbers is None and not c.value_labels for c in columns)
@@ -91,9 +90,9 @@ def _as_labels(
         if by_labels:
             names = value_labels.labels_for(column, columns)
             if names and not column.value_labels and set(levels) & set(names):
-                remarks.append(
-                    f"In {column.origin}, '{name}' has codes without labels. They are "
-                    "taken to mean what they do in the other file."
+                remarks.caution(
+                    f"In one file, the column '{name}' has codes without labels. They "
+                    "are taken to mean what they do in the other file."
                 )
             levels = _relabelled(name, column, levels, names, use)
         elif column.numbers is None and not column.value_labels:
@@ -105,12 +104,13 @@ def _as_labels(
     coded = [(codes, [spelling.get(x, x) for x in found]) for codes, found in coded]
     if not use.option:
         _refuse_slips(name, apart, use)
-        _require_shared_levels(name, columns, [found for _, found in coded])
+        _require_shared_levels(name, columns, [found for _, found in coded], use)
     every = list(dict.fromkeys(level for _, found in coded for level in found))
-    if apart or (apart := [level for level in every if MISSING.fullmatch(level)]):
-        remarks.append(f"The column '{name}' keeps {listing(apart)} among its levels.")
+    words = [] if use.option else list(filter(MISSING.fullmatch, every))
+    if kept := sorted({*apart, *words}):
+        remarks.caution(f"The column '{name}' keeps {listing(kept)} among its levels.")
     if by_labels and use.bare and len(every) > 2:
-        remarks.append(
+        remarks.advice.append(
             f"The column '{name}' has value labels, so it is a factor. For its codes "
             f"as numbers, write as.numeric({spelled(name)})."
         )
@@ -150,12 +150,16 @@ def _refuse_slips(name: str, apart: list[str], use: Use) -> None:
 
 
 def _require_shared_levels(
-    name: str, columns: Sequence[Column], levels: Sequence[list[str]]
+    name: str, columns: Sequence[Column], levels: Sequence[list[str]], use: Use
 ) -> None:
-    """1 and 2 in one file are not the F and M of another."""
-    for column, found in zip(columns[1:], levels[1:], strict=True):
-        differs = (column.numbers is None) != (columns[0].numbers is None)
-        if differs and found and levels[0] and not set(found) & set(levels[0]):
+    """F and M in one file are not the 1 and 2, or Female and Male, of another."""
+    first, *others = (
+        {x for x in found if not MISSING.fullmatch(x)} for found in levels
+    )
+    named = set() if use.bare else set(use.labels)
+    for column, found, own in zip(columns[1:], levels[1:], others, strict=True):
+        is_bridged = named & first and named & own  # as by g %in% c("M", "Male")
+        if first and own and not (first & own or is_bridged):
             raise DataError(
                 f"The column '{name}' has {listing(levels[0])} in {columns[0].origin}, "
                 f"but {listing(found)} in {column.origin}. Code it alike in both files."

@@ -1,6 +1,7 @@
 """The `ecborrow` command."""
 
 import argparse
+import shlex
 import warnings
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,6 +13,7 @@ from ecborrow._app.fitting import fit_tables
 from ecborrow._app.outputs import check_report, same_file
 from ecborrow._app.reading.formats import open_table
 from ecborrow._app.reading.table import Hints, Table
+from ecborrow._app.remarks import Remarks
 from ecborrow._app.uses import outcome_columns
 from ecborrow._face.plan import Plan
 from ecborrow._version import __version__
@@ -93,14 +95,31 @@ def _fit(options: argparse.Namespace) -> None:
         tables[role] = open_table(path, hints)
     _refuse_repeats(tables)
 
-    remarks: list[str] = []
+    remarks = Remarks()
     result = fit_tables(plan, tables, remarks)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
-        result.report(options.report)
-    for remark in remarks:
+        result._report(options.report, command=_command(options))
+    for remark in (*remarks.cautions, *remarks.advice):
         tell(f"note: {remark}")
     show(text)
+
+
+def _command(options: argparse.Namespace) -> str:
+    """What repeats this run. The files' names stay out, as a report is passed on."""
+    words = ["ecborrow", "fit", "plan.toml", "TRIAL" if options.external else "DATA"]
+    for option, value in (
+        ("--external", options.external and "EXTERNAL"),
+        ("--validation", options.validation and "VALIDATION"),
+        ("--sheet", options.data_sheet),
+        ("--external-sheet", options.external_sheet),
+        ("--validation-sheet", options.validation_sheet),
+        ("--decimal", options.decimal),
+        ("--encoding", options.encoding),
+    ):
+        if value:
+            words += [f"{option}={value}"] if value[0] == "-" else [option, value]
+    return shlex.join(words)
 
 
 def _refuse_repeats(tables: dict[str, Table]) -> None:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._app.agreement import agreed
+from ecborrow._app.missing_words import refuse_missing_words
 from ecborrow._app.reading.table import Table, loosely
+from ecborrow._app.remarks import Remarks
 from ecborrow._app.stacking import stacked
 from ecborrow._app.uses import column_uses, named_columns, named_source
 from ecborrow._data.formulas import Formulas, resolve_formulas
@@ -18,7 +20,7 @@ from ecborrow._face.results import Results
 from ecborrow.errors import EcborrowError
 
 
-def fit_tables(plan: Plan, tables: dict[str, Table], remarks: list[str]) -> Results:
+def fit_tables(plan: Plan, tables: dict[str, Table], remarks: Remarks) -> Results:
     """`tables` has the "data", and may have the "external" and "validation" rows."""
     spec = _with_source(plan._spec, tables)
     source = named_source(spec)
@@ -58,6 +60,10 @@ def fit_tables(plan: Plan, tables: dict[str, Table], remarks: list[str]) -> Resu
         if name in uses or name in named_columns(spec)
     }
     frames = {role: pd.DataFrame(found) for role, found in columns.items()}
+    is_trial = {"data": True, "external": False} if made else {}
+    for role, frame in frames.items():
+        origin = tables[role].origin
+        refuse_missing_words(frame, origin, spec, formulas, uses, is_trial.get(role))
 
     frame = frames["data"]
     if made:
@@ -65,7 +71,10 @@ def fit_tables(plan: Plan, tables: dict[str, Table], remarks: list[str]) -> Resu
         frame = stacked((frame, frames["external"]), origins, made[0], spec)
     study = build_study(spec, frame, frames.get("validation"))
     # The result records the plan as it was written, so that it has its fingerprint.
-    return fit_study(replace(study, spec=plan._spec), plan._options)
+    study = replace(
+        study, spec=plan._spec, cautions=(*remarks.cautions, *study.cautions)
+    )
+    return fit_study(study, plan._options)
 
 
 def _in_formulas(formulas: Formulas) -> set[str]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from ecborrow._face.writing import require_report_target
 from ecborrow.errors import EcborrowError
 
 
@@ -32,24 +33,11 @@ def check_report(path: str, inputs: Iterable[str]) -> None:
         os.access(p, os.W_OK) for p in (target.parent, target) if os.path.exists(p)
     ):
         problem = "it or its folder is read-only"
-    elif os.path.exists(target) and not _may_be_report(target):
-        problem = "it would replace a file that is not HTML"
     else:
+        require_report_target(path)
         return
     raise EcborrowError(f"Cannot write '{path}': {problem}. Give another name.")
 
 
 def _is_other_than_file(target: Path) -> bool:
     return os.path.exists(target) and not os.path.isfile(target)
-
-
-def _may_be_report(target: Path) -> bool:
-    """`--report registry.csv`, typed for `--external`, must not cost the registry."""
-    if target.suffix.lower() in (".html", ".htm"):
-        return True
-    try:
-        with target.open("rb") as file:
-            start = file.read(64).lstrip().lower()
-    except OSError:
-        return False
-    return not start or start.startswith((b"<!doctype html", b"<html"))

@@ -12,12 +12,21 @@ from ecborrow._data.labels import encode
 from ecborrow._data.phrases import listing
 from ecborrow.errors import DataError
 
-# A plan that names no control or trial means the 0 and 1 of an indicator. Codes that
-# a program gave out in alphabetical order can be the other way round.
-_REVERSED = {
-    "control": ("1", re.compile(r"(placebo|control|untreated|sham|soc)\b")),
-    "trial": ("0", re.compile(r"(trial|rct|internal|randomi[sz]ed)\b")),
-}
+_CONTROL = re.compile(
+    r"""\b (matching[ ] | matched[ ] | active[ ])?
+    ( placebo | pbo | controls? | ctrl | comparator | comparison | reference | sham
+    | vehicle | saline | dummy | untreated | no | not | none | false | soc | tau | bsc
+    | (usual | routine | (best[ ])?supportive) [ ] care | (treatment|care)[ ]as[ ]usual
+    | standard ([ -]of)? [ -] (care | therapy | treatment) | standard$ | observation
+    | wait(ing)?[ -]?list | external | registry | historical
+    ) \b""",
+    re.VERBOSE,
+)
+_TREATED = re.compile(
+    r"(active|treated|treatment|intervention|experimental|drug|yes|true)"
+    r"( (arm|group|drug|treatment))?"
+)
+_TRIAL = re.compile(r"(trial|rct|internal|randomi[sz]ed)\b")
 
 
 def means_labels(name: str, columns: Sequence[Column], use: Use) -> bool:
@@ -28,7 +37,8 @@ def means_labels(name: str, columns: Sequence[Column], use: Use) -> bool:
         named = [_names_label(name, text, labelled) for text in use.labels]
         return any(named)
     if use.option:
-        _refuse_reversed(name, use.option, labelled[0])
+        check = _require_usual_arms if use.option == "control" else _refuse_trial_as_0
+        check(name, labelled[0])
         return False
     return not use.bare or all(map(_is_factor, labelled))
 
@@ -104,12 +114,37 @@ def _names_label(name: str, wanted: str, labelled: Sequence[Column]) -> bool:
     return False
 
 
-def _refuse_reversed(name: str, option: str, column: Column) -> None:
-    code, pattern = _REVERSED[option]
-    text = column.value_labels.get(code, "")
-    if pattern.match(text.casefold()):
+def _require_usual_arms(name: str, column: Column) -> None:
+    """With no control in the plan it is 0, and a wrong one would flip the effect.
+
+    Codes given out in alphabetical order can be either way round, and no list has
+    every name for a control. So the labels must speak for 0, not just be silent.
+    """
+    zero, one = (column.value_labels.get(code, code) for code in "01")
+    if _as_control(zero) > _as_control(one) or (zero, one) == ("0", "1"):
+        return
+    likely = _as_control(one) > max(_as_control(zero), 0)
+    raise DataError(
+        f"In {column.origin}, the column '{name}' is coded {coding(column)}, which "
+        "does not show that 0 is the control. Name the control's label in the plan, "
+        f'as in control = "{one if likely else "..."}".'
+    )
+
+
+def _as_control(text: str) -> int:
+    """'Usual care' is more like a control than 'Drug and usual care' is."""
+    text = text.casefold()
+    if found := _CONTROL.search(text):
+        return 1 if found.start() else 2
+    return -1 if _TREATED.fullmatch(text) else 0
+
+
+def _refuse_trial_as_0(name: str, column: Column) -> None:
+    """Only for a clearer message: swapped sources fail anyway, on the treated rows."""
+    text = column.value_labels.get("0", "")
+    if _TRIAL.match(text.casefold()):
         raise DataError(
             f"In {column.origin}, the column '{name}' is coded {coding(column)}, "
-            f"which seems the reverse of the usual. Say which is the {option} in the "
-            f'plan, as in {option} = "{text}".'
+            "which seems the reverse of the usual. Say which is the trial in the "
+            f'plan, as in trial = "{text}".'
         )

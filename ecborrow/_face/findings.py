@@ -19,6 +19,7 @@ from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow.errors import EcborrowError
 
 _LIBRARIES = ("ecborrow", "numpy", "scipy", "pandas", "formulaic")
+FEWEST_AVERAGED = 5
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,22 @@ def gather(
         alpha,
         wald.estimate_table(analysis.estimates, analysis.options.cov_type, alpha),
         {name: _effect(study, analysis, name, alpha) for name in study.sample.effects},
-        None if study.sample.trial.all() else balance_table(study, analysis),
+        None if study.sample.trial.all() else _balance(study, analysis),
         list(cautions),
         fit_notes(study, analysis),
     )
+
+
+def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
+    """The mean of very few rows is all but a patient's own value."""
+    table, trial = balance_table(study, analysis), study.sample.trial
+    for rows, means in (
+        (trial, ["trial_mean"]),
+        (~trial, ["external_mean", "weighted_mean"]),
+    ):
+        if rows.sum() < FEWEST_AVERAGED:
+            table[[*means, "std_dev"]] = np.nan  # which would give the means back
+    return table
 
 
 def borrows(analysis: Analysis, effect: str) -> bool:

@@ -19,7 +19,7 @@ from ecborrow._face.findings import Findings, gather
 from ecborrow._face.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._face.sections import summary_blocks
 from ecborrow._face.summary import Summary
-from ecborrow._face.writing import write_whole
+from ecborrow._face.writing import require_report_target, write_whole
 from ecborrow._inference import wald
 from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
@@ -538,9 +538,7 @@ class Results:
         alpha : float
             One minus the confidence level.
         """
-        from ecborrow._face.report.page import render
-
-        write_whole(path, render(self._findings(alpha)))
+        self._report(path, alpha)
 
     @strict_options
     def to_json(self, *, alpha: float = 0.05) -> str:
@@ -558,6 +556,15 @@ class Results:
             or ``"-inf"``. Under a ratio contrast, effects are on the log scale.
         """
         return json_file.to_json(self._findings(alpha))
+
+    def _report(
+        self, path: str | os.PathLike[str], alpha: float = 0.05, command: str = ""
+    ) -> None:
+        """`command` is the command line that gave this result, if one did."""
+        from ecborrow._face.report.page import render
+
+        require_report_target(path)
+        write_whole(path, render(self._findings(alpha), command))
 
     def _findings(self, alpha: float) -> Findings:
         check_alpha(alpha)

@@ -10,15 +10,7 @@ from ecborrow.errors import EcborrowError
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
     """Write beside the target and rename, so a failure leaves an old file intact."""
-    if not isinstance(path, str | os.PathLike):
-        raise EcborrowError(
-            f"path must name a file, and not be a {type(path).__name__}."
-        )
-    target = Path(os.path.realpath(os.path.expanduser(path)))
-    if target.exists() and not target.is_file():
-        raise EcborrowError(
-            f"Cannot write '{path}': it is not a file. Give a file's name."
-        )
+    target = _target(path)
     draft = target.with_name(f".{uuid4().hex}.tmp")
     try:
         with draft.open("x", encoding="utf-8", errors="replace", newline="\n") as file:
@@ -36,3 +28,37 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def require_report_target(path: str | os.PathLike[str]) -> None:
+    """A report named `registry.csv` by a slip must not cost the registry."""
+    target = _target(path)
+    if os.path.exists(target) and not _may_be_report(target):
+        raise EcborrowError(
+            f"Cannot write '{path}': it would replace a file that is not HTML. Give "
+            "another name."
+        )
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise EcborrowError(
+            f"path must name a file, and not be a {type(path).__name__}."
+        )
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise EcborrowError(
+            f"Cannot write '{path}': it is not a file. Give a file's name."
+        )
+    return target
+
+
+def _may_be_report(target: Path) -> bool:
+    if target.suffix.lower() in (".html", ".htm"):
+        return True
+    try:
+        with target.open("rb") as file:
+            start = file.read(64).lower()
+    except OSError:
+        return False
+    return not start or start.lstrip().startswith((b"<!doctype html", b"<html"))

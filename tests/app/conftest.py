@@ -9,7 +9,10 @@ from tests.app import files
 
 
 class Command:
-    """`ecborrow fit` in a folder of its own. `stderr` is that of the last run."""
+    """`ecborrow fit` in a folder of its own. `stderr` is that of the last run.
+
+    `json` moves the reader's own warnings, which a frame cannot earn, to `cautions`.
+    """
 
     def __init__(self, folder, capsys):
         self.folder, self.capsys = folder, capsys
@@ -23,7 +26,12 @@ class Command:
     def json(self, *arguments, plan=None):
         status, stdout = self.run(*arguments, "--json", plan=plan)
         assert status == 0, self.stderr
-        return json.loads(stdout)
+        found = json.loads(stdout)
+        self.cautions = [text for text in found["warnings"] if text in self.stderr]
+        for text in self.cautions:
+            found["warnings"].remove(text)
+            found["notes"].remove(text)
+        return found
 
     def refusal(self, *arguments, plan=None):
         assert self.run(*arguments, plan=plan) == (2, "")

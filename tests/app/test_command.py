@@ -1,5 +1,6 @@
 """The command's manners: its options, outputs, statuses and manual."""
 
+import html
 import io
 import json
 import os
@@ -121,8 +122,24 @@ def test_ctrl_c_leaves_an_old_report_whole(fit, study, monkeypatch):
     assert sorted(os.listdir()) == ["plan.toml", "r.html", "s.csv"]
 
 
+@pytest.mark.usefixtures("direct")
+def test_the_report_gives_the_command_that_repeats_it(fit, study):
+    bare = ecb.Plan("y ~ x", treatment="arm", control="placebo")
+    trial, _, external = fit.split(study, ("t.xlsx", "e.csv"))
+    options = "--sheet", "Sheet1", "--decimal", ",", "--encoding", "cp1250"
+    first = fit.json(
+        trial, "--external", external, *options, "--report", "r.html", plan=bare
+    )
+    page = html.unescape((fit.folder / "r.html").read_text("utf-8"))
+    words = shlex.split(re.search("“ecborrow fit plan.toml (.*?)”", page)[1])
+    assert words == ["TRIAL", "--external", "EXTERNAL", *options]
+    (fit.folder / "saved.toml").write_text(re.search("<pre>(.*)</pre>", page, re.S)[1])
+    words = [{"TRIAL": trial, "EXTERNAL": external}.get(word, word) for word in words]
+    assert fit.json(*words, plan=ecb.Plan.load("saved.toml")) == first
+
+
 def test_a_console_that_is_not_utf8(fit, study, direct, monkeypatch):
-    study = study.replace({"drug": "药\x1b[31m"})
+    study = study.replace({"drug": "药\x1b[31m", "NA": "b"})
     name = fit.save(study, "s.csv")
     for arguments in ([], ["--json"]):
         console = io.TextIOWrapper(io.BytesIO(), "ascii")

@@ -10,11 +10,24 @@ import pytest
 from tests.app.files import plan
 
 FORMATS = ["csv", "tsv", "csv.gz", "xlsx", "xpt", "sas7bdat", "dta", "sav", "parquet"]
+KEEPS_NA = ["The column 'g' keeps 'NA' among its levels."]
 
 
 @pytest.mark.parametrize("extension", FORMATS)
 def test_each_format(fit, study, clean, extension):
     assert fit.json(fit.save(study, f"study.{extension}")) == clean
+    assert fit.cautions == KEEPS_NA
+
+
+@pytest.mark.parametrize("name", ["s.dta", "s.parquet"])
+def test_floats_of_four_bytes(fit, study, direct, name):
+    study["x"] = np.resize([6.6, 6.7, 6.8], len(study))
+    short, cut = study.astype({"x": "float32"}), plan("I(x >= 6.7)")
+    if name == "s.dta":
+        short.to_stata(name, write_index=False, version=118)
+    else:
+        short.to_parquet(name)
+    assert fit.json(name, plan=cut) == direct(study, cut)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +63,8 @@ FORMS = {
     "quoted decimal commas": lambda d: text(d, decimal=","),
     "bars": lambda d: text(d, sep="|"),
     "title": lambda d: "Study 12, final export\n\n" + text(d),
+    "wide title": lambda d: "Study 12, phase 2, a, b, locked, 2024, v3\n" + text(d),
+    "title that fits": lambda d: "Study 12, phase 2, a, b, locked, 2024\n" + text(d),
     "padded title": lambda d: "Study 12;;;;;\nRows;120;;;;\n;;;;;\n" + european(d),
     "group names": lambda d: "design,,baseline,,,outcome\n" + text(d),
     "Excel's separator line": lambda d: "sep=;\n" + european(d),
@@ -81,6 +96,7 @@ def test_each_awkward_form(fit, study, clean, form):
     encoded = content if isinstance(content, bytes) else content.encode()
     (fit.folder / "study.csv").write_bytes(encoded)
     assert fit.json("study.csv") == clean
+    assert fit.cautions == KEEPS_NA
 
 
 def test_an_awkward_workbook(fit, study, clean):
@@ -99,6 +115,28 @@ def test_missing_numbers(fit, study, direct, token):
     name, dropping = fit.save(study, "s.csv", na_rep=token), plan(missing="drop")
     assert fit.json(name, plan=dropping) == direct(study, dropping)
     assert "'x' in 2 rows (1 trial, 1 external)" in fit.refusal(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "role"), [("y", "outcome"), ("arm", "treatment"), ("R", "source")]
+)
+def test_na_is_no_outcome_arm_or_source(fit, study, name, role):
+    study["y"] = np.where(study["y"] > 0, "yes", "no")
+    study["R"] = study["R"].map({1: "rct", 0: "registry"})
+    study.loc[3, name] = "NA"
+    binary = plan("x", 'I(y == "yes")', trial="rct", missing="drop")
+    message = fit.refusal(fit.save(study, "s.csv"), plan=binary)
+    assert f"{role} column '{name}' has 'NA' in 1 row (first on line 5)" in message
+    assert "empty those cells" in message
+
+
+def test_na_as_an_external_arm_or_a_named_label(fit, study, direct):
+    own = study.assign(arm=study["arm"].where(study["R"] == 1, "NA"))
+    expected = direct(own, plan("x"))
+    assert fit.json(fit.save(own, "s.csv"), plan=plan("x")) == expected
+    assert fit.json(*fit.split(own), plan=plan("x")) == expected
+    study, named = study.replace({"placebo": "NA"}), plan("x", control="NA")
+    assert fit.json(fit.save(study, "s.csv"), plan=named) == direct(study, named)
 
 
 def test_a_dot_leaves_out_row_names_and_removed_columns(fit, study, direct):

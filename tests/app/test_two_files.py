@@ -87,7 +87,7 @@ def test_a_column_that_the_external_file_lacks(fit, study):
 def test_na_is_a_level_even_where_one_file_has_no_other(fit, study, direct):
     study.loc[study["R"] == 0, "g"] = "NA"
     assert fit.json(*fit.split(study)) == direct(study)
-    assert "keeps 'NA' among its levels" in fit.stderr
+    assert fit.cautions == ["The column 'g' keeps 'NA' among its levels."]
 
 
 def test_zeros_that_one_file_has_lost(fit, study, direct):
@@ -108,6 +108,16 @@ def test_codes_in_one_file_and_text_in_the_other(fit, study, terms):
     fit.save(coded(external, g=LEVELS), "e.csv")
     message = fit.refusal("t.csv", "--external", "e.csv", plan=plan(terms))
     assert "but '1', '2', '3' in 'e.csv'" in message
+
+
+def test_two_files_with_no_level_in_common(fit, study, direct):
+    short, long = (study.index % 2).map({0: "F", 1: "M"}), {"F": "Female", "M": "Male"}
+    study["g"] = short.where(study["R"] == 1, short.map(long))
+    for terms in ("g", 'I(g == "M")'):
+        message = fit.refusal(*fit.split(study), plan=plan(terms))
+        assert "'F', 'M' in 'trial.csv', but 'Female', 'Male' in" in message
+    both = plan('I(g %in% c("M", "Male"))')
+    assert fit.json(*fit.split(study), plan=both) == direct(study, both)
 
 
 def test_levels_that_differ_only_in_case(fit, study, direct):
@@ -132,6 +142,7 @@ def test_headers_that_differ_only_in_case(fit, study, clean):
 def test_a_plan_may_name_codes_or_labels(fit, study, clean, direct, name):
     labelled(fit, study, name, arm=ARMS, g=LEVELS)
     assert fit.json(name) == clean
+    assert fit.cautions == ["The column 'g' keeps 'NA' among its levels."]
     by_code = plan("x + I(g >= 2)", control=0)
     expected = direct(coded(study, arm=ARMS, g=LEVELS), by_code)
     assert fit.json(name, plan=by_code) == expected
@@ -145,14 +156,14 @@ def test_a_labelled_outcome_is_its_codes(fit, study, direct):
     binary = plan("x", family="binomial")
     expected = direct(coded(study, y={0: "no", 1: "yes"}), binary)
     assert fit.json("s.dta", plan=binary) == expected
-    assert "0 = 'no', 1 = 'yes'" in fit.stderr
+    assert fit.cautions == ["The column 'y' is read by its codes: 0 = 'no', 1 = 'yes'."]
 
 
 def test_a_partly_labelled_column_stays_numeric(fit, study, clean):
     age = int(study["age"].max())
     fit.save(study, "s.sav", variable_value_labels={"age": {age: "or over"}})
     assert fit.json("s.sav") == clean
-    assert f"{age} = 'or over'" in fit.stderr
+    assert f"{age} = 'or over'" in fit.cautions[0]
 
 
 def test_codes_that_would_mislead(fit, study, direct):
@@ -165,6 +176,27 @@ def test_codes_that_would_mislead(fit, study, direct):
         coded(study, arm=ARMS), "s.dta", variable_value_labels={"arm": {0: "1", 1: "2"}}
     )
     assert "a code or a label" in fit.refusal("s.dta", plan=plan(control=1))
+
+
+@pytest.mark.parametrize(
+    ("treated", "control"),
+    [
+        ("Active", "Matching placebo"),
+        ("Tight glucose control", "Usual care"),
+        ("Drug + standard of care", "Standard of care"),
+        ("Cream", "Vehicle"),
+        ("Active", "Leaflet"),
+        ("Yes", "No"),
+    ],
+)
+def test_labels_must_show_that_0_is_the_control(fit, study, treated, control):
+    study, unsaid = coded(study, arm=ARMS), plan("x", control=None)
+    fit.save(study, "s.dta", variable_value_labels={"arm": {0: treated, 1: control}})
+    assert "does not show that 0 is the control" in fit.refusal("s.dta", plan=unsaid)
+    fit.save(study, "s.dta", variable_value_labels={"arm": {0: control, 1: treated}})
+    status, summary = fit.run("s.dta", plan=unsaid)
+    assert status == 0
+    assert f"0 = '{control}', 1 = '{treated}'" in " ".join(summary.split())
 
 
 def test_value_labels_link_two_files(fit, study, clean):

@@ -185,6 +185,33 @@ def test_no_external_rows_and_a_bad_path(data, tmp_path):
         result.report(tmp_path / "absent" / "report.html")
 
 
+def test_it_replaces_no_data_file(result, tmp_path):
+    (path := tmp_path / "a.csv").write_text("x,y\n1,2\n")
+    with pytest.raises(ecb.EcborrowError, match="not HTML"):
+        result.report(path)
+    assert path.read_text() == "x,y\n1,2\n"
+
+
+def test_a_fit_in_python_is_repeated_in_python(data):
+    result = fit(data, validation=simulated(3))
+    call = 'ecborrow.Plan.load("plan.toml").fit(data, validation).summary(alpha=0.1)'
+    assert call in words.repeating(result._findings(0.1), "")
+
+
+def test_a_tiny_source_has_no_means(data, tmp_path):
+    rows = data[(data.R == 1) | (data.index == data.index[data.R == 0][0])]
+    rows = rows.assign(x=rows.x.where(rows.R == 1, 0.777))
+    known = dict.fromkeys(("covariate_shift", "concept_shift"), ecb.Known(ratio=1))
+    result = ecb.Model("y ~ x", rows, treatment="treat", source="R", **known).fit()
+    assert result.balance().external_mean["x"] == pytest.approx(0.777)
+    shown = text_of(written(result, tmp_path), "balance")
+    assert "no means for a source of under 5 rows" in shown
+    assert not re.search(r"0\.777|nan", shown)
+    (row,) = json.loads(result.to_json())["balance"]
+    assert row["external_mean"] is row["weighted_mean"] is row["std_dev"] is None
+    assert row["trial_mean"] == pytest.approx(rows.x[rows.R == 1].mean())
+
+
 def test_a_finding_that_rests_on_borrowing_is_called_that(data):
     # Move the treated outcomes until the trial-only interval just includes 0.
     lower = fit(data).compare().lower["trial_only"]
@@ -201,7 +228,7 @@ def test_a_shut_guard_is_mentioned_beside_the_effect(data):
     # No effect, but external outcomes so low that borrowing in full would find one.
     y = data.y - 0.4 * data.treat - 2 * (1 - data.R)
     findings = fit(data.assign(y=y))._findings(0.05)
-    assert "the guard kept only 0%" in words.verdict(findings, "effect")
+    assert "the guard kept less than 1% of" in words.verdict(findings, "effect")
     assert "includes it already" in words.tipping(findings, "effect")
 
 

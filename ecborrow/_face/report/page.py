@@ -13,7 +13,7 @@ from ecborrow._diagnostics.balance_plot import balance_plot
 from ecborrow._diagnostics.figure import as_svg
 from ecborrow._diagnostics.overlap_plot import overlap_plot
 from ecborrow._face import plan_file, plots
-from ecborrow._face.findings import Findings, borrows, versions
+from ecborrow._face.findings import FEWEST_AVERAGED, Findings, borrows, versions
 from ecborrow._face.formats import (
     fixed,
     formatter,
@@ -38,7 +38,7 @@ _METHODS = {
 }
 
 
-def render(findings: Findings) -> str:
+def render(findings: Findings, command: str) -> str:
     templates = Environment(
         loader=PackageLoader("ecborrow._face", "report"),
         autoescape=True,
@@ -46,10 +46,10 @@ def render(findings: Findings) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("report.html").render(_context(findings))
+    return templates.get_template("report.html").render(_context(findings, command))
 
 
-def _context(findings: Findings) -> dict[str, Any]:
+def _context(findings: Findings, command: str) -> dict[str, Any]:
     study, analysis, alpha = findings.study, findings.analysis, findings.alpha
     blocks = summary_blocks(study, analysis, [], alpha)
     borrowing = blocks.get("borrowing")
@@ -71,7 +71,7 @@ def _context(findings: Findings) -> dict[str, Any]:
         "balance": _balance(findings),
         "warnings": findings.warnings,
         "remarks": findings.remarks,
-        "repeating": words.repeating(findings),
+        "repeating": words.repeating(findings, command),
         "plan": plan_file.to_toml(study.spec, analysis.options),
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
         "versions": versions(),
@@ -141,9 +141,12 @@ def _balance(findings: Findings) -> dict[str, Any] | None:
             [name, *map(text, means), fixed(row.before, 2), fixed(row.after, 2)]
         )
     headers = ["covariate", "trial", "external", "weighted", "before", "after"]
+    title = "Means, and standardized differences"
+    if table["std_dev"].isna().all():
+        title += f" (no means for a source of under {FEWEST_AVERAGED} rows)"
     return {
         "overlap": overlap,
-        "table": Table("Means, and standardized differences", headers, cells),
+        "table": Table(title, headers, cells),
         "sentence": words.balance(table),
         "plot": _embedded(balance_plot(table)),
     }

@@ -45,9 +45,10 @@ def verdict(findings: Findings, effect: str) -> str:
     analysis = findings.analysis
     label = effect if analysis.has_own_weight(effect) else "control"
     if (guard := analysis.borrowing[label].guard) < 0.5:
+        kept = "less than 1%" if guard < 0.01 else f"only {guard:.0%}"
         reading += (
             " The augmented estimate strays from the trial's, and the guard kept "
-            f"only {guard:.0%} of its weight."
+            f"{kept} of its weight."
         )
     return (
         f"{reading} With borrowing, the standard error is "
@@ -90,7 +91,8 @@ def balance(table: pd.DataFrame) -> str:
     return f"{start}, and {after:,} after{which}."
 
 
-def repeating(findings: Findings) -> str:
+def repeating(findings: Findings, command: str) -> str:
+    """Without a `command`, in Python: a file may not give back what a frame held."""
     try:
         plan_file.require_plain(findings.study.spec)
     except EcborrowError:
@@ -98,8 +100,10 @@ def repeating(findings: Findings) -> str:
             "This plan uses Python code that a plan file cannot hold, so repeating it "
             "needs the analyst's script as well as the data."
         )
-    validation = " --validation FILE" if findings.study.validation else ""
-    return (
-        "Save the plan below as plan.toml, and run "
-        f"“ecborrow fit plan.toml DATA{validation}” on the same data."
-    )
+    start = "Save the plan below as plan.toml, and run"
+    if command:
+        return f"{start} “{command}”, with the same files in place of the capitals."
+    frames = "data, validation" if findings.study.validation else "data"
+    alpha = "" if findings.alpha == 0.05 else f"alpha={float(findings.alpha)!r}"
+    call = f'ecborrow.Plan.load("plan.toml").fit({frames}).summary({alpha})'
+    return f"{start} “{call}” in Python, on the same data."

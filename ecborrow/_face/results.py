@@ -529,12 +529,13 @@ class Results:
 
     @strict_options
     def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
-        """Write a self-contained HTML report, which holds no patient's row.
+        """Write a self-contained HTML report, of counts and summaries but no rows.
 
         Parameters
         ----------
         path : str or path
-            The file to write, or replace, whole or not at all.
+            The file to write, whole or not at all. An existing file is replaced only
+            if it is HTML, by name or by content.
         alpha : float
             One minus the confidence level.
         """

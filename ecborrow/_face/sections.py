@@ -77,6 +77,8 @@ def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             numbers = np.exp(numbers)
         std_err = std_err * numbers["estimate"]
+        # A ratio's error is not shown, so past three decimals two of its digits do.
+        std_err = std_err.where(std_err >= 0.1, 10 * std_err)
     return numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
 
 

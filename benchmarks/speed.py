@@ -114,13 +114,12 @@ def small_study_lines():
         "",
     )
 
-    ecb.simulate(scenario, plan, reps=20, n_jobs=2)  # starts the workers
     took = median_seconds(
         {
             n: lambda n=n: ecb.simulate(scenario, plan, reps=3000, seed=0, n_jobs=n)
             for n in (1, 2)
         },
-        rounds=1,
+        rounds=3,
     )
     yield "`n_jobs=2`, against 1, on 3,000 replicates", faster(took[1] / took[2]), "1.6"
 
@@ -139,7 +138,7 @@ def large_study_lines():
         return ecb.Model("y ~ .", data, treatment="treat", source="R").fit().estimates
 
     frames = {n: large_study(n) for n in (100_000, 1_000_000)}
-    took = median_seconds({n: lambda n=n: fit(frames[n]) for n in frames}, rounds=5)
+    took = median_seconds({n: lambda n=n: fit(frames[n]) for n in frames}, rounds=9)
     print(f"A million rows take {took[1_000_000]:.1f} s.")
     growth = took[1_000_000] / took[100_000]
     yield (

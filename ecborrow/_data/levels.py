@@ -87,11 +87,14 @@ def _levels(column: Column) -> tuple[Ints, list[str]] | None:
 
 def _unmatched(column: Column, rows: Mask, reference: Mask) -> tuple[Mask, list[str]]:
     """Those of `rows` whose level no `reference` row has, and those levels."""
+    levels = None
     # Two values of which one is unmatched leave `reference` constant: a quick test.
-    is_numeric = isinstance(column, np.ndarray)
-    if (is_numeric and column[reference].min() < column[reference].max()) or not (
-        levels := _levels(column)
+    if (
+        isinstance(column, pd.Categorical)
+        or not ((column != column[reference.argmax()]).T & reference).any()
     ):
+        levels = _levels(column)
+    if levels is None:
         return np.zeros_like(rows), []
     codes, labels = levels
     unmatched = rows & (codes >= 0) & ~np.isin(codes, codes[reference])

@@ -2,7 +2,12 @@
 
 from importlib.metadata import PackageNotFoundError, version
 
-try:
-    __version__ = version("ecborrow")
-except PackageNotFoundError:  # run from a checkout that was never installed
-    __version__ = "unknown"
+
+def installed_version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:  # run from a checkout that was never installed
+        return "unknown"
+
+
+__version__ = installed_version("ecborrow")

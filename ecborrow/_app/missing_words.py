@@ -7,7 +7,7 @@ from ecborrow._app.reading.table import Origin
 from ecborrow._app.uses import Use
 from ecborrow._core.arrays import Mask
 from ecborrow._data.formulas import Formulas
-from ecborrow._data.labels import encode, label
+from ecborrow._data.labels import encode
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.specification import Specification
 from ecborrow.errors import DataError
@@ -50,5 +50,5 @@ def _in_trial(
     if formulas.source is None:
         return True
     codes, labels = encode(frame[formulas.source])
-    trial = "1" if spec.trial is None else label(spec.trial)
+    trial = spec.trial_label
     return trial in labels and codes == labels.index(trial)

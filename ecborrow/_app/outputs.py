@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
-from ecborrow._face.writing import require_report_target
+from ecborrow._face.writing import is_other_than_file, require_report_target, resolved
 from ecborrow.errors import EcborrowError
 
 
@@ -17,15 +16,14 @@ def same_file(first: str, second: str) -> bool:
 
 
 def check_report(path: str, inputs: Iterable[str]) -> None:
-    # Resolved as the writer does, to which `absent/../data.csv` is `data.csv`.
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+    target = resolved(path)
     for name in inputs:
         if same_file(str(target), name):
             raise EcborrowError(
                 f"The report '{path}' would replace the input '{name}'. Give it "
                 "another name."
             )
-    if not path or path.endswith(("/", os.sep)) or _is_other_than_file(target):
+    if not path or path.endswith(("/", os.sep)) or is_other_than_file(target):
         problem = "it is not a file's name"
     elif not os.path.isdir(target.parent):
         problem = "its folder does not exist"
@@ -37,7 +35,3 @@ def check_report(path: str, inputs: Iterable[str]) -> None:
         require_report_target(path)
         return
     raise EcborrowError(f"Cannot write '{path}': {problem}. Give another name.")
-
-
-def _is_other_than_file(target: Path) -> bool:
-    return os.path.exists(target) and not os.path.isfile(target)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ecborrow._app.reading.table import Origin
 from ecborrow._app.spelling import essence
-from ecborrow._data.labels import label
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.specification import Specification
 from ecborrow.errors import DataError
@@ -18,7 +17,7 @@ def stacked(
     spec: Specification,
 ) -> pd.DataFrame:
     """A source column that a file already has is checked, and its labels are kept."""
-    trial = "1" if spec.trial is None else label(spec.trial)
+    trial = spec.trial_label
     usual = {"1": "0", "0": "1", "external": "other"}.get(essence(trial), "external")
     sources = []
     for frame, origin, is_trial in zip(frames, origins, (True, False), strict=True):

@@ -7,7 +7,7 @@ from ecborrow._data.expression import parse_expression
 from ecborrow._data.formula import split_sides
 from ecborrow._data.formulas import Formulas, written_expressions
 from ecborrow._data.labels import label
-from ecborrow._data.specification import SHIFTS, Known, Specification, stated
+from ecborrow._data.specification import Specification
 from ecborrow._data.tokens import column_name, tokenize
 
 
@@ -27,7 +27,7 @@ class Use:
 
 def named_columns(spec: Specification) -> tuple[str, ...]:
     names = [name for part in written_expressions(spec) for name in part.columns]
-    names += [spec.treatment, *spec.strata, *_known_columns(spec)]
+    names += [spec.treatment, *spec.strata, *spec.known_columns.values()]
     names += [spec.source] if isinstance(spec.source, str) else []
     return tuple(dict.fromkeys(names))
 
@@ -64,14 +64,8 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
         for name, wanted in variable.labels:
             if name not in variable.as_numbers:
                 uses[name].labels.append(wanted)
-    for name in _known_columns(spec):
+    for name in spec.known_columns.values():
         uses[name].numbers = True
     for name in spec.strata:
         uses.setdefault(name, Use())
     return dict(uses)
-
-
-def _known_columns(spec: Specification) -> list[str]:
-    shifts = [getattr(spec, name) for name in SHIFTS]
-    values = [stated(shift)[1] for shift in shifts if isinstance(shift, Known)]
-    return [value for value in values if isinstance(value, str)]

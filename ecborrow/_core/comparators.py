@@ -11,6 +11,7 @@ from ecborrow._core.estimators import group_leverage, weighted_mean
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import CONTROL, EXTERNAL, Design, Sample
+from ecborrow._core.shifts import external_odds
 
 COMPARATORS = ("pooled", "test_then_pool", "prognostic", "ec_ipw", "ec_aipw")
 _POOL_ABOVE = 0.10
@@ -30,9 +31,7 @@ def comparators(analysis: Analysis, weight: float | None) -> dict[str, Estimate]
         if _welch_pvalue(trial_controls, sample.y[external]) > _POOL_ABOVE:
             means["test_then_pool"] = means["pooled"]
         means["prognostic"] = _prognostic(sample)
-        on_external = k.probability.values[external]
-        if not k.no_overlap and 0 < on_external.max() < 1:
-            odds = external_odds(sample, k.probability)
+        if (odds := external_odds(sample, k)) is not None:
             if weight is None:
                 size = kish_size(odds.values)
                 weight = size / (size + len(trial_controls))
@@ -46,13 +45,6 @@ def kish_size(weights: Floats) -> float:
     """(Σw)² / Σw²: as many equally weighted rows would be as precise."""
     squares = weights @ weights
     return float(weights.sum() ** 2 / squares) if squares else 0.0
-
-
-def external_odds(sample: Sample, k: Nuisance) -> Nuisance:
-    """k / (1 − k) on the external rows, which weights them to the trial; else 0."""
-    external = sample.arm == EXTERNAL
-    rest = np.where(external, 1 - k.values, 1.0)
-    return Nuisance(external * k.values / rest, ((k, external / rest**2),))
 
 
 def _pooled(sample: Sample) -> Estimate:

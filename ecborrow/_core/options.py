@@ -51,6 +51,11 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise EcborrowError(f"{name} must be True or False, not {value!r}.")
+
+
 def check_finite(name: str, value: float) -> None:
     if not (is_number(value) and np.isfinite(value)):
         raise EcborrowError(f"{name} must be a finite number, not {value!r}.")

@@ -113,6 +113,18 @@ def _fitted(
     return Shift(Nuisance(probability, parents), fit)
 
 
+def external_odds(sample: Sample, shift: Shift) -> Nuisance | None:
+    """k / (1 − k) on the external rows, which weights them to the trial; else 0.
+
+    None where the sources do not overlap, so that no such weights exist.
+    """
+    k, external = shift.probability, sample.arm == EXTERNAL
+    if shift.no_overlap or not 0 < k.values[external].max() < 1:
+        return None
+    rest = np.where(external, 1 - k.values, 1.0)
+    return Nuisance(external * k.values / rest, ((k, external / rest**2),))
+
+
 def drift_tilt(sample: Sample, control_mean: Floats, amount: float) -> Floats:
     """−amount · y + log E[exp(amount · y) | x], for a binomial or poisson outcome.
 

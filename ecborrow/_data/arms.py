@@ -8,7 +8,7 @@ import numpy as np
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.sample import CONTROL, EXTERNAL
 from ecborrow._data.frames import Frame
-from ecborrow._data.labels import encode, folded, label
+from ecborrow._data.labels import encode, folded
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.specification import Specification
 from ecborrow.errors import DataError
@@ -37,7 +37,7 @@ def assign_arms(
 
     A validation sample is read with the labels of the `primary` data.
     """
-    trial, external, external_sources = _sources(frame, source, spec.trial)
+    trial, external, external_sources = _sources(frame, source, spec)
     codes, labels = encode(frame[spec.treatment])
     in_trial = _counts(codes[trial], labels)
     in_external = _counts(codes[external], labels)
@@ -45,7 +45,9 @@ def assign_arms(
 
     if primary is None:
         _refuse_lookalikes(list(in_trial), where)
-        control = _chosen("control", spec.control, "0", list(in_trial), where, frame)
+        control = _chosen(
+            "control", spec.control, spec.control_label, list(in_trial), where, frame
+        )
         treated = tuple(name for name in in_trial if name != control)
         if not treated:
             raise DataError(
@@ -70,7 +72,7 @@ def assign_arms(
 
 
 def _sources(
-    frame: Frame, source: str | None, given: Hashable
+    frame: Frame, source: str | None, spec: Specification
 ) -> tuple[Mask, Mask, tuple[str, ...]]:
     if source is None:
         everyone = np.ones(len(frame.data), dtype=bool)
@@ -78,7 +80,7 @@ def _sources(
     codes, labels = encode(frame[source])
     where = f"source column '{source}'"
     _refuse_lookalikes(labels, where)
-    name = _chosen("trial", given, "1", labels, where, frame)
+    name = _chosen("trial", spec.trial, spec.trial_label, labels, where, frame)
     trial = codes == labels.index(name)
     return trial, ~trial & (codes >= 0), tuple(x for x in labels if x != name)
 
@@ -91,12 +93,12 @@ def _counts(codes: Ints, labels: list[str]) -> dict[str, int]:
 def _chosen(
     option: str,
     given: Hashable,
-    usual: str,
+    name: str,
     labels: list[str],
     where: str,
     frame: Frame,
 ) -> str:
-    """The label of the trial, or of the control arm."""
+    """Check and return `name`, the label of the trial or of the control arm."""
     found = listing(labels) or "no values"
     rows = "trial rows" if option == "control" else "rows"
     if given is None and not set(labels) <= {"0", "1"}:
@@ -105,7 +107,6 @@ def _chosen(
             f"In the {frame.title}, the {where} has the labels {found}. Say which "
             f"one is {what} with {option}=."
         )
-    name = usual if given is None else label(given)
     if name not in labels:
         empty = "control arm" if option == "control" else "trial"
         raise DataError(

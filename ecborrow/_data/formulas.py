@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from ecborrow._data.expression import Expression, parse_expression
 from ecborrow._data.formula import RightSide, Term, parse_right_side, split_sides
 from ecborrow._data.phrases import nearest
-from ecborrow._data.specification import SHIFTS, Known, Specification, stated
+from ecborrow._data.specification import SHIFTS, Known, Specification
 from ecborrow._data.tokens import spelled, tokenize
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
@@ -188,10 +188,7 @@ def _check_roles(
                 f"The column '{name}' is both the {taken[name]} and the {role}. "
                 "Give each its own column."
             )
-    for name in SHIFTS:
-        shift = getattr(spec, name)
-        if isinstance(shift, Known) and isinstance(column := stated(shift)[1], str):
-            roles.append((f"known {name}", column))
+    roles += [(f"known {name}", column) for name, column in spec.known_columns.items()]
     for role, name in roles:
         if name not in columns:
             raise DataError(

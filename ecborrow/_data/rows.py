@@ -13,7 +13,7 @@ from ecborrow._data.formulas import Formulas
 from ecborrow._data.frames import Frame
 from ecborrow._data.labels import encode
 from ecborrow._data.phrases import counted, listing
-from ecborrow._data.specification import Specification, stated
+from ecborrow._data.specification import Specification
 from ecborrow.errors import DataError
 
 
@@ -48,11 +48,10 @@ def primary_rows(
     frame: Frame, arm: Ints, spec: Specification, formulas: Formulas
 ) -> Rows:
     needed: dict[str, Mask | bool] = {}
-    for name, known in formulas.known_shifts.items():
-        if isinstance(column := stated(known)[1], str):
-            # ρ is defined for controls only.
-            rows = name == "covariate_shift" or _is_control(arm)
-            needed[column] = needed.get(column, False) | rows
+    for name, column in spec.known_columns.items():
+        # ρ is defined for controls only.
+        rows = name == "covariate_shift" or _is_control(arm)
+        needed[column] = needed.get(column, False) | rows
     for variable in (formulas.response, *formulas.inputs):
         needed |= dict.fromkeys(variable.columns, True)
     return _read(frame, arm, needed, spec.strata, spec, formulas)

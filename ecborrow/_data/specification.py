@@ -1,13 +1,12 @@
 """What the user asked for, checked as far as it can be without data."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ecborrow._core.families import FAMILIES
-from ecborrow._core.options import check_choice, is_number
+from ecborrow._core.options import check_choice, check_flag, is_number
+from ecborrow._data.labels import label
 from ecborrow.errors import EcborrowError, FormulaError
 
 KnownValue = str | float | Callable[[Any], Any]
@@ -103,10 +102,7 @@ class Specification:
     def __post_init__(self) -> None:
         object.__setattr__(self, "family", _family_name(self.family))
         check_choice("missing", self.missing, ("raise", "drop"))
-        if not isinstance(self.recalibrate, bool | np.bool_):
-            raise EcborrowError(
-                f"recalibrate must be True or False, not {self.recalibrate!r}."
-            )
+        check_flag("recalibrate", self.recalibrate)
         self._check_formulas()
         _check_column_name("treatment", self.treatment)
         if self.source is False:
@@ -114,10 +110,33 @@ class Specification:
         elif self.source is not None:
             _check_column_name("source", self.source)
         for name in ("trial", "control"):
-            if isinstance(label := getattr(self, name), tuple) or not isinstance(
-                label, Hashable
+            if isinstance(given := getattr(self, name), tuple) or not isinstance(
+                given, Hashable
             ):
-                raise EcborrowError(f"{name} must be one label, not {label!r}.")
+                raise EcborrowError(f"{name} must be one label, not {given!r}.")
+
+    @property
+    def trial_label(self) -> str:
+        return "1" if self.trial is None else label(self.trial)
+
+    @property
+    def control_label(self) -> str:
+        return "0" if self.control is None else label(self.control)
+
+    @property
+    def known_columns(self) -> dict[str, str]:
+        """The column of each shift that is known as one."""
+        return {name: v for name, v in self._known_values() if isinstance(v, str)}
+
+    @property
+    def known_functions(self) -> list[str]:
+        """The shifts that are known as functions."""
+        return [name for name, value in self._known_values() if callable(value)]
+
+    def _known_values(self) -> Iterator[tuple[str, KnownValue]]:
+        for name in SHIFTS:
+            if isinstance(shift := getattr(self, name), Known):
+                yield name, stated(shift)[1]
 
     def _check_formulas(self) -> None:
         if not isinstance(self.outcome, str):

@@ -21,7 +21,7 @@ from ecborrow._data.known import known_shift, widened
 from ecborrow._data.phrases import counted, listing
 from ecborrow._data.response import response_values, without_rounding_noise
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
-from ecborrow._data.specification import Specification, stated
+from ecborrow._data.specification import Specification
 from ecborrow.errors import DataError, EcborrowError
 
 
@@ -73,8 +73,7 @@ def build_study(spec: Specification, data: Any, validation_data: Any = None) -> 
         sizes.require_validation_sources(validation.arm, formulas.source, removal)
         _check_validation_values(validation, spec, formulas)
 
-    calls = any(callable(stated(k)[1]) for k in formulas.known_shifts.values())
-    copy = widened(frame.data, rows.positions) if calls else None
+    copy = widened(frame.data, rows.positions) if spec.known_functions else None
     sample = _sample(spec, formulas, labels, rows, validation, values, copy)
     if sample.has_validation:
         cautions += repeated_rows(values.table, sample.all_arms, len(sample.y))

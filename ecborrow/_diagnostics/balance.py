@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.shifts import external_odds
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import (
     Covariate,
@@ -43,13 +44,12 @@ def external_weights(analysis: Analysis) -> Floats:
     Weighting all rows by k, or the two sources by 1 − k and k, would show nothing:
     the logistic score equations balance those exactly, however poor the model.
     """
-    shift = analysis.models.k
+    shift, external = analysis.models.k, ~analysis.sample.trial
     assert shift is not None
-    k = shift.probability.values[~analysis.sample.trial]
-    if shift.no_overlap or not 0 < k.max() < 1:
-        return np.full(len(k), np.nan)
-    odds = k / (1 - k)
-    return odds / odds.sum()
+    if (odds := external_odds(analysis.sample, shift)) is None:
+        return np.full(np.count_nonzero(external), np.nan)
+    weights = odds.values[external]
+    return weights / weights.sum()
 
 
 def _rows(

@@ -3,7 +3,6 @@
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from ecborrow._face.notes import fit_notes
 from ecborrow._face.plots import sensitivity_curve
 from ecborrow._inference import wald
 from ecborrow._inference.bias_aware import Blend, tipping_point
+from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError
 
 _LIBRARIES = ("ecborrow", "numpy", "scipy", "pandas", "formulaic")
@@ -98,10 +98,5 @@ def _effect(
 
 def versions() -> dict[str, str]:
     """Of the software that the numbers pass through."""
-    found = {}
-    for name in _LIBRARIES:
-        try:
-            found[name] = version(name)
-        except PackageNotFoundError:
-            found[name] = "unknown"
+    found = {name: installed_version(name) for name in _LIBRARIES}
     return found | {"python": platform.python_version()}

@@ -60,7 +60,7 @@ def _plain(value: Any) -> Any:
 
 def fingerprint(spec: Specification, options: FitOptions) -> str | None:
     """SHA-256 of the options, blind to spacing and to 1 against 1.0."""
-    if spec.functions or _known_functions(spec):
+    if spec.functions or spec.known_functions:
         return None
     document = as_document(spec, options)
     for key in ("outcome", *SHIFTS):
@@ -77,16 +77,9 @@ def fingerprint(spec: Specification, options: FitOptions) -> str | None:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def _known_functions(spec: Specification) -> list[str]:
-    shifts = {name: getattr(spec, name) for name in SHIFTS}
-    return [
-        n for n, s in shifts.items() if isinstance(s, Known) and callable(stated(s)[1])
-    ]
-
-
 def require_plain(spec: Specification) -> None:
     """What a file may hold: nothing that could run its author's code."""
-    if names := _known_functions(spec):
+    if names := spec.known_functions:
         raise EcborrowError(
             f"The known {names[0]} is a function, which a plan file cannot hold. Put "
             "its values in a column, and give the column's name."

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.options import check_flag
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import require_external_rows
 from ecborrow._diagnostics.drift_range import default_drifts
@@ -48,8 +48,7 @@ def scale_name(
 def forest_rows(
     analysis: Analysis, effects: Iterable[str], comparators: bool, alpha: float
 ) -> dict[str, pd.DataFrame]:
-    if not isinstance(comparators, bool | np.bool_):
-        raise EcborrowError(f"comparators must be True or False, not {comparators!r}.")
+    check_flag("comparators", comparators)
     if comparators:
         return {e: tables.comparison_table(analysis, e, None, alpha) for e in effects}
     table = wald.estimate_table(analysis.estimates, analysis.options.cov_type, alpha)

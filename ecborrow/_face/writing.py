@@ -40,13 +40,22 @@ def require_report_target(path: str | os.PathLike[str]) -> None:
         )
 
 
+def resolved(path: str | os.PathLike[str]) -> Path:
+    """The file that writing would touch: `absent/../data.csv` is `data.csv`."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def is_other_than_file(target: Path) -> bool:
+    return os.path.exists(target) and not os.path.isfile(target)
+
+
 def _target(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise EcborrowError(
             f"path must name a file, and not be a {type(path).__name__}."
         )
-    target = Path(os.path.realpath(os.path.expanduser(path)))
-    if os.path.exists(target) and not os.path.isfile(target):
+    target = resolved(path)
+    if is_other_than_file(target):
         raise EcborrowError(
             f"Cannot write '{path}': it is not a file. Give a file's name."
         )

@@ -24,7 +24,7 @@ from ecborrow._inference.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._inference.wald import estimate_table
+from ecborrow._inference.wald import estimator_index
 from ecborrow.errors import BorrowingWarning, FitError
 
 _FEWEST_ROWS_PER_CELL = 5
@@ -128,7 +128,9 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
                 "The strata average under five rows an arm, too few to resample: "
                 "the bootstrap may understate the standard errors."
             )
-    columns = estimate_table(analysis.estimates, "HC0").index
+    columns = estimator_index(
+        [*analysis.estimates], analysis.estimates["shrinkage"].labels
+    )
     blank = np.full(len(columns), np.nan)
     draws = [blank if isinstance(result, Failure) else result for result in results]
     table = pd.DataFrame(np.array(draws), columns=columns).rename_axis("replicate")

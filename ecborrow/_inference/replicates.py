@@ -39,6 +39,11 @@ def seed_sequence(seed: Seed) -> np.random.SeedSequence:
     )
 
 
+def child(root: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
+    # Unlike `spawn`, this leaves the user's seed as it was.
+    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *key))
+
+
 def run_replicates(
     task: Callable[[np.random.Generator], T],
     reps: int,
@@ -95,11 +100,8 @@ def _run_batch(
     # One thread, as the order of a threaded sum would show in the last digits.
     with _thread_pools().limit(limits=1):
         for index in indices:
-            stream = np.random.SeedSequence(
-                root.entropy, spawn_key=(*root.spawn_key, index)
-            )
             try:
-                results.append(task(np.random.default_rng(stream)))
+                results.append(task(np.random.default_rng(child(root, index))))
             except (EcborrowError, np.linalg.LinAlgError) as error:
                 results.append(Failure(str(error)))
     return results

@@ -1,6 +1,6 @@
 """Intervals and tests against the normal distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -37,9 +37,7 @@ def estimate_table(
     estimates: Mapping[str, Estimate], cov_type: str, alpha: float = 0.05
 ) -> pd.DataFrame:
     """One row for each estimator and estimand."""
-    rows = [
-        (name, label) for name, found in estimates.items() for label in found.labels
-    ]
+    estimands = next(iter(estimates.values())).labels
     values = np.concatenate([found.values for found in estimates.values()])
     std_err = np.concatenate([found.std_err(cov_type) for found in estimates.values()])
     z = z_statistic(values, std_err)
@@ -51,17 +49,16 @@ def estimate_table(
             "z": z,
             "pvalue": pvalue(z),
         },
-        index=_ordered_index(rows),
+        index=estimator_index([*estimates], estimands),
     )
 
 
-def _ordered_index(rows: list[tuple[str, str]]) -> pd.MultiIndex:
-    """Levels in order of appearance, so that pandas finds the index sorted."""
-    parts = [
-        pd.factorize(np.array(part, dtype=object)) for part in zip(*rows, strict=True)
-    ]
+def estimator_index(
+    estimators: Sequence[str], estimands: Sequence[str]
+) -> pd.MultiIndex:
+    """Every pair, with levels in order of appearance so that pandas finds it sorted."""
     return pd.MultiIndex(
-        levels=[list(levels) for _, levels in parts],
-        codes=[codes for codes, _ in parts],
+        levels=[estimators, estimands],
+        codes=np.divmod(np.arange(len(estimators) * len(estimands)), len(estimands)),
         names=["estimator", "estimand"],
     )

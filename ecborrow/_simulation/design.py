@@ -13,6 +13,7 @@ from ecborrow._core.options import (
     check_choice,
     check_count,
     check_finite,
+    check_flag,
 )
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import effect_of
@@ -52,10 +53,7 @@ class TrialDesign(ABC):
                 f"validation={self.validation:g} leaves the validation sample without "
                 "trial rows or without external rows. Raise it, or n_external."
             )
-        if not isinstance(self.known_shifts, bool | np.bool_):
-            raise EcborrowError(
-                f"known_shifts must be True or False, not {self.known_shifts!r}."
-            )
+        check_flag("known_shifts", self.known_shifts)
 
     @property
     @abstractmethod

@@ -40,13 +40,7 @@ class Hypothesis:
 
 def by_replicate(run: Run, numbers: Floats) -> pd.DataFrame:
     """A row for each replicate, and a column for each (estimator, estimand)."""
-    count = len(run.estimands)
-    # Levels in order of appearance, so that pandas finds the index sorted.
-    columns = pd.MultiIndex(
-        levels=[ESTIMATORS, run.estimands],
-        codes=np.divmod(np.arange(len(ESTIMATORS) * count), count),
-        names=["estimator", "estimand"],
-    )
+    columns = wald.estimator_index(ESTIMATORS, run.estimands)
     index = pd.RangeIndex(len(numbers), name="replicate")
     return pd.DataFrame(numbers.reshape(len(numbers), -1), index, columns, copy=True)
 

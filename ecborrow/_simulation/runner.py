@@ -21,7 +21,7 @@ from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._face.cautions import fit_cautions
 from ecborrow._face.plan import Plan
-from ecborrow._inference.replicates import Failure, run_replicates
+from ecborrow._inference.replicates import Failure, child, run_replicates
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow.errors import DataError, EcborrowError, FitError
 
@@ -102,11 +102,6 @@ def generator(root: np.random.SeedSequence, replicate: int) -> np.random.Generat
     """The stream that `run` gave this replicate."""
     place = (0, replicate) if replicate < _PILOT else (1, replicate - _PILOT)
     return np.random.default_rng(child(root, *place))
-
-
-def child(root: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
-    # Unlike `spawn`, this leaves the user's seed as it was.
-    return np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, *key))
 
 
 def _replicate(

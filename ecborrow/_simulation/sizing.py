@@ -10,7 +10,7 @@ import pandas as pd
 from ecborrow._core.options import check_count, check_finite, is_number
 from ecborrow._face.calls import strict_options, warn
 from ecborrow._face.plan import Plan
-from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._inference.replicates import Seed, child, seed_sequence
 from ecborrow._simulation import runner
 from ecborrow._simulation.crossing import crossing, ladder
 from ecborrow._simulation.design import SMALLEST_TRIAL
@@ -86,7 +86,7 @@ class _Simulator:
     ) -> runner.Run | runner.Unfitted:
         """Each stage and size has its own stream; its drifts and effects share it."""
         scenario = self.variation.at(n_trial=n_trial, effect=effect, drift=drift)
-        root = runner.child(self.root, stage, n_trial)
+        root = child(self.root, stage, n_trial)
         title = f"{n_trial:,} patients"
         return runner.run(scenario, self.plan, self.reps, root, self.n_jobs, title)
 

@@ -5,14 +5,14 @@ underscore are private, and may change in any release.
 """
 
 from ecborrow import datasets, scenarios
-from ecborrow._app.reading import read_data
+from ecborrow._api.model import Model
+from ecborrow._api.plan import Plan
+from ecborrow._api.results import EffectTest, Results
 from ecborrow._data.specification import Known
-from ecborrow._face.model import Model
-from ecborrow._face.plan import Plan
-from ecborrow._face.results import EffectTest, Results
-from ecborrow._face.summary import Summary
+from ecborrow._files.read_data import read_data
 from ecborrow._inference.bootstrap import Bootstrap
 from ecborrow._inference.randomization import RandomizationTest
+from ecborrow._output.summary.summary import Summary
 from ecborrow._simulation.characteristics import (
     OperatingCharacteristics,
     operating_characteristics,

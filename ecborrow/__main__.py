@@ -1,6 +1,6 @@
 """`python -m ecborrow` is the `ecborrow` command."""
 
-from ecborrow._app.cli import main
+from ecborrow._cli.main import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -8,9 +8,9 @@ Their truth is exact, and follows the contrast of the plan that is run.
 from typing import Any
 
 from ecborrow._data.specification import Specification
-from ecborrow._face.calls import strict_options
-from ecborrow._simulation.hybrid_design import HybridDesign
-from ecborrow._simulation.paper_design import PaperDesign
+from ecborrow._shared.calls import strict_options
+from ecborrow._simulation.built_in.hybrid import HybridTrial
+from ecborrow._simulation.built_in.paper import PaperTrial
 from ecborrow._simulation.scenario import Scenario
 
 __all__ = ["hybrid", "paper"]
@@ -64,7 +64,7 @@ def paper(
     >>> round(ecb.scenarios.paper().truth["effect"], 3)
     0.867
     """
-    return PaperDesign(
+    return PaperTrial(
         n_trial, n_external, effect, contrast, drift, validation, known_shifts
     ).scenario()
 
@@ -138,7 +138,7 @@ def hybrid(
     >>> ecb.scenarios.hybrid(family="binomial", control_mean=0.25, effect=0.25).truth
     {'treated': 0.5, 'control': 0.25, 'effect': 0.25}
     """
-    return HybridDesign(
+    return HybridTrial(
         n_trial=n_trial,
         n_external=n_external,
         effect=effect,

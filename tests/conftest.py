@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 import ecborrow as ecb
+from tests.files import writers
 from tests.support import simulated
 
 settings.register_profile(
@@ -18,3 +19,8 @@ def data():
 @pytest.fixture
 def lalonde():
     return ecb.datasets.load_lalonde()
+
+
+@pytest.fixture
+def study():
+    return writers.study()

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from docs import refresh
-from ecborrow._app.demo import demo_result
-from ecborrow._data.functions import LISTED
+from ecborrow._cli.demo import demo_result
+from ecborrow._formula.functions import LISTED
 from tests.support import ROOT
 
 

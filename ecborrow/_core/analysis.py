@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ecborrow._core import estimators
+from ecborrow._core import arm_means as estimators
 from ecborrow._core.contrasts import in_domain, with_effects
 from ecborrow._core.estimate import Estimate
-from ecborrow._core.families import BINOMIAL
+from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._core.shrinkage import Borrowing, assess, shrink

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.glm import GLMFit, fit_glm
+from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.fit import GLMFit, fit_glm
 from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.sample import Design, Sample
+from ecborrow._core.sample import Sample
 from ecborrow.errors import FitError
 
 # Beyond any outcome that the data layer admits, yet its square is still finite.

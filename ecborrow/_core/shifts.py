@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import logit
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.families import BINOMIAL
-from ecborrow._core.glm import GLMFit, fit_glm
+from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import BINOMIAL
+from ecborrow._core.glm.fit import GLMFit, fit_glm
 from ecborrow._core.nuisance import Estimated, Nuisance, Share
-from ecborrow._core.sample import CONTROL, EXTERNAL, Design, KnownShift, Sample
+from ecborrow._core.sample import CONTROL, EXTERNAL, KnownShift, Sample
 from ecborrow.errors import FitError
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.sample import CONTROL, EXTERNAL
 from ecborrow._data.frames import Frame
-from ecborrow._data.labels import encode, folded
-from ecborrow._data.phrases import counted, listing
 from ecborrow._data.specification import Specification
+from ecborrow._formula.labels import encode, folded
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 NO_ARM = -2

@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
-from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._data.labels import NUMBER_TYPES, as_factor
-from ecborrow._data.phrases import listing
-from ecborrow._data.tokens import spelled
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._formula.labels import NUMBER_TYPES, as_factor
+from ecborrow._formula.tokens import spelled
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError
-
-Column: TypeAlias = Floats | pd.Categorical
 
 _NUMBER = re.compile(r"\s*[+-]?([\d.,]*\d[.]?([eE][+-]?\d+)?|inf)\s*%?\s*", re.I)
 _DATES = (
@@ -27,17 +24,6 @@ _DATES = (
     "time",
     "period",
 )
-
-
-@dataclass(frozen=True)
-class Table:
-    """Typed copies of the columns in use."""
-
-    columns: dict[str, Column]
-    n_rows: int
-
-    def take(self, rows: Ints) -> "Table":
-        return Table({name: c[rows] for name, c in self.columns.items()}, len(rows))
 
 
 def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Column:
@@ -106,7 +92,7 @@ def is_missing(column: Column) -> Mask:
     return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
 
 
-def stack(primary: Table, validation: Table) -> Table:
+def stack(primary: Columns, validation: Columns) -> Columns:
     """The validation sample's columns, with the primary rows on top."""
     columns: dict[str, Column] = {}
     for name, below in validation.columns.items():
@@ -124,4 +110,4 @@ def stack(primary: Table, validation: Table) -> Table:
             )
         else:
             columns[name] = np.concatenate([above, below])
-    return Table(columns, primary.n_rows + validation.n_rows)
+    return Columns(columns, primary.n_rows + validation.n_rows)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.sample import CONTROL, Design
-from ecborrow._data.columns import Column
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.expression import Expression
-from ecborrow._data.formula import RightSide
-from ecborrow._data.formulas import Formulas
-from ecborrow._data.matrices import build_design
+from ecborrow._core.glm.design import Design
+from ecborrow._core.sample import CONTROL
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.matrices import build_design
+from ecborrow._formula.terms import RightSide
+from ecborrow._formula.values import Column
 from ecborrow.errors import FormulaError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecborrow._data.phrases import nearest
+from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError
 
 

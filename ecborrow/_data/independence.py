@@ -5,12 +5,12 @@ import pandas as pd
 
 from ecborrow._core.arrays import Ints
 from ecborrow._core.sample import CONTROL, EXTERNAL
-from ecborrow._data.columns import Table
+from ecborrow._formula.values import Columns
 
 _FEWEST_REPEATS = 10
 
 
-def repeated_rows(stacked: Table, all_arms: Ints, n_primary: int) -> list[str]:
+def repeated_rows(stacked: Columns, all_arms: Ints, n_primary: int) -> list[str]:
     """Real data repeat some rows by chance, so only a gross overlap is reported."""
     key = pd.util.hash_array(all_arms)
     for column in stacked.columns.values():

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.sample import CONTROL, KnownShift
-from ecborrow._data.columns import Table, as_float64
-from ecborrow._data.phrases import counted
+from ecborrow._data.columns import as_float64
 from ecborrow._data.specification import Known, stated
+from ecborrow._formula.values import Columns
+from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError
 
 
@@ -24,7 +25,7 @@ def widened(frame: pd.DataFrame, positions: Ints) -> pd.DataFrame:
 
 
 def known_shift(
-    name: str, known: Known, table: Table, arm: Ints, frame: pd.DataFrame | None
+    name: str, known: Known, table: Columns, arm: Ints, frame: pd.DataFrame | None
 ) -> KnownShift:
     """A concept shift may be undefined on treated rows, where it becomes NaN."""
     kind, given = stated(known)

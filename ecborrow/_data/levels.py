@@ -8,12 +8,12 @@ import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.sample import CONTROL
-from ecborrow._data.columns import Column, Table
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.expression import Expression
-from ecborrow._data.formulas import Formulas
-from ecborrow._data.labels import encode, folded
-from ecborrow._data.phrases import listing, nearest
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.labels import encode, folded
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
 _FEWEST_IDS = 20
@@ -25,7 +25,7 @@ _ID_NAME = re.compile(
 
 
 def check_compared_labels(
-    variables: Iterable[Expression], table: Table, title: str
+    variables: Iterable[Expression], table: Columns, title: str
 ) -> None:
     """`I(y == "yes")` would quietly be false wherever the column says "Yes"."""
     for variable in variables:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.expression import Expression
-from ecborrow._data.labels import label
-from ecborrow._data.phrases import counted, listing
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.labels import label
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError, FormulaError
 
 

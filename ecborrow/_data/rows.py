@@ -8,12 +8,13 @@ import pandas as pd
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.sample import CONTROL, EXTERNAL
 from ecborrow._data.arms import NO_ARM, NO_SOURCE
-from ecborrow._data.columns import Table, is_missing, typed
-from ecborrow._data.formulas import Formulas
+from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.frames import Frame
-from ecborrow._data.labels import encode
-from ecborrow._data.phrases import counted, listing
+from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.specification import Specification
+from ecborrow._formula.labels import encode
+from ecborrow._formula.values import Columns
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 
@@ -24,7 +25,7 @@ class Rows:
     `excluded` has, for each reason, the arms of the rows that it cost.
     """
 
-    table: Table
+    table: Columns
     arm: Ints
     positions: Ints
     strata: Ints | None
@@ -109,7 +110,7 @@ def _read(
     incomplete = np.any([*gaps.values(), np.zeros(len(arm), dtype=bool)], axis=0)
     for name, rows in needed.items():
         _refuse_infinite(name, columns[name], rows & ~incomplete, frame)
-    everyone = Rows(Table(columns, len(arm)), arm, np.arange(len(arm)), strata, {})
+    everyone = Rows(Columns(columns, len(arm)), arm, np.arange(len(arm)), strata, {})
     return everyone.without(incomplete, "missing")
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ecborrow._core.arrays import Ints
-from ecborrow._core.basis import orthonormal_basis
+from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.sample import CONTROL, EXTERNAL, Sample
 from ecborrow._data.arms import ArmLabels
-from ecborrow._data.phrases import counted, listing
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 ROWS_PER_COEFFICIENT = 5

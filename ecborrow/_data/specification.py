@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ecborrow._core.families import FAMILIES
-from ecborrow._core.options import check_choice, check_flag, is_number
-from ecborrow._data.labels import label
+from ecborrow._core.glm.families import FAMILIES
+from ecborrow._formula.labels import label
+from ecborrow._shared.checks import check_choice, check_flag, is_number
 from ecborrow.errors import EcborrowError, FormulaError
 
 KnownValue = str | float | Callable[[Any], Any]

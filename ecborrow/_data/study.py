@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.families import FAMILIES
-from ecborrow._core.sample import CONTROL, EXTERNAL, Design, KnownShift, Sample
+from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import FAMILIES
+from ecborrow._core.sample import CONTROL, EXTERNAL, KnownShift, Sample
 from ecborrow._data import levels, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
 from ecborrow._data.columns import stack
 from ecborrow._data.designs import DesignStore, shift_values
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.formulas import Formulas, resolve_formulas
 from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
-from ecborrow._data.phrases import counted, listing
+from ecborrow._data.model_formulas import Formulas, resolve_formulas
 from ecborrow._data.response import response_values, without_rounding_noise
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
 from ecborrow._data.specification import Specification
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError, EcborrowError
 
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ecborrow._data.columns import Column
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.expression import Expression
 from ecborrow._data.study import Study, stacked_values
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.values import Column
 from ecborrow.errors import EcborrowError
 
 

@@ -10,12 +10,12 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import CONTROL
-from ecborrow._data.columns import Column
-from ecborrow._data.evaluation import Evaluator
-from ecborrow._data.labels import label
 from ecborrow._data.response import response_values
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.labels import label
+from ecborrow._formula.values import Column
 
 _MOST_PROJECTED = 20_000
 _FEWEST_POINTS = 20

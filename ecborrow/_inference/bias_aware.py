@@ -12,7 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._inference.wald import critical_value
+from ecborrow._inference.intervals import critical_value
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,9 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.options import (
-    ALTERNATIVES,
-    FitOptions,
-    check_alpha,
-    check_choice,
-    check_count,
-)
+from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import CONTROL, Sample
+from ecborrow._inference.intervals import estimator_index
 from ecborrow._inference.randomization import FEWEST_REPS
 from ecborrow._inference.replicates import (
     Failure,
@@ -24,7 +19,7 @@ from ecborrow._inference.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._inference.wald import estimator_index
+from ecborrow._shared.checks import ALTERNATIVES, check_alpha, check_choice, check_count
 from ecborrow.errors import BorrowingWarning, FitError
 
 _FEWEST_ROWS_PER_CELL = 5

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.comparators import kish_size
+from ecborrow._core.estimators import kish_size
 from ecborrow._core.sample import CONTROL, EXTERNAL
 
 

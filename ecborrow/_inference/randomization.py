@@ -7,7 +7,7 @@ import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Ints
-from ecborrow._core.options import ALTERNATIVES, FitOptions, check_choice, check_count
+from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import CONTROL, KnownShift, Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow._inference.replicates import (
@@ -16,6 +16,7 @@ from ecborrow._inference.replicates import (
     failure_reasons,
     run_replicates,
 )
+from ecborrow._shared.checks import ALTERNATIVES, check_choice, check_count
 from ecborrow.errors import DataError
 
 FEWEST_REPS = 19  # with fewer, no p-value can reach 0.05

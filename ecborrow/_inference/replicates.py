@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ecborrow._core.options import is_number
+from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
 T = TypeVar("T")

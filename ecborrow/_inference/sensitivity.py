@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats
-from ecborrow._core.families import GAUSSIAN
+from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.working_models import fit_working_models
-from ecborrow._data.drifted import without_drift
+from ecborrow._data.drift_correction import without_drift
 from ecborrow._data.study import Study
-from ecborrow._inference.wald import critical_value
+from ecborrow._inference.intervals import critical_value
 from ecborrow.errors import EcborrowError
 
 # exp(30) already exceeds any odds or rate ratio that data could show.

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ecborrow._core.arrays import Floats
 from ecborrow._core.shrinkage import Borrowing, guard
-from ecborrow._inference.wald import critical_value
+from ecborrow._inference.intervals import critical_value
 
 # The trapezoid rule for z − θ, a standard normal.
 _NOISE = np.linspace(-7, 7, 701)

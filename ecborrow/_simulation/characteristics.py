@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
-from ecborrow._face.calls import strict_options, warn
-from ecborrow._face.plan import Plan
+from ecborrow._api.plan import Plan
 from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
 from ecborrow._simulation.noted_frame import NotedFrame
 from ecborrow._simulation.performance import Hypothesis, performance_table

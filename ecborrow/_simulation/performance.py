@@ -7,8 +7,13 @@ import pandas as pd
 
 from ecborrow._core.analysis import ESTIMATORS
 from ecborrow._core.arrays import Floats
-from ecborrow._core.options import ALTERNATIVES, check_alpha, check_choice, check_finite
-from ecborrow._inference import wald
+from ecborrow._inference import intervals as wald
+from ecborrow._shared.checks import (
+    ALTERNATIVES,
+    check_alpha,
+    check_choice,
+    check_finite,
+)
 from ecborrow._simulation.runner import Run
 
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import ESTIMATORS
-from ecborrow._core.options import check_choice
-from ecborrow._diagnostics.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._shared.checks import check_choice
 from ecborrow._simulation.performance import Hypothesis
 from ecborrow.errors import EcborrowError
 

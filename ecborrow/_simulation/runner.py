@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from ecborrow._api.plan import Plan
 from ecborrow._core.analysis import ESTIMATORS, analyse
 from ecborrow._core.arrays import Floats
-from ecborrow._core.options import FitOptions, check_count
-from ecborrow._data.expression import Expression, parse_expression
-from ecborrow._data.formula import split_sides
-from ecborrow._data.phrases import listing, nearest
+from ecborrow._core.options import FitOptions
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
-from ecborrow._face.cautions import fit_cautions
-from ecborrow._face.plan import Plan
+from ecborrow._diagnostics.fit_cautions import fit_cautions
+from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.terms import split_sides
 from ecborrow._inference.replicates import Failure, child, run_replicates
+from ecborrow._shared.checks import check_count
+from ecborrow._shared.phrases import listing, nearest
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow.errors import DataError, EcborrowError, FitError
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.options import FIT_CHOICES, check_choice, check_finite
-from ecborrow._face.calls import strict_options
+from ecborrow._core.options import FIT_CHOICES
+from ecborrow._shared.calls import strict_options
+from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.truth import on_scale
 from ecborrow.errors import EcborrowError
 

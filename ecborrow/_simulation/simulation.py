@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.options import check_count
-from ecborrow._face.calls import strict_options, warn
-from ecborrow._face.plan import Plan
+from ecborrow._api.plan import Plan
 from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._shared.calls import strict_options, warn
+from ecborrow._shared.checks import check_count
 from ecborrow._simulation import runner
 from ecborrow._simulation.performance import (
     Hypothesis,

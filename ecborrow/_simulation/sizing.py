@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.options import check_count, check_finite, is_number
-from ecborrow._face.calls import strict_options, warn
-from ecborrow._face.plan import Plan
+from ecborrow._api.plan import Plan
 from ecborrow._inference.replicates import Seed, child, seed_sequence
+from ecborrow._shared.calls import strict_options, warn
+from ecborrow._shared.checks import check_count, check_finite, is_number
 from ecborrow._simulation import runner
+from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.crossing import crossing, ladder
-from ecborrow._simulation.design import SMALLEST_TRIAL
 from ecborrow._simulation.noted_frame import NotedFrame
 from ecborrow._simulation.performance import Hypothesis, performance_table
 from ecborrow._simulation.tally import trouble_notes

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from ecborrow._data.phrases import counted
+from ecborrow._shared.phrases import counted
 
 # A number, with the noun that it may make plural; the 1 of a name such as x1 stays.
 _NUMBER = re.compile(r"(?<![\w'])-?\d[\d,.]*(?:e[-+]?\d+)?(?: (?:\w+ )?rows?\b)?")

@@ -6,10 +6,10 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from ecborrow._core.options import check_finite, is_number
-from ecborrow._data.labels import label
-from ecborrow._data.phrases import listing
-from ecborrow._simulation.design import TrialDesign
+from ecborrow._formula.labels import label
+from ecborrow._shared.checks import check_finite, is_number
+from ecborrow._shared.phrases import listing
+from ecborrow._simulation.built_in.base import BuiltInTrial
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
@@ -30,7 +30,7 @@ class Variation:
         self.own_drift = 0.0
         self._contrast = contrast
         self._make: Callable[..., Any]
-        if isinstance(given, Scenario) and isinstance(given.draw, TrialDesign):
+        if isinstance(given, Scenario) and isinstance(given.draw, BuiltInTrial):
             design = given.draw
             if given.outcome == "y" and given.truth == design.scenario().truth:
                 # Without the rounding of a subtraction, so that 0.15 is 0.15.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from ecborrow._core.families import BINOMIAL, FAMILIES, POISSON
-from ecborrow._core.glm import fit_glm
-from ecborrow._core.sample import Design
+from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON
+from ecborrow._core.glm.fit import fit_glm
 from tests.support import simulated
 
 

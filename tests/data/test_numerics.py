@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import ecborrow as ecb
-from ecborrow._data import matrices
+from ecborrow._formula import matrices
 from tests.support import assert_same, fit, fit_warned, model, numbers, simulated
 
 FAMILIES = ["gaussian", "binomial", "poisson"]

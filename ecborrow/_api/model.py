@@ -1,0 +1,187 @@
+"""The model: formulas and data, checked and ready to fit."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from ecborrow._api.results import Results
+from ecborrow._core.analysis import analyse
+from ecborrow._core.options import FitOptions
+from ecborrow._data.specification import Known, Specification, strata_names
+from ecborrow._data.study import Study, build_study
+from ecborrow._diagnostics.fit_cautions import fit_cautions
+from ecborrow._formula.caller import caller_functions
+from ecborrow._shared.calls import strict_options, warn
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Model:
+    """A randomized trial with external controls.
+
+    The input is checked here, and copied: the model neither changes the data nor
+    sees later changes to them.
+
+    Parameters
+    ----------
+    outcome : str
+        The outcome model, such as ``"y ~ age + educ"``, fitted in each arm. A formula
+        runs Python, so do not use one from a source that you do not trust.
+    data : pandas.DataFrame, polars.DataFrame or dict of columns
+        The trial rows and the external rows.
+    treatment : str
+        The column that holds the arm. External rows must be untreated.
+    covariate_shift : str or Known, optional
+        A logistic model of the source, such as ``"R ~ age + educ"``. By default it
+        has the outcome model's terms.
+    concept_shift : str or Known, optional
+        A logistic model of the source among controls, which may use the outcome.
+        Leaving the outcome out assumes no concept shift. By default it has the
+        outcome and the covariate shift's terms (the outcome model's, if that shift is
+        known). With both defaults and no validation sample, little or nothing can be
+        borrowed.
+    source : str or False, optional
+        The source column, needed if no formula names it. False says that every row
+        is a trial row.
+    trial, control : label, optional
+        The labels of the trial and of the control arm, needed unless the column is
+        0/1 or boolean.
+    validation : data frame, optional
+        An independent sample with the same columns, on which the shift formulas are
+        fitted. It needs trial controls and external rows.
+    recalibrate : bool
+        Whether to correct for the validation sample's own mix of sources.
+    family : {"gaussian", "binomial", "poisson"} or statsmodels family
+        The outcome model's family, with its canonical link.
+    strata : str or list of str, optional
+        The columns within which the trial used permuted blocks.
+    missing : {"raise", "drop"}
+        ``"drop"`` analyses the rows that are complete for every model.
+
+    Raises
+    ------
+    DataError, FormulaError
+        If the data or a formula cannot be used. The message says what to do.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> model = ecb.Model(
+    ...     "re_dif ~ age + educ + married",
+    ...     ecb.datasets.load_lalonde(),
+    ...     treatment="treat",
+    ...     concept_shift="R ~ age + educ + married",
+    ... )
+    >>> list(model.fit().params.index)
+    ['treated', 'control', 'effect']
+    """
+
+    @strict_options
+    def __init__(
+        self,
+        outcome: str,
+        data: Any,
+        *,
+        treatment: str,
+        covariate_shift: str | Known | None = None,
+        concept_shift: str | Known | None = None,
+        source: str | bool | None = None,
+        trial: Hashable = None,
+        control: Hashable = None,
+        validation: Any = None,
+        recalibrate: bool = True,
+        family: Any = "gaussian",
+        strata: str | Sequence[str] | None = None,
+        missing: str = "raise",
+    ) -> None:
+        spec = Specification(
+            outcome,
+            treatment,
+            covariate_shift,
+            concept_shift,
+            source,
+            trial,
+            control,
+            recalibrate,
+            family,
+            strata_names(strata),
+            missing,
+            caller_functions([outcome, covariate_shift, concept_shift]),
+        )
+        self._study = build_study(spec, data, validation)
+        warn(self._study.cautions)
+
+    @classmethod
+    def from_formula(cls, outcome: str, data: Any, **options: Any) -> Self:
+        """Make a model, under statsmodels' name; the same as calling `Model`."""
+        return cls(outcome, data, **options)
+
+    def __repr__(self) -> str:
+        return f"<ecborrow.Model of '{self._study.formulas.text('outcome')}'>"
+
+    @strict_options
+    def fit(
+        self,
+        *,
+        baseline: str = "trial_only",
+        rule: str = "standardized",
+        effect: str = "direct",
+        contrast: str = "difference",
+        cov_type: str = "HC2",
+    ) -> Results:
+        """Fit every estimator.
+
+        Parameters
+        ----------
+        baseline : {"trial_only", "unadjusted"}
+            The estimator to shrink towards.
+        rule : {"standardized", "paper"}
+            The guard. The paper's depends on the outcome's units.
+        effect : {"direct", "by_arm"}
+            Whether the effect gets its own weight, or contrasts the two shrunk means.
+        contrast : {"difference", "log_ratio", "log_odds_ratio"}
+            How a treated arm's mean is compared with the control's.
+        cov_type : {"HC2", "HC0", "HC3"}
+            The sandwich variance's correction for small samples; HC0 has none.
+            No estimate depends on it.
+
+        Returns
+        -------
+        Results
+
+        Raises
+        ------
+        FitError
+            If the contrast does not exist for these data.
+        """
+        options = FitOptions(baseline, rule, effect, contrast, cov_type)
+        return fit_study(self._study, options)
+
+    @strict_options
+    def plot_shift(self) -> "Figure":
+        """Plot how the sources differ, without using any treated row's outcome.
+
+        The panels show the covariates' first two principal components, the shares of
+        discrete covariates, the distribution functions of continuous ones, and the
+        control outcomes within deciles of the outcome model fitted on all controls.
+        A panel with nothing to show is left out.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        EcborrowError
+            If there are no external rows.
+        """
+        from ecborrow._output.plots.shift import shift_plot
+
+        return shift_plot(self._study)
+
+
+def fit_study(study: Study, options: FitOptions) -> Results:
+    analysis = analyse(study.sample, options)
+    cautions = fit_cautions(study, analysis)
+    warn(cautions)
+    return Results(study, analysis, cautions)

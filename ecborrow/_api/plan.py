@@ -1,0 +1,166 @@
+"""An analysis fixed before the data are seen."""
+
+import os
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+from ecborrow._api.model import fit_study
+from ecborrow._api.results import Results
+from ecborrow._core.options import FitOptions
+from ecborrow._data import plan_file
+from ecborrow._data.model_formulas import written_expressions
+from ecborrow._data.specification import Known, Specification, strata_names
+from ecborrow._data.study import build_study
+from ecborrow._formula.caller import caller_functions
+from ecborrow._output.writing import write_whole
+from ecborrow._shared.calls import strict_options, warn
+from ecborrow.errors import EcborrowError
+
+
+class Plan:
+    """The options of `Model` and `Model.fit`, without data.
+
+    Parameters
+    ----------
+    outcome, treatment, covariate_shift, concept_shift, source, trial, control, \
+recalibrate, family, strata, missing
+        As in `Model`.
+    baseline, rule, effect, contrast, cov_type
+        As in `Model.fit`.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> plan = ecb.Plan("re_dif ~ age", treatment="treat", concept_shift="R ~ age")
+    >>> plan.fit(ecb.datasets.load_lalonde()).nobs
+    3212
+    """
+
+    @strict_options
+    def __init__(
+        self,
+        outcome: str,
+        *,
+        treatment: str,
+        covariate_shift: str | Known | None = None,
+        concept_shift: str | Known | None = None,
+        source: str | bool | None = None,
+        trial: Hashable = None,
+        control: Hashable = None,
+        recalibrate: bool = True,
+        family: Any = "gaussian",
+        strata: str | Sequence[str] | None = None,
+        missing: str = "raise",
+        baseline: str = "trial_only",
+        rule: str = "standardized",
+        effect: str = "direct",
+        contrast: str = "difference",
+        cov_type: str = "HC2",
+    ) -> None:
+        self._options = FitOptions(baseline, rule, effect, contrast, cov_type)
+        self._spec = Specification(
+            outcome=outcome,
+            treatment=treatment,
+            covariate_shift=covariate_shift,
+            concept_shift=concept_shift,
+            source=source,
+            trial=trial,
+            control=control,
+            recalibrate=recalibrate,
+            family=family,
+            strata=strata_names(strata),
+            missing=missing,
+            functions=caller_functions([outcome, covariate_shift, concept_shift]),
+        )
+        # A formula that cannot be read should fail now, not when the data arrive.
+        list(written_expressions(self._spec))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Every argument by name, so that ``Plan(**plan.options)`` is the same plan."""
+        return plan_file.arguments(self._spec, self._options)
+
+    @property
+    def fingerprint(self) -> str | None:
+        """A SHA-256 digest of the options, to record before the data are seen.
+
+        It ignores the spacing of formulas, and whether defaults were spelled out.
+        It is None if the plan calls a function of yours, as that could change unseen.
+        """
+        return plan_file.fingerprint(self._spec, self._options)
+
+    @strict_options
+    def fit(self, data: Any, validation: Any = None) -> Results:
+        """Run the plan.
+
+        Parameters
+        ----------
+        data, validation : data frame
+            As in `Model`.
+
+        Returns
+        -------
+        Results
+        """
+        study = build_study(self._spec, data, validation)
+        warn(study.cautions)
+        return fit_study(study, self._options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as TOML, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, or replace.
+
+        Raises
+        ------
+        EcborrowError
+            If the plan holds anything that `load` would refuse, such as a function.
+        """
+        plan_file.require_plain(self._spec)
+        write_whole(path, plan_file.to_toml(self._spec, self._options))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a plan file.
+
+        Its formulas may use only column names, numbers, quoted labels, operators and
+        the listed functions, so neither loading nor fitting it runs its author's code.
+
+        Parameters
+        ----------
+        path : str or path
+            A TOML file with ``format = 1``, whose other keys are arguments of `Plan`.
+
+        Returns
+        -------
+        Plan
+
+        Raises
+        ------
+        EcborrowError
+            For an unknown key, a newer format, or a formula beyond those limits.
+        """
+        try:
+            plan = cls(**plan_file.read_arguments(path))
+            plan_file.require_plain(plan._spec)
+        except EcborrowError as error:
+            raise type(error)(f"Cannot use the plan file '{path}'. {error}") from None
+        return plan
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Plan)
+            and self.options == other.options
+            and self._spec.functions == other._spec.functions
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._spec, self._options))
+
+    def __repr__(self) -> str:
+        defaults = Plan("y ~ 1", treatment="").options | {"outcome": None}
+        given = [f"{k}={v!r}" for k, v in self.options.items() if v != defaults[k]]
+        return f"Plan({', '.join(given)})"

@@ -1,0 +1,608 @@
+"""The results of a fit."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.balance import balance_table
+from ecborrow._diagnostics.findings import Findings, gather
+from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
+from ecborrow._formula.labels import label
+from ecborrow._inference import intervals as wald
+from ecborrow._inference import statsmodels_bridge, tables
+from ecborrow._inference.bias_aware import Blend, tipping_point
+from ecborrow._inference.bootstrap import Bootstrap, bootstrap
+from ecborrow._inference.borrowed import amount_borrowed
+from ecborrow._inference.randomization import RandomizationTest, randomization_test
+from ecborrow._inference.replicates import Seed
+from ecborrow._inference.sensitivity import sensitivity_table
+from ecborrow._output import effect_words as plots
+from ecborrow._output import json_file
+from ecborrow._output.summary.sections import summary_blocks
+from ecborrow._output.summary.summary import Summary
+from ecborrow._output.writing import require_report_target, write_whole
+from ecborrow._shared.calls import strict_options, warn
+from ecborrow._shared.checks import (
+    ALTERNATIVES,
+    check_alpha,
+    check_choice,
+    check_finite,
+)
+from ecborrow._shared.phrases import listing
+from ecborrow.errors import EcborrowError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class EffectTest(NamedTuple):
+    """The result of `Results.test`: a z `statistic` and its `pvalue`."""
+
+    statistic: float
+    pvalue: float
+
+
+class Results:
+    """A fitted analysis, as `Model.fit` returns it.
+
+    The estimands are ``treated``, ``control`` and ``effect``; with several treated
+    arms, ``treated[A]``, ``effect[A]`` and so on. Attributes named as in statsmodels
+    describe the shrinkage estimator. Under a ratio contrast the effect is on the log
+    scale everywhere, and the arm means are not. Intervals and p-values are
+    large-sample ones, except in `randomization_test`.
+
+    With several treated arms, a method that concerns one effect takes ``arm``, the
+    label of the treated arm.
+    """
+
+    def __init__(self, study: Study, analysis: Analysis, cautions: list[str]) -> None:
+        self._study = study
+        self._analysis = analysis
+        self._cautions = [*study.cautions, *cautions]
+        # Later calls may add cautions, which must not change what is written out.
+        self._fit_cautions = tuple(self._cautions)
+        self._gathered: dict[float, Findings] = {}
+        self._shrunk = analysis.estimates["shrinkage"]
+        self._cov_type = analysis.options.cov_type
+
+    def __repr__(self) -> str:
+        return f"<ecborrow.Results of '{self._study.formulas.text('outcome')}'>"
+
+    @property
+    def params(self) -> pd.Series:
+        """The shrinkage estimates."""
+        return self._by_estimand(self._shrunk.values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self._by_estimand(self._shrunk.std_err(self._cov_type))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`; NaN where the standard error is 0."""
+        return self._by_estimand(wald.z_statistic(self.params, self.bse))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`, against the normal distribution."""
+        return self._by_estimand(wald.pvalue(self.tvalues.to_numpy()))
+
+    @property
+    def nobs(self) -> int:
+        """The number of trial and external rows analysed, without validation rows."""
+        return len(self._study.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params`."""
+        labels = tables.estimands(self._analysis)
+        return pd.DataFrame(self._shrunk.covariance(self._cov_type), labels, labels)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Every estimator of every estimand, with 95% intervals.
+
+        The index is (``estimator``, ``estimand``), and the columns are ``estimate``,
+        ``std_err``, ``lower``, ``upper``, ``z`` and ``pvalue``.
+        """
+        return wald.estimate_table(self._analysis.estimates, self._cov_type)
+
+    @property
+    def shrinkage(self) -> pd.DataFrame:
+        """How each estimand was shrunk.
+
+        ``difference`` is the augmented estimate minus the baseline, tested by
+        ``drift_z`` and ``drift_pvalue``. The estimate moves from the baseline by
+        ``weight`` times that difference, and ``weight`` is ``optimal_weight`` times
+        ``guard``. ``variance_ratio`` is the reported variance over the baseline's.
+        With nothing to borrow, the weights are 0 and the test and guard are NaN.
+        """
+        return tables.shrinkage_table(self._analysis)
+
+    @property
+    def notes(self) -> list[str]:
+        """The summary's notes: every warning of the fit, then other remarks."""
+        return [*self._cautions, *fit_notes(self._study, self._analysis)]
+
+    @cached_property
+    def models(self) -> dict[str, Any]:
+        """The working models as statsmodels GLM results, fitted on first use.
+
+        The keys are the arms' estimands, ``covariate_shift`` and ``concept_shift``;
+        a known shift has none. A model leaves out the columns that its rows cannot
+        estimate, and a shift from a validation sample is shown before recalibration.
+        """
+        return statsmodels_bridge.working_models(self._study, self._analysis)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """``k`` and ``rho`` for each row analysed, on the data's index.
+
+        ``rho`` is defined for controls only, and is NaN on treated rows.
+        """
+        return tables.weight_table(self._analysis, self._study.index)
+
+    @property
+    def borrowed(self) -> pd.Series:
+        """How much the control arm borrowed; all 0 where it could borrow nothing.
+
+        ``external_share`` is the external rows' share of the augmented estimator's
+        control weights, and ``effective_size`` is their Kish effective number.
+        ``equivalent_controls`` is the number of further trial controls that would
+        lower the variance as much as shrinkage did.
+        """
+        return pd.Series(amount_borrowed(self._analysis)._asdict(), name="borrowed")
+
+    @strict_options
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarize the analysis.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level of the intervals.
+
+        Returns
+        -------
+        Summary
+        """
+        check_alpha(alpha)
+        blocks = summary_blocks(self._study, self._analysis, self.notes, alpha)
+        title = f"Borrowing external controls: {self._study.formulas.response.text}"
+        return Summary(title, blocks.values())
+
+    @strict_options
+    def confint(
+        self,
+        alpha: float = 0.05,
+        *,
+        alternative: str = "two-sided",
+        max_bias: float | None = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals for the estimands.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` gives a lower bound alone, and ``"smaller"`` an upper.
+        max_bias : float, optional
+            A bound on the bias of the augmented estimate, on each estimand's own
+            scale. It gives the bias-aware interval, which in large samples covers
+            for every bias up to the bound. That interval uses no guard, so 0 is not
+            the default interval; ``math.inf`` gives the baseline's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``lower`` and ``upper``, and a row for each estimand.
+        """
+        check_alpha(alpha)
+        check_choice("alternative", alternative, ALTERNATIVES)
+        table = tables.interval_table(self._analysis, alpha, alternative, max_bias)
+        if max_bias is not None:
+            self._warn_if_by_arm()
+        return table
+
+    conf_int = confint
+
+    @strict_options
+    def test(
+        self, null: float = 0, alternative: str = "two-sided", *, arm: Any = None
+    ) -> EffectTest:
+        """Test the shrinkage effect, for superiority or non-inferiority.
+
+        Parameters
+        ----------
+        null : float
+            The effect under the null hypothesis, on the scale of `params`. For a
+            ratio contrast that is the log scale: a margin of 1.25 is
+            ``math.log(1.25)``.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` looks for evidence that the effect is above `null`.
+        arm : label, optional
+
+        Returns
+        -------
+        EffectTest
+        """
+        check_finite("null", null)
+        check_choice("alternative", alternative, ALTERNATIVES)
+        effect = self._effect(arm)
+        z = float(wald.z_statistic(self.params[effect] - null, self.bse[effect]))
+        return EffectTest(z, float(wald.pvalue(z, alternative)))
+
+    @strict_options
+    def t_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses about `params`, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Such as ``"effect[A] = effect[B]"``; or a matrix R with a column for each
+            estimand, to test that R @ params is 0; or (R, q), to test that it is q.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        return statsmodels_bridge.t_test(self.params, self.cov_params(), r_matrix)
+
+    @strict_options
+    def compare(
+        self, *, weight: float | None = None, arm: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Set the effect beside those of the usual methods.
+
+        The comparators are ``pooled``, ``test_then_pool``, ``prognostic``, ``ec_ipw``
+        and ``ec_aipw``. All but ``prognostic`` can be biased by the external rows,
+        and have no guard.
+
+        Parameters
+        ----------
+        weight : float, optional
+            The external rows' share of the control mean in ``ec_ipw`` and
+            ``ec_aipw``, from 0 to 1. By default, their share of the effective size.
+        arm : label, optional
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each estimator, with the columns of `estimates`.
+        """
+        check_alpha(alpha)
+        table = tables.comparison_table(
+            self._analysis, self._effect(arm), weight, alpha
+        )
+        if absent := list(table.index[table["estimate"].isna()]):
+            self._caution(
+                f"compare() has no estimate for {listing(absent)}: the sources do not "
+                "overlap, or an arm mean is outside the range of the contrast."
+            )
+        return table
+
+    @strict_options
+    def worst_case(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The most that any drift can cost the shrinkage intervals, in large samples.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level of the two-sided interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each estimand, the lowest ``coverage``; the size of the ``bias`` in
+            the augmented estimate that brings it about; and ``one_sided_error``, the
+            highest chance of missing on one given side, which should be alpha / 2.
+        """
+        check_alpha(alpha)
+        self._warn_if_by_arm()
+        return tables.worst_case_table(self._analysis, alpha)
+
+    @strict_options
+    def tipping_point(
+        self,
+        null: float = 0,
+        alpha: float = 0.05,
+        *,
+        arm: Any = None,
+        estimand: str | None = None,
+    ) -> float:
+        """The smallest bias bound at which the bias-aware interval holds `null`.
+
+        Parameters
+        ----------
+        null : float
+            On the scale of `params`.
+        alpha : float
+            One minus the confidence level of the two-sided interval.
+        arm : label, optional
+        estimand : str, optional
+            An estimand other than the effect, such as ``"control"``.
+
+        Returns
+        -------
+        float
+            0 if the interval holds `null` even with no bias, and infinity if it
+            never does.
+        """
+        check_finite("null", null)
+        check_alpha(alpha)
+        if estimand is None:
+            estimand = self._effect(arm)
+        elif arm is not None:
+            raise EcborrowError("Give arm= or estimand=, not both.")
+        check_choice("estimand", estimand, self._shrunk.labels)
+        if not self._analysis.has_own_weight(estimand):
+            raise EcborrowError(f"{NO_OWN_WEIGHT} For an arm, pass estimand=.")
+        return float(tipping_point(Blend.of(self._analysis, estimand), null, alpha))
+
+    @strict_options
+    def sensitivity(
+        self, drift: ArrayLike, *, arm: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Refit, supposing that the external outcomes are too high by `drift`.
+
+        Parameters
+        ----------
+        drift : float or array_like
+            For a gaussian outcome, in the units of the formula's left side.
+            Otherwise on the link scale: a log odds ratio or a log rate ratio.
+            A validation sample is taken to be free of it. Under a gaussian drift, a
+            known concept shift is evaluated again if it is a function, but keeps its
+            values if it is a column.
+        arm : label, optional
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each drift, the shrinkage effect's ``estimate``, ``lower``, ``upper``
+            and ``weight``, and the ``augmented`` effect. The estimate bends back to
+            the baseline as the guard shuts; the augmented one has no guard.
+        """
+        check_alpha(alpha)
+        effect = self._effect(arm)
+        return sensitivity_table(self._study, self._analysis, drift, effect, alpha)
+
+    @strict_options
+    def randomization_test(
+        self,
+        reps: int = 1999,
+        *,
+        alternative: str = "two-sided",
+        seed: Seed = None,
+        n_jobs: int = 1,
+        arm: Any = None,
+    ) -> RandomizationTest:
+        """Test that treatment affects no one, by shuffling the arms and refitting.
+
+        The test keeps its level at any sample size and under any drift, if the trial
+        was randomized as the model says. It need not gain power from borrowing.
+
+        Parameters
+        ----------
+        reps : int
+            The number of shuffles, at least 19.
+        alternative : {"two-sided", "larger", "smaller"}
+        seed : int or numpy.random.Generator, optional
+            One seed gives the same result for any `n_jobs`.
+        n_jobs : int
+            The number of joblib workers; -1 for all.
+        arm : label, optional
+
+        Returns
+        -------
+        RandomizationTest
+        """
+        effect = self._effect(arm)
+        test = randomization_test(
+            self._analysis, effect, reps, alternative, seed, n_jobs
+        )
+        warn(test.notes)
+        return test
+
+    @strict_options
+    def bootstrap(
+        self, reps: int = 1999, *, seed: Seed = None, n_jobs: int = 1
+    ) -> Bootstrap:
+        """Resample within source and arm, and refit everything, the weights too.
+
+        This checks the standard errors. It does not repair drift.
+
+        Parameters
+        ----------
+        reps : int
+            The number of replicates, at least 19.
+        seed : int or numpy.random.Generator, optional
+            One seed gives the same result for any `n_jobs`.
+        n_jobs : int
+            The number of joblib workers; -1 for all.
+
+        Returns
+        -------
+        Bootstrap
+        """
+        draws = bootstrap(self._analysis, reps, seed, n_jobs)
+        warn(draws.notes)
+        return draws
+
+    @strict_options
+    def balance(self) -> pd.DataFrame:
+        """Compare the sources' covariates, before and after weighting.
+
+        All trial rows, of every arm, are compared with the external rows. Weighting
+        gives each external row the odds k / (1 − k) from the covariate shift.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each covariate of any formula, or for each level of a factor.
+            ``before`` is ``trial_mean`` minus ``external_mean``, over ``std_dev``;
+            ``after`` has ``weighted_mean`` instead, and is NaN with no overlap.
+            ``std_dev`` is the root of the average of the two sources' unweighted
+            sample variances.
+
+        Raises
+        ------
+        EcborrowError
+            If there are no external rows.
+        """
+        return balance_table(self._study, self._analysis)
+
+    @strict_options
+    def plot_balance(self) -> "Figure":
+        """Plot `balance`; of over 60 rows, the 60 least balanced.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.balance import balance_plot
+
+        return balance_plot(self.balance())
+
+    @strict_options
+    def plot_overlap(self) -> "Figure":
+        """Plot histograms of ``k`` and ``rho`` (see `weights`) by source.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.overlap import overlap_plot
+
+        return overlap_plot(self._study, self._analysis)
+
+    @strict_options
+    def plot_forest(
+        self, *, arm: Any = None, comparators: bool = False, alpha: float = 0.05
+    ) -> "Figure":
+        """Plot each estimator's effect and interval; a ratio, on a log axis.
+
+        Parameters
+        ----------
+        arm : label, optional
+            By default, every treated arm.
+        comparators : bool
+            Whether to add the other methods of `compare`.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_alpha(alpha)
+        effects = self._study.sample.effects if arm is None else [self._effect(arm)]
+        rows = plots.forest_rows(self._analysis, effects, comparators, alpha)
+        return plots.forest(self._study, self._analysis, rows, alpha)
+
+    @strict_options
+    def plot_sensitivity(
+        self, drift: ArrayLike | None = None, *, arm: Any = None, alpha: float = 0.05
+    ) -> "Figure":
+        """Plot `sensitivity`: the shrinkage and augmented effects against the drift.
+
+        Parameters
+        ----------
+        drift : array_like, optional
+            As in `sensitivity`. By default, 41 values about 0 (11 for over 50,000
+            rows) that go far enough for the default guard to shut, but not much
+            beyond 2 standard deviations of the outcome, or 2 on the link scale.
+        arm : label, optional
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_alpha(alpha)
+        study, analysis, effect = self._study, self._analysis, self._effect(arm)
+        curve = plots.sensitivity_curve(study, analysis, drift, effect, alpha)
+        return plots.sensitivity(study, analysis, curve, effect, alpha)
+
+    @strict_options
+    def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
+        """Write a self-contained HTML report, of counts and summaries but no rows.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, whole or not at all. An existing file is replaced only
+            if it is HTML, by name or by content.
+        alpha : float
+            One minus the confidence level.
+        """
+        self._report(path, alpha)
+
+    @strict_options
+    def to_json(self, *, alpha: float = 0.05) -> str:
+        """Return the report's numbers as strict JSON, with ``"format": 1``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        str
+            A missing number is ``null``, and an infinite one is the string ``"inf"``
+            or ``"-inf"``. Under a ratio contrast, effects are on the log scale.
+        """
+        return json_file.to_json(self._findings(alpha))
+
+    def _report(
+        self, path: str | os.PathLike[str], alpha: float = 0.05, command: str = ""
+    ) -> None:
+        """`command` is the command line that gave this result, if one did."""
+        from ecborrow._output.report.page import render
+
+        require_report_target(path)
+        write_whole(path, render(self._findings(alpha), command))
+
+    def _findings(self, alpha: float) -> Findings:
+        check_alpha(alpha)
+        if alpha not in self._gathered:
+            self._gathered[alpha] = gather(
+                self._study, self._analysis, self._fit_cautions, alpha
+            )
+        return self._gathered[alpha]
+
+    def _by_estimand(self, values: ArrayLike) -> pd.Series:
+        return pd.Series(values, tables.estimands(self._analysis), copy=True)
+
+    def _effect(self, arm: Any) -> str:
+        """The estimand of the effect that `arm` names."""
+        sample = self._analysis.sample
+        effects = dict(zip(sample.treated_arms, sample.effects, strict=True))
+        if arm is None and len(effects) == 1:
+            return "effect"
+        if arm is None or label(arm) not in effects:
+            found = "There are several" if arm is None else f"{arm!r} is not among the"
+            raise EcborrowError(
+                f"{found} treated arms. Choose one of {listing(effects)} with arm=."
+            )
+        return effects[label(arm)]
+
+    def _caution(self, text: str) -> None:
+        if text not in self._cautions:
+            self._cautions.append(text)
+        warn([text])
+
+    def _warn_if_by_arm(self) -> None:
+        if not all(map(self._analysis.has_own_weight, self._shrunk.labels)):
+            warn([NO_OWN_WEIGHT])

@@ -1,0 +1,1 @@
+"""The `ecborrow` command."""

@@ -1,0 +1,24 @@
+"""The README's example: a real trial with real external controls."""
+
+from ecborrow._api.model import Model
+from ecborrow._api.results import Results
+from ecborrow.datasets import load_lalonde
+
+INTRODUCTION = """\
+Did job training raise earnings? The outcome is the change from 1975 to 1978, in
+thousands of dollars. The trial is the National Supported Work study, and the
+external controls are from the Panel Study of Income Dynamics (LaLonde 1986;
+Dehejia and Wahba 1999; data from the R package DAAG). To borrow, this analysis
+assumes no concept shift. That is doubtful here, and the guard checks it.
+"""
+
+
+def demo_result() -> Results:
+    terms = "age + educ + black + hisp + married + nodegree"
+    return Model(
+        f"re_dif ~ {terms}",
+        load_lalonde(),
+        treatment="treat",
+        covariate_shift=f"R ~ {terms}",
+        concept_shift=f"R ~ {terms}",
+    ).fit()

@@ -1,0 +1,215 @@
+"""The `ecborrow` command."""
+
+import argparse
+import shlex
+import warnings
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NoReturn
+
+from ecborrow._api.plan import Plan
+from ecborrow._cli.console import show, tell
+from ecborrow._cli.demo import INTRODUCTION, demo_result
+from ecborrow._cli.fitting import fit_sheets
+from ecborrow._cli.outputs import check_report, same_file
+from ecborrow._files.reading.formats import open_sheet
+from ecborrow._files.reading.sheet import Hints, Sheet
+from ecborrow._files.reconciling.column_roles import outcome_columns
+from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._version import __version__
+from ecborrow.errors import BorrowingWarning, EcborrowError
+
+_MISTAKE = 2
+# What a shell reports for a program that the signal ended.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+_FIT_DESCRIPTION = """\
+Run the analysis that a plan describes, and print its summary.
+
+Data files may be CSV or TSV (also gzipped), xlsx, SAS xpt or sas7bdat, Stata,
+SPSS or Parquet, of up to 4 GiB uncompressed and 200 million cells. All but CSV
+and TSV need: pip install "ecborrow[files]"
+"""
+_FIT_EPILOG = """\
+A plan is a TOML file, whose keys are the arguments of ecborrow.Plan:
+
+  format = 1
+  outcome = "change ~ age + sex"
+  treatment = "arm"
+  control = "placebo"
+  source = "in_trial"
+
+example:
+  ecborrow fit plan.toml trial.csv --external registry.csv --report report.html
+
+The exit status is 0, or 2 for a mistake in the command, the plan or the data.
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        options = _parser().parse_args(arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BorrowingWarning)  # each is also a note
+            # A font that lacks a label's letters is worth a line, not a source listing.
+            warnings.showwarning = lambda message, *_, **__: tell(f"note: {message}")
+            options.run(options)
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except EcborrowError as error:
+        tell(f"error: {error}")
+        return _MISTAKE
+    except MemoryError:
+        tell("error: Out of memory. Export only the rows and columns that you need.")
+        return _MISTAKE
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return _INTERRUPTED
+    return 0
+
+
+def _demo(options: argparse.Namespace) -> None:
+    show(f"{INTRODUCTION}\n{demo_result().summary()}")
+
+
+def _fit(options: argparse.Namespace) -> None:
+    paths = {
+        role: path
+        for role in ("data", "external", "validation")
+        if (path := getattr(options, role)) is not None
+    }
+    for role in ("external", "validation"):
+        if role not in paths and getattr(options, f"{role}_sheet") is not None:
+            raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
+    if options.report is not None:
+        check_report(options.report, [options.plan, *paths.values()])
+    plan = Plan.load(options.plan)
+    tables = {}
+    for role, path in paths.items():
+        sheet = getattr(options, f"{role}_sheet")
+        wanted = outcome_columns(plan._spec)
+        hints = Hints(sheet, options.decimal, options.encoding, wanted)
+        tables[role] = open_sheet(path, hints)
+    _refuse_repeats(tables)
+
+    notes = ReadingNotes()
+    result = fit_sheets(plan, tables, notes)
+    text = result.to_json() if options.json else str(result.summary())
+    if options.report is not None:
+        result._report(options.report, command=_command(options))
+    for remark in (*notes.cautions, *notes.advice):
+        tell(f"note: {remark}")
+    show(text)
+
+
+def _command(options: argparse.Namespace) -> str:
+    """What repeats this run. The files' names stay out, as a report is passed on."""
+    words = ["ecborrow", "fit", "plan.toml", "TRIAL" if options.external else "DATA"]
+    for option, value in (
+        ("--external", options.external and "EXTERNAL"),
+        ("--validation", options.validation and "VALIDATION"),
+        ("--sheet", options.data_sheet),
+        ("--external-sheet", options.external_sheet),
+        ("--validation-sheet", options.validation_sheet),
+        ("--decimal", options.decimal),
+        ("--encoding", options.encoding),
+    ):
+        if value:
+            words += [f"{option}={value}"] if value[0] == "-" else [option, value]
+    return shlex.join(words)
+
+
+def _refuse_repeats(tables: dict[str, Sheet]) -> None:
+    for (role, first), (other, second) in combinations(tables.items(), 2):
+        one, two = first.origin, second.origin
+        if same_file(one.file, two.file) and one.sheet == two.sheet:
+            raise EcborrowError(
+                f"{two} is both the {role} and the {other} file, so its patients "
+                f"would count twice. Give --{other} a file of its own."
+            )
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise EcborrowError(f"{message}. See '{self.prog} --help'.")
+
+    def _print_message(self, message: str, file: object = None) -> None:
+        show(message)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ecborrow",
+        description="Borrow external controls for a randomized trial.",
+        allow_abbrev=False,
+    )
+    commands = parser.add_subparsers(title="commands", required=True)
+    demo = commands.add_parser(
+        "demo", help="analyse the LaLonde data, which ship with ecborrow"
+    )
+    demo.set_defaults(run=_demo)
+    fit = commands.add_parser(
+        "fit",
+        help="run a plan on your data files",
+        description=_FIT_DESCRIPTION,
+        epilog=_FIT_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    fit.set_defaults(run=_fit)
+    _add_fit_arguments(fit)
+    for each in (parser, fit):
+        each.add_argument(
+            "--version", action="version", version=f"ecborrow {__version__}"
+        )
+    return parser
+
+
+class _Once(argparse.Action):
+    """argparse would keep the last of two --external files, and drop the first."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{option_string} may be given only once")
+        setattr(namespace, self.dest, values)
+
+
+def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("plan", metavar="PLAN.toml", help="the analysis plan")
+    fit.add_argument(
+        "data", metavar="DATA", help="all the rows; with --external, the trial's"
+    )
+    for option, metavar, text in (
+        ("--external", "FILE", "the external controls; makes the source column"),
+        ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
+        ("--report", "OUT.html", "also write a self-contained HTML report"),
+    ):
+        fit.add_argument(option, metavar=metavar, help=text, action=_Once)
+    fit.add_argument(
+        "--json", action="store_true", help="print JSON in place of the summary"
+    )
+    unclear = fit.add_argument_group("for files that could be read in several ways")
+    for option, name, metavar, text in (
+        ("--sheet", "data_sheet", "NAME", "the sheet of DATA"),
+        ("--external-sheet", None, "NAME", "the sheet of the external file"),
+        ("--validation-sheet", None, "NAME", "the sheet of the validation file"),
+        (
+            "--decimal",
+            None,
+            "MARK",
+            "the decimal mark, '.' or ',', in the like of 1,234",
+        ),
+        ("--encoding", None, "NAME", "of text that is not Unicode (default: cp1252)"),
+    ):
+        unclear.add_argument(
+            option, dest=name, metavar=metavar, help=text, action=_Once
+        )

@@ -1,0 +1,1 @@
+"""A GLM solver that is honest about rank and separation."""

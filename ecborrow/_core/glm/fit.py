@@ -1,0 +1,143 @@
+"""One fitted GLM, whatever the scale, rank or separation of its design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats, Ints, blocks
+from ecborrow._core.glm.basis import (
+    Basis,
+    least_varying,
+    orthonormal_basis,
+    triangular_factor,
+)
+from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import GAUSSIAN, Family
+from ecborrow._core.glm.newton import Optimum, maximise
+
+_SATURATED = 1e-7
+_NULL = 1e-6
+
+
+@dataclass(frozen=True)
+class GLMFit:
+    """A GLM fitted on `rows` of a design, and evaluated on all of them.
+
+    Under separation `eta` is ±∞ on the rows that run to a limit, and `n_separated`
+    counts those among `rows`. `residual` is 0 outside `rows`. `leverage` covers
+    `rows`, where it was asked for.
+    """
+
+    design: Design
+    rows: Ints
+    coefficients: Floats
+    eta: Floats
+    residual: Floats
+    inverse_root: Floats
+    leverage: Floats
+    redundant: tuple[int, ...]
+    n_separated: int
+
+    @property
+    def fully_separated(self) -> bool:
+        return self.n_separated == len(self.rows)
+
+    @property
+    def rank(self) -> int:
+        return len(self.coefficients) - len(self.redundant)
+
+    def add_influence(self, gradient: Floats, influence: Floats) -> None:
+        """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
+        matrix, root = self.design.matrix, self.inverse_root
+        direction = root @ (gradient @ matrix[: len(gradient)] @ root)
+        influence[: len(matrix)] += self.residual * (matrix @ direction)
+
+
+def fit_glm(
+    design: Design,
+    rows: Ints,
+    y: Floats,
+    family: Family,
+    *,
+    population: Sequence[Ints] = (),
+    start: Floats | None = None,
+    with_leverage: bool = False,
+) -> GLMFit:
+    """Fit `y`, which has one value for each of `rows` and is not constant at a limit.
+
+    Coefficients that `rows` leave open vary least over `population`, then over
+    all rows. `start` is a first guess at the linear predictor of `rows`.
+    """
+    n_rows = len(design.matrix)
+    basis = orthonormal_basis(design, rows)
+    if basis.redundant:
+        basis = least_varying(basis, design, rows, [*population, np.arange(n_rows)])
+    if start is None:
+        start = np.full(len(y), family.link(y.mean(keepdims=True))[0])
+    offset = 0.0 if design.offset is None else design.offset[rows]
+    optimum = maximise(basis.columns, y, family, offset, start)
+
+    coefficients = basis.transform @ optimum.coefficients
+    eta = design.matrix @ coefficients
+    if design.offset is not None:
+        eta += design.offset
+    residual = np.zeros(n_rows)
+    residual[rows] = optimum.residual
+
+    curvature, axes = np.linalg.eigh(optimum.information)
+    root = axes / np.sqrt(np.maximum(curvature, np.finfo(float).tiny))
+    leverage = _leverage(basis, root, optimum) if with_leverage else np.empty(0)
+
+    n_separated = 0
+    if family is not GAUSSIAN and curvature[0] < 10 * _SATURATED * optimum.unit:
+        finite, diverging = _split_directions(basis, optimum)
+        if diverging.size:
+            _send_to_limit(eta, design, basis, diverging, optimum)
+            residual[np.isinf(eta)] = 0
+            n_separated = int(np.isinf(eta[rows]).sum())
+            curvature, axes = np.linalg.eigh(finite.T @ optimum.information @ finite)
+            root = finite @ axes / np.sqrt(curvature)
+
+    return GLMFit(
+        design,
+        rows,
+        coefficients,
+        eta,
+        residual,
+        basis.transform @ root,
+        leverage,
+        basis.redundant,
+        n_separated,
+    )
+
+
+def _leverage(basis: Basis, root: Floats, optimum: Optimum) -> Floats:
+    leverage = optimum.weight.copy()
+    for block in blocks(len(leverage)):
+        leverage[block] *= np.square(root.T @ basis.columns[block].T).sum(axis=0)
+    return leverage
+
+
+def _split_directions(basis: Basis, optimum: Optimum) -> tuple[Floats, Floats]:
+    """The directions that unsaturated rows pin down, and those that they do not."""
+    informative = basis.columns[~optimum.fitted_within(_SATURATED)]
+    _, lengths, directions = np.linalg.svd(triangular_factor(informative))
+    return directions[lengths > _NULL].T, directions[lengths <= _NULL].T
+
+
+def _send_to_limit(
+    eta: Floats, design: Design, basis: Basis, diverging: Floats, optimum: Optimum
+) -> None:
+    """Put each row that the diverging directions move where it is heading."""
+    far = -np.log(_SATURATED)
+    for block in blocks(len(eta)):
+        rows = design.matrix[block] @ basis.transform
+        moved = np.linalg.norm(rows @ diverging, axis=1)
+        free = moved > _NULL * np.linalg.norm(rows, axis=1)
+        speed = rows @ optimum.step
+        position = eta[block] - np.log(optimum.unit)
+        # Far rows no longer steer Newton's step, so it may point them either way.
+        heading = np.where(np.abs(position) > far, position, speed)
+        leaving = free & (np.abs(heading) > 1e-3)
+        eta[block][leaving] = np.copysign(np.inf, heading[leaving])

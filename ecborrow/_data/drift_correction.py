@@ -1,0 +1,92 @@
+"""A study's sample as it would be, were the external outcomes lower by an amount."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats
+from ecborrow._core.sample import EXTERNAL, Sample
+from ecborrow._data.designs import shift_values
+from ecborrow._data.known import known_shift
+from ecborrow._data.specification import Known, stated
+from ecborrow._data.study import Study, stacked_values
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.matrices import build_design
+from ecborrow._formula.values import Columns
+from ecborrow.errors import FitError
+
+_MAX_STEPS = 60
+
+
+def without_drift(study: Study, amount: float) -> Sample:
+    """Subtract `amount` from the left side's value in the primary external rows.
+
+    The concept shift is evaluated again, as it may use the outcome in any way.
+    """
+    sample, formulas = study.sample, study.formulas
+    y = sample.y - amount * (sample.arm == EXTERNAL)
+    if sample.concept_shift is None or not amount:
+        return sample
+    shift, name = formulas.shifts["concept_shift"], formulas.outcome_column
+
+    if isinstance(shift, Known):
+        if study.frame is None or not callable(stated(shift)[1]):
+            return replace(sample, y=y)
+        frame = study.frame.copy()
+        at = [str(column) for column in frame.columns].index(name)
+        frame.isetitem(at, _outcome_column_giving(study, y))
+        known = known_shift("concept_shift", shift, study.rows.table, sample.arm, frame)
+        return replace(sample, y=y, concept_shift=known)
+
+    rows, current = study.rows, sample.y
+    if any(formulas.uses_outcome(v) and v != formulas.response for v in shift.inputs):
+        table = _with_outcome_column(study, _outcome_column_giving(study, y))
+        rows = replace(rows, table=table)
+        current = Evaluator(table, study.spec.functions)(formulas.response)
+    stacked = stacked_values(rows, study.validation, study.spec)
+    values = shift_values(shift, formulas, stacked, sample.all_arms, current)
+    if formulas.response in values:
+        values[formulas.response] = np.r_[y, values[formulas.response][len(y) :]]
+    design = build_design(shift, values, len(sample.all_arms))
+    return replace(sample, y=y, concept_shift=design)
+
+
+def _with_outcome_column(study: Study, column: Floats) -> Columns:
+    table = study.rows.table
+    return replace(
+        table, columns=table.columns | {study.formulas.outcome_column: column}
+    )
+
+
+def _outcome_column_giving(study: Study, y: Floats) -> Floats:
+    """Solve "left side = y" for the outcome's column, by Newton's method."""
+    response, name = study.formulas.response, study.formulas.outcome_column
+    if response.is_column:
+        return y
+
+    def excess(column: Floats) -> Floats:
+        table = _with_outcome_column(study, column)
+        return Evaluator(table, study.spec.functions)(response) - y
+
+    column = study.rows.table.columns[name]
+    tolerance = 1e-11 * np.abs(y).max()
+    with np.errstate(all="ignore"):
+        for _ in range(_MAX_STEPS if isinstance(column, np.ndarray) else 0):
+            gap = excess(column)
+            unsolved = ~(np.abs(gap) <= tolerance)
+            if not unsolved.any():
+                return column
+            nudge = 1e-6 * (np.abs(column) + 1e-3 * np.abs(column).mean())
+            step = np.where(unsolved, gap * nudge / (excess(column + nudge) - gap), 0)
+            if not np.isfinite(step).all():
+                break
+            for _ in range(_MAX_STEPS):  # stay inside the domain of log, say
+                if not (outside := ~np.isfinite(excess(column - step))).any():
+                    break
+                step[outside] /= 2
+            column = column - step
+    raise FitError(
+        f"The concept shift uses '{name}', and no value of it moves the left side "
+        f"'{response.text}' by this drift. Compute the left side as a column, and "
+        "use that column in the concept shift."
+    )

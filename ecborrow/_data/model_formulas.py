@@ -1,0 +1,221 @@
+"""The three formulas of a model together: their defaults, and what each may use."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from ecborrow._data.specification import SHIFTS, Known, Specification
+from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.terms import RightSide, Term, parse_right_side, split_sides
+from ecborrow._formula.tokens import spelled, tokenize
+from ecborrow._shared.phrases import nearest
+from ecborrow.errors import DataError, EcborrowError, FormulaError
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """With `source=False`, `source` is None and there are no `shifts`."""
+
+    response: Expression
+    outcome: RightSide
+    source: str | None
+    shifts: dict[str, RightSide | Known]
+
+    @property
+    def outcome_column(self) -> str:
+        return self.response.columns[0]
+
+    @cached_property
+    def fitted_shifts(self) -> dict[str, RightSide]:
+        return {n: s for n, s in self.shifts.items() if isinstance(s, RightSide)}
+
+    @cached_property
+    def known_shifts(self) -> dict[str, Known]:
+        return {n: s for n, s in self.shifts.items() if isinstance(s, Known)}
+
+    @cached_property
+    def right_sides(self) -> tuple[RightSide, ...]:
+        return (self.outcome, *self.fitted_shifts.values())
+
+    @cached_property
+    def inputs(self) -> tuple[Expression, ...]:
+        """Every variable and offset of the right sides."""
+        return tuple(dict.fromkeys(v for side in self.right_sides for v in side.inputs))
+
+    @cached_property
+    def covariates(self) -> tuple[Expression, ...]:
+        """The variables that were settled before treatment."""
+        return tuple(
+            v for v in self.inputs if not (v.is_offset or self.uses_outcome(v))
+        )
+
+    def uses_outcome(self, variable: Expression) -> bool:
+        return self.outcome_column in variable.columns
+
+    def text(self, model: str) -> str:
+        """A model as it was understood, with defaults and `.` written out."""
+        if model == "outcome":
+            return f"{self.response.text} ~ {self.outcome}"
+        shift = self.shifts[model]
+        if isinstance(shift, Known):
+            return repr(shift)
+        return f"{spelled(str(self.source))} ~ {shift}"
+
+
+@lru_cache(maxsize=64)
+def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
+    """Cached, as a simulation brings the same formulas and columns many times."""
+    left = split_sides(spec.outcome)[0]
+    response = parse_expression(left, columns) if left else None
+    if response is None or not response.columns:
+        raise FormulaError(
+            f"The left side of '{spec.outcome}' names no column. Put the outcome "
+            "there, as in 'y ~ age'."
+        )
+    _require_named(response.columns, columns, spec.outcome)
+    source = _source_column(spec, columns)
+    _check_roles(spec, response, source, columns)
+    reserved = {*response.columns, spec.treatment, source}
+    dot = [column for column in columns if column not in reserved]
+
+    def parse(formula: str) -> RightSide:
+        side = parse_right_side(split_sides(formula)[1], columns, dot)
+        _require_named([c for v in side.named for c in v.columns], columns, formula)
+        return side
+
+    outcome = parse(spec.outcome)
+    shifts: dict[str, RightSide | Known] = {}
+    if source is not None:
+        covariate, concept = (
+            parse(shift) if isinstance(shift, str) else shift
+            for shift in (spec.covariate_shift, spec.concept_shift)
+        )
+        covariate = covariate or RightSide(outcome.terms)
+        if isinstance(concept, RightSide):
+            concept = _outcome_last(concept, response.columns[0])
+        concept = concept or _default_concept_shift(response, outcome, covariate)
+        shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
+    formulas = Formulas(response, outcome, source, shifts)
+    _check_right_sides(formulas, spec)
+    return formulas
+
+
+def written_expressions(spec: Specification) -> Iterator[Expression]:
+    """Every expression in the formulas, read without data and never run."""
+    for formula in (spec.outcome, spec.covariate_shift, spec.concept_shift):
+        if isinstance(formula, str):
+            left, right = split_sides(formula)
+            if left:
+                yield parse_expression(left, ())
+            yield from parse_right_side(right, (), ["x"]).named
+
+
+def _outcome_last(side: RightSide, outcome: str) -> RightSide:
+    """So that the other models' matrices can be the start of this one's."""
+
+    def uses_outcome(term: Term) -> bool:
+        return any(outcome in variable.columns for variable in term)
+
+    return replace(side, terms=tuple(sorted(side.terms, key=uses_outcome)))
+
+
+def _default_concept_shift(
+    response: Expression, outcome: RightSide, covariate: RightSide | Known
+) -> RightSide:
+    base = covariate if isinstance(covariate, RightSide) else RightSide(outcome.terms)
+    outside = [token for token in tokenize(response.text) if not token.depth]
+    if any(t.kind == "operator" and t.text not in "()" for t in outside):
+        response = replace(response, text=f"I({response.text})")
+    # ρ's log odds contain k's, so a known part of k is a known part of ρ.
+    return RightSide((*base.terms, (response,)), base.offsets)
+
+
+def _require_named(
+    names: Collection[str], columns: tuple[str, ...], where: str
+) -> None:
+    for name in names:
+        if name not in columns:
+            raise FormulaError(
+                f"'{where}' uses '{name}', which is not a column of the data. "
+                f"{nearest(name, columns)}"
+            )
+
+
+def _source_column(spec: Specification, columns: tuple[str, ...]) -> str | None:
+    if spec.source is False:
+        return None
+    named = {"source": spec.source} if isinstance(spec.source, str) else {}
+    for name in SHIFTS:
+        formula = getattr(spec, name)
+        if isinstance(formula, str) and (left := split_sides(formula)[0]):
+            expression = parse_expression(left, columns)
+            if not expression.is_column:
+                raise FormulaError(
+                    f"The left side of {name} must be the source column alone, not "
+                    f"'{left}'. Say which of its labels is the trial with trial=."
+                )
+            _require_named(expression.columns, columns, formula)
+            named[name] = expression.columns[0]
+    if not named:
+        raise EcborrowError(
+            "Nothing says which rows are the trial's. Name the source column with "
+            "source=, or on the left of a shift formula; or pass source=False if "
+            "every row is a trial row."
+        )
+    if len(set(named.values())) > 1:
+        found = " and ".join(
+            f"{option} names '{name}'" for option, name in named.items()
+        )
+        raise FormulaError(
+            f"There is one source column, but {found}. Give each shift formula the "
+            "source column as its left side."
+        )
+    return next(iter(named.values()))
+
+
+def _check_roles(
+    spec: Specification,
+    response: Expression,
+    source: str | None,
+    columns: tuple[str, ...],
+) -> None:
+    roles = [("treatment", spec.treatment), *(("strata", name) for name in spec.strata)]
+    roles += [] if source is None else [("source", source)]
+    taken = {response.columns[0]: "outcome"}
+    for role, name in roles:
+        if taken.setdefault(name, role) != role:
+            raise DataError(
+                f"The column '{name}' is both the {taken[name]} and the {role}. "
+                "Give each its own column."
+            )
+    roles += [(f"known {name}", column) for name, column in spec.known_columns.items()]
+    for role, name in roles:
+        if name not in columns:
+            raise DataError(
+                f"The {role} column '{name}' is not in the data. "
+                f"{nearest(name, columns)}"
+            )
+
+
+def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
+    banned = {
+        spec.treatment: ("treatment", "Each arm gets its own fit"),
+        formulas.source: ("source", "The shift models already compare the sources"),
+        formulas.outcome_column: ("outcome", "Only the concept shift may use it"),
+    }
+    for name, side in {"outcome": formulas.outcome, **formulas.fitted_shifts}.items():
+        for column in (c for variable in side.inputs for c in variable.columns):
+            allowed = name == "concept_shift" and column == formulas.outcome_column
+            if column in banned and not allowed:
+                role, reason = banned[column]
+                raise FormulaError(
+                    f"The right side of the {name} formula uses the {role} column "
+                    f"'{column}'. {reason}, so remove it."
+                )
+    if spec.family == "poisson" and formulas.outcome.offsets:
+        raise FormulaError(
+            f"'{formulas.outcome.offsets[0].text}' in a poisson outcome model is an "
+            "exposure, and ecborrow estimates mean counts per patient, not rates. "
+            "Remove the offset, or analyse each patient's rate, as in "
+            "'events / years ~ age'."
+        )

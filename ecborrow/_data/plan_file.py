@@ -1,0 +1,147 @@
+"""A plan as plain data: its TOML file and its fingerprint."""
+
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ecborrow._core.options import FitOptions
+from ecborrow._data.model_formulas import written_expressions
+from ecborrow._data.specification import SHIFTS, Known, Specification, stated
+from ecborrow._formula.functions import LISTED
+from ecborrow._formula.labels import label
+from ecborrow._formula.tokens import tokenize
+from ecborrow._shared.checks import is_number, refuse_unknown
+from ecborrow._shared.phrases import listing
+from ecborrow.errors import EcborrowError, FormulaError
+
+FORMAT = 1
+_LARGEST_FILE = 2**20
+
+# Format 1's keys. A later option must stay out of the fingerprint while it has its
+# default, or stored fingerprints would change.
+_MODEL_KEYS = (
+    *("outcome", "treatment", "covariate_shift", "concept_shift", "source", "trial"),
+    *("control", "recalibrate", "family", "strata", "missing"),
+)
+_FIT_KEYS = ("baseline", "rule", "effect", "contrast", "cov_type")
+
+
+def arguments(spec: Specification, options: FitOptions) -> dict[str, Any]:
+    """The arguments of `Plan` that give these options."""
+    return {key: getattr(spec, key) for key in _MODEL_KEYS} | asdict(options)
+
+
+def as_document(spec: Specification, options: FitOptions) -> dict[str, Any]:
+    """Every option that is set, defaults included; a function appears by its name."""
+    document: dict[str, Any] = {"format": FORMAT}
+    for key, value in arguments(spec, options).items():
+        if isinstance(value, Known):
+            kind, given = stated(value)
+            name = {"function": getattr(given, "__name__", "function")}
+            document[key] = {kind: name if callable(given) else _plain(given)}
+        elif key == "strata":
+            document |= {key: list(value)} if value else {}
+        elif value is not None:
+            document[key] = _plain(value)
+    return document
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool | int | float):
+        return value
+    return float(value) if is_number(value) else label(value)
+
+
+def fingerprint(spec: Specification, options: FitOptions) -> str | None:
+    """SHA-256 of the options, blind to spacing and to 1 against 1.0."""
+    if spec.functions or spec.known_functions:
+        return None
+    document = as_document(spec, options)
+    for key in ("outcome", *SHIFTS):
+        if isinstance(value := document.get(key), str):
+            document[key] = [token.text for token in tokenize(value)]
+        elif value is not None:
+            document[key] = {
+                k: float(v) if is_number(v) else v for k, v in value.items()
+            }
+    for key in ("trial", "control"):
+        if key in document:
+            document[key] = label(document[key])
+    canonical = json.dumps(document, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def require_plain(spec: Specification) -> None:
+    """What a file may hold: nothing that could run its author's code."""
+    if names := spec.known_functions:
+        raise EcborrowError(
+            f"The known {names[0]} is a function, which a plan file cannot hold. Put "
+            "its values in a column, and give the column's name."
+        )
+    for expression in written_expressions(spec):
+        if not expression.is_plain:
+            unlisted = [name for name in expression.calls if name not in LISTED]
+            what = (
+                f"calls {listing(unlisted)}" if unlisted else "uses other Python syntax"
+            )
+            raise FormulaError(
+                "A plan file's formulas may use only column names, numbers, quoted "
+                f"labels, operators and the listed functions, but '{expression.text}' "
+                f"{what}. Compute that term as a column instead."
+            )
+
+
+def to_toml(spec: Specification, options: FitOptions) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(as_document(spec, options))
+
+
+def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The arguments of `Plan` in a file. Nothing unknown is passed over."""
+    document = _read_toml(path)
+    version = document.pop("format", None)
+    if type(version) is int and version > FORMAT:
+        raise EcborrowError(
+            f"It has format = {version}, but this ecborrow reads formats up to "
+            f"{FORMAT}. Upgrade ecborrow."
+        )
+    if type(version) is not int or version != FORMAT:
+        raise EcborrowError(f"Its first line must be 'format = {FORMAT}'.")
+    refuse_unknown(document, (*_MODEL_KEYS, *_FIT_KEYS))
+    for key in ("outcome", "treatment"):
+        if key not in document:
+            raise EcborrowError(f'It lacks the key {key!r}. Add {key} = "...".')
+    for name in SHIFTS:
+        if isinstance(table := document.get(name), Mapping):
+            refuse_unknown(table, ("probability", "ratio"))
+            document[name] = Known(**table)
+    return document
+
+
+def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except (OSError, TypeError) as error:
+        raise EcborrowError(
+            f"{getattr(error, 'strerror', error)}. Check the path."
+        ) from None
+    if len(content) > _LARGEST_FILE:
+        raise EcborrowError("It is over 1 MiB. Check that it is not the data file.")
+    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    try:
+        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise EcborrowError("It is not UTF-8 text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise EcborrowError(
+            f'It is not valid TOML: {error}. Write each line as key = "value".'
+        ) from None

@@ -1,0 +1,103 @@
+"""What a reader of the result should know, though nothing is amiss."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.sample import EXTERNAL
+from ecborrow._core.shrinkage import Borrowing
+from ecborrow._data.study import Study
+from ecborrow._shared.phrases import counted, listing
+
+_WORTHWHILE_GAIN = 0.01
+_LARGE_WEIGHT = 5
+_LARGE_GAIN = 0.1
+
+NO_OWN_WEIGHT = (
+    "With effect='by_arm' the effect contrasts two arms that were shrunk separately, "
+    "and has no weight of its own. So it has no worst case, bias-aware interval or "
+    "tipping point: read the arms', or fit with effect='direct'."
+)
+
+
+def fit_notes(study: Study, analysis: Analysis) -> list[str]:
+    return [*_data_notes(study), *_borrowing_notes(analysis), *_option_notes(analysis)]
+
+
+def _data_notes(study: Study) -> Iterator[str]:
+    for title, rows in (("row", study.rows), ("validation row", study.validation)):
+        if rows is not None and "missing" in rows.excluded:
+            yield (
+                f"Dropped {counted(len(rows.excluded['missing']), title)} with missing "
+                "values. The result describes complete cases, and can be biased if "
+                "treatment affects what is missing."
+            )
+    if study.validation is None and not study.spec.recalibrate:
+        yield "recalibrate=False changes nothing, as there is no validation sample."
+    if own := study.labels.external_arms:
+        yield f"External rows labelled {listing(own)} are taken as controls."
+
+
+def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
+    sample = analysis.sample
+    if not np.any(sample.arm == EXTERNAL):
+        yield (
+            "There are no external rows, so there is nothing to borrow: augmented and "
+            "shrinkage are trial_only."
+        )
+    if not analysis.models.usable_shifts:
+        return
+    gains = {
+        label: analysis.against_trial_only(label).best_gain for label in sample.effects
+    }
+    if slight := [label for label, gain in gains.items() if gain < _WORTHWHILE_GAIN]:
+        which = "the effect" if len(gains) == 1 else ", ".join(slight)
+        yield (
+            f"There is next to nothing to borrow for {which}: the external rows could "
+            "lower its variance by less than 1% of trial_only's. This happens when "
+            "the shift models are free to fit anything, which uses up all that those "
+            "rows know, or when few of them resemble the trial's. The three ways "
+            "to gain are a validation sample (not a split of this trial), a known "
+            "shift, or a narrower concept shift (without the outcome, say), which is "
+            "an assumption that the guard then checks."
+        )
+    steps = analysis.borrowing
+    if shut := [
+        k for k in steps if steps[k].guard < 0.5 and analysis.has_own_weight(k)
+    ]:
+        yield (
+            f"The augmented and {analysis.baseline} estimates disagree for "
+            f"{', '.join(shut)}, so the guard has cut the weight by more than half."
+        )
+    if magnified := [label for label, step in steps.items() if _magnifies(step)]:
+        yield (
+            f"For {', '.join(magnified)}, augmented barely differs from the baseline, "
+            f"and a weight beyond {_LARGE_WEIGHT} magnifies that difference. The fall "
+            "in the standard error may then be noise, so rely on trial_only there."
+        )
+
+
+def _magnifies(step: Borrowing) -> bool:
+    """λ* is a ratio of two tiny numbers, yet it removes much of the variance."""
+    removed = step.best_gain * step.guard_slope * (2 - step.guard_slope)
+    return abs(step.optimal_weight) > _LARGE_WEIGHT and removed > _LARGE_GAIN
+
+
+def _option_notes(analysis: Analysis) -> Iterator[str]:
+    options, sample = analysis.options, analysis.sample
+    borrows = any(step.possible for step in analysis.borrowing.values())
+    if not all(map(analysis.has_own_weight, sample.effects)):
+        yield NO_OWN_WEIGHT
+    elif borrows and options.effect == "direct":
+        yield (
+            "Each estimand has its own weight, so the shrinkage effect is not exactly "
+            "the contrast of the two shrinkage means."
+        )
+    if analysis.baseline != options.baseline:
+        yield "With no usable external rows, the baseline is trial_only instead."
+    if borrows and options.rule == "paper":
+        yield (
+            "The paper's guard has units: the same outcome on another scale gives "
+            "another result."
+        )

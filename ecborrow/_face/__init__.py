@@ -1,1 +1,0 @@
-"""The statsmodels-like face: short methods that call the layers below it."""

@@ -1,0 +1,1 @@
+"""Reading data files, and reconciling them with a plan and each other."""

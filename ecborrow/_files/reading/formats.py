@@ -1,0 +1,119 @@
+"""Tell a file's format by its first bytes, as extensions are often wrong."""
+
+import importlib
+import os
+import re
+import stat
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ecborrow._files.reading.delimited import read_delimited
+from ecborrow._files.reading.limits import check_size
+from ecborrow._files.reading.parquet import read_parquet
+from ecborrow._files.reading.sheet import Hints, Origin, Sheet
+from ecborrow._files.reading.statistical import read_statistical
+from ecborrow._files.reading.text import open_bytes
+from ecborrow._files.reading.workbook import read_workbook
+from ecborrow.errors import EcborrowError
+
+
+class _Format(NamedTuple):
+    title: str
+    start: bytes
+    package: str | None
+    read: Callable[[str, Origin, Hints], Sheet]
+
+
+def _readstat(title: str, start: bytes, kind: str) -> _Format:
+    return _Format(title, start, "pyreadstat", partial(read_statistical, kind))
+
+
+_TEXT = _Format("text", b"", None, read_delimited)
+_FORMATS = (
+    _Format("xlsx", rb"PK\x03\x04", "openpyxl", read_workbook),
+    _Format("Parquet", rb"PAR1[\x00-\x08\x15-\x1f]", "pyarrow", read_parquet),
+    _readstat("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", "dta"),
+    _readstat("SPSS", rb"\$FL[23]", "sav"),
+    _readstat("SAS transport", rb"HEADER RECORD\*{7}LIB", "xport"),
+    _readstat("SAS", rb"\x00{12}\xc2\xea\x81\x60", "sas7bdat"),
+    _TEXT,
+)
+_UNSUPPORTED = {
+    rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file",
+    rb"RD[AXB][23]\n|X\n\x00\x00": "an R data file",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "a compressed archive",
+    rb"ARROW1": "a Feather file",
+    rb"%PDF-": "a PDF document",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "an HTML or XML document",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "a JSON document",
+}
+
+
+def open_sheet(path: str | os.PathLike[str], hints: Hints) -> Sheet:
+    if not isinstance(path, str | os.PathLike):
+        raise EcborrowError(
+            f"path must name a file, and not be a {type(path).__name__}."
+        )
+    origin, path = Origin(os.fsdecode(path)), os.fsdecode(os.path.expanduser(path))
+    _check_file(path, origin)
+    kind = _TEXT
+    try:
+        kind = _recognise(path, origin)
+        _require_package(kind, origin)
+        if hints.sheet is not None and kind.read is not read_workbook:
+            raise origin.error("It is not a workbook, so leave out the sheet's name.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and the like, never values
+            return kind.read(path, origin, hints)
+    except (EcborrowError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file makes these libraries raise anything
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise origin.error(
+            f"This {kind.title} file is damaged or cut short ({detail}). Copy or "
+            "export it again."
+        ) from error
+
+
+def _check_file(path: str, origin: Origin) -> None:
+    try:
+        status = os.stat(path)
+        if is_file := stat.S_ISREG(status.st_mode):
+            open(path, "rb").close()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise origin.error(f"{reason}. Check the path.") from None
+    if not is_file:
+        raise origin.error("It is a folder, a pipe or a device. Give a file's name.")
+    check_size(origin, n_bytes=status.st_size)
+
+
+def _recognise(path: str, origin: Origin) -> _Format:
+    with open_bytes(path) as file:
+        start = file.read(64)
+    for pattern, what in _UNSUPPORTED.items():
+        if re.match(pattern, start):
+            raise origin.error(
+                f"It is {what}. Save the table as CSV, TSV, xlsx, xpt, sas7bdat, "
+                "Stata, SPSS or Parquet."
+            )
+    kind = next(kind for kind in _FORMATS if re.match(kind.start, start))
+    with open(path, "rb") as file:
+        if kind is not _TEXT and file.read(len(start)) != start:
+            raise origin.error(f"It is a gzipped {kind.title} file. Unzip it first.")
+    return kind
+
+
+def _require_package(kind: _Format, origin: Origin) -> None:
+    if kind.package is None:
+        return
+    try:
+        importlib.import_module(kind.package)
+    except ImportError:
+        raise origin.error(
+            f"{kind.title} files need {kind.package}, which is in the extra 'files'. "
+            'Install it with: pip install "ecborrow[files]"'
+        ) from None

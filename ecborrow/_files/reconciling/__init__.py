@@ -1,0 +1,1 @@
+"""Read each column alike in every file, in the way that the plan uses it."""

@@ -1,0 +1,28 @@
+"""Find the functions of the caller's own that a formula names."""
+
+import re
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any
+
+from ecborrow._formula.functions import LISTED
+from ecborrow._shared.calls import outside_caller
+
+_CALL = re.compile(r"([^\W\d][\w.]*)\s*\(")
+
+
+def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
+    """Only functions and modules are taken: data must come from the frame."""
+    text = " ".join(formula for formula in formulas if isinstance(formula, str))
+    called = [name for name in _CALL.findall(text) if name not in LISTED]
+    if not called:
+        return {}
+    frame = outside_caller()[0]
+    visible = {**frame.f_globals, **frame.f_locals}
+    found = {}
+    for name in called:
+        root, dot, _ = name.partition(".")
+        value = visible.get(root)
+        if isinstance(value, ModuleType) if dot else callable(value):
+            found[root] = value
+    return found

@@ -1,0 +1,211 @@
+"""Parse a formula: formulaic does the algebra of terms, on stand-in names."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import formulaic
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+
+from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.functions import MAX_COLUMNS
+from ecborrow._formula.tokens import Token, tokenize
+from ecborrow.errors import FormulaError
+
+Term = tuple[Expression, ...]
+
+_POWERS = ("^", "**")
+_ALGEBRA = ("+", "-", "*", ":", "/", "%in%", "(", ")", *_POWERS)
+_MOST_PRODUCTS = 50 * MAX_COLUMNS
+
+
+@dataclass(frozen=True)
+class RightSide:
+    """`named` has every variable that was typed, even one that `-` removed."""
+
+    terms: tuple[Term, ...]
+    offsets: tuple[Expression, ...] = ()
+    intercept: bool = True
+    named: tuple[Expression, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def variables(self) -> tuple[Expression, ...]:
+        """The variables of the terms, without the offsets."""
+        return tuple(dict.fromkeys(part for term in self.terms for part in term))
+
+    @property
+    def inputs(self) -> tuple[Expression, ...]:
+        return self.variables + self.offsets
+
+    def __str__(self) -> str:
+        parts = [*map(term_text, self.terms), *(part.text for part in self.offsets)]
+        return " + ".join(parts) or "1"
+
+
+def term_text(term: Term) -> str:
+    return ":".join(part.text for part in term)
+
+
+def split_sides(formula: str) -> tuple[str, str]:
+    tildes = [t for t in tokenize(formula) if t.text == "~" and not t.depth]
+    if len(tildes) != 1 or not formula[tildes[0].end :].strip():
+        raise FormulaError(
+            f"'{formula}' is not a formula. Write it with one ~, as in "
+            "'y ~ age + educ', or 'y ~ 1' for no covariates."
+        )
+    left, right = formula[: tildes[0].start], formula[tildes[0].end :]
+    return left.strip(), right.strip()
+
+
+def parse_right_side(
+    text: str, columns: Collection[str], dot: Collection[str]
+) -> RightSide:
+    """`dot` holds the columns that `.` stands for."""
+    numbering: dict[Expression, str] = {}
+    typed: list[Expression] = []
+    pieces, cautions = [], []
+
+    def stand_in(variable: Expression) -> str:
+        return numbering.setdefault(variable, f"v{len(numbering)}")
+
+    tokens, at = tokenize(text), 0
+    while at < len(tokens):
+        token, end = tokens[at], _end_of_variable(tokens, at)
+        if token.text == ".":
+            names = [stand_in(Expression.of_column(column)) for column in dot]
+            pieces.append(f"({' + '.join(names) or 1})")
+        elif end > at:
+            variable = parse_expression(
+                text[token.start : tokens[end - 1].end], columns
+            )
+            typed.append(variable)
+            pieces.append(stand_in(variable))
+            cautions += _bare_power(variable, tokens, at, end)
+        else:
+            pieces.append(_algebra(tokens, at, text))
+        at = max(end, at + 1)
+
+    variables = {name: variable for variable, name in numbering.items()}
+    expanded = _expand(" ".join(pieces), text, len(variables))
+    terms = [tuple(variables[n] for n in term) for term in expanded if term != ["1"]]
+    for term in terms:
+        if len(term) > 1 and any(part.is_offset for part in term):
+            raise FormulaError(
+                f"'{term_text(term)}' puts an offset in an interaction. Add the "
+                "offset as a term of its own."
+            )
+    used = {part for term in terms for part in term}
+    if "." not in (token.text for token in tokens):
+        cautions += [
+            f"'- {variable.text}' in '{text}' removes a term that was never added. "
+            "On the right side a minus sign does not subtract; for a difference, "
+            "write I(a - b)."
+            for variable in typed
+            if variable not in used and typed.count(variable) == 1
+        ]
+    return RightSide(
+        tuple(term for term in terms if not term[0].is_offset),
+        tuple(term[0] for term in terms if term[0].is_offset),
+        ["1"] in expanded,
+        tuple(typed),
+        tuple(cautions),
+    )
+
+
+def _end_of_variable(tokens: list[Token], at: int) -> int:
+    """One past the last token of the variable that starts here; `at` if none does."""
+    token = tokens[at]
+    if token.text == "{":
+        opener = at
+    elif token.kind == "name" and [t.text for t in tokens[at + 1 : at + 2]] == ["("]:
+        opener = at + 1
+    else:
+        return at + (token.kind in ("name", "column"))
+    inside = (
+        tokens[later].depth > token.depth for later in range(opener + 1, len(tokens))
+    )
+    return opener + 2 + next(count for count, deeper in enumerate(inside) if not deeper)
+
+
+def _bare_power(
+    variable: Expression, tokens: list[Token], at: int, end: int
+) -> list[str]:
+    while at and [t.text for t in (tokens[at - 1], *tokens[end : end + 1])] == [
+        "(",
+        ")",
+    ]:
+        at, end = at - 1, end + 1
+    match [token.text for token in tokens[end : end + 2]]:
+        case [operator, power] if operator in _POWERS:
+            name = variable.text
+            return [
+                f"'{name}{operator}{power}' in a formula means '{name}' alone, as in "
+                f"R. For the power, write I({name}^{power})."
+            ]
+    return []
+
+
+def _algebra(tokens: list[Token], at: int, text: str) -> str:
+    token = tokens[at]
+    neighbours = [
+        t.text for t in (*tokens[max(at - 1, 0) : at], *tokens[at + 1 : at + 2])
+    ]
+    if token.kind == "number" and at and tokens[at - 1].text in _POWERS:
+        fits = token.text.isdigit() and 0 < int(token.text) <= 100
+    elif token.kind == "number":
+        fits = token.text in ("0", "1") and set(neighbours) <= set("+-()")
+    else:
+        fits = token.text in _ALGEBRA
+    if fits:
+        return token.text
+    if "|" in (token.text, *neighbours):
+        cure = "Random effects are not supported; enter the group as C(group)."
+    else:
+        cure = (
+            "Put arithmetic and comparisons inside I(), as in I(x / 10) or I(x > 3), "
+            "and backticks around a name with spaces or symbols."
+        )
+    raise FormulaError(f"'{token.text}' cannot stand as it does in '{text}'. {cure}")
+
+
+def _expand(algebra: str, text: str, n_variables: int) -> list[list[str]]:
+    try:
+        if n_variables > MAX_COLUMNS or _too_many_products(algebra):
+            raise FormulaError(
+                f"'{text}' expands to too many terms: a model may have at most "
+                f"{MAX_COLUMNS:,} design columns. Name the terms that you need."
+            )
+        return [[f.expr for f in term.factors] for term in formulaic.Formula(algebra)]
+    except FormulaError:
+        raise
+    except (FormulaicError, ValueError, TypeError, IndexError, RecursionError):
+        raise FormulaError(
+            f"Cannot read the right side '{text}'. Join its terms with +, *, : or /, "
+            "and put backticks around a name with spaces or symbols."
+        ) from None
+
+
+def _too_many_products(algebra: str) -> bool:
+    """Bound the work of expanding, which `a * b * c * ...` doubles at every step."""
+    if not any(symbol in algebra for symbol in "*:^%"):
+        return False
+    nodes: list[Any] = [DefaultFormulaParser().get_ast(algebra)]
+    for node in nodes:  # grows as it goes: a long sum is too deep to recurse into
+        nodes += getattr(node, "args", [])
+    size: dict[int, int] = {}
+    for node in reversed(nodes):
+        parts = [size[id(part)] for part in getattr(node, "args", [])]
+        symbol = node.operator.symbol if len(parts) == 2 else "+"
+        if symbol in _POWERS:
+            size[id(node)] = parts[0] ** int(str(node.args[1]))
+        elif symbol in (":", "in"):
+            size[id(node)] = parts[0] * parts[1] + (symbol == "in") * parts[1]
+        else:
+            size[id(node)] = max(1, sum(parts)) + (
+                symbol == "*" and parts[0] * parts[1]
+            )
+        if size[id(node)] > _MOST_PRODUCTS:
+            return True
+    return False

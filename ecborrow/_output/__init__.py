@@ -1,0 +1,1 @@
+"""Summaries, reports, JSON and plots, of numbers that other layers compute."""

@@ -1,0 +1,100 @@
+"""A result as strict JSON. docs/diagnostics.md describes the keys.
+
+Users store these files: a key may be added within a format, but never renamed,
+removed or given another meaning. Whatever the data's labels name is sorted, so that
+the order of columns or of a factor's levels does not show.
+"""
+
+import json
+from math import isfinite, isnan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints
+from ecborrow._core.sample import EXTERNAL
+from ecborrow._data import plan_file
+from ecborrow._data.arms import NO_ARM, NO_SOURCE
+from ecborrow._data.rows import Rows
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.findings import Findings, versions
+from ecborrow._inference import tables
+from ecborrow._inference.borrowed import amount_borrowed
+
+FORMAT = 1
+
+
+def to_json(findings: Findings) -> str:
+    return json.dumps(_strict(_document(findings)), indent=2, allow_nan=False)
+
+
+def _document(findings: Findings) -> dict[str, Any]:
+    study, analysis, balance = findings.study, findings.analysis, findings.balance
+    effects = dict(sorted(findings.effects.items()))
+    arms = (*study.labels.treated, study.labels.control)
+    return {
+        "format": FORMAT,
+        "alpha": float(findings.alpha),
+        "contrast": analysis.options.contrast,
+        "baseline": analysis.baseline,
+        "arms": dict(sorted(zip(study.sample.arm_codes, arms, strict=True))),
+        "rows": _rows(study, study.rows),
+        "validation_rows": study.validation and _rows(study, study.validation),
+        "estimates": {
+            name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
+        },
+        "shrinkage": _by_label(tables.shrinkage_table(analysis)),
+        "borrowed": amount_borrowed(analysis)._asdict(),
+        "worst_case": _by_label(tables.worst_case_table(analysis, findings.alpha)),
+        "tipping_point": {name: e.tipping_point for name, e in effects.items()},
+        "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
+        "balance": _records(balance),
+        "compare": {name: e.comparison.to_dict("index") for name, e in effects.items()},
+        "warnings": findings.warnings,
+        "notes": [*findings.warnings, *findings.remarks],
+        "plan": plan_file.as_document(study.spec, analysis.options),
+        "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
+        "versions": versions(),
+    }
+
+
+def _rows(study: Study, rows: Rows) -> dict[str, dict[str, int]]:
+    codes = dict(sorted(study.sample.arm_codes.items())) | {"external": EXTERNAL}
+
+    def counts(arm: Ints | None, **others: int) -> dict[str, int]:
+        return {
+            name: 0 if arm is None else int(np.count_nonzero(arm == code))
+            for name, code in (codes | others).items()
+        }
+
+    return {
+        "analysed": counts(rows.arm),
+        "dropped_missing": counts(
+            rows.excluded.get("missing"), no_arm=NO_ARM, no_source=NO_SOURCE
+        ),
+        "removed_level": counts(rows.excluded.get("level")),
+    }
+
+
+def _by_label(table: pd.DataFrame) -> dict[str, dict[str, float]]:
+    return dict(sorted(table.to_dict("index").items()))
+
+
+def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    if table is None:
+        return None
+    return table.sort_index().reset_index().to_dict("records")
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null, and "inf" or "-inf"."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        if isfinite(value):
+            return float(value) + 0.0  # never −0.0
+        return None if isnan(value) else str(float(value))
+    return value

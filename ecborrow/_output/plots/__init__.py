@@ -1,0 +1,1 @@
+"""These modules import matplotlib, so import each where it is first needed."""

@@ -1,0 +1,153 @@
+"""Fill the report's template from the findings."""
+
+from base64 import b64encode
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from ecborrow._core.analysis import ESTIMATORS
+from ecborrow._data import plan_file
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, borrows, versions
+from ecborrow._output import effect_words as plots
+from ecborrow._output.formats import (
+    fixed,
+    formatter,
+    level_text,
+    pvalue_phrase,
+    pvalue_text,
+)
+from ecborrow._output.plots.balance import balance_plot
+from ecborrow._output.plots.figure import as_svg
+from ecborrow._output.plots.overlap import overlap_plot
+from ecborrow._output.report import words
+from ecborrow._output.summary.layout import Items, TextTable
+from ecborrow._output.summary.sections import ratio_name, summary_blocks
+
+_METHODS = {
+    "unadjusted": "The trial's arm means, with no covariates.",
+    "trial_only": "The trial alone, adjusted for the covariates.",
+    "augmented": "Borrows in full, trusting the shift models.",
+    "shrinkage": "Borrows less as the sources disagree.",
+    "pooled": "Treats external rows as trial controls.",
+    "test_then_pool": "Pools, unless control means differ (p ≤ 0.10).",
+    "prognostic": "The trial, adjusted for an external risk score.",
+    "ec_ipw": "Adds external rows, weighted to the trial.",
+    "ec_aipw": "As ec_ipw, also adjusted by an outcome model.",
+}
+
+
+def render(findings: Findings, command: str) -> str:
+    templates = Environment(
+        loader=PackageLoader("ecborrow._output", "report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("report.html").render(_context(findings, command))
+
+
+def _context(findings: Findings, command: str) -> dict[str, Any]:
+    study, analysis, alpha = findings.study, findings.analysis, findings.alpha
+    blocks = summary_blocks(study, analysis, [], alpha)
+    borrowing = blocks.get("borrowing")
+    items = list(borrowing.items) if isinstance(borrowing, Items) else []
+    drift = [item for item in items if item[0] != "Amount"]
+    if borrowed := [name for name in findings.effects if borrows(analysis, name)]:
+        drift.append(("Tipping point", [words.tipping(findings, n) for n in borrowed]))
+    own = {n: e.comparison.loc[list(ESTIMATORS)] for n, e in findings.effects.items()}
+    return {
+        "outcome": study.formulas.response.text,
+        "scale": plots.scale_name(study, analysis, gap=" "),
+        "level": level_text(alpha),
+        "baseline": analysis.baseline,
+        "blocks": blocks,
+        "effects": [_effect(findings, name) for name in findings.effects],
+        "forest": _embedded(plots.forest(study, analysis, own, alpha)),
+        "amount": [text for item in items if item[0] == "Amount" for text in item[1]],
+        "drift": Items("", drift) if borrowed else None,
+        "balance": _balance(findings),
+        "warnings": findings.warnings,
+        "remarks": findings.remarks,
+        "repeating": words.repeating(findings, command),
+        "plan": plan_file.to_toml(study.spec, analysis.options),
+        "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
+        "versions": versions(),
+    }
+
+
+def _embedded(figure: Figure) -> str:
+    # As an image rather than inline, so that nothing in it can act on the page.
+    return f"data:image/svg+xml;base64,{b64encode(as_svg(figure)).decode()}"
+
+
+def _effect(findings: Findings, name: str) -> dict[str, Any]:
+    study, analysis, found = findings.study, findings.analysis, findings.effects[name]
+    rows, curve = found.comparison, found.sensitivity
+    text = plots.effect_text(analysis, rows.loc[list(ESTIMATORS)])
+    arm = plots.arm_of(study, name)
+    return {
+        "name": name,
+        "title": f"{arm} against {study.spec.treatment} = {study.labels.control}",
+        "leads": {
+            estimator: {
+                **text.loc[estimator],
+                "p": pvalue_phrase(rows.pvalue[estimator]),
+            }
+            for estimator in ("shrinkage", "trial_only")
+        },
+        "verdict": words.verdict(findings, name),
+        "sensitivity": None
+        if curve is None
+        else _embedded(plots.sensitivity(study, analysis, curve, name, findings.alpha)),
+        "failure": found.failure,
+        "comparison": _comparison(findings, rows, arm),
+    }
+
+
+def _comparison(findings: Findings, rows: pd.DataFrame, arm: str) -> TextTable:
+    text = plots.effect_text(findings.analysis, rows)
+    cells = [
+        [
+            name,
+            _METHODS[name],
+            *(row.estimate or "none", row.lower, row.upper),
+            pvalue_text(rows.pvalue[name]),
+        ]
+        for name, row in text.iterrows()
+    ]
+    measure = ratio_name(findings.analysis.options.contrast)
+    return TextTable(
+        f"{arm} against control ({level_text(findings.alpha)} intervals)",
+        ["estimator", "what it does", measure, "lower", "upper", "p-value"],
+        cells,
+        n_labels=2,
+    )
+
+
+def _balance(findings: Findings) -> dict[str, Any] | None:
+    if (table := findings.balance) is None:
+        return None
+    overlap = _embedded(overlap_plot(findings.study, findings.analysis))
+    if table.empty:
+        return {"overlap": overlap, "table": None}
+    cells = []
+    for name, row in table.iterrows():
+        means = row[["trial_mean", "external_mean", "weighted_mean"]]
+        text = formatter(means, np.array([row.std_dev]))
+        cells.append(
+            [name, *map(text, means), fixed(row.before, 2), fixed(row.after, 2)]
+        )
+    headers = ["covariate", "trial", "external", "weighted", "before", "after"]
+    title = "Means, and standardized differences"
+    if table["std_dev"].isna().all():
+        title += f" (no means for a source of under {FEWEST_AVERAGED} rows)"
+    return {
+        "overlap": overlap,
+        "table": TextTable(title, headers, cells),
+        "sentence": words.balance(table),
+        "plot": _embedded(balance_plot(table)),
+    }

@@ -1,0 +1,50 @@
+"""A result's summary, in plain text, HTML, LaTeX or Markdown."""
+
+from collections.abc import Iterable
+from html import escape
+
+from ecborrow._output.summary.layout import (
+    WIDTH,
+    Block,
+    latex_escape,
+    markdown_escape,
+    wrap,
+)
+
+
+class Summary:
+    """What `Results.summary` returns. It prints as text, and shows as HTML in a
+    notebook. Labels from the data stay text in every format.
+    """
+
+    def __init__(self, title: str, blocks: Iterable[Block]) -> None:
+        self._title = title
+        self._blocks = tuple(blocks)
+
+    def as_text(self) -> str:
+        """Return plain text, at most 80 columns wide."""
+        body = "\n\n".join(f"{wrap(b.title)}\n{b.text()}" for b in self._blocks)
+        return "\n".join([wrap(self._title), "=" * WIDTH, body, "=" * WIDTH])
+
+    def as_html(self) -> str:
+        """Return an HTML fragment."""
+        parts = [f"<h4>{escape(b.title)}</h4>\n{b.html()}" for b in self._blocks]
+        return "\n".join(["<div>", f"<h3>{escape(self._title)}</h3>", *parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """Return a LaTeX fragment that needs no package."""
+        parts = [
+            f"\\subsubsection*{{{latex_escape(b.title)}}}\n{b.latex()}"
+            for b in self._blocks
+        ]
+        return "\n\n".join([f"\\subsection*{{{latex_escape(self._title)}}}", *parts])
+
+    def as_markdown(self) -> str:
+        """Return Markdown, with pipe tables."""
+        parts = [
+            f"#### {markdown_escape(b.title)}\n\n{b.markdown()}" for b in self._blocks
+        ]
+        return "\n\n".join([f"### {markdown_escape(self._title)}", *parts])
+
+    __str__ = __repr__ = as_text
+    _repr_html_ = as_html

@@ -1,0 +1,1 @@
+"""The checks, phrases and records that every layer uses."""

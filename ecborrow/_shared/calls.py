@@ -1,0 +1,42 @@
+"""What every public call shares: checked option names, and warnings at the caller."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from functools import wraps
+from inspect import signature
+from types import FrameType
+from typing import ParamSpec, TypeVar
+
+from ecborrow._shared.checks import refuse_unknown
+from ecborrow.errors import BorrowingWarning
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def strict_options(function: Callable[P, T]) -> Callable[P, T]:
+    """Answer a misspelled keyword with the list of real ones."""
+    known = [
+        name for name in signature(function).parameters if name not in ("self", "cls")
+    ]
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        refuse_unknown(kwargs, known)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def warn(cautions: Iterable[str]) -> None:
+    for text in cautions:
+        warnings.warn(text, BorrowingWarning, stacklevel=outside_caller()[1])
+
+
+def outside_caller() -> tuple[FrameType, int]:
+    """The nearest frame outside ecborrow, with its stack level from our caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("ecborrow."):
+        frame, level = frame.f_back, level + 1
+    return frame, level

@@ -1,0 +1,53 @@
+"""The checks that arguments go through."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+from ecborrow.errors import EcborrowError
+
+ALTERNATIVES = ("two-sided", "larger", "smaller")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        listed = ", ".join(map(repr, choices))
+        raise EcborrowError(f"{name}={value!r} is not a choice. Use one of {listed}.")
+
+
+def refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise EcborrowError(
+                f"{name!r} is not an option here. The options are {', '.join(known)}."
+            )
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise EcborrowError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_finite(name: str, value: float) -> None:
+    if not (is_number(value) and np.isfinite(value)):
+        raise EcborrowError(f"{name} must be a finite number, not {value!r}.")
+
+
+def check_alpha(alpha: float) -> None:
+    if not (is_number(alpha) and 0 < alpha < 1):
+        raise EcborrowError(
+            f"alpha must lie between 0 and 1, not {alpha!r}. "
+            "Use alpha=0.05 for a 95% interval."
+        )
+
+
+def check_count(name: str, value: int, least: int) -> None:
+    if not (is_number(value) and isinstance(value, Integral) and value >= least):
+        raise EcborrowError(
+            f"{name} must be a whole number of at least {least}, not {value!r}."
+        )

@@ -1,0 +1,1 @@
+"""The trials that `ecborrow.scenarios` draws."""

@@ -1,0 +1,113 @@
+"""What the built-in scenarios share: their sizes, columns and validation sample."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.options import FIT_CHOICES
+from ecborrow._shared.checks import check_choice, check_count, check_finite, check_flag
+from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.truth import effect_of
+from ecborrow.errors import EcborrowError
+
+SMALLEST_TRIAL = 4
+
+
+@dataclass(frozen=True)
+class BuiltInTrial(ABC):
+    """The settings of a built-in scenario. Calling it draws the data."""
+
+    n_trial: int
+    n_external: int
+    effect: float | None
+    contrast: str
+    drift: float
+    validation: float
+    known_shifts: bool
+
+    def __post_init__(self) -> None:
+        check_count("n_trial", self.n_trial, SMALLEST_TRIAL)
+        check_count("n_external", self.n_external, 0)
+        if self.effect is not None:
+            check_finite("effect", self.effect)
+        check_choice("contrast", self.contrast, FIT_CHOICES["contrast"])
+        check_finite("drift", self.drift)
+        check_finite("validation", self.validation)
+        if not 0 <= self.validation <= 100:
+            raise EcborrowError(
+                "validation is the validation sample's size as a multiple of the "
+                f"primary data's, from 0 to 100, not {self.validation!r}. Use "
+                "validation=1 for an equal size."
+            )
+        if self.validation and not all(self._validation_sizes):
+            raise EcborrowError(
+                f"validation={self.validation:g} leaves the validation sample without "
+                "trial rows or without external rows. Raise it, or n_external."
+            )
+        check_flag("known_shifts", self.known_shifts)
+
+    @property
+    @abstractmethod
+    def means(self) -> tuple[float, float]:
+        """The true treated and control means in the trial's population."""
+
+    @property
+    @abstractmethod
+    def control_share(self) -> float:
+        """The share of the trial that is allocated to control."""
+
+    @abstractmethod
+    def rows(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> tuple[Ints, Floats, Floats]:
+        """The arm, x and y, with the trial's rows first."""
+
+    @abstractmethod
+    def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The log of the external density over the trial's, of x and of y given x."""
+
+    def scenario(self) -> Scenario:
+        treated, control = self.means
+        effect = effect_of(treated, control, self.contrast)
+        if np.isnan(effect):
+            raise EcborrowError(
+                f"The means {treated:g} and {control:g} have no {self.contrast}. Use "
+                "contrast='difference'."
+            )
+        truth = {"treated": treated, "control": control, "effect": effect}
+        return Scenario(self, truth, outcome="y")
+
+    def __call__(
+        self, rng: np.random.Generator
+    ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
+        primary = self._frame(rng, self.n_trial, self.n_external)
+        if not self.validation:
+            return primary
+        return primary, self._frame(rng, *self._validation_sizes)
+
+    @property
+    def _validation_sizes(self) -> tuple[int, int]:
+        times = self.validation
+        return round(times * self.n_trial), round(times * self.n_external)
+
+    def _frame(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> pd.DataFrame:
+        treat, x, y = self.rows(rng, n_trial, n_external)
+        source = np.zeros(len(x), dtype=np.int64)
+        source[:n_trial] = 1
+        columns = {"R": source, "treat": treat, "x": x, "y": y}
+        if self.known_shifts:
+            log_a, log_b = self.log_ratios(x, y)
+            odds = np.log(n_trial / n_external) if n_external else np.inf
+            columns |= {
+                "covariate_ratio": np.exp(log_a),
+                "concept_ratio": np.exp(log_b),
+                "k": expit(odds - log_a),
+                "rho": expit(odds + np.log(self.control_share) - log_a - log_b),
+            }
+        return pd.DataFrame(columns, copy=False)

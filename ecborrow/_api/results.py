@@ -12,7 +12,6 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
-from ecborrow._formula.labels import label
 from ecborrow._inference import intervals as wald
 from ecborrow._inference import statsmodels_bridge, tables
 from ecborrow._inference.bias_aware import Blend, tipping_point
@@ -33,6 +32,7 @@ from ecborrow._shared.checks import (
     check_choice,
     check_finite,
 )
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 

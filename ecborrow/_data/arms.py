@@ -9,7 +9,8 @@ from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.sample import CONTROL, EXTERNAL
 from ecborrow._data.frames import Frame
 from ecborrow._data.specification import Specification
-from ecborrow._formula.labels import encode, folded
+from ecborrow._formula.factors import encode
+from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 

@@ -8,9 +8,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._formula.labels import NUMBER_TYPES, as_factor
+from ecborrow._formula.factors import as_factor
 from ecborrow._formula.tokens import spelled
 from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.labels import NUMBER_TYPES
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError
 

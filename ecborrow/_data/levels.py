@@ -11,8 +11,9 @@ from ecborrow._core.sample import CONTROL
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
-from ecborrow._formula.labels import encode, folded
+from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 

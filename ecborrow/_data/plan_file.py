@@ -14,9 +14,9 @@ from ecborrow._core.options import FitOptions
 from ecborrow._data.model_formulas import written_expressions
 from ecborrow._data.specification import SHIFTS, Known, Specification, stated
 from ecborrow._formula.functions import LISTED
-from ecborrow._formula.labels import label
 from ecborrow._formula.tokens import tokenize
 from ecborrow._shared.checks import is_number, refuse_unknown
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError, FormulaError
 

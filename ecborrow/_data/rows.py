@@ -12,7 +12,7 @@ from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.frames import Frame
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.specification import Specification
-from ecborrow._formula.labels import encode
+from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Columns
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecborrow._core.glm.families import FAMILIES
-from ecborrow._formula.labels import label
 from ecborrow._shared.checks import check_choice, check_flag, is_number
+from ecborrow._shared.labels import label
 from ecborrow.errors import EcborrowError, FormulaError
 
 KnownValue = str | float | Callable[[Any], Any]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.endpoints.complete import response_values, without_rounding_noise
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.sample import CONTROL, EXTERNAL, KnownShift, Sample
@@ -18,7 +19,6 @@ from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
-from ecborrow._data.response import response_values, without_rounding_noise
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator

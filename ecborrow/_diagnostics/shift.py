@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.complete import response_values
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import CONTROL
-from ecborrow._data.response import response_values
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.labels import label
 from ecborrow._formula.values import Column
+from ecborrow._shared.labels import label
 
 _MOST_PROJECTED = 20_000
 _FEWEST_POINTS = 20

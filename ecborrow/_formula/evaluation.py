@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._formula.expression import Expression
+from ecborrow._formula.factors import as_factor
 from ecborrow._formula.functions import LISTED, compare, is_text, number, truth
-from ecborrow._formula.labels import as_factor
 from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.phrases import counted, nearest
 from ecborrow.errors import DataError, FormulaError

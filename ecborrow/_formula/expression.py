@@ -10,8 +10,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ecborrow._formula.functions import FACTOR_FUNCTIONS, LISTED
-from ecborrow._formula.labels import label
 from ecborrow._formula.tokens import Token, column_name, spelled, tokenize
+from ecborrow._shared.labels import label
 from ecborrow.errors import FormulaError
 
 # Python's `&` and `|` bind tighter than a comparison; R's do not.

@@ -9,8 +9,9 @@ import pandas as pd
 from formulaic.transforms import poly as orthogonal_polynomial
 
 from ecborrow._core.arrays import Floats
-from ecborrow._formula.labels import as_factor, label
+from ecborrow._formula.factors import as_factor
 from ecborrow._formula.splines import b_spline, natural_spline
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 
 MAX_COLUMNS = 2000

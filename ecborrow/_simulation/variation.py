@@ -6,8 +6,8 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from ecborrow._formula.labels import label
 from ecborrow._shared.checks import check_finite, is_number
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.built_in.base import BuiltInTrial
 from ecborrow._simulation.scenario import Scenario

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints
-from ecborrow._formula.labels import folded
 from ecborrow._shared.checks import check_choice
+from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, EcborrowError
 

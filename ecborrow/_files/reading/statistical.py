@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ecborrow._data.short_floats import from_truncated
 from ecborrow._files.reading.limits import check_size
-from ecborrow._files.reading.precision import from_truncated
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
 from ecborrow._files.reading.stored import stored_column, with_value_labels
 from ecborrow._files.reading.text import WINDOWS

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
+from ecborrow._data.short_floats import from_rounded
 from ecborrow._files.reading.cells import declared_text
-from ecborrow._files.reading.precision import from_rounded
 from ecborrow._files.reading.sheet import Column, Origin, tidied
-from ecborrow._formula.labels import encode, label
+from ecborrow._formula.factors import encode
+from ecborrow._shared.labels import label
 
 
 def stored_column(values: pd.Series, origin: Origin) -> Column:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from ecborrow._data.model_formulas import Formulas, written_expressions
 from ecborrow._data.specification import Specification
 from ecborrow._formula.expression import parse_expression
-from ecborrow._formula.labels import label
 from ecborrow._formula.terms import split_sides
 from ecborrow._formula.tokens import column_name, tokenize
+from ecborrow._shared.labels import label
 
 
 @dataclass

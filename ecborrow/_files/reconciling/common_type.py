@@ -13,7 +13,7 @@ from ecborrow._files.reconciling import value_labels
 from ecborrow._files.reconciling.column_roles import Use
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.spelling import common_spellings, essence
-from ecborrow._formula.labels import encode
+from ecborrow._formula.factors import encode
 from ecborrow._formula.tokens import spelled
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError

@@ -8,7 +8,7 @@ from ecborrow._data.specification import Specification
 from ecborrow._files.reading.numerals import MISSING
 from ecborrow._files.reading.sheet import Origin
 from ecborrow._files.reconciling.column_roles import Use
-from ecborrow._formula.labels import encode
+from ecborrow._formula.factors import encode
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 

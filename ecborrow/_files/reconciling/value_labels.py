@@ -8,7 +8,7 @@ import pandas as pd
 from ecborrow._files.reading.sheet import Column
 from ecborrow._files.reconciling.column_roles import Use
 from ecborrow._files.reconciling.spelling import essence
-from ecborrow._formula.labels import encode
+from ecborrow._formula.factors import encode
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError
 

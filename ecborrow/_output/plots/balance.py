@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecborrow._diagnostics.balance import THRESHOLD
+from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import BLUE, GREY, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
-from ecborrow._output.plots.ticks import number_axis
 from ecborrow.errors import EcborrowError
 
 _MOST_ROWS = 60

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ecborrow._output.plots.axes import number_axis, on_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
 from ecborrow._output.plots.lettering import (
     label_rows,
@@ -13,7 +14,6 @@ from ecborrow._output.plots.lettering import (
     wrapped,
     wrapped_lines,
 )
-from ecborrow._output.plots.ticks import number_axis, on_axis
 
 _EMPHASIS = {"shrinkage": (BLUE, "D"), "trial_only": (INK, "s")}
 

@@ -11,8 +11,8 @@ from ecborrow._core.sample import CONTROL
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import external_weights
 from ecborrow._diagnostics.covariates import require_external_rows
+from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import EXTERNAL, INK, TRIAL, new_figure, styled
-from ecborrow._output.plots.ticks import number_axis
 from ecborrow._shared.phrases import counted
 
 _BINS = 25

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._data.study import Study
+from ecborrow._output.plots.axes import number_axis, on_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
-from ecborrow._output.plots.ticks import number_axis, on_axis
 
 _LINK_SCALES = {"binomial": "log odds ratio", "poisson": "log rate ratio"}
 

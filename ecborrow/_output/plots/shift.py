@@ -18,6 +18,7 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.study import Study
 from ecborrow._diagnostics import shift
 from ecborrow._diagnostics.covariates import covariates, require_external_rows
+from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import (
     EXTERNAL,
     GREY,
@@ -27,7 +28,6 @@ from ecborrow._output.plots.figure import (
     styled,
 )
 from ecborrow._output.plots.lettering import FONT_SIZE, label_rows, row_heights, wrapped
-from ecborrow._output.plots.ticks import number_axis
 
 _SOURCES = (TRIAL, EXTERNAL)
 _MOST_LEVELS = 40

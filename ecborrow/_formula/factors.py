@@ -1,27 +1,13 @@
-"""Labels: the one spelling of each value of a factor, source, arm or stratum."""
+"""Any column as codes into its labels."""
 
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints
+from ecborrow._shared.labels import NUMBER_TYPES, label
 from ecborrow.errors import DataError
-
-NUMBER_TYPES = (Real, Decimal, np.bool_)
-
-
-def label(value: Any) -> str:
-    """1, 1.0, True and "1" are one label, as files pass freely between them."""
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if isinstance(value, NUMBER_TYPES):
-        # Through text, so that a 32-bit 0.1 is not 0.10000000149.
-        number: Any = float(str(value)) if isinstance(value, np.float32) else value
-        return str(int(number)) if float(number).is_integer() else str(float(number))
-    return str(value)
 
 
 def encode(values: Any) -> tuple[Ints, list[str]]:
@@ -59,8 +45,3 @@ def as_factor(values: Any) -> pd.Categorical:
         return factor
     declared = encode(pd.Categorical(values.dtype.categories, dtype=values.dtype))[1]
     return factor.set_categories(pd.Index(declared, dtype=object), ordered=True)
-
-
-def folded(name: str) -> str:
-    """A label without its case and spacing, so that typing slips match it."""
-    return " ".join(name.split()).casefold()

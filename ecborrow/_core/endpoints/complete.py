@@ -6,7 +6,7 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
-from ecborrow._formula.labels import label
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError, FormulaError
 

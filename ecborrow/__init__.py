@@ -8,7 +8,7 @@ from ecborrow import datasets, scenarios
 from ecborrow._api.model import Model
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
-from ecborrow._data.specification import Known
+from ecborrow._data.known_argument import Known
 from ecborrow._files.read_data import read_data
 from ecborrow._inference.bootstrap import Bootstrap
 from ecborrow._inference.randomization import RandomizationTest

@@ -7,7 +7,7 @@ Their truth is exact, and follows the contrast of the plan that is run.
 
 from typing import Any
 
-from ecborrow._data.specification import Specification
+from ecborrow._data.specification import family_name
 from ecborrow._shared.calls import strict_options
 from ecborrow._simulation.built_in.hybrid import HybridTrial
 from ecborrow._simulation.built_in.paper import PaperTrial
@@ -147,8 +147,7 @@ def hybrid(
         validation=validation,
         known_shifts=known_shifts,
         allocation=allocation,
-        # Read as a plan reads it, so that statsmodels' families work here too.
-        family=Specification("y ~ x", "treat", family=family).family,
+        family=family_name("family", family),
         control_mean=control_mean,
         sd=sd,
         covariate_strength=covariate_strength,

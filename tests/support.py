@@ -9,7 +9,9 @@ import pytest
 from scipy.special import expit
 
 import ecborrow as ecb
+from ecborrow._core.estimands import Estimand
 
+EFFECT = Estimand("effect")
 ROOT = Path(__file__).parents[1]
 LALONDE_TERMS = "age + educ + black + hisp + married + nodegree"
 
@@ -75,3 +77,21 @@ def assert_same(result, expected, rtol=1e-8):
     np.testing.assert_allclose(
         numbers(result), numbers(expected), rtol=rtol, atol=1e-12
     )
+
+
+def weight_derivatives(statistic, frames, rows, copies=40):
+    """The derivative in the weight of each of `rows`, counted through the frames.
+
+    A row's weight moves by giving it one copy more, or fewer, than the others have.
+    """
+    starts = np.cumsum([0, *map(len, frames)])
+
+    def at(row, change):
+        counts = np.full(starts[-1], copies)
+        counts[row] += change
+        parts = zip(frames, np.split(counts, starts[1:-1]), strict=True)
+        return statistic(*(f.iloc[np.repeat(np.arange(len(f)), n)] for f, n in parts))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ecb.BorrowingWarning)  # about repeated rows
+        return np.transpose([(at(r, 1) - at(r, -1)) * copies / 2 for r in rows])

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
-from ecborrow._data.specification import Known, Specification, strata_names
+from ecborrow._data.known_argument import Known
+from ecborrow._data.specification import Specification
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._formula.caller import caller_functions
 from ecborrow._shared.calls import strict_options, warn
 
 if TYPE_CHECKING:
@@ -94,21 +94,7 @@ class Model:
         strata: str | Sequence[str] | None = None,
         missing: str = "raise",
     ) -> None:
-        spec = Specification(
-            outcome,
-            treatment,
-            covariate_shift,
-            concept_shift,
-            source,
-            trial,
-            control,
-            recalibrate,
-            family,
-            strata_names(strata),
-            missing,
-            caller_functions([outcome, covariate_shift, concept_shift]),
-        )
-        self._study = build_study(spec, data, validation)
+        self._study = build_study(Specification.of_call(locals()), data, validation)
         warn(self._study.cautions)
 
     @classmethod
@@ -154,8 +140,7 @@ class Model:
         FitError
             If the contrast does not exist for these data.
         """
-        options = FitOptions(baseline, rule, effect, contrast, cov_type)
-        return fit_study(self._study, options)
+        return fit_study(self._study, FitOptions.from_arguments(locals()))
 
     @strict_options
     def plot_shift(self) -> "Figure":

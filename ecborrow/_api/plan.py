@@ -8,25 +8,17 @@ from ecborrow._api.model import fit_study
 from ecborrow._api.results import Results
 from ecborrow._core.options import FitOptions
 from ecborrow._data import plan_file
+from ecborrow._data.known_argument import Known
 from ecborrow._data.model_formulas import written_expressions
-from ecborrow._data.specification import Known, Specification, strata_names
+from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
-from ecborrow._formula.caller import caller_functions
 from ecborrow._output.writing import write_whole
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow.errors import EcborrowError
 
 
 class Plan:
-    """The options of `Model` and `Model.fit`, without data.
-
-    Parameters
-    ----------
-    outcome, treatment, covariate_shift, concept_shift, source, trial, control, \
-recalibrate, family, strata, missing
-        As in `Model`.
-    baseline, rule, effect, contrast, cov_type
-        As in `Model.fit`.
+    """An analysis without data. `Model` and `Model.fit` describe its arguments.
 
     Examples
     --------
@@ -57,28 +49,15 @@ recalibrate, family, strata, missing
         contrast: str = "difference",
         cov_type: str = "HC2",
     ) -> None:
-        self._options = FitOptions(baseline, rule, effect, contrast, cov_type)
-        self._spec = Specification(
-            outcome=outcome,
-            treatment=treatment,
-            covariate_shift=covariate_shift,
-            concept_shift=concept_shift,
-            source=source,
-            trial=trial,
-            control=control,
-            recalibrate=recalibrate,
-            family=family,
-            strata=strata_names(strata),
-            missing=missing,
-            functions=caller_functions([outcome, covariate_shift, concept_shift]),
-        )
+        self._options = FitOptions.from_arguments(locals())
+        self._spec = Specification.of_call(locals())
         # A formula that cannot be read should fail now, not when the data arrive.
         list(written_expressions(self._spec))
 
     @property
     def options(self) -> dict[str, Any]:
         """Every argument by name, so that ``Plan(**plan.options)`` is the same plan."""
-        return plan_file.arguments(self._spec, self._options)
+        return self._spec.arguments() | self._options.arguments()
 
     @property
     def fingerprint(self) -> str | None:

@@ -8,30 +8,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import TREATED_MEAN, Estimand
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
-from ecborrow._inference import intervals as wald
-from ecborrow._inference import statsmodels_bridge, tables
-from ecborrow._inference.bias_aware import Blend, tipping_point
+from ecborrow._inference import statsmodels_bridge
+from ecborrow._inference.bias_aware import Blend, bias_aware_limits, tipping_point
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
-from ecborrow._inference.borrowed import amount_borrowed
+from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
+from ecborrow._inference.drift_range import sensitivity_curve
+from ecborrow._inference.intervals import infer
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.sensitivity import sensitivity_table
-from ecborrow._output import effect_words as plots
+from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
+from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
 from ecborrow._output.summary.sections import summary_blocks
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._shared.calls import strict_options, warn
-from ecborrow._shared.checks import (
-    ALTERNATIVES,
-    check_alpha,
-    check_choice,
-    check_finite,
-)
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.checks import check_choice, check_flag
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
@@ -60,14 +60,16 @@ class Results:
     label of the treated arm.
     """
 
-    def __init__(self, study: Study, analysis: Analysis, cautions: list[str]) -> None:
+    def __init__(
+        self, study: Study, analysis: Analysis, cautions: list[Caution]
+    ) -> None:
         self._study = study
         self._analysis = analysis
         self._cautions = [*study.cautions, *cautions]
         # Later calls may add cautions, which must not change what is written out.
         self._fit_cautions = tuple(self._cautions)
-        self._gathered: dict[float, Findings] = {}
-        self._shrunk = analysis.estimates["shrinkage"]
+        self._gathered: dict[Hypothesis, Findings] = {}
+        self._shrunk = analysis.shrunk
         self._cov_type = analysis.options.cov_type
 
     def __repr__(self) -> str:
@@ -86,12 +88,12 @@ class Results:
     @property
     def tvalues(self) -> pd.Series:
         """`params` over `bse`; NaN where the standard error is 0."""
-        return self._by_estimand(wald.z_statistic(self.params, self.bse))
+        return self._by_estimand(infer(self._analysis, Hypothesis()).z)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of `tvalues`, against the normal distribution."""
-        return self._by_estimand(wald.pvalue(self.tvalues.to_numpy()))
+        return self._by_estimand(infer(self._analysis, Hypothesis()).pvalue())
 
     @property
     def nobs(self) -> int:
@@ -100,7 +102,7 @@ class Results:
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of `params`."""
-        labels = tables.estimands(self._analysis)
+        labels = estimand_index(self._shrunk.estimands)
         return pd.DataFrame(self._shrunk.covariance(self._cov_type), labels, labels)
 
     @property
@@ -110,7 +112,7 @@ class Results:
         The index is (``estimator``, ``estimand``), and the columns are ``estimate``,
         ``std_err``, ``lower``, ``upper``, ``z`` and ``pvalue``.
         """
-        return wald.estimate_table(self._analysis.estimates, self._cov_type)
+        return estimate_table(self._analysis, Hypothesis())
 
     @property
     def shrinkage(self) -> pd.DataFrame:
@@ -122,12 +124,12 @@ class Results:
         ``guard``. ``variance_ratio`` is the reported variance over the baseline's.
         With nothing to borrow, the weights are 0 and the test and guard are NaN.
         """
-        return tables.shrinkage_table(self._analysis)
+        return shrinkage_table(self._analysis)
 
     @property
     def notes(self) -> list[str]:
         """The summary's notes: every warning of the fit, then other remarks."""
-        return [*self._cautions, *fit_notes(self._study, self._analysis)]
+        return [*map(str, self._cautions), *fit_notes(self._study, self._analysis)]
 
     @cached_property
     def models(self) -> dict[str, Any]:
@@ -145,7 +147,7 @@ class Results:
 
         ``rho`` is defined for controls only, and is NaN on treated rows.
         """
-        return tables.weight_table(self._analysis, self._study.index)
+        return weight_table(self._analysis, self._study.index)
 
     @property
     def borrowed(self) -> pd.Series:
@@ -171,9 +173,10 @@ class Results:
         -------
         Summary
         """
-        check_alpha(alpha)
-        blocks = summary_blocks(self._study, self._analysis, self.notes, alpha)
-        title = f"Borrowing external controls: {self._study.formulas.response.text}"
+        blocks = summary_blocks(
+            self._study, self._analysis, self.notes, Hypothesis(alpha)
+        )
+        title = f"Borrowing external controls: {self._study.formulas.left.text}"
         return Summary(title, blocks.values())
 
     @strict_options
@@ -203,12 +206,13 @@ class Results:
         pandas.DataFrame
             Columns ``lower`` and ``upper``, and a row for each estimand.
         """
-        check_alpha(alpha)
-        check_choice("alternative", alternative, ALTERNATIVES)
-        table = tables.interval_table(self._analysis, alpha, alternative, max_bias)
-        if max_bias is not None:
+        hypothesis = Hypothesis(alpha, alternative=alternative)
+        if max_bias is None:
+            limits = infer(self._analysis, hypothesis).limits()
+        else:
+            limits = bias_aware_limits(self._analysis, hypothesis, max_bias)
             self._warn_if_by_arm()
-        return table
+        return pd.DataFrame(limits, estimand_index(self._shrunk.estimands))
 
     conf_int = confint
 
@@ -232,11 +236,9 @@ class Results:
         -------
         EffectTest
         """
-        check_finite("null", null)
-        check_choice("alternative", alternative, ALTERNATIVES)
-        effect = self._effect(arm)
-        z = float(wald.z_statistic(self.params[effect] - null, self.bse[effect]))
-        return EffectTest(z, float(wald.pvalue(z, alternative)))
+        hypothesis = Hypothesis(null=null, alternative=alternative)
+        found = infer(self._analysis, hypothesis, only=self._effect(arm))
+        return EffectTest(found.z.item(), found.pvalue().item())
 
     @strict_options
     def t_test(self, r_matrix: Any) -> Any:
@@ -278,14 +280,13 @@ class Results:
         pandas.DataFrame
             A row for each estimator, with the columns of `estimates`.
         """
-        check_alpha(alpha)
-        table = tables.comparison_table(
-            self._analysis, self._effect(arm), weight, alpha
-        )
+        tables = effect_tables(self._analysis, Hypothesis(alpha), weight=weight)
+        table = tables[self._effect(arm)]
         if absent := list(table.index[table["estimate"].isna()]):
             self._caution(
+                "no_comparator",
                 f"compare() has no estimate for {listing(absent)}: the sources do not "
-                "overlap, or an arm mean is outside the range of the contrast."
+                "overlap, or an arm mean is outside the range of the contrast.",
             )
         return table
 
@@ -305,9 +306,9 @@ class Results:
             the augmented estimate that brings it about; and ``one_sided_error``, the
             highest chance of missing on one given side, which should be alpha / 2.
         """
-        check_alpha(alpha)
+        table = worst_case_table(self._analysis, Hypothesis(alpha))
         self._warn_if_by_arm()
-        return tables.worst_case_table(self._analysis, alpha)
+        return table
 
     @strict_options
     def tipping_point(
@@ -336,16 +337,15 @@ class Results:
             0 if the interval holds `null` even with no bias, and infinity if it
             never does.
         """
-        check_finite("null", null)
-        check_alpha(alpha)
-        if estimand is None:
-            estimand = self._effect(arm)
-        elif arm is not None:
+        Hypothesis(alpha, null)
+        if estimand is not None and arm is not None:
             raise EcborrowError("Give arm= or estimand=, not both.")
-        check_choice("estimand", estimand, self._shrunk.labels)
-        if not self._analysis.has_own_weight(estimand):
+        if estimand is not None:
+            check_choice("estimand", estimand, list(self.params.index))
+        chosen = self._effect(arm) if estimand is None else Estimand.named(estimand)
+        if not self._analysis.has_own_weight(chosen):
             raise EcborrowError(f"{NO_OWN_WEIGHT} For an arm, pass estimand=.")
-        return float(tipping_point(Blend.of(self._analysis, estimand), null, alpha))
+        return float(tipping_point(Blend.of(self._analysis, chosen), null, alpha))
 
     @strict_options
     def sensitivity(
@@ -372,9 +372,8 @@ class Results:
             and ``weight``, and the ``augmented`` effect. The estimate bends back to
             the baseline as the guard shuts; the augmented one has no guard.
         """
-        check_alpha(alpha)
-        effect = self._effect(arm)
-        return sensitivity_table(self._study, self._analysis, drift, effect, alpha)
+        effect, hypothesis = self._effect(arm), Hypothesis(alpha)
+        return sensitivity_table(self._study, self._analysis, drift, effect, hypothesis)
 
     @strict_options
     def randomization_test(
@@ -504,10 +503,12 @@ class Results:
         -------
         matplotlib.figure.Figure
         """
-        check_alpha(alpha)
-        effects = self._study.sample.effects if arm is None else [self._effect(arm)]
-        rows = plots.forest_rows(self._analysis, effects, comparators, alpha)
-        return plots.forest(self._study, self._analysis, rows, alpha)
+        from ecborrow._output.plots.forest import forest_plot
+
+        check_flag("comparators", comparators)
+        rows = effect_tables(self._analysis, Hypothesis(alpha), comparators)
+        rows = rows if arm is None else {self._effect(arm): rows[self._effect(arm)]}
+        return forest_plot(self._study, self._analysis, rows, alpha)
 
     @strict_options
     def plot_sensitivity(
@@ -529,10 +530,11 @@ class Results:
         -------
         matplotlib.figure.Figure
         """
-        check_alpha(alpha)
+        from ecborrow._output.plots.sensitivity import sensitivity_plot
+
         study, analysis, effect = self._study, self._analysis, self._effect(arm)
-        curve = plots.sensitivity_curve(study, analysis, drift, effect, alpha)
-        return plots.sensitivity(study, analysis, curve, effect, alpha)
+        curve = sensitivity_curve(study, analysis, drift, effect, Hypothesis(alpha))
+        return sensitivity_plot(study, analysis, curve, effect, alpha)
 
     @strict_options
     def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
@@ -575,22 +577,19 @@ class Results:
         write_whole(path, render(self._findings(alpha), command))
 
     def _findings(self, alpha: float) -> Findings:
-        check_alpha(alpha)
-        if alpha not in self._gathered:
-            self._gathered[alpha] = gather(
-                self._study, self._analysis, self._fit_cautions, alpha
+        if (hypothesis := Hypothesis(alpha)) not in self._gathered:
+            self._gathered[hypothesis] = gather(
+                self._study, self._analysis, self._fit_cautions, hypothesis
             )
-        return self._gathered[alpha]
+        return self._gathered[hypothesis]
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
-        return pd.Series(values, tables.estimands(self._analysis), copy=True)
+        return pd.Series(values, estimand_index(self._shrunk.estimands), copy=True)
 
-    def _effect(self, arm: Any) -> str:
-        """The estimand of the effect that `arm` names."""
-        sample = self._analysis.sample
-        effects = dict(zip(sample.treated_arms, sample.effects, strict=True))
+    def _effect(self, arm: Any) -> Estimand:
+        effects = {name: effect for effect, name in self._study.sample.effects.items()}
         if arm is None and len(effects) == 1:
-            return "effect"
+            return TREATED_MEAN.effect
         if arm is None or label(arm) not in effects:
             found = "There are several" if arm is None else f"{arm!r} is not among the"
             raise EcborrowError(
@@ -598,11 +597,11 @@ class Results:
             )
         return effects[label(arm)]
 
-    def _caution(self, text: str) -> None:
-        if text not in self._cautions:
-            self._cautions.append(text)
+    def _caution(self, code: str, text: str) -> None:
+        if Caution(code, text) not in self._cautions:
+            self._cautions.append(Caution(code, text))
         warn([text])
 
     def _warn_if_by_arm(self) -> None:
-        if not all(map(self._analysis.has_own_weight, self._shrunk.labels)):
+        if not all(map(self._analysis.has_own_weight, self._shrunk.estimands)):
             warn([NO_OWN_WEIGHT])

@@ -8,15 +8,11 @@ import pandas as pd
 from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
-from ecborrow._data.model_formulas import Formulas, resolve_formulas
+from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._files.reading.sheet import Sheet, loosely
-from ecborrow._files.reconciling.column_roles import (
-    column_uses,
-    named_columns,
-    named_source,
-)
+from ecborrow._files.reconciling.column_roles import column_uses, named_columns
 from ecborrow._files.reconciling.common_type import in_common_type
 from ecborrow._files.reconciling.missing_words import refuse_missing_words
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
@@ -27,7 +23,7 @@ from ecborrow.errors import EcborrowError
 def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Results:
     """`tables` has the "data", and may have the "external" and "validation" rows."""
     spec = _with_source(plan._spec, tables)
-    source = named_source(spec)
+    source = source_column(spec)
     made = [source] if source is not None and "external" in tables else []
     data = tables["data"].spelled_as(named_columns(spec))
     for name in named_columns(spec):
@@ -85,7 +81,7 @@ def _in_formulas(formulas: Formulas) -> set[str]:
 
 def _with_source(spec: Specification, tables: dict[str, Sheet]) -> Specification:
     """Two files say which rows are the trial's, even if the plan names no column."""
-    if "external" not in tables or named_source(spec) is not None:
+    if "external" not in tables or source_column(spec) is not None:
         return spec
     if spec.source is False:
         raise EcborrowError(

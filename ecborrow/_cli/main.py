@@ -12,9 +12,9 @@ from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
 from ecborrow._cli.fitting import fit_sheets
 from ecborrow._cli.outputs import check_report, same_file
+from ecborrow._data.left_side import LeftSide
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints, Sheet
-from ecborrow._files.reconciling.column_roles import outcome_columns
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._version import __version__
 from ecborrow.errors import BorrowingWarning, EcborrowError
@@ -90,7 +90,7 @@ def _fit(options: argparse.Namespace) -> None:
     tables = {}
     for role, path in paths.items():
         sheet = getattr(options, f"{role}_sheet")
-        wanted = outcome_columns(plan._spec)
+        wanted = LeftSide.parse(plan._spec.outcome).columns
         hints = Hints(sheet, options.decimal, options.encoding, wanted)
         tables[role] = open_sheet(path, hints)
     _refuse_repeats(tables)

@@ -1,19 +1,27 @@
 """The whole fit from arrays: the one call that resampling repeats."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from ecborrow._core import arm_means as estimators
-from ecborrow._core.contrasts import in_domain, with_effects
+import numpy as np
+
+from ecborrow._core.contrasts import Contrast, with_effects
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate
-from ecborrow._core.glm.families import BINOMIAL
+from ecborrow._core.estimators import (
+    AUGMENTED,
+    ESTIMATORS,
+    MAIN_ESTIMATORS,
+    SHRINKAGE,
+    TRIAL_ONLY,
+    Ingredients,
+)
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._core.shrinkage import Borrowing, assess, shrink
 from ecborrow._core.strata import stratified
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow.errors import FitError
-
-ESTIMATORS = ("unadjusted", "trial_only", "augmented", "shrinkage")
 
 
 @dataclass(frozen=True)
@@ -22,24 +30,45 @@ class Analysis:
 
     sample: Sample
     options: FitOptions
+    contrast: Contrast
     models: WorkingModels
     estimates: dict[str, Estimate]
     baseline: str
-    borrowing: dict[str, Borrowing]
+    borrowing: dict[Estimand, Borrowing]
 
-    def against_trial_only(self, label: str) -> Borrowing:
+    @property
+    def shrunk(self) -> Estimate:
+        return self.estimates[SHRINKAGE]
+
+    @cached_property
+    def against_trial_only(self) -> dict[Estimand, Borrowing]:
         """What the external rows add to the trial, whatever the baseline."""
-        own, augmented = self.estimates["trial_only"], self.estimates["augmented"]
-        return assess(
-            own[label], augmented[label], self.options.rule, self.sample.n_trial
-        )
+        own, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
+        found = assess(own, augmented, self.options.rule, self.sample.n_trial)
+        return found.by_estimand(own.estimands)
 
-    def has_own_weight(self, label: str) -> bool:
+    def weighted(self, estimand: Estimand) -> list[Estimand]:
+        """The estimands whose weights move this one."""
+        by_arm = estimand.is_effect and self.options.effect == "by_arm"
+        return [estimand.treated, CONTROL_MEAN] if by_arm else [estimand]
+
+    def has_own_weight(self, estimand: Estimand) -> bool:
         """False for an effect that contrasts two arms shrunk separately."""
-        if self.options.effect == "direct" or label not in self.sample.effects:
-            return True
-        arms = (self.sample.effects[label], "control")
-        return not any(self.borrowing[arm].possible for arm in arms)
+        others = set(self.weighted(estimand)) - {estimand}
+        return not any(self.borrowing[arm].possible for arm in others)
+
+    def borrows(self, estimand: Estimand) -> bool:
+        """Whether the external rows have any say in its shrinkage estimate."""
+        return any(self.against_trial_only[e].possible for e in self.weighted(estimand))
+
+    def comparators(self, weight: float | None = None) -> dict[str, Estimate]:
+        """Each estimator beyond the main ones that exists for these data."""
+        fit = Ingredients(self.sample, self.models, weight)
+        return {
+            name: with_effects(stratified(means, self.sample), self.contrast)
+            for name, estimator in ESTIMATORS.items()
+            if not estimator.main and (means := estimator.means(fit))
+        }
 
 
 def analyse(
@@ -47,60 +76,41 @@ def analyse(
     options: FitOptions,
     models: WorkingModels | None = None,
     *,
-    with_unadjusted: bool = True,
+    shrinkage_only: bool = False,
 ) -> Analysis:
-    """Fit every estimator of every estimand."""
-    if options.contrast == "log_odds_ratio" and sample.family is not BINOMIAL:
-        raise FitError(
-            f"An odds ratio needs a binary outcome, and the family is "
-            f"{sample.family.name}. Use family='binomial', or another contrast."
-        )
-    models = models or fit_working_models(sample)
+    """Fit the main estimators of every estimand, or only those that shrinkage needs."""
+    contrast = sample.endpoint.contrast(options.contrast)
+    fit = Ingredients(sample, models or fit_working_models(sample))
+    needed = (options.baseline, TRIAL_ONLY, AUGMENTED, SHRINKAGE)
+    names = [name for name in MAIN_ESTIMATORS if name in needed or not shrinkage_only]
     estimates = {}
+    for name in names:
+        if means := ESTIMATORS[name].means(fit):
+            if not ESTIMATORS[name].unguarded:
+                _check_domain(name, means, contrast)
+            estimates[name] = with_effects(stratified(means, sample), contrast)
 
-    def add(name: str, means: Estimate) -> None:
-        if name != "augmented":
-            _check_domain(name, means, options.contrast)
-        estimates[name] = as_reported(means, sample, options.contrast)
-
-    if with_unadjusted or options.baseline == "unadjusted":
-        add("unadjusted", estimators.unadjusted(sample))
-    add("trial_only", estimators.trial_only(sample, models.outcomes))
-    if shifts := models.usable_shifts:
-        k, rho = (shift.probability for shift in shifts)
-        add("augmented", estimators.augmented(sample, models.outcomes, k, rho))
-    else:
-        estimates["augmented"] = estimates["trial_only"]
-
-    baseline = options.baseline if shifts else "trial_only"
-    base, augmented = estimates[baseline], estimates["augmented"]
-    borrowing = {
-        label: assess(base[label], augmented[label], options.rule, sample.n_trial)
-        for label in base.labels
-    }
-    shrunk = shrink(base, augmented, borrowing)
+    baseline = options.baseline if fit.models.usable_shifts else TRIAL_ONLY
+    base, augmented = estimates[baseline], estimates[AUGMENTED]
+    borrowing = assess(base, augmented, options.rule, sample.n_trial)
+    estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
     if options.effect == "by_arm":
-        means = shrunk.select([*sample.arm_codes])
-        _check_domain("shrinkage", means, options.contrast)
-        shrunk = with_effects(means, sample.effects, options.contrast)
-    estimates["shrinkage"] = shrunk
-    return Analysis(sample, options, models, estimates, baseline, borrowing)
+        means = estimates[SHRINKAGE].select(sample.arm_codes)
+        _check_domain(SHRINKAGE, means, contrast)
+        estimates[SHRINKAGE] = with_effects(means, contrast)
+    ordered = {name: estimates[name] for name in names}
+    steps = borrowing.by_estimand(base.estimands)
+    return Analysis(sample, options, contrast, fit.models, ordered, baseline, steps)
 
 
-def as_reported(means: Estimate, sample: Sample, contrast: str) -> Estimate:
-    """Arm means under the trial's design, with their effects."""
-    return with_effects(stratified(means, sample), sample.effects, contrast)
-
-
-def _check_domain(estimator: str, means: Estimate, contrast: str) -> None:
-    for arm, mean in zip(means.labels, means.values, strict=True):
-        if not in_domain(mean, contrast):
-            needs = (
-                "positive" if contrast == "log_ratio" else "strictly between 0 and 1"
-            )
-            why = " (the arm has no events)" if mean == 0 else ""
-            raise FitError(
-                f"contrast={contrast!r} needs arm means that are {needs}, but the "
-                f"{estimator} mean of {arm} is {mean:.4g}{why}. "
-                "Use contrast='difference'."
-            )
+def _check_domain(estimator: str, means: Estimate, contrast: Contrast) -> None:
+    if not contrast.is_ratio:
+        return
+    for place in np.argwhere(np.isnan(contrast.within(means.values))):
+        mean = means.values[tuple(place)]
+        why = " (the arm has no events)" if mean == 0 else ""
+        raise FitError(
+            f"contrast={contrast.name!r} needs arm means that are {contrast.domain}, "
+            f"but the {estimator} mean of {means.estimands[place[0]]} is "
+            f"{mean:.4g}{why}. Use contrast='difference'."
+        )

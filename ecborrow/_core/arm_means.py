@@ -1,94 +1,88 @@
 """The arm means: unadjusted, trial-only and augmented."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import reduce
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats, Mask, at_peak, dot
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.nuisance import Nuisance, Share
 from ecborrow._core.outcome import OutcomeModel
-from ecborrow._core.sample import CONTROL, Sample
+from ecborrow._core.sample import Sample
 from ecborrow.errors import FitError
 
 
-def unadjusted(sample: Sample) -> Estimate:
-    """Each arm's sample mean."""
-    groups = [sample.arm == code for code in sample.arm_codes.values()]
-    return group_means(sample, groups)
-
-
-def group_means(sample: Sample, groups: list[Mask]) -> Estimate:
+def group_means(sample: Sample, groups: Mapping[Estimand, Mask]) -> Estimate:
     """The sample mean of one group of rows for each arm."""
-    y = Nuisance.fixed(sample.y)
-    means = [weighted_mean(sample, y, Nuisance.fixed(group)) for group in groups]
-    return Estimate.of([*sample.arm_codes], means, group_leverage(sample, groups))
+    means = {
+        mean: weighted_mean(sample, sample.value, Nuisance.fixed(group))
+        for mean, group in groups.items()
+    }
+    return Estimate.of(means, group_leverage(sample, groups.values()))
 
 
-def trial_only(sample: Sample, outcomes: dict[str, OutcomeModel]) -> Estimate:
+def trial_only(sample: Sample, outcomes: Mapping[Estimand, OutcomeModel]) -> Estimate:
     """Σ [A e / π + R μ] / n: the augmented mean, were k the source and ρ the arm."""
-    source = Nuisance.fixed(sample.trial)
-    return augmented(sample, outcomes, source, Nuisance.fixed(sample.arm == CONTROL))
+    k, rho = map(Nuisance.fixed, (sample.places.trial, sample.arm_rows[CONTROL_MEAN]))
+    return augmented(sample, outcomes, k, rho)
 
 
 def augmented(
-    sample: Sample, outcomes: dict[str, OutcomeModel], k: Nuisance, rho: Nuisance
+    sample: Sample,
+    outcomes: Mapping[Estimand, OutcomeModel],
+    k: Nuisance,
+    rho: Nuisance,
 ) -> Estimate:
     """Σ [w e / π + k μ] / Σ k, where w is ρ for the control and A for other arms."""
-    means = []
-    leverage = np.zeros(len(sample.all_arms))
-    for label, code in sample.arm_codes.items():
-        model, in_arm = outcomes[label], sample.arm == code
-        w = rho if code == CONTROL else Nuisance.fixed(in_arm)
-        means.append(_arm_mean(sample, model, Share.of(in_arm, sample.trial), k, w))
-        leverage[model.rows] = model.leverage
-    return Estimate.of([*sample.arm_codes], means, leverage)
+    means = {}
+    for mean, in_arm in sample.arm_rows.items():
+        w = rho if mean == CONTROL_MEAN else Nuisance.fixed(in_arm)
+        means[mean] = _arm_mean(sample, outcomes[mean].mean, in_arm, k, w)
+    leverage = reduce(np.add, (model.leverage for model in outcomes.values()))
+    return Estimate.of(means, sample.padded(leverage))
 
 
 def _arm_mean(
-    sample: Sample, model: OutcomeModel, pi: Share, k: Nuisance, w: Nuisance
+    sample: Sample, mu: Nuisance, in_arm: Mask, k: Nuisance, w: Nuisance
 ) -> Solution:
     """Solve Σ [w (y − μ) / π + k (μ − τ)] = 0 for τ."""
-    mu, total = model.mean.values, _total(k)
-    residual = (sample.y - mu) / pi.value
-    correction = w.values * residual
-    anchor = mu[model.rows[0]]  # keeps a constant outcome's mean exact
-    tau = anchor + (correction.sum() + k.values @ (mu - anchor)) / total
-    deviation = mu - tau
+    y, pi, total = sample.value, Share.of(in_arm, sample.places.trial), _total(k)
+    residual = (y.values - mu.values) / pi.value
+    anchor = at_peak(mu.values, in_arm)
+    tau = anchor + (dot(w.values, residual) + dot(k.values, mu.values - anchor)) / total
+    correction, deviation = w.values * residual, mu.values - tau
 
-    influence = np.zeros(len(sample.all_arms))
-    influence[: len(mu)] = correction + k.values * deviation
+    influence = sample.padded(correction + k.values * deviation)
     pi.add_influence(correction / -pi.value, influence)
-    model.mean.add_influence(k.values - w.values / pi.value, influence)
+    y.add_influence(weight := w.values / pi.value, influence)
+    mu.add_influence(k.values - weight, influence)
     k.add_influence(deviation, influence)
     w.add_influence(residual, influence)
-    return tau, influence / total
+    return tau[..., 0], influence / total
 
 
 def weighted_mean(sample: Sample, v: Nuisance, w: Nuisance) -> Solution:
     """Solve Σ w (v − τ) = 0 for τ."""
-    total = _total(w)
-    anchor = v.values[w.values.argmax()]  # keeps a constant's mean exact
-    tau = anchor + w.values @ (v.values - anchor) / total
+    total, anchor = _total(w), at_peak(v.values, w.values)
+    tau = anchor + dot(w.values, v.values - anchor) / total
 
-    influence = np.zeros(len(sample.all_arms))
-    influence[: len(sample.y)] = w.values * (v.values - tau)
+    influence = sample.padded(w.values * (v.values - tau))
     v.add_influence(w.values, influence)
     w.add_influence(v.values - tau, influence)
-    return tau, influence / total
+    return tau[..., 0], influence / total
 
 
 def group_leverage(sample: Sample, groups: Iterable[Mask]) -> Floats:
     """1 / (the size of the row's group): the leverage of a sample mean."""
-    leverage = np.zeros(len(sample.all_arms))
-    for group in groups:
-        leverage[: len(group)] += group / np.count_nonzero(group)
-    return leverage
+    shares = (group / group.sum(axis=-1, keepdims=True) for group in groups)
+    return sample.padded(reduce(np.add, shares))
 
 
-def _total(weights: Nuisance) -> float:
-    total = float(weights.values.sum())
-    if not total > 0:
+def _total(weights: Nuisance) -> Floats:
+    total = weights.values.sum(axis=-1, keepdims=True)
+    if not total.min() > 0:
         raise FitError(
             "The covariate shift gives every row a weight of 0. Check that the "
             "validation sample comes from the same two sources as the data."

@@ -1,32 +1,73 @@
 """Effects from arm means, by the delta method."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from ecborrow._core.estimate import Estimate, Solution
+from ecborrow._core.arrays import Floats
+from ecborrow._core.estimate import Estimate
+from ecborrow._core.glm.families import BINOMIAL
 
 
-def with_effects(means: Estimate, effects: dict[str, str], contrast: str) -> Estimate:
-    """Append each effect; it is NaN where an arm's mean is outside its domain."""
-    solutions = [means[label] for label in means.labels]
-    control, control_influence = _on_scale(*means["control"], contrast)
-    for arm in effects.values():
-        treated, influence = _on_scale(*means[arm], contrast)
-        solutions.append((treated - control, influence - control_influence))
-    return Estimate.of([*means.labels, *effects], solutions, means.leverage)
+@dataclass(frozen=True)
+class Contrast:
+    """link(treated) − link(control), for means strictly between `low` and `high`.
+
+    `run` is the reciprocal of the link's derivative.
+    """
+
+    name: str
+    link: Callable[[Any], Any] = np.asarray
+    run: Callable[[Any], Any] = np.ones_like
+    low: float = -np.inf
+    high: float = np.inf
+    domain: str = "finite"
+
+    @property
+    def title(self) -> str:
+        return self.name.replace("_", " ")
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.name.startswith("log_")
+
+    @property
+    def measure(self) -> str:
+        """What a reader is shown: a ratio, not its log."""
+        return self.title.removeprefix("log ")
+
+    def within(self, mean: ArrayLike) -> Floats:
+        """The mean, or NaN where it has no such contrast."""
+        inside = np.greater(mean, self.low) & np.less(mean, self.high)
+        return np.where(inside, mean, np.nan)
+
+    def between(self, treated: ArrayLike, control: ArrayLike) -> Floats:
+        first, second = self.within(treated), self.within(control)
+        if self.link is np.log:  # more exact for means that are close
+            return np.log(first / second)
+        return self.link(first) - self.link(second)
 
 
-def in_domain(mean: float, contrast: str) -> bool:
-    if contrast == "difference":
-        return True
-    return 0 < mean < (1 if contrast == "log_odds_ratio" else np.inf)
+DIFFERENCE = Contrast("difference")
+LOG_RATIO = Contrast("log_ratio", np.log, np.asarray, 0, np.inf, "positive")
+LOG_ODDS_RATIO = Contrast(
+    "log_odds_ratio", logit, BINOMIAL.variance, 0, 1, "strictly between 0 and 1"
+)
+CONTRASTS = {c.name: c for c in (DIFFERENCE, LOG_RATIO, LOG_ODDS_RATIO)}
 
 
-def _on_scale(mean: float, influence: np.ndarray, contrast: str) -> Solution:
-    if not in_domain(mean, contrast):
-        return np.nan, np.full_like(influence, np.nan)
-    if contrast == "log_ratio":
-        return np.log(mean), influence / mean
-    if contrast == "log_odds_ratio":
-        return logit(mean), influence / (mean * (1 - mean))
-    return mean, influence
+def with_effects(means: Estimate, contrast: Contrast) -> Estimate:
+    """Append each treated arm's effect. The control's mean comes last in `means`."""
+    inside = contrast.within(means.values)
+    values = contrast.link(inside)
+    influence = means.influence / contrast.run(inside)[..., None]
+    return Estimate(
+        (*means.estimands, *(mean.effect for mean in means.estimands[:-1])),
+        np.concatenate([means.values, values[:-1] - values[-1]]),
+        np.concatenate([means.influence, influence[:-1] - influence[-1]]),
+        means.leverage,
+    )

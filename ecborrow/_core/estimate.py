@@ -1,15 +1,16 @@
 """Labelled values with their influence: what every step takes and returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, dot
+from ecborrow._core.estimands import Estimand
 
 _LEVERAGE_CAP = 0.75
 
-Solution = tuple[float, Floats]
+Solution = tuple[Floats, Floats]
 """One value and its influence."""
 
 
@@ -17,29 +18,27 @@ Solution = tuple[float, Floats]
 class Estimate:
     """Values whose errors are, to first order, the sums of their influence.
 
-    `influence` has a line for each label and an entry for each primary row, then
+    `influence` has a line for each estimand and an entry for each primary row, then
     each validation row. `leverage` has the same entries; it matters only when a
     variance is reported, so that no value depends on `cov_type`.
     """
 
-    labels: tuple[str, ...]
+    estimands: tuple[Estimand, ...]
     values: Floats
     influence: Floats
     leverage: Floats
 
     @classmethod
-    def of(
-        cls, labels: Sequence[str], solutions: Sequence[Solution], leverage: Floats
-    ) -> "Estimate":
-        values, influence = zip(*solutions, strict=True)
-        return cls(tuple(labels), np.array(values), np.array(influence), leverage)
+    def of(cls, solutions: Mapping[Estimand, Solution], leverage: Floats) -> "Estimate":
+        values, influence = zip(*solutions.values(), strict=True)
+        return cls(tuple(solutions), np.array(values), np.array(influence), leverage)
 
-    def __getitem__(self, label: str) -> Solution:
-        at = self.labels.index(label)
-        return float(self.values[at]), self.influence[at]
+    def __getitem__(self, estimand: Estimand) -> Solution:
+        at = self.estimands.index(estimand)
+        return self.values[at], self.influence[at]
 
-    def select(self, labels: Sequence[str]) -> "Estimate":
-        return Estimate.of(labels, [self[label] for label in labels], self.leverage)
+    def select(self, estimands: Iterable[Estimand]) -> "Estimate":
+        return Estimate.of({one: self[one] for one in estimands}, self.leverage)
 
     def inflated(self, cov_type: str) -> Floats:
         """The influence times 1 (HC0), (1 − h)^(−1/2) (HC2) or 1 / (1 − h) (HC3)."""
@@ -53,4 +52,5 @@ class Estimate:
         return influence @ influence.T
 
     def std_err(self, cov_type: str) -> Floats:
-        return np.sqrt(self.covariance(cov_type).diagonal())
+        influence = self.inflated(cov_type)
+        return np.sqrt(dot(influence, influence)[..., 0])

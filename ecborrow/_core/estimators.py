@@ -1,58 +1,125 @@
-"""The familiar ways to use external controls, as arm means on the same core."""
+"""Every estimator, by name: one table, and the functions that only it needs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
-from ecborrow._core import arm_means as estimators
-from ecborrow._core.analysis import Analysis, as_reported
+from ecborrow._core import arm_means
 from ecborrow._core.arm_means import group_leverage, weighted_mean
 from ecborrow._core.arrays import Floats
+from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.outcome import fit_outcome
-from ecborrow._core.sample import CONTROL, EXTERNAL, Sample
+from ecborrow._core.places import CONTROL
+from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import external_odds
+from ecborrow._core.working_models import WorkingModels
 
-COMPARATORS = ("pooled", "test_then_pool", "prognostic", "ec_ipw", "ec_aipw")
+UNADJUSTED, TRIAL_ONLY = "unadjusted", "trial_only"
+AUGMENTED, SHRINKAGE = "augmented", "shrinkage"
 _POOL_ABOVE = 0.10
 
 
-def comparators(analysis: Analysis, weight: float | None) -> dict[str, Estimate]:
-    """Each comparator that exists; the last two need external rows that overlap."""
-    sample, k = analysis.sample, analysis.models.k
-    external = sample.arm == EXTERNAL
-    alone = estimators.unadjusted(sample)
-    means = {"pooled": _pooled(sample), "test_then_pool": alone}
-    if k is None:
-        means |= dict.fromkeys(("prognostic", "ec_ipw"), alone)
-        means["ec_aipw"] = _ec_aipw(sample, None, 0.0)
-    else:
-        trial_controls = sample.y[sample.arm == CONTROL]
-        if _welch_pvalue(trial_controls, sample.y[external]) > _POOL_ABOVE:
-            means["test_then_pool"] = means["pooled"]
-        means["prognostic"] = _prognostic(sample)
-        if (odds := external_odds(sample, k)) is not None:
-            if weight is None:
-                size = kish_size(odds.values)
-                weight = size / (size + len(trial_controls))
-            means["ec_ipw"] = _ec_means(sample, Nuisance.fixed(sample.y), odds, weight)
-            means["ec_aipw"] = _ec_aipw(sample, odds, weight)
-    contrast = analysis.options.contrast
-    return {name: as_reported(arms, sample, contrast) for name, arms in means.items()}
+class Ingredients(NamedTuple):
+    """What an estimator may use. `weight` is the argument of `Results.compare`."""
+
+    sample: Sample
+    models: WorkingModels
+    weight: float | None = None
+
+
+class Estimator(NamedTuple):
+    """`means` gives the arm means, or None where it has none of its own.
+
+    A `main` estimator is part of every fit and simulation, and the others are fitted
+    for `compare` and the report. External rows can bias an `unguarded` one freely.
+    """
+
+    description: str
+    means: Callable[[Ingredients], Estimate | None]
+    main: bool = False
+    unguarded: bool = False
+
+
+def _unadjusted(fit: Ingredients) -> Estimate:
+    return arm_means.group_means(fit.sample, fit.sample.arm_rows)
+
+
+def _trial_only(fit: Ingredients) -> Estimate:
+    return arm_means.trial_only(fit.sample, fit.models.outcomes)
+
+
+def _augmented(fit: Ingredients) -> Estimate:
+    if not (shifts := fit.models.usable_shifts):
+        return _trial_only(fit)
+    k, rho = (shift.probability for shift in shifts)
+    return arm_means.augmented(fit.sample, fit.models.outcomes, k, rho)
+
+
+def _pooled(fit: Ingredients) -> Estimate:
+    groups = fit.sample.arm_rows | {CONTROL_MEAN: fit.sample.places.untreated}
+    return arm_means.group_means(fit.sample, groups)
+
+
+def _test_then_pool(fit: Ingredients) -> Estimate:
+    y, places = fit.sample.value.values, fit.sample.places
+    pvalue = _welch_pvalue(y[places.in_arm(CONTROL)], y[places.external])
+    return _pooled(fit) if pvalue > _POOL_ABOVE else _unadjusted(fit)
+
+
+def _prognostic(fit: Ingredients) -> Estimate:
+    """`trial_only`, its one covariate the external rows' prediction, held fixed."""
+    if (sample := fit.sample).places.trial.all():
+        return _unadjusted(fit)
+    score = fit_outcome(sample, sample.places.external).mean.values
+    matrix = np.array([np.ones_like(score), score]).T
+    design = Design.centred(matrix, ("Intercept", "score"))
+    outcomes = {m: fit_outcome(sample, r, design) for m, r in sample.arm_rows.items()}
+    return arm_means.trial_only(sample, outcomes)
+
+
+def _ec_ipw(fit: Ingredients, v: Nuisance | None = None) -> Estimate | None:
+    """Arm means of v; the control's is (1 − w) m₀ + w m_E, with w held fixed."""
+    sample, models, weight = fit
+    v, groups = v or sample.value, [*sample.arm_rows.values()]
+    means = {
+        mean: weighted_mean(sample, v, Nuisance.fixed(rows))
+        for mean, rows in sample.arm_rows.items()
+    }
+    if models.k is not None:
+        if (odds := external_odds(sample, models.k)) is None:
+            return None
+        if weight is None:
+            size = kish_size(odds.values)
+            weight = size / (size + groups[-1].sum())
+        external = weighted_mean(sample, v, odds)
+        means[CONTROL_MEAN] = _combine(
+            1 - weight, means[CONTROL_MEAN], weight, external
+        )
+        groups.append(sample.places.external)
+    return Estimate.of(means, group_leverage(sample, groups))
+
+
+def _ec_aipw(fit: Ingredients) -> Estimate | None:
+    """The same on y − μ, with μ fitted on all controls; then add μ's trial mean."""
+    sample, y = fit.sample, fit.sample.value
+    mu = fit_outcome(sample, sample.places.untreated).mean
+    residual = Nuisance(y.values - mu.values, ((y, 1.0), (mu, -1.0)))
+    if (arms := _ec_ipw(fit, residual)) is None:
+        return None
+    predicted = weighted_mean(sample, mu, Nuisance.fixed(sample.places.trial))
+    means = {mean: _combine(1, arms[mean], 1, predicted) for mean in arms.estimands}
+    return Estimate.of(means, arms.leverage)
 
 
 def kish_size(weights: Floats) -> float:
     """(Σw)² / Σw²: as many equally weighted rows would be as precise."""
     squares = weights @ weights
     return float(weights.sum() ** 2 / squares) if squares else 0.0
-
-
-def _pooled(sample: Sample) -> Estimate:
-    """External rows count as trial controls."""
-    arm = np.maximum(sample.arm, CONTROL)
-    groups = [arm == code for code in sample.arm_codes.values()]
-    return estimators.group_means(sample, groups)
 
 
 def _welch_pvalue(first: Floats, second: Floats) -> float:
@@ -67,40 +134,37 @@ def _welch_pvalue(first: Floats, second: Floats) -> float:
     return float(2 * stdtr(df, -gap / np.sqrt(parts.sum())))
 
 
-def _prognostic(sample: Sample) -> Estimate:
-    """`trial_only`, its one covariate the external rows' prediction, held fixed."""
-    score = fit_outcome(sample, sample.arm == EXTERNAL).mean.values
-    matrix = np.array([np.ones_like(score), score]).T
-    design = Design.centred(matrix, ("Intercept", "score"))
-    outcomes = {
-        label: fit_outcome(sample, sample.arm == code, design)
-        for label, code in sample.arm_codes.items()
-    }
-    return estimators.trial_only(sample, outcomes)
-
-
-def _ec_means(
-    sample: Sample, v: Nuisance, odds: Nuisance | None, weight: float
-) -> Estimate:
-    """Arm means of v; the control's is (1 − w) m₀ + w m_E, with w held fixed."""
-    groups = [sample.arm == code for code in sample.arm_codes.values()]
-    means = [weighted_mean(sample, v, Nuisance.fixed(group)) for group in groups]
-    if odds is not None:
-        external = weighted_mean(sample, v, odds)
-        means[-1] = _combine(1 - weight, means[-1], weight, external)
-        groups.append(sample.arm == EXTERNAL)
-    return Estimate.of([*sample.arm_codes], means, group_leverage(sample, groups))
-
-
-def _ec_aipw(sample: Sample, odds: Nuisance | None, weight: float) -> Estimate:
-    """The same on y − μ, with μ fitted on all controls; then add μ's trial mean."""
-    mu = fit_outcome(sample, sample.arm <= CONTROL).mean
-    residual = Nuisance(sample.y - mu.values, ((mu, -1.0),))
-    arms = _ec_means(sample, residual, odds, weight)
-    predicted = weighted_mean(sample, mu, Nuisance.fixed(sample.trial))
-    means = [_combine(1, arms[label], 1, predicted) for label in arms.labels]
-    return Estimate.of(arms.labels, means, arms.leverage)
-
-
 def _combine(a: float, first: Solution, b: float, second: Solution) -> Solution:
     return a * first[0] + b * second[0], a * first[1] + b * second[1]
+
+
+ESTIMATORS = {
+    UNADJUSTED: Estimator(
+        "The trial's arm means, with no covariates.", _unadjusted, True
+    ),
+    TRIAL_ONLY: Estimator(
+        "The trial alone, adjusted for the covariates.", _trial_only, True
+    ),
+    AUGMENTED: Estimator(
+        "Borrows in full, trusting the shift models.", _augmented, True, unguarded=True
+    ),
+    SHRINKAGE: Estimator("Borrows less as the sources disagree.", lambda _: None, True),
+    "pooled": Estimator(
+        "Treats external rows as trial controls.", _pooled, unguarded=True
+    ),
+    "test_then_pool": Estimator(
+        "Pools, unless control means differ (p ≤ 0.10).",
+        _test_then_pool,
+        unguarded=True,
+    ),
+    "prognostic": Estimator(
+        "The trial, adjusted for an external risk score.", _prognostic
+    ),
+    "ec_ipw": Estimator(
+        "Adds external rows, weighted to the trial.", _ec_ipw, unguarded=True
+    ),
+    "ec_aipw": Estimator(
+        "As ec_ipw, also adjusted by an outcome model.", _ec_aipw, unguarded=True
+    ),
+}
+MAIN_ESTIMATORS = [name for name, estimator in ESTIMATORS.items() if estimator.main]

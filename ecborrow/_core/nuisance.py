@@ -7,11 +7,11 @@ equations, with no stacked parameter vector.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask
 
 
 class Estimated(Protocol):
@@ -22,17 +22,18 @@ class Estimated(Protocol):
 class Share:
     """The share of rows in `part` among those in `whole`, which contains it."""
 
-    value: float
+    value: Floats
     influence: Floats
 
     @classmethod
     def of(cls, part: Mask, whole: Mask) -> "Share":
-        count = np.count_nonzero(whole)
-        value = np.count_nonzero(part) / count
+        count = whole.sum(axis=-1, keepdims=True)
+        value = part.sum(axis=-1, keepdims=True) / count
         return cls(value, (part - value * whole) / count)
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        influence[: len(self.influence)] += gradient.sum() * self.influence
+        own = gradient.sum(axis=-1, keepdims=True) * self.influence
+        influence[..., : own.shape[-1]] += own
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,17 @@ class Nuisance:
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         for parent, derivative in self.parents:
             parent.add_influence(gradient * derivative, influence)
+
+
+class Stacked(NamedTuple):
+    """One nuisance for the primary rows, and another for some later `rows`."""
+
+    primary: Nuisance
+    later: Nuisance
+    rows: Ints
+
+    def add_influence(self, gradient: Floats, influence: Floats) -> None:
+        n_primary, own = len(self.primary.values), np.zeros(len(self.rows))
+        self.primary.add_influence(gradient[:n_primary], influence)
+        self.later.add_influence(gradient[self.rows], own)
+        influence[self.rows] += own

@@ -1,28 +1,23 @@
 """The options of a fit."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from ecborrow._shared.checks import check_choice
+from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.estimators import TRIAL_ONLY, UNADJUSTED
+from ecborrow._shared.options import Options, option
 
-FIT_CHOICES = {
-    "baseline": ("trial_only", "unadjusted"),
-    "rule": ("standardized", "paper"),
-    "effect": ("direct", "by_arm"),
-    "contrast": ("difference", "log_ratio", "log_odds_ratio"),
-    "cov_type": ("HC0", "HC2", "HC3"),
-}
+
+def _choice(default: str, *others: str) -> Any:
+    return option(default, choices=(default, *others), always_saved=True)
 
 
 @dataclass(frozen=True)
-class FitOptions:
+class FitOptions(Options):
     """How a study is analysed; `Model.fit` documents each field."""
 
-    baseline: str = "trial_only"
-    rule: str = "standardized"
-    effect: str = "direct"
-    contrast: str = "difference"
-    cov_type: str = "HC2"
-
-    def __post_init__(self) -> None:
-        for name, choices in FIT_CHOICES.items():
-            check_choice(name, getattr(self, name), choices)
+    baseline: str = _choice(TRIAL_ONLY, UNADJUSTED)
+    rule: str = _choice("standardized", "paper")
+    effect: str = _choice("direct", "by_arm")
+    contrast: str = _choice(*CONTRASTS)
+    cov_type: str = option("HC2", choices=("HC0", "HC2", "HC3"), always_saved=True)

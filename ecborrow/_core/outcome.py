@@ -1,6 +1,6 @@
 """The outcome model μ(x) of one group of rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _UNBOUNDED = 1e145
 
 @dataclass(frozen=True)
 class OutcomeModel:
-    """`fit` is None where the outcome is constant on `rows`.
+    """`fit` is None where the outcome is constant on `rows`. `leverage` is 0 off them.
 
     `abandoned` says that the covariates gave no usable limit, so that the fit has
     only an intercept. `unbounded` says that a poisson mean overflows on some external
@@ -37,21 +37,22 @@ def fit_outcome(
 ) -> OutcomeModel:
     """Fit on the rows in `group`, and predict for every primary row."""
     rows = np.flatnonzero(group)
-    y, n_primary = sample.y[rows], len(sample.y)
+    value, family, n_primary = sample.value, sample.endpoint.family, len(group)
+    y = value.values[rows]
     if not len(rows):
         raise FitError("An arm has no rows, so its mean cannot be estimated.")
     if y.min() == y.max():
         constant = Nuisance.fixed(np.full(n_primary, y[0]))
-        return OutcomeModel(rows, constant, np.full(len(rows), 1 / len(rows)), None)
+        return OutcomeModel(rows, constant, group / len(rows), None)
 
-    needed = sample.trial | group
+    needed = sample.places.trial | group
 
     def attempt(design: Design) -> tuple[GLMFit, Floats]:
         population = [np.flatnonzero(needed)]
         fit = fit_glm(
-            design, rows, y, sample.family, population=population, with_leverage=True
+            design, rows, y, family, population=population, with_leverage=True
         )
-        return fit, sample.family.mean(fit.eta)
+        return fit, family.mean(fit.eta)
 
     try:
         fit, mean = attempt(design or sample.outcome)
@@ -63,7 +64,11 @@ def fit_outcome(
     # An external row's prediction must not spoil what uses the trial alone.
     unbounded = mean > _UNBOUNDED
     mean = np.where(unbounded, 0, mean)
-    nuisance = Nuisance(mean, ((fit, sample.family.variance(mean)),))
+    if value.parents:
+        fit = replace(fit, response=Nuisance(value.values, ((value, 1.0 * group),)))
+    leverage = np.zeros(n_primary)
+    leverage[rows] = fit.leverage
+    nuisance = Nuisance(mean, ((fit, family.variance(mean)),))
     return OutcomeModel(
-        rows, nuisance, fit.leverage, fit, bool(abandoned), bool(unbounded.any())
+        rows, nuisance, leverage, fit, bool(abandoned), bool(unbounded.any())
     )

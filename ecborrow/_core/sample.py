@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 from ecborrow._core.glm.design import Design
-from ecborrow._core.glm.families import Family
-
-EXTERNAL = -1
-CONTROL = 0
+from ecborrow._core.nuisance import Nuisance
+from ecborrow._core.places import CONTROL, Places
 
 
 @dataclass(frozen=True)
@@ -24,67 +25,90 @@ class KnownShift:
         return replace(self, values=self.values[rows[: len(self.values)]])
 
 
+class Validation(NamedTuple):
+    """`endpoint` is there only if the concept shift needs the analysed value."""
+
+    places: Places
+    endpoint: Endpoint | None = None
+
+
 @dataclass(frozen=True)
 class Sample:
-    """The primary rows, followed by any validation rows.
+    """The primary rows, and any validation rows.
 
-    `all_arms` codes every row: `EXTERNAL`, `CONTROL`, or 1, 2, ... for the arms in
-    `treated_arms`. A shift's design covers every row; `y`, `outcome` and `strata`
-    cover the primary rows. The shifts are None where no row is external.
+    A shift's design and an influence cover both, the primary rows first; all else
+    covers the primary rows. The shifts are None where no row is external.
+    `value_column` is the concept shift's column for the analysed value, which each
+    fit fills in. `drift` is how much too high the external outcomes are supposed to be.
     """
 
-    y: Floats
-    all_arms: Ints
+    endpoint: Endpoint
+    places: Places
     treated_arms: tuple[str, ...]
-    family: Family
     outcome: Design
     covariate_shift: Design | KnownShift | None = None
     concept_shift: Design | KnownShift | None = None
+    value_column: int | None = None
+    validation: Validation | None = None
     recalibrate: bool = True
     strata: Ints | None = None
-
-    @property
-    def arm(self) -> Ints:
-        return self.all_arms[: len(self.y)]
+    drift: float = 0.0
 
     @cached_property
-    def trial(self) -> Mask:
-        return self.arm != EXTERNAL
+    def value(self) -> Nuisance:
+        """The analysed value, which every refit makes again."""
+        value = self.endpoint.values(self.places)
+        if not self.drift or self.endpoint.drifts_on_link_scale:
+            return value
+        return replace(value, values=value.values - self.drift * self.places.external)
+
+    @cached_property
+    def all_places(self) -> Places:
+        if self.validation is None:
+            return self.places
+        return self.places.followed_by(self.validation.places)
 
     @property
     def n_trial(self) -> int:
-        return int(np.count_nonzero(self.trial))
-
-    @property
-    def has_validation(self) -> bool:
-        return len(self.all_arms) > len(self.y)
+        return int(np.count_nonzero(self.places.trial, axis=-1).max())
 
     @cached_property
-    def arm_codes(self) -> dict[str, int]:
-        """The code of each arm by its estimand's label, the control last."""
-        treated = self._labels("treated")
-        return {name: 1 + at for at, name in enumerate(treated)} | {"control": CONTROL}
+    def arm_codes(self) -> dict[Estimand, int]:
+        """The code of each arm by its mean, the control last."""
+        arms = self.treated_arms if len(self.treated_arms) > 1 else [None]
+        means = (TREATED_MEAN._replace(arm=arm) for arm in arms)
+        return {mean: at for at, mean in enumerate(means, 1)} | {CONTROL_MEAN: CONTROL}
 
     @cached_property
-    def effects(self) -> dict[str, str]:
-        """The label of each effect, with that of its treated arm."""
-        return dict(zip(self._labels("effect"), self._labels("treated"), strict=True))
+    def arm_rows(self) -> dict[Estimand, Mask]:
+        return {mean: self.places.in_arm(at) for mean, at in self.arm_codes.items()}
 
-    def _labels(self, stem: str) -> list[str]:
-        if len(self.treated_arms) == 1:
-            return [stem]
-        return [f"{stem}[{arm}]" for arm in self.treated_arms]
+    @cached_property
+    def effects(self) -> dict[Estimand, str]:
+        """Each effect, with the label of its treated arm."""
+        pairs = zip(self.arm_codes, self.treated_arms, strict=False)
+        return {mean.effect: arm for mean, arm in pairs}
+
+    def padded(self, values: Floats | Ints) -> Floats:
+        """A number for each primary row, followed by 0 for each validation row."""
+        whole = np.zeros((*values.shape[:-1], len(self.all_places)))
+        whole[..., : len(self.places)] = values
+        return whole
 
     def take(self, rows: Ints) -> "Sample":
         """Resample; `rows` keeps the number of primary rows, and lists them first."""
-        primary = rows[: len(self.y)]
+        primary, later = np.split(rows, [len(self.places)])
         covariate, concept = self.covariate_shift, self.concept_shift
+        if validation := self.validation:
+            (places, endpoint), later = validation, later - len(primary)
+            validation = Validation(places[later], endpoint and endpoint.take(later))
         return replace(
             self,
-            y=self.y[primary],
-            all_arms=self.all_arms[rows],
+            endpoint=self.endpoint.take(primary),
+            places=self.places[primary],
             outcome=self.outcome.take(primary),
             covariate_shift=covariate and covariate.take(rows),
             concept_shift=concept and concept.take(rows),
+            validation=validation,
             strata=None if self.strata is None else self.strata[primary],
         )

@@ -1,46 +1,49 @@
 """Shrinking the augmented estimate towards a trial-only baseline."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecborrow._core.arrays import Floats
-from ecborrow._core.estimate import Estimate, Solution
+from ecborrow._core.arrays import Floats, dot
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimate import Estimate
 
 # Below this share of the baseline's variance, the two estimates differ by rounding.
 _IDENTICAL = 1e-12
 
 
-@dataclass(frozen=True)
-class Borrowing:
-    """How one estimand's augmented estimate compares with its baseline.
+class Borrowing(NamedTuple):
+    """How the augmented estimate compares with its baseline, in numbers or arrays.
 
     With influences f̃ (baseline) and f_d (difference d), `drift_se` is √V = √Σf_d²,
     `optimal_weight` is λ* = −Σ f_d f̃ / V, and `best_gain` is r² = λ*² V / Σf̃², the
-    share of the baseline's variance that λ* removes. The defaults describe an
-    estimand with nothing to borrow.
+    share of the baseline's variance that λ* removes. `weight` is δ λ*. The defaults
+    describe an estimand with nothing to borrow.
     """
 
-    difference: float = 0.0
-    drift_se: float = 0.0
-    drift_z: float = np.nan
-    optimal_weight: float = 0.0
-    best_gain: float = 0.0
-    guard: float = np.nan
-    guard_slope: float = 0.0
+    difference: Any = 0.0
+    drift_se: Any = 0.0
+    drift_z: Any = np.nan
+    optimal_weight: Any = 0.0
+    best_gain: Any = 0.0
+    guard: Any = np.nan
+    guard_slope: Any = 0.0
+    weight: Any = 0.0
 
     @property
-    def possible(self) -> bool:
+    def possible(self) -> Any:
         return self.drift_se > 0
 
-    @property
-    def weight(self) -> float:
-        return self.guard * self.optimal_weight if self.possible else 0.0
+    def by_estimand(self, estimands: Sequence[Estimand]) -> dict[Estimand, "Borrowing"]:
+        return dict(zip(estimands, map(Borrowing, *self), strict=True))
 
 
 def guard(
-    rule: str, z: ArrayLike, drift_se: float, n_trial: int
+    rule: str, z: ArrayLike, drift_se: Floats | float, n_trial: int
 ) -> tuple[Floats, Floats]:
     """The guard δ, and the factor g that stands for it in the influence.
 
@@ -55,34 +58,28 @@ def guard(
 
 
 def assess(
-    baseline: Solution, augmented: Solution, rule: str, n_trial: int
+    baseline: Estimate, augmented: Estimate, rule: str, n_trial: int
 ) -> Borrowing:
-    (base, f_base), (value, f) = baseline, augmented
-    f_d = f - f_base
-    variance, base_variance = float(f_d @ f_d), float(f_base @ f_base)
-    # Also true of NaN, where the augmented estimate has no such contrast.
-    if not variance > _IDENTICAL * base_variance:
-        return Borrowing(difference=np.nan if np.isnan(value) else 0.0)
-    drift_se = np.sqrt(variance)
-    z = (value - base) / drift_se
-    optimal = 0.0 - float(f_d @ f_base) / variance
-    gain = min(1.0, optimal**2 * variance / base_variance) if base_variance else 0.0
-    delta, slope = guard(rule, z, drift_se, n_trial)
-    return Borrowing(
-        value - base, drift_se, z, optimal, gain, float(delta), float(slope)
-    )
+    f, d = baseline.influence, augmented.values - baseline.values
+    f_d = augmented.influence - f
+    variance, base_variance = dot(f_d, f_d)[..., 0], dot(f, f)[..., 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        drift_se = np.sqrt(variance)
+        optimal = 0.0 - dot(f_d, f)[..., 0] / variance
+        gain = np.where(base_variance, optimal**2 * variance / base_variance, 0)
+        delta, g = guard(rule, z := d / drift_se, drift_se, n_trial)
+    found = (d, drift_se, z, optimal, np.minimum(gain, 1), delta, g, delta * optimal)
+    # Also false of NaN, where the augmented estimate has no such contrast.
+    possible = variance > _IDENTICAL * base_variance
+    nothing = Borrowing(difference=0.0 * np.abs(d))
+    return Borrowing(*map(partial(np.where, possible), found, nothing))
 
 
-def shrink(
-    baseline: Estimate, augmented: Estimate, borrowing: dict[str, Borrowing]
-) -> Estimate:
-    """The value τ̃ + δ λ* d, with influence f̃ + g λ* f_d, for each estimand given."""
-    solutions = []
-    for label, step in borrowing.items():
-        value, influence = baseline[label]
-        if step.possible:
-            f_d = augmented[label][1] - influence
-            value += step.weight * step.difference
-            influence = influence + step.guard_slope * step.optimal_weight * f_d
-        solutions.append((value, influence))
-    return Estimate.of([*borrowing], solutions, augmented.leverage)
+def shrink(baseline: Estimate, augmented: Estimate, step: Borrowing) -> Estimate:
+    """The value τ̃ + δ λ* d, with influence f̃ + g λ* f_d."""
+    moved = np.where(step.possible, step.weight * step.difference, 0)
+    influence = augmented.influence - baseline.influence
+    influence *= (step.guard_slope * step.optimal_weight)[..., None]
+    influence[~step.possible] = 0
+    influence += baseline.influence
+    return replace(augmented, values=baseline.values + moved, influence=influence)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.estimate import Estimate
 from ecborrow._core.sample import Sample
 
@@ -16,22 +17,21 @@ def stratified(estimate: Estimate, sample: Sample) -> Estimate:
     """
     if sample.strata is None:
         return estimate
-    rows = np.flatnonzero(sample.trial)
-    n_arms = len(sample.arm_codes)
-    stratum = sample.strata[rows]
-    cell = stratum * n_arms + sample.arm[rows]
-    stratum_size = np.bincount(stratum)
-    cell_size = np.bincount(cell, minlength=len(stratum_size) * n_arms)
+    places, n_arms = sample.all_places, len(sample.arm_codes)
+    # All other rows form one stratum of one cell, which leaves them as they are.
+    stratum = sample.padded((sample.strata + 1) * sample.places.trial).astype(np.intp)
+    cell = (stratum * n_arms + places.arm) * (stratum > 0)
+    cell_size, size = _totals(1.0, cell), _totals(1.0, stratum)
+    f = estimate.influence
+    removed = _totals(f, cell) / cell_size - _totals(f, stratum) / size
+    floor = (np.rint(_totals(1 / cell_size, stratum)) - 1) / size
+    leverage = np.maximum(estimate.leverage, floor)
+    return replace(estimate, influence=f - removed, leverage=leverage)
 
-    influence = estimate.influence.copy()
-    for line in influence:
-        own = line[rows]
-        cell_mean = np.bincount(cell, own)[cell] / cell_size[cell]
-        stratum_mean = np.bincount(stratum, own)[stratum] / stratum_size[stratum]
-        line[rows] = own - (cell_mean - stratum_mean)
 
-    arms_present = np.count_nonzero(cell_size.reshape(-1, n_arms), axis=1)
-    floor = (arms_present[stratum] - 1) / stratum_size[stratum]
-    leverage = estimate.leverage.copy()
-    leverage[rows] = np.maximum(leverage[rows], floor)
-    return replace(estimate, influence=influence, leverage=leverage)
+def _totals(values: Floats | float, group: Ints) -> Floats:
+    """For each row, the sum over the rows of its group."""
+    values, group = np.broadcast_arrays(values, group)
+    lines = np.arange(group[..., 0].size).reshape(*group.shape[:-1], 1)
+    key = group + lines * (group.max() + 1)
+    return np.bincount(key.ravel(), values.ravel())[key]

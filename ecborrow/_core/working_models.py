@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.outcome import OutcomeModel, fit_outcome
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift, concept_shift, covariate_shift, drift_tilt
@@ -13,7 +14,7 @@ from ecborrow._core.shifts import Shift, concept_shift, covariate_shift, drift_t
 class WorkingModels:
     """The outcome models by arm, and the shifts (None without external rows)."""
 
-    outcomes: dict[str, OutcomeModel]
+    outcomes: dict[Estimand, OutcomeModel]
     k: Shift | None = None
     rho: Shift | None = None
 
@@ -28,24 +29,23 @@ class WorkingModels:
 
 
 def fit_working_models(
-    sample: Sample, *, reuse: WorkingModels | None = None, drift: float = 0.0
+    sample: Sample, *, reuse: WorkingModels | None = None
 ) -> WorkingModels:
     """Fit the models, keeping those of `reuse` whose rows are the same.
 
     `reuse` was fitted to the same trial outcomes and sources, perhaps in other arms.
-    `drift` supposes that the external outcomes are off by so much on the link scale.
     """
     before = reuse or WorkingModels({})
     outcomes = {}
-    for label, code in sample.arm_codes.items():
-        group, old = sample.arm == code, before.outcomes.get(label)
+    for mean, group in sample.arm_rows.items():
+        old = before.outcomes.get(mean)
         unchanged = old is not None and np.array_equal(old.rows, np.flatnonzero(group))
-        outcomes[label] = old if old and unchanged else fit_outcome(sample, group)
+        outcomes[mean] = old if old and unchanged else fit_outcome(sample, group)
     if sample.covariate_shift is None or sample.concept_shift is None:
         return WorkingModels(outcomes)
 
     k = before.k or covariate_shift(sample, sample.covariate_shift)
-    tilt = drift_tilt(sample, outcomes["control"].mean.values, drift) if drift else None
+    tilt = drift_tilt(sample, outcomes[CONTROL_MEAN].mean.values)
     previous = before.rho.fit if before.rho else None
     rho = concept_shift(sample, sample.concept_shift, k.probability, tilt, previous)
     return WorkingModels(outcomes, k, rho)

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecborrow._core.arrays import Ints, Mask
-from ecborrow._core.sample import CONTROL, EXTERNAL
+from ecborrow._core.places import CONTROL, EXTERNAL, TRIAL, UNKNOWN, Places
 from ecborrow._data.frames import Frame
 from ecborrow._data.specification import Specification
 from ecborrow._formula.factors import encode
 from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
-
-NO_ARM = -2
-NO_SOURCE = -3
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,8 @@ def assign_arms(
     spec: Specification,
     source: str | None,
     primary: ArmLabels | None = None,
-) -> tuple[Ints, ArmLabels]:
-    """Code each row as `Sample` does, or as `NO_ARM` or `NO_SOURCE` if unknown.
+) -> tuple[Places, ArmLabels]:
+    """A missing source is `UNKNOWN`, and so is the arm of that row.
 
     A validation sample is read with the labels of the `primary` data.
     """
@@ -65,11 +62,11 @@ def assign_arms(
     _refuse_treated_external(in_external, control, treated, where, frame)
 
     code_of = {name: code for code, name in enumerate((control, *treated), CONTROL)}
-    arm = np.array([*(code_of.get(name, NO_ARM) for name in labels), NO_ARM])[codes]
-    arm[~trial] = NO_SOURCE
-    arm[external] = EXTERNAL
+    arm = np.array([*(code_of.get(name, UNKNOWN) for name in labels), UNKNOWN])[codes]
+    arm[~trial], arm[external] = UNKNOWN, CONTROL
+    origin = np.where(trial, TRIAL, np.where(external, EXTERNAL, UNKNOWN))
     own = tuple(name for name in in_external if name != control)
-    return arm, ArmLabels(control, treated, own, external_sources)
+    return Places(arm, origin), ArmLabels(control, treated, own, external_sources)
 
 
 def _sources(
@@ -142,3 +139,14 @@ def _refuse_treated_external(
             f"arm's label ({listing(found)}) in the {where}. External rows must be "
             f"untreated: filter those out, or label them '{control}' if they were."
         )
+
+
+def untreated_groups(places: Places) -> dict[str, Mask]:
+    return {"trial controls": places.in_arm(CONTROL), "external rows": places.external}
+
+
+def head_counts(places: Places, labels: ArmLabels) -> list[int]:
+    """Each treated arm, the control, external rows, and an unknown arm or source."""
+    arms = map(places.in_arm, (*range(1, len(labels.treated) + 1), CONTROL))
+    groups = (*arms, places.external, places.in_arm(UNKNOWN), places.source == UNKNOWN)
+    return [int(group.sum()) for group in groups]

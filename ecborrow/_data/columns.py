@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
 from ecborrow._core.arrays import Floats, Mask
+from ecborrow._data.short_floats import from_rounded
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.tokens import spelled
 from ecborrow._formula.values import Column, Columns
@@ -61,20 +62,12 @@ def as_float64(series: pd.Series) -> Floats:
     So where every value of a 32-bit column is a decimal of up to six digits, which
     is as many as the type holds, those decimals are restored.
     """
+    is_short = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
     if isinstance(series.dtype, np.dtype):
         values = np.array(series.to_numpy(), dtype=float)
     else:
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if series.dtype.kind != "f" or getattr(series.dtype, "itemsize", 8) != 4:
-        return values
-    with np.errstate(all="ignore"):
-        places = np.nan_to_num(
-            5 - np.floor(np.log10(np.abs(values))), posinf=0, neginf=0
-        )
-        up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
-        decimals = np.rint(values * up / down) * down / up
-        narrowed = decimals.astype(np.float32)
-    return decimals if np.array_equal(narrowed, values, equal_nan=True) else values
+    return from_rounded(values.astype(np.float32), 6) if is_short else values
 
 
 def _refuse_ambiguous(name: str, levels: Iterable[str]) -> None:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
-from ecborrow._core.sample import CONTROL
+from ecborrow._core.places import Places
+from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
@@ -22,26 +22,30 @@ def shift_values(
     side: RightSide,
     formulas: Formulas,
     stacked: Evaluator,
-    all_arms: Ints,
-    y: Floats,
+    places: Places,
+    primary: Evaluator,
 ) -> dict[Expression, Column]:
     """A shift's variables on both frames at once, which gives them one basis.
 
     The outcomes of the validation sample's treated rows take no part in it.
     """
-    usable = (np.arange(len(all_arms)) < len(y)) | (all_arms <= CONTROL)
+    n_primary = primary.table.n_rows
+    usable = (np.arange(len(places)) < n_primary) | places.untreated
     with_outcomes = stacked
     if not usable.all() and any(map(formulas.uses_outcome, side.inputs)):
         table = stacked.table.take(np.flatnonzero(usable))
         with_outcomes = Evaluator(table, stacked.functions)
-    values = {}
+    values: dict[Expression, Column] = {}
     for variable in side.inputs:
+        if variable == ANALYSED_VALUE:
+            values[variable] = np.zeros(len(places))  # each fit fills it in
+            continue
         if not formulas.uses_outcome(variable):
             values[variable] = stacked.finite(variable)
             continue
         value = with_outcomes.finite(variable)
-        if variable == formulas.response and not np.allclose(
-            value[: len(y)], y, 1e-12, 0
+        if variable == formulas.left.value and not np.allclose(
+            value[:n_primary], primary(variable), 1e-12, 0
         ):
             raise FormulaError(
                 f"The outcome '{variable.text}' depends on which rows it is computed "

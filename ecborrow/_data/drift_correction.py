@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ecborrow._core.arrays import Floats
-from ecborrow._core.sample import EXTERNAL, Sample
+from ecborrow._core.sample import Sample
 from ecborrow._data.designs import shift_values
 from ecborrow._data.known import known_shift
-from ecborrow._data.specification import Known, stated
+from ecborrow._data.known_argument import Known, stated
+from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.study import Study, stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.matrices import build_design
@@ -19,48 +20,53 @@ _MAX_STEPS = 60
 
 
 def without_drift(study: Study, amount: float) -> Sample:
-    """Subtract `amount` from the left side's value in the primary external rows.
+    """Suppose that the primary external outcomes are too high by `amount`.
 
     The concept shift is evaluated again, as it may use the outcome in any way.
     """
-    sample, formulas = study.sample, study.formulas
-    y = sample.y - amount * (sample.arm == EXTERNAL)
-    if sample.concept_shift is None or not amount:
+    sample, formulas = replace(study.sample, drift=amount), study.formulas
+    if not (sample.concept_shift and amount) or sample.endpoint.drifts_on_link_scale:
         return sample
-    shift, name = formulas.shifts["concept_shift"], formulas.outcome_column
+    shift, value = formulas.shifts["concept_shift"], formulas.left.value
+    y, name = sample.value.values, formulas.left.outcome_columns[0]
 
     if isinstance(shift, Known):
         if study.frame is None or not callable(stated(shift)[1]):
-            return replace(sample, y=y)
+            return sample
         frame = study.frame.copy()
         at = [str(column) for column in frame.columns].index(name)
         frame.isetitem(at, _outcome_column_giving(study, y))
-        known = known_shift("concept_shift", shift, study.rows.table, sample.arm, frame)
-        return replace(sample, y=y, concept_shift=known)
+        known = known_shift(
+            "concept_shift", shift, study.rows.table, sample.places, frame
+        )
+        return replace(sample, concept_shift=known)
 
-    rows, current = study.rows, sample.y
-    if any(formulas.uses_outcome(v) and v != formulas.response for v in shift.inputs):
+    using = set(filter(formulas.uses_outcome, shift.inputs))
+    if using <= {ANALYSED_VALUE}:
+        return sample
+    rows = study.rows
+    if using != {value}:
         table = _with_outcome_column(study, _outcome_column_giving(study, y))
         rows = replace(rows, table=table)
-        current = Evaluator(table, study.spec.functions)(formulas.response)
+    primary = Evaluator(rows.table, study.spec.functions)
     stacked = stacked_values(rows, study.validation, study.spec)
-    values = shift_values(shift, formulas, stacked, sample.all_arms, current)
-    if formulas.response in values:
-        values[formulas.response] = np.r_[y, values[formulas.response][len(y) :]]
-    design = build_design(shift, values, len(sample.all_arms))
-    return replace(sample, y=y, concept_shift=design)
+    values = shift_values(shift, formulas, stacked, sample.all_places, primary)
+    if value in values:
+        values[value] = np.r_[y, values[value][len(y) :]]
+    design = build_design(shift, values, len(sample.all_places))
+    return replace(sample, concept_shift=design)
 
 
 def _with_outcome_column(study: Study, column: Floats) -> Columns:
     table = study.rows.table
     return replace(
-        table, columns=table.columns | {study.formulas.outcome_column: column}
+        table, columns=table.columns | {study.formulas.left.outcome_columns[0]: column}
     )
 
 
 def _outcome_column_giving(study: Study, y: Floats) -> Floats:
     """Solve "left side = y" for the outcome's column, by Newton's method."""
-    response, name = study.formulas.response, study.formulas.outcome_column
+    response, name = study.formulas.left.value, study.formulas.left.outcome_columns[0]
     if response.is_column:
         return y
 

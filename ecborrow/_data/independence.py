@@ -3,23 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Ints
-from ecborrow._core.sample import CONTROL, EXTERNAL
+from ecborrow._core.places import Places
+from ecborrow._data.arms import untreated_groups
 from ecborrow._formula.values import Columns
+from ecborrow._shared.caution import Caution
 
 _FEWEST_REPEATS = 10
 
 
-def repeated_rows(stacked: Columns, all_arms: Ints, n_primary: int) -> list[str]:
+def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caution]:
     """Real data repeat some rows by chance, so only a gross overlap is reported."""
-    key = pd.util.hash_array(all_arms)
+    key = np.zeros(len(places), dtype=np.uint64)
     for column in stacked.columns.values():
         values = column.codes if isinstance(column, pd.Categorical) else column
         key = key * np.uint64(1_000_003) + pd.util.hash_array(values)
     cautions = []
-    for code, title in ((CONTROL, "trial controls"), (EXTERNAL, "external rows")):
+    for title, group in untreated_groups(places).items():
         own, other = (
-            pd.Index(key[rows][all_arms[rows] == code])
+            pd.Index(key[rows][group[rows]])
             for rows in (slice(n_primary), slice(n_primary, None))
         )
         repeats = int(other.isin(own).sum())
@@ -30,9 +31,10 @@ def repeated_rows(stacked: Columns, all_arms: Ints, n_primary: int) -> list[str]
             other.sort_values()
         )
         if identical or repeats > plausible:
-            cautions.append(
+            text = (
                 f"{repeats:,} {title} of the validation data repeat rows of the data. "
                 "The standard errors treat the two as independent, and are wrong if "
                 "they share patients: keep each patient in only one of them."
             )
+            cautions.append(Caution("validation_repeats", text, title))
     return cautions

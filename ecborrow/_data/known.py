@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.sample import CONTROL, KnownShift
+from ecborrow._core.places import Places
+from ecborrow._core.sample import KnownShift
 from ecborrow._data.columns import as_float64
-from ecborrow._data.specification import Known, stated
+from ecborrow._data.known_argument import Known, stated
 from ecborrow._formula.values import Columns
 from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError
@@ -25,7 +26,7 @@ def widened(frame: pd.DataFrame, positions: Ints) -> pd.DataFrame:
 
 
 def known_shift(
-    name: str, known: Known, table: Columns, arm: Ints, frame: pd.DataFrame | None
+    name: str, known: Known, table: Columns, places: Places, frame: pd.DataFrame | None
 ) -> KnownShift:
     """A concept shift may be undefined on treated rows, where it becomes NaN."""
     kind, given = stated(known)
@@ -38,14 +39,14 @@ def known_shift(
             raise DataError(f"{title} needs numbers, but that column holds labels.")
         values = column
     else:
-        values = np.full(len(arm), float(given))
+        values = np.full(len(places), float(given))
 
     if kind == "ratio":
         valid, rule = np.isfinite(values) & (values >= 0), "finite and not negative"
     else:
-        valid = (values <= 1) & np.where(arm >= CONTROL, values > 0, values >= 0)
+        valid = (values <= 1) & np.where(places.trial, values > 0, values >= 0)
         rule = "between 0 and 1, and above 0 in trial rows"
-    if (wrong := ~valid & ((arm <= CONTROL) | (name == "covariate_shift"))).any():
+    if (wrong := ~valid & (places.untreated | (name == "covariate_shift"))).any():
         raise DataError(
             f"{title} must be {rule}, but is not in {counted(wrong.sum(), 'row')} "
             f"(the first has {values[wrong][0]:g}). Correct those values."

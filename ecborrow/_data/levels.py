@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
-from ecborrow._core.sample import CONTROL
+from ecborrow._core.places import Places
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
@@ -116,11 +116,11 @@ def outside_trial(
 
 
 def require_validation_levels(
-    name: str, values: Mapping[Expression, Column], all_arms: Ints, n_primary: int
+    name: str, values: Mapping[Expression, Column], places: Places, n_primary: int
 ) -> None:
     """The shift `name` cannot be carried to a level that it was not fitted on."""
-    primary = np.arange(len(all_arms)) < n_primary
-    covered = (all_arms <= CONTROL) | (name == "covariate_shift")
+    primary = np.arange(len(places)) < n_primary
+    covered = places.untreated | (name == "covariate_shift")
     for variable, column in values.items():
         _, lacking = _unmatched(column, covered & primary, covered & ~primary)
         if lacking and not variable.is_offset:

@@ -4,10 +4,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from ecborrow._data.specification import SHIFTS, Known, Specification
+from ecborrow._data.known_argument import Known
+from ecborrow._data.left_side import LeftSide
+from ecborrow._data.specification import SHIFTS, Specification
 from ecborrow._formula.expression import Expression, parse_expression
-from ecborrow._formula.terms import RightSide, Term, parse_right_side, split_sides
+from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._formula.tokens import spelled, tokenize
+from ecborrow._shared.options import Holds
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
@@ -16,14 +19,10 @@ from ecborrow.errors import DataError, EcborrowError, FormulaError
 class Formulas:
     """With `source=False`, `source` is None and there are no `shifts`."""
 
-    response: Expression
+    left: LeftSide
     outcome: RightSide
     source: str | None
     shifts: dict[str, RightSide | Known]
-
-    @property
-    def outcome_column(self) -> str:
-        return self.response.columns[0]
 
     @cached_property
     def fitted_shifts(self) -> dict[str, RightSide]:
@@ -42,6 +41,11 @@ class Formulas:
         """Every variable and offset of the right sides."""
         return tuple(dict.fromkeys(v for side in self.right_sides for v in side.inputs))
 
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        """All that is evaluated, on either side."""
+        return (*self.left.parts, *self.inputs)
+
     @cached_property
     def covariates(self) -> tuple[Expression, ...]:
         """The variables that were settled before treatment."""
@@ -50,12 +54,12 @@ class Formulas:
         )
 
     def uses_outcome(self, variable: Expression) -> bool:
-        return self.outcome_column in variable.columns
+        return _uses_outcome(self.left, variable)
 
     def text(self, model: str) -> str:
         """A model as it was understood, with defaults and `.` written out."""
         if model == "outcome":
-            return f"{self.response.text} ~ {self.outcome}"
+            return f"{self.left.text} ~ {self.outcome}"
         shift = self.shifts[model]
         if isinstance(shift, Known):
             return repr(shift)
@@ -65,17 +69,21 @@ class Formulas:
 @lru_cache(maxsize=64)
 def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
     """Cached, as a simulation brings the same formulas and columns many times."""
-    left = split_sides(spec.outcome)[0]
-    response = parse_expression(left, columns) if left else None
-    if response is None or not response.columns:
+    left = LeftSide.parse(spec.outcome, columns)
+    if not left.columns:
         raise FormulaError(
             f"The left side of '{spec.outcome}' names no column. Put the outcome "
             "there, as in 'y ~ age'."
         )
-    _require_named(response.columns, columns, spec.outcome)
-    source = _source_column(spec, columns)
-    _check_roles(spec, response, source, columns)
-    reserved = {*response.columns, spec.treatment, source}
+    _require_named(left.columns, columns, spec.outcome)
+    if (source := source_column(spec, columns)) is None and spec.source is not False:
+        raise EcborrowError(
+            "Nothing says which rows are the trial's. Name the source column with "
+            "source=, or on the left of a shift formula; or pass source=False if "
+            "every row is a trial row."
+        )
+    _check_roles(spec, left, source, columns)
+    reserved = {*left.columns, spec.treatment, source}
     dot = [column for column in columns if column not in reserved]
 
     def parse(formula: str) -> RightSide:
@@ -92,31 +100,31 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
         )
         covariate = covariate or RightSide(outcome.terms)
         if isinstance(concept, RightSide):
-            concept = _outcome_last(concept, response.columns[0])
-        concept = concept or _default_concept_shift(response, outcome, covariate)
+            concept = _outcome_last(concept, left)
+        concept = concept or _default_concept_shift(left.value, outcome, covariate)
         shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
-    formulas = Formulas(response, outcome, source, shifts)
+    formulas = Formulas(left, outcome, source, shifts)
     _check_right_sides(formulas, spec)
     return formulas
 
 
 def written_expressions(spec: Specification) -> Iterator[Expression]:
     """Every expression in the formulas, read without data and never run."""
-    for formula in (spec.outcome, spec.covariate_shift, spec.concept_shift):
+    for formula in spec.arguments(Holds.FORMULA).values():
         if isinstance(formula, str):
-            left, right = split_sides(formula)
-            if left:
-                yield parse_expression(left, ())
-            yield from parse_right_side(right, (), ["x"]).named
+            yield from LeftSide.parse(formula).parts
+            yield from parse_right_side(split_sides(formula)[1], (), ["x"]).named
 
 
-def _outcome_last(side: RightSide, outcome: str) -> RightSide:
+def _uses_outcome(left: LeftSide, *variables: Expression) -> bool:
+    used = {column for variable in variables for column in variable.columns}
+    return left.value in variables or not used.isdisjoint(left.outcome_columns)
+
+
+def _outcome_last(side: RightSide, left: LeftSide) -> RightSide:
     """So that the other models' matrices can be the start of this one's."""
-
-    def uses_outcome(term: Term) -> bool:
-        return any(outcome in variable.columns for variable in term)
-
-    return replace(side, terms=tuple(sorted(side.terms, key=uses_outcome)))
+    terms = sorted(side.terms, key=lambda term: _uses_outcome(left, *term))
+    return replace(side, terms=tuple(terms))
 
 
 def _default_concept_shift(
@@ -141,9 +149,8 @@ def _require_named(
             )
 
 
-def _source_column(spec: Specification, columns: tuple[str, ...]) -> str | None:
-    if spec.source is False:
-        return None
+def source_column(spec: Specification, columns: tuple[str, ...] = ()) -> str | None:
+    """What `source` or a shift formula names. Without `columns`, any name will do."""
     named = {"source": spec.source} if isinstance(spec.source, str) else {}
     for name in SHIFTS:
         formula = getattr(spec, name)
@@ -154,14 +161,8 @@ def _source_column(spec: Specification, columns: tuple[str, ...]) -> str | None:
                     f"The left side of {name} must be the source column alone, not "
                     f"'{left}'. Say which of its labels is the trial with trial=."
                 )
-            _require_named(expression.columns, columns, formula)
+            _require_named(expression.columns, columns or expression.columns, formula)
             named[name] = expression.columns[0]
-    if not named:
-        raise EcborrowError(
-            "Nothing says which rows are the trial's. Name the source column with "
-            "source=, or on the left of a shift formula; or pass source=False if "
-            "every row is a trial row."
-        )
     if len(set(named.values())) > 1:
         found = " and ".join(
             f"{option} names '{name}'" for option, name in named.items()
@@ -170,18 +171,14 @@ def _source_column(spec: Specification, columns: tuple[str, ...]) -> str | None:
             f"There is one source column, but {found}. Give each shift formula the "
             "source column as its left side."
         )
-    return next(iter(named.values()))
+    return next(iter(named.values()), None)
 
 
 def _check_roles(
-    spec: Specification,
-    response: Expression,
-    source: str | None,
-    columns: tuple[str, ...],
+    spec: Specification, left: LeftSide, source: str | None, columns: tuple[str, ...]
 ) -> None:
-    roles = [("treatment", spec.treatment), *(("strata", name) for name in spec.strata)]
-    roles += [] if source is None else [("source", source)]
-    taken = {response.columns[0]: "outcome"}
+    roles = spec.named_columns + ([] if source is None else [("source", source)])
+    taken = dict.fromkeys(left.outcome_columns, "outcome")
     for role, name in roles:
         if taken.setdefault(name, role) != role:
             raise DataError(
@@ -201,11 +198,12 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
     banned = {
         spec.treatment: ("treatment", "Each arm gets its own fit"),
         formulas.source: ("source", "The shift models already compare the sources"),
-        formulas.outcome_column: ("outcome", "Only the concept shift may use it"),
     }
+    own = formulas.left.outcome_columns
+    banned |= dict.fromkeys(own, ("outcome", "Only the concept shift may use it"))
     for name, side in {"outcome": formulas.outcome, **formulas.fitted_shifts}.items():
         for column in (c for variable in side.inputs for c in variable.columns):
-            allowed = name == "concept_shift" and column == formulas.outcome_column
+            allowed = name == "concept_shift" and column in own
             if column in banned and not allowed:
                 role, reason = banned[column]
                 raise FormulaError(

@@ -5,54 +5,44 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ecborrow._core.options import FitOptions
+from ecborrow._data.known_argument import Known, stated
 from ecborrow._data.model_formulas import written_expressions
-from ecborrow._data.specification import SHIFTS, Known, Specification, stated
+from ecborrow._data.specification import SHIFTS, Specification
 from ecborrow._formula.functions import LISTED
 from ecborrow._formula.tokens import tokenize
 from ecborrow._shared.checks import is_number, refuse_unknown
 from ecborrow._shared.labels import label
+from ecborrow._shared.options import Holds
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError, FormulaError
 
 FORMAT = 1
 _LARGEST_FILE = 2**20
 
-# Format 1's keys. A later option must stay out of the fingerprint while it has its
-# default, or stored fingerprints would change.
-_MODEL_KEYS = (
-    *("outcome", "treatment", "covariate_shift", "concept_shift", "source", "trial"),
-    *("control", "recalibrate", "family", "strata", "missing"),
-)
-_FIT_KEYS = ("baseline", "rule", "effect", "contrast", "cov_type")
-
-
-def arguments(spec: Specification, options: FitOptions) -> dict[str, Any]:
-    """The arguments of `Plan` that give these options."""
-    return {key: getattr(spec, key) for key in _MODEL_KEYS} | asdict(options)
+_DECLARED = Specification.declared() | FitOptions.declared()
 
 
 def as_document(spec: Specification, options: FitOptions) -> dict[str, Any]:
-    """Every option that is set, defaults included; a function appears by its name."""
+    """The options that a file records; a function appears by its name."""
     document: dict[str, Any] = {"format": FORMAT}
-    for key, value in arguments(spec, options).items():
-        if isinstance(value, Known):
-            kind, given = stated(value)
-            name = {"function": getattr(given, "__name__", "function")}
-            document[key] = {kind: name if callable(given) else _plain(given)}
-        elif key == "strata":
-            document |= {key: list(value)} if value else {}
-        elif value is not None:
+    for key, value in (spec.arguments() | options.arguments()).items():
+        if _DECLARED[key].always_saved or value != _DECLARED[key].default:
             document[key] = _plain(value)
     return document
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Known):
+        kind, given = stated(value)
+        name = {"function": getattr(given, "__name__", "function")}
+        return {kind: name if callable(given) else _plain(given)}
+    if isinstance(value, tuple):
+        return list(value)
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool | int | float):
         return value
@@ -64,18 +54,20 @@ def fingerprint(spec: Specification, options: FitOptions) -> str | None:
     if spec.functions or spec.known_functions:
         return None
     document = as_document(spec, options)
-    for key in ("outcome", *SHIFTS):
-        if isinstance(value := document.get(key), str):
-            document[key] = [token.text for token in tokenize(value)]
-        elif value is not None:
-            document[key] = {
-                k: float(v) if is_number(v) else v for k, v in value.items()
-            }
-    for key in ("trial", "control"):
-        if key in document:
-            document[key] = label(document[key])
+    for key in document.keys() & _DECLARED.keys():
+        document[key] = _canonical(document[key], _DECLARED[key].holds)
     canonical = json.dumps(document, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
+    if holds is Holds.LABEL:
+        return label(value)
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if holds is Holds.FORMULA:
+        return [token.text for token in tokenize(value)]
+    return float(value) if is_number(value) else value
 
 
 def require_plain(spec: Specification) -> None:
@@ -115,7 +107,7 @@ def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
         )
     if type(version) is not int or version != FORMAT:
         raise EcborrowError(f"Its first line must be 'format = {FORMAT}'.")
-    refuse_unknown(document, (*_MODEL_KEYS, *_FIT_KEYS))
+    refuse_unknown(document, _DECLARED)
     for key in ("outcome", "treatment"):
         if key not in document:
             raise EcborrowError(f'It lacks the key {key!r}. Add {key} = "...".')

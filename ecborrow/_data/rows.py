@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
-from ecborrow._core.sample import CONTROL, EXTERNAL
-from ecborrow._data.arms import NO_ARM, NO_SOURCE
+from ecborrow._core.places import UNKNOWN, Places
 from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.frames import Frame
+from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.specification import Specification
 from ecborrow._formula.factors import encode
@@ -22,14 +22,14 @@ from ecborrow.errors import DataError
 class Rows:
     """The rows in use, at `positions` in the user's frame.
 
-    `excluded` has, for each reason, the arms of the rows that it cost.
+    `excluded` has, for each reason, the places of the rows that it cost.
     """
 
     table: Columns
-    arm: Ints
+    places: Places
     positions: Ints
     strata: Ints | None
-    excluded: dict[str, Ints]
+    excluded: dict[str, Places]
 
     def without(self, unwanted: Mask, reason: str) -> "Rows":
         if not unwanted.any():
@@ -38,60 +38,59 @@ class Rows:
         return replace(
             self,
             table=self.table.take(kept),
-            arm=self.arm[kept],
+            places=self.places[kept],
             positions=self.positions[kept],
             strata=None if self.strata is None else self.strata[kept],
-            excluded=self.excluded | {reason: self.arm[unwanted]},
+            excluded=self.excluded | {reason: self.places[unwanted]},
         )
 
 
 def primary_rows(
-    frame: Frame, arm: Ints, spec: Specification, formulas: Formulas
+    frame: Frame, places: Places, spec: Specification, formulas: Formulas
 ) -> Rows:
     needed: dict[str, Mask | bool] = {}
     for name, column in spec.known_columns.items():
         # ρ is defined for controls only.
-        rows = name == "covariate_shift" or _is_control(arm)
+        rows = name == "covariate_shift" or places.untreated
         needed[column] = needed.get(column, False) | rows
-    for variable in (formulas.response, *formulas.inputs):
+    for variable in formulas.expressions:
         needed |= dict.fromkeys(variable.columns, True)
-    return _read(frame, arm, needed, spec.strata, spec, formulas)
+    return _read(frame, places, needed, spec.strata, spec, formulas)
 
 
 def validation_rows(
-    frame: Frame, arm: Ints, spec: Specification, formulas: Formulas
+    frame: Frame, places: Places, spec: Specification, formulas: Formulas
 ) -> Rows:
     needed: dict[str, Mask | bool] = {}
     for variable in formulas.inputs:
-        rows = not formulas.uses_outcome(variable) or _is_control(arm)
-        for column in variable.columns:
+        rows = not formulas.uses_outcome(variable) or places.untreated
+        for column in (
+            formulas.left if variable == ANALYSED_VALUE else variable
+        ).columns:
             needed[column] = needed.get(column, False) | rows
-    return _read(frame, arm, needed, (), spec, formulas)
-
-
-def _is_control(arm: Ints) -> Mask:
-    return (arm == CONTROL) | (arm == EXTERNAL)
+    return _read(frame, places, needed, (), spec, formulas)
 
 
 def _read(
     frame: Frame,
-    arm: Ints,
+    places: Places,
     needed: dict[str, Mask | bool],
     strata_columns: tuple[str, ...],
     spec: Specification,
     formulas: Formulas,
 ) -> Rows:
     """`needed` has each column in use, with the rows in which it must be present."""
-    variables = (formulas.response, *formulas.inputs)
-    as_numbers = {column for variable in variables for column in variable.as_numbers}
+    as_numbers = {
+        column for variable in formulas.expressions for column in variable.as_numbers
+    }
     gaps: dict[str, Mask] = {}
 
     def note_gaps(name: str, missing: Mask) -> None:
         if missing.any():
             gaps[name] = gaps.get(name, False) | missing
 
-    note_gaps(str(formulas.source), arm == NO_SOURCE)
-    note_gaps(spec.treatment, arm == NO_ARM)
+    note_gaps(str(formulas.source), places.source == UNKNOWN)
+    note_gaps(spec.treatment, places.in_arm(UNKNOWN))
     columns = {}
     for name, rows in needed.items():
         columns[name] = typed(frame[name], name, declared_factor=name not in as_numbers)
@@ -100,25 +99,27 @@ def _read(
     strata: Ints | None = None
     for name in strata_columns:
         codes, labels = encode(frame[name])
-        note_gaps(name, (codes < 0) & (arm >= CONTROL))
+        note_gaps(name, (codes < 0) & places.trial & (places.arm != UNKNOWN))
         strata = pd.factorize(
             codes + (0 if strata is None else strata * (len(labels) + 1))
         )[0]
 
     if gaps and spec.missing == "raise":
-        raise _missing_error(gaps, arm, frame)
-    incomplete = np.any([*gaps.values(), np.zeros(len(arm), dtype=bool)], axis=0)
+        raise _missing_error(gaps, places, frame)
+    incomplete = np.any([*gaps.values(), np.zeros(len(places), dtype=bool)], axis=0)
     for name, rows in needed.items():
         _refuse_infinite(name, columns[name], rows & ~incomplete, frame)
-    everyone = Rows(Columns(columns, len(arm)), arm, np.arange(len(arm)), strata, {})
+    everyone = Rows(
+        Columns(columns, len(places)), places, np.arange(len(places)), strata, {}
+    )
     return everyone.without(incomplete, "missing")
 
 
-def _missing_error(gaps: dict[str, Mask], arm: Ints, frame: Frame) -> DataError:
+def _missing_error(gaps: dict[str, Mask], places: Places, frame: Frame) -> DataError:
     sources = {
-        "trial": (arm >= CONTROL) | (arm == NO_ARM),
-        "external": arm == EXTERNAL,
-        "of unknown source": arm == NO_SOURCE,
+        "trial": places.trial,
+        "external": places.external,
+        "of unknown source": places.source == UNKNOWN,
     }
     found = []
     for name, missing in gaps.items():

@@ -5,10 +5,18 @@ import numpy as np
 from ecborrow._core.arrays import Floats
 
 
-def from_rounded(values: np.ndarray) -> Floats:
-    """A float of 2 or 4 bytes is the decimal that it prints as, in a CSV file too."""
+def from_rounded(values: np.ndarray, most_digits: int | None = None) -> Floats:
+    """A float of 2 or 4 bytes is the decimal that it prints as, in a CSV file too.
+
+    If any value needs more than `most_digits`, all are left as they are.
+    """
     distinct, places = np.unique(values, return_inverse=True)
-    return np.array([float(str(value)) for value in distinct])[places]
+    decimals = []
+    for value in distinct:
+        decimals.append(decimal := float(str(value)))
+        if most_digits and abs(float(f"{decimal:.{most_digits}g}") - decimal) > 0:
+            return values.astype(float)
+    return np.array(decimals)[places]
 
 
 def from_truncated(values: Floats, n_bytes: int, *, is_ibm: bool) -> Floats:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ecborrow._core.arrays import Ints
 from ecborrow._core.glm.basis import orthonormal_basis
-from ecborrow._core.sample import CONTROL, EXTERNAL, Sample
-from ecborrow._data.arms import ArmLabels
+from ecborrow._core.places import CONTROL, Places
+from ecborrow._core.sample import Sample
+from ecborrow._data.arms import ArmLabels, untreated_groups
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
@@ -20,8 +21,8 @@ def arm_title(labels: ArmLabels, code: int) -> str:
     return f"the treated arm '{labels.treated[code - 1]}'"
 
 
-def require_rows_in_arms(arm: Ints, labels: ArmLabels) -> None:
-    sizes = np.bincount(arm[arm >= CONTROL], minlength=1 + len(labels.treated))
+def require_rows_in_arms(places: Places, labels: ArmLabels) -> None:
+    sizes = np.bincount(places.arm[places.trial], minlength=1 + len(labels.treated))
     if not sizes.all():
         title = arm_title(labels, int(sizes.argmin()))
         raise DataError(
@@ -30,10 +31,12 @@ def require_rows_in_arms(arm: Ints, labels: ArmLabels) -> None:
         )
 
 
-def require_validation_sources(arm: Ints, source: str | None, removal: str) -> None:
+def require_validation_sources(
+    places: Places, source: str | None, removal: str
+) -> None:
     """`removal` says which levels cost rows, as that may be the cause."""
-    for code, rows in ((CONTROL, "trial controls"), (EXTERNAL, "external rows")):
-        if not (arm == code).any():
+    for rows, group in untreated_groups(places).items():
+        if not group.any():
             raise DataError(
                 f"The validation data have no usable {rows} (the source column is "
                 f"'{source}'). A shift compares the two sources, so they need both "
@@ -41,13 +44,16 @@ def require_validation_sources(arm: Ints, source: str | None, removal: str) -> N
             )
 
 
-def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[str]:
+def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
     """Refuse an arm that its model would fit exactly, and caution about small ones."""
-    support = {code: _support(sample, code) for code in sample.arm_codes.values()}
+    support = {
+        sample.arm_codes[mean]: {"row": rows.sum(), **sample.endpoint.support(rows)}
+        for mean, rows in sample.arm_rows.items()
+    }
     width = len(sample.outcome.names)
     if min(min(c.values()) for c in support.values()) >= ROWS_PER_COEFFICIENT * width:
         return []
-    trial = np.flatnonzero(sample.trial)
+    trial = np.flatnonzero(sample.places.trial)
     width -= len(orthonormal_basis(sample.outcome, trial).redundant)
     coefficients = counted(width, "coefficient")
 
@@ -65,29 +71,21 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[str]:
             unit = "row"
         # An arm with no events has no model to overfit, and gets its own warning.
         if 0 < counts[unit] < ROWS_PER_COEFFICIENT * width:
-            cautions.append(
+            text = (
                 f"The outcome model has {coefficients}, and {title} has only "
                 f"{counted(counts[unit], unit)}: under five a coefficient. Its "
                 "standard error may be unreliable; consider fewer terms."
             )
+            cautions.append(Caution("small_arm", text, (title, unit)))
     return cautions
 
 
-def _support(sample: Sample, code: int) -> dict[str, float]:
-    y = sample.y[sample.arm == code]
-    counts: dict[str, float] = {"row": len(y)}
-    if sample.family.name == "binomial":
-        counts |= {"event": y.sum(), "non-event": len(y) - y.sum()}
-    elif sample.family.name == "poisson":
-        counts["event"] = max(y.sum(), int((y > 0).sum()))  # y may be a rate
-    return counts
-
-
-def check_strata(sample: Sample, columns: tuple[str, ...]) -> list[str]:
+def check_strata(sample: Sample, columns: tuple[str, ...]) -> list[Caution]:
     """Blocks put several arms in a stratum, so strata without them are a mistake."""
     if sample.strata is None:
         return []
-    stratum, arm = sample.strata[sample.trial], sample.arm[sample.trial]
+    trial = sample.places.trial
+    stratum, arm = sample.strata[trial], sample.places.arm[trial]
     cells = np.unique(stratum * len(sample.arm_codes) + arm)
     alone = np.count_nonzero(np.bincount(cells // len(sample.arm_codes))[stratum] == 1)
     if 2 * alone <= len(arm):
@@ -99,4 +97,4 @@ def check_strata(sample: Sample, columns: tuple[str, ...]) -> list[str]:
     )
     if alone == len(arm):
         raise DataError(message)
-    return [message]
+    return [Caution("strata_of_one_arm", message)]

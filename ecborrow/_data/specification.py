@@ -1,119 +1,134 @@
 """What the user asked for, checked as far as it can be without data."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
 
+from ecborrow._core.endpoints import ENDPOINTS
 from ecborrow._core.glm.families import FAMILIES
-from ecborrow._shared.checks import check_choice, check_flag, is_number
+from ecborrow._data.known_argument import Known, KnownValue, stated
+from ecborrow._formula.caller import caller_functions
+from ecborrow._shared.checks import check_choice, check_flag
 from ecborrow._shared.labels import label
+from ecborrow._shared.options import Holds, Options, option
 from ecborrow.errors import EcborrowError, FormulaError
 
-KnownValue = str | float | Callable[[Any], Any]
 SHIFTS = ("covariate_shift", "concept_shift")
 _CANONICAL_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 
 
-@dataclass(frozen=True, init=False, repr=False)
-class Known:
-    """A shift that is stated, not estimated. Give one of the two arguments.
-
-    Each is a column name, a number, or a function that takes the data frame and
-    returns a value for each row.
-
-    Parameters
-    ----------
-    probability : str, float or callable, optional
-        The probability of being a trial row: k(x) among all rows for the covariate
-        shift, or ρ(x, y) among control rows for the concept shift.
-    ratio : str, float or callable, optional
-        The external density over the trial's: of x for the covariate shift, or of
-        y given x for the concept shift. ``ratio=1`` states that there is no shift.
-
-    Examples
-    --------
-    >>> import ecborrow as ecb
-    >>> ecb.Known(ratio=1)
-    Known(ratio=1)
-    """
-
-    probability: KnownValue | None
-    ratio: KnownValue | None
-
-    def __init__(
-        self,
-        *unnamed: object,
-        probability: KnownValue | None = None,
-        ratio: KnownValue | None = None,
-        **unknown: object,
-    ) -> None:
-        if unnamed or unknown or (probability is None) == (ratio is None):
-            found = "".join(f" {name!r} is not an option." for name in unknown)
-            raise EcborrowError(
-                f"Known takes exactly one of probability= and ratio=, by name.{found}"
-            )
-        object.__setattr__(self, "probability", probability)
-        object.__setattr__(self, "ratio", ratio)
-        kind, value = stated(self)
-        if not (isinstance(value, str) or is_number(value) or callable(value)):
-            raise EcborrowError(
-                f"Known({kind}=...) takes a column name, a number or a function of "
-                f"the frame, not a {type(value).__name__}. Put the values in a "
-                "column, and give its name."
-            )
-
-    def __repr__(self) -> str:
-        kind, value = stated(self)
-        if callable(value):
-            value = getattr(value, "__name__", "function")
-        elif isinstance(value, str):
-            value = repr(value)
-        return f"Known({kind}={value})"
+def _check_column_name(option: str, value: object) -> None:
+    if not isinstance(value, str):
+        raise EcborrowError(
+            f"{option} must be a column's name, as text, not a {type(value).__name__}."
+        )
 
 
-def stated(known: Known) -> tuple[str, KnownValue]:
-    """Which of its two arguments a known shift was given, and the value."""
-    if known.ratio is not None:
-        return "ratio", known.ratio
-    assert known.probability is not None
-    return "probability", known.probability
+def _column_names(option: str, given: object) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for name in names:
+        _check_column_name(option, name)
+    return names
+
+
+def family_name(option: str, family: Any) -> str:
+    """Recognise statsmodels' families by name, so as not to import it."""
+    if getattr(family, "__module__", "").startswith("statsmodels."):
+        is_class = isinstance(family, type)
+        name = (family if is_class else type(family)).__name__.lower()
+        if name in FAMILIES and not is_class:
+            link = type(family.link).__name__.lower()
+            if link != _CANONICAL_LINKS[name]:
+                raise EcborrowError(
+                    f"The {name} family has the {link} link, but the method needs "
+                    f"the canonical one, {_CANONICAL_LINKS[name]}. Use "
+                    f"family={name!r}; for a ratio, use fit(contrast='log_ratio')."
+                )
+        family = name
+    check_choice(option, family, FAMILIES)
+    return family
+
+
+def _check_outcome(option: str, formula: object) -> None:
+    if not isinstance(formula, str):
+        raise FormulaError(
+            "The first argument must be the outcome formula, such as "
+            f"'y ~ age', not a {type(formula).__name__}."
+        )
+
+
+def _check_shift(option: str, shift: object) -> None:
+    if not isinstance(shift, str | Known):
+        raise FormulaError(
+            f"{option} must be a formula such as 'R ~ age', or a Known(...), "
+            f"not a {type(shift).__name__}."
+        )
+
+
+def _check_source(option: str, source: object) -> None:
+    if source is not False:
+        _check_column_name(option, source)
+
+
+def _check_label(option: str, given: object) -> None:
+    if isinstance(given, tuple) or not isinstance(given, Hashable):
+        raise EcborrowError(f"{option} must be one label, not {given!r}.")
+
+
+_formula = partial(option, holds=Holds.FORMULA)
+_columns = partial(option, holds=Holds.COLUMNS)
+_label = partial(option, holds=Holds.LABEL, read=_check_label)
 
 
 @dataclass(frozen=True)
-class Specification:
+class Specification(Options):
     """The options of `Model`, which documents them.
 
     `functions` holds the caller's own functions that the formulas name.
     """
 
-    outcome: str
-    treatment: str
-    covariate_shift: str | Known | None = None
-    concept_shift: str | Known | None = None
-    source: str | bool | None = None
-    trial: Hashable = None
-    control: Hashable = None
-    recalibrate: bool = True
-    family: str = "gaussian"
-    strata: tuple[str, ...] = ()
-    missing: str = "raise"
+    outcome: str = _formula(read=_check_outcome)
+    treatment: str = _columns(read=_check_column_name)
+    covariate_shift: str | Known | None = _formula(None, read=_check_shift)
+    concept_shift: str | Known | None = _formula(None, read=_check_shift)
+    source: str | bool | None = _columns(None, read=_check_source)
+    trial: Hashable = _label(None)
+    control: Hashable = _label(None)
+    recalibrate: bool = option(True, read=check_flag, always_saved=True)
+    family: str = option("gaussian", read=family_name, always_saved=True)
+    strata: tuple[str, ...] = _columns((), read=_column_names)
+    missing: str = option("raise", choices=("raise", "drop"), always_saved=True)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> Self:
+        """From the `locals()` of a public call."""
+        spec = cls.from_arguments(arguments)
+        formulas = spec.arguments(Holds.FORMULA).values()
+        functions = caller_functions(formulas, reserved=ENDPOINTS)
+        return replace(spec, functions=functions) if functions else spec
+
     def __post_init__(self) -> None:
-        object.__setattr__(self, "family", _family_name(self.family))
-        check_choice("missing", self.missing, ("raise", "drop"))
-        check_flag("recalibrate", self.recalibrate)
-        self._check_formulas()
-        _check_column_name("treatment", self.treatment)
-        if self.source is False:
-            self._check_trial_only()
-        elif self.source is not None:
-            _check_column_name("source", self.source)
-        for name in ("trial", "control"):
-            if isinstance(given := getattr(self, name), tuple) or not isinstance(
-                given, Hashable
-            ):
-                raise EcborrowError(f"{name} must be one label, not {given!r}.")
+        super().__post_init__()
+        for name in (*SHIFTS, "trial"):
+            if self.source is False and getattr(self, name) is not None:
+                raise EcborrowError(
+                    f"source=False says that every row is a trial row, so {name} "
+                    "has no meaning. Remove one of the two."
+                )
+
+    @property
+    def named_columns(self) -> list[tuple[str, str]]:
+        """Each column that an option names, after that option."""
+        return [
+            (option, name)
+            for option, given in self.arguments(Holds.COLUMNS).items()
+            for name in (given if isinstance(given, tuple) else [given])
+            if isinstance(name, str)
+        ]
 
     @property
     def trial_label(self) -> str:
@@ -137,58 +152,3 @@ class Specification:
         for name in SHIFTS:
             if isinstance(shift := getattr(self, name), Known):
                 yield name, stated(shift)[1]
-
-    def _check_formulas(self) -> None:
-        if not isinstance(self.outcome, str):
-            raise FormulaError(
-                "The first argument must be the outcome formula, such as "
-                f"'y ~ age', not a {type(self.outcome).__name__}."
-            )
-        for name in SHIFTS:
-            if not isinstance(shift := getattr(self, name), str | Known | None):
-                raise FormulaError(
-                    f"{name} must be a formula such as 'R ~ age', or a Known(...), "
-                    f"not a {type(shift).__name__}."
-                )
-
-    def _check_trial_only(self) -> None:
-        for name in (*SHIFTS, "trial"):
-            if getattr(self, name) is not None:
-                raise EcborrowError(
-                    f"source=False says that every row is a trial row, so {name} "
-                    "has no meaning. Remove one of the two."
-                )
-
-
-def _check_column_name(option: str, value: object) -> None:
-    if not isinstance(value, str):
-        raise EcborrowError(
-            f"{option} must be a column's name, as text, not a {type(value).__name__}."
-        )
-
-
-def strata_names(strata: object) -> tuple[str, ...]:
-    if strata is None:
-        return ()
-    names = tuple(strata) if isinstance(strata, list | tuple) else (strata,)
-    for name in names:
-        _check_column_name("strata", name)
-    return names
-
-
-def _family_name(family: Any) -> str:
-    """Recognise statsmodels' families by name, so as not to import it."""
-    if getattr(family, "__module__", "").startswith("statsmodels."):
-        is_class = isinstance(family, type)
-        name = (family if is_class else type(family)).__name__.lower()
-        if name in FAMILIES and not is_class:
-            link = type(family.link).__name__.lower()
-            if link != _CANONICAL_LINKS[name]:
-                raise EcborrowError(
-                    f"The {name} family has the {link} link, but the method needs "
-                    f"the canonical one, {_CANONICAL_LINKS[name]}. Use "
-                    f"family={name!r}; for a ratio, use fit(contrast='log_ratio')."
-                )
-        family = name
-    check_choice("family", family, FAMILIES)
-    return family

@@ -9,12 +9,7 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.shifts import external_odds
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.covariates import (
-    Covariate,
-    covariates,
-    level_name,
-    require_external_rows,
-)
+from ecborrow._diagnostics.covariates import Covariate, covariates, level_name
 
 COLUMNS = ("trial_mean", "external_mean", "weighted_mean", "std_dev", "before", "after")
 
@@ -27,8 +22,8 @@ def balance_table(study: Study, analysis: Analysis) -> pd.DataFrame:
 
     `after` weights the external mean, and keeps the denominator.
     """
-    require_external_rows(study, "balance")
-    trial, weights = study.sample.trial, external_weights(analysis)
+    study.require_external_rows("balance")
+    trial, weights = study.sample.places.trial, external_weights(analysis)
     rows = [
         row
         for covariate in covariates(study)
@@ -44,7 +39,7 @@ def external_weights(analysis: Analysis) -> Floats:
     Weighting all rows by k, or the two sources by 1 − k and k, would show nothing:
     the logistic score equations balance those exactly, however poor the model.
     """
-    shift, external = analysis.models.k, ~analysis.sample.trial
+    shift, external = analysis.models.k, ~analysis.sample.places.trial
     assert shift is not None
     if (odds := external_odds(analysis.sample, shift)) is None:
         return np.full(np.count_nonzero(external), np.nan)

@@ -8,7 +8,6 @@ from ecborrow._data.study import Study, stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.values import Column
-from ecborrow.errors import EcborrowError
 
 
 class Covariate(NamedTuple):
@@ -46,11 +45,3 @@ def covariates(study: Study) -> list[Covariate]:
 
 def level_name(covariate: str, level: str) -> str:
     return f"{covariate}[{level}]"
-
-
-def require_external_rows(study: Study, what: str) -> None:
-    if study.sample.trial.all():
-        raise EcborrowError(
-            f"There are no external rows, so there is no {what} to show. Add them to "
-            "the data, and name the source column."
-        )

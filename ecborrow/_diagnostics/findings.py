@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.notes import fit_notes
-from ecborrow._inference import intervals as wald
-from ecborrow._inference import tables
 from ecborrow._inference.bias_aware import Blend, tipping_point
-from ecborrow._output.effect_words import sensitivity_curve
+from ecborrow._inference.drift_range import sensitivity_curve
+from ecborrow._inference.tables import effect_tables, estimate_table
+from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError
 
@@ -38,32 +40,38 @@ class Findings:
 
     study: Study
     analysis: Analysis
-    alpha: float
+    hypothesis: Hypothesis
     estimates: pd.DataFrame
-    effects: dict[str, EffectFindings]
+    effects: dict[Estimand, EffectFindings]
     balance: pd.DataFrame | None
     warnings: list[str]
     remarks: list[str]
 
 
 def gather(
-    study: Study, analysis: Analysis, cautions: Sequence[str], alpha: float
+    study: Study,
+    analysis: Analysis,
+    cautions: Sequence[Caution],
+    hypothesis: Hypothesis,
 ) -> Findings:
     return Findings(
         study,
         analysis,
-        alpha,
-        wald.estimate_table(analysis.estimates, analysis.options.cov_type, alpha),
-        {name: _effect(study, analysis, name, alpha) for name in study.sample.effects},
-        None if study.sample.trial.all() else _balance(study, analysis),
-        list(cautions),
+        hypothesis,
+        estimate_table(analysis, hypothesis),
+        {
+            effect: EffectFindings(table, *_drift(study, analysis, effect, hypothesis))
+            for effect, table in effect_tables(analysis, hypothesis).items()
+        },
+        None if study.sample.places.trial.all() else _balance(study, analysis),
+        list(map(str, cautions)),
         fit_notes(study, analysis),
     )
 
 
 def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
     """The mean of very few rows is all but a patient's own value."""
-    table, trial = balance_table(study, analysis), study.sample.trial
+    table, trial = balance_table(study, analysis), study.sample.places.trial
     for rows, means in (
         (trial, ["trial_mean"]),
         (~trial, ["external_mean", "weighted_mean"]),
@@ -73,27 +81,18 @@ def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
     return table
 
 
-def borrows(analysis: Analysis, effect: str) -> bool:
-    """Whether the external rows have any say in this effect's shrinkage estimate."""
-    labels = [effect]
-    if analysis.options.effect == "by_arm":
-        labels = [analysis.sample.effects[effect], "control"]
-    return any(analysis.against_trial_only(label).possible for label in labels)
-
-
-def _effect(
-    study: Study, analysis: Analysis, effect: str, alpha: float
-) -> EffectFindings:
+def _drift(
+    study: Study, analysis: Analysis, effect: Estimand, hypothesis: Hypothesis
+) -> tuple[float, pd.DataFrame | None, str]:
     tipping, curve, failure = np.nan, None, ""
     if analysis.has_own_weight(effect):
-        tipping = float(tipping_point(Blend.of(analysis, effect), 0, alpha))
-    if borrows(analysis, effect):
+        tipping = float(tipping_point(Blend.of(analysis, effect), 0, hypothesis.alpha))
+    if analysis.borrows(effect):
         try:
-            curve = sensitivity_curve(study, analysis, None, effect, alpha)
+            curve = sensitivity_curve(study, analysis, None, effect, hypothesis)
         except EcborrowError as error:
             failure = str(error)
-    comparison = tables.comparison_table(analysis, effect, None, alpha)
-    return EffectFindings(comparison, tipping, curve, failure)
+    return tipping, curve, failure
 
 
 def versions() -> dict[str, str]:

@@ -5,27 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import POISSON
 from ecborrow._core.glm.fit import GLMFit
 from ecborrow._core.outcome import OutcomeModel
-from ecborrow._core.sample import EXTERNAL, Sample
+from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._data.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
 _ABSURD = 10  # times the largest count observed
 
 
-def fit_cautions(study: Study, analysis: Analysis) -> list[str]:
+def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
-    found: list[str] = []
-    for label, code in sample.arm_codes.items():
+    found: list[Caution] = []
+    for mean, code in sample.arm_codes.items():
         title = arm_title(study.labels, code)
-        model = models.outcomes[label]
+        model = models.outcomes[mean]
         found += _outcome_cautions(
             sample, model, title, everywhere["the outcome model"]
         )
@@ -37,12 +40,13 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[str]:
         if shift is not None and shift.fit is not None:
             everywhere[title] = _collinear(shift.fit.design, [shift.fit])
             found += _shift_cautions(sample, shift, title, everywhere[title])
-    if np.isnan(analysis.estimates["augmented"].values).any():
-        found.append(
+    if np.isnan(analysis.estimates[AUGMENTED].values).any():
+        text = (
             f"An augmented arm mean is outside the range where a "
             f"{analysis.options.contrast} exists, so the augmented effect is missing "
             "and is given no weight."
         )
+        found.append(Caution("no_augmented_effect", text))
     return [*_collinear_cautions(everywhere), *found]
 
 
@@ -54,13 +58,14 @@ def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:
     return tuple(design.names[at] for at in basis.redundant)
 
 
-def _collinear_cautions(by_model: dict[str, tuple[str, ...]]) -> Iterator[str]:
+def _collinear_cautions(by_model: dict[str, tuple[str, ...]]) -> Iterator[Caution]:
     for names in dict.fromkeys(filter(None, by_model.values())):
         models = ", ".join(title for title, found in by_model.items() if found == names)
-        yield (
+        text = (
             f"Left out as constant, or collinear with other columns: {listing(names)} "
             f"(in {models}). The result is the same as without them."
         )
+        yield Caution("collinear", text, (names, models))
 
 
 def _lost(fit: GLMFit, collinear: tuple[str, ...]) -> list[str]:
@@ -70,96 +75,103 @@ def _lost(fit: GLMFit, collinear: tuple[str, ...]) -> list[str]:
 
 def _outcome_cautions(
     sample: Sample, model: OutcomeModel, arm: str, collinear: tuple[str, ...]
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     if model.fit is None:
-        value = sample.y[model.rows[0]]
-        no_events = value == 0 and sample.family.name != "gaussian"
-        what = (
-            "There are no events"
-            if no_events
-            else f"The outcome is constant ({value:g})"
-        )
-        yield (
+        value = sample.value.values[model.rows[0]]
+        what = sample.endpoint.constant_phrase(value)
+        text = (
             f"{what} in {arm}. Its trial-only mean has standard error 0 and no "
             "p-value, and the effect's interval leaves out that arm's uncertainty."
         )
+        yield Caution("constant_outcome", text, (arm, value == 0))
     elif model.abandoned:
-        yield (
+        text = (
             f"Separation, or an extreme covariate, leaves the outcome model of {arm} "
             "with no usable limit. That arm uses y ~ 1 instead."
         )
+        yield Caution("outcome_model_abandoned", text, arm)
     else:
         if lost := _lost(model.fit, collinear):
-            yield (
+            text = (
                 f"The rows of {arm} cannot estimate {listing(lost)}: a level is "
                 "missing, or columns are collinear there. Of the equally good fits, "
                 "the one whose predictions vary least over the trial is used."
             )
+            yield Caution("rank_lost", text, (arm, *lost))
         if model.fit.n_separated:
-            yield (
+            text = (
                 f"Separation in {arm}: the outcome model predicts "
                 f"{counted(model.fit.n_separated, 'row')} perfectly. The result is the "
                 "limit that the fit tends to."
             )
+            yield Caution("separation", text, arm)
 
 
-def _extrapolation(analysis: Analysis, model: OutcomeModel, arm: str) -> Iterator[str]:
+def _extrapolation(
+    analysis: Analysis, model: OutcomeModel, arm: str
+) -> Iterator[Caution]:
     """A log link turns an outlying covariate into an absurd prediction."""
     sample, k = analysis.sample, analysis.models.k
-    if sample.family.name != "poisson":
+    if sample.endpoint.family is not POISSON:
         return
-    weight = 1 if k is None else np.maximum(sample.trial, k.probability.values)
-    largest = (weight * model.mean.values).max()
+    weight = 1 if k is None else np.maximum(sample.places.trial, k.probability.values)
+    largest, seen = (weight * model.mean.values).max(), sample.value.values.max()
     if model.unbounded:
-        yield (
+        text = (
             f"The outcome model of {arm} predicts an infinite count for some external "
             "rows, so nothing is borrowed and the result is trial_only. Look for "
             "extreme covariates among those rows."
         )
-    elif largest > _ABSURD * sample.y.max():
-        yield (
+        yield Caution("unbounded_prediction", text, arm)
+    elif largest > _ABSURD * seen:
+        text = (
             f"The outcome model of {arm} predicts a count of {largest:.2g} or more "
-            f"outside that arm, though none above {sample.y.max():g} was seen. The "
+            f"outside that arm, though none above {seen:g} was seen. The "
             "estimates may be far off: transform the covariate with extreme values."
         )
+        yield Caution("absurd_prediction", text, arm)
 
 
 def _shift_cautions(
     sample: Sample, shift: Shift, title: str, collinear: tuple[str, ...]
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     fit = shift.fit
     assert fit is not None
     if shift.no_overlap:
-        yield (
+        text = (
             f"No overlap: {title} separates the two sources completely, so nothing is "
             "borrowed and the result is trial_only. Look for a term that gives the "
             "source away."
         )
+        yield Caution("no_overlap", text, title)
         return
-    external = sample.all_arms[fit.rows] == EXTERNAL
+    external = sample.all_places.external[fit.rows]
     if fit.n_separated:
         certain = np.isinf(fit.eta[fit.rows])
         counts = {"trial row": certain & ~external, "external row": certain & external}
-        rows = " and ".join(
-            counted(m.sum(), name) for name, m in counts.items() if m.any()
-        )
-        yield (
+        found = {name: mask.sum() for name, mask in counts.items() if mask.any()}
+        rows = " and ".join(map(counted, found.values(), found))
+        suspects = _suspects(fit, certain)
+        text = (
             f"Separation in {title}: the source of {rows} is certain, as with a level "
-            f"found in only one source{_suspects(fit, certain)}. The result is the "
+            f"found in only one source{suspects}. The result is the "
             "limit, with those probabilities at 1 or 0."
         )
-    if sample.has_validation and (lost := _lost(fit, collinear)):
-        yield (
+        yield Caution("separation", text, (title, len(found), suspects))
+    if sample.validation and (lost := _lost(fit, collinear)):
+        text = (
             f"The validation rows cannot estimate {listing(lost)} in {title}. Of the "
             "equally good fits, the one that varies least over all rows is used."
         )
+        yield Caution("rank_lost", text, (title, *lost))
     fewer = min(external.sum(), (~external).sum())
     if fewer < ROWS_PER_COEFFICIENT * fit.rank:
-        yield (
+        text = (
             f"One source has only {counted(fewer, 'row')} for the "
             f"{counted(fit.rank, 'coefficient')} of {title}: under five a coefficient. "
             "The augmented estimate may be unreliable; consider fewer terms."
         )
+        yield Caution("small_source", text, title)
 
 
 def _suspects(fit: GLMFit, certain: np.ndarray) -> str:

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.sample import EXTERNAL
 from ecborrow._core.shrinkage import Borrowing
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
@@ -41,16 +38,14 @@ def _data_notes(study: Study) -> Iterator[str]:
 
 def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
     sample = analysis.sample
-    if not np.any(sample.arm == EXTERNAL):
+    if sample.places.trial.all():
         yield (
             "There are no external rows, so there is nothing to borrow: augmented and "
             "shrinkage are trial_only."
         )
     if not analysis.models.usable_shifts:
         return
-    gains = {
-        label: analysis.against_trial_only(label).best_gain for label in sample.effects
-    }
+    gains = {str(e): analysis.against_trial_only[e].best_gain for e in sample.effects}
     if slight := [label for label, gain in gains.items() if gain < _WORTHWHILE_GAIN]:
         which = "the effect" if len(gains) == 1 else ", ".join(slight)
         yield (
@@ -64,13 +59,13 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         )
     steps = analysis.borrowing
     if shut := [
-        k for k in steps if steps[k].guard < 0.5 and analysis.has_own_weight(k)
+        str(e) for e in steps if steps[e].guard < 0.5 and analysis.has_own_weight(e)
     ]:
         yield (
             f"The augmented and {analysis.baseline} estimates disagree for "
             f"{', '.join(shut)}, so the guard has cut the weight by more than half."
         )
-    if magnified := [label for label, step in steps.items() if _magnifies(step)]:
+    if magnified := [str(e) for e, step in steps.items() if _magnifies(step)]:
         yield (
             f"For {', '.join(magnified)}, augmented barely differs from the baseline, "
             f"and a weight beyond {_LARGE_WEIGHT} magnifies that difference. The fall "

@@ -1,16 +1,15 @@
 """How the sources differ, before any fit: the numbers behind `plot_shift`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.endpoints.complete import response_values
 from ecborrow._core.outcome import fit_outcome
-from ecborrow._core.sample import CONTROL
+from ecborrow._core.sample import Sample
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
 from ecborrow._formula.evaluation import Evaluator
@@ -135,18 +134,21 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     The left side is evaluated again on the controls alone, as one like `scale(y)`
     would carry the treated outcomes with it. Tied predictions share a group.
     """
-    sample = study.sample
-    controls = sample.arm <= CONTROL
-    table = study.rows.table.take(np.flatnonzero(controls))
-    y = np.zeros(len(controls))
-    y[controls] = response_values(
-        study.formulas.response,
-        Evaluator(table, study.spec.functions),
-        study.spec.family,
-    )
-    score = fit_outcome(replace(sample, y=y), controls).mean.values[controls]
+    controls = np.flatnonzero(study.sample.places.untreated)
+    places, outcome = study.sample.places[controls], study.sample.outcome.take(controls)
+    values = Evaluator(study.rows.table.take(controls), study.spec.functions)
+    endpoint = study.formulas.left.read(values, places, study.spec)
+    sample = Sample(endpoint, places, (), outcome)
+    y, score = sample.value.values, fit_outcome(sample, places.untreated).mean.values
     # Rounding must not split the rows that have one prediction.
-    score = np.round((score - score[0]) / (np.ptp(y[controls]) or 1), 9)
+    score = np.round((score - score[0]) / (np.ptp(y) or 1), 9)
     edges = np.unique(np.quantile(score, np.arange(1, 11) / 10, method="inverted_cdf"))
     group = np.searchsorted(edges, score)
-    return ControlOutcomes(y[controls], sample.trial[controls], group)
+    return ControlOutcomes(y, places.trial, group)
+
+
+def wilson_interval(y: Floats) -> Floats:
+    """For a share, at 95%. It keeps a width where a group has no events."""
+    share, pull = y.mean(), ndtri(0.975) ** 2 / len(y)
+    reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    return (share + pull / 2 + np.array([-reach, reach])) / (1 + pull)

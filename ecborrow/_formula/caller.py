@@ -1,7 +1,7 @@
 """Find the functions of the caller's own that a formula names."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import ModuleType
 from typing import Any
 
@@ -11,10 +11,12 @@ from ecborrow._shared.calls import outside_caller
 _CALL = re.compile(r"([^\W\d][\w.]*)\s*\(")
 
 
-def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
+def caller_functions(
+    formulas: Iterable[object], reserved: Collection[str]
+) -> dict[str, Any]:
     """Only functions and modules are taken: data must come from the frame."""
     text = " ".join(formula for formula in formulas if isinstance(formula, str))
-    called = [name for name in _CALL.findall(text) if name not in LISTED]
+    called = [name for name in _CALL.findall(text) if name not in (*LISTED, *reserved)]
     if not called:
         return {}
     frame = outside_caller()[0]

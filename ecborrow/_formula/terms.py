@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import formulaic
@@ -11,6 +12,7 @@ from formulaic.parser import DefaultFormulaParser
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.functions import MAX_COLUMNS
 from ecborrow._formula.tokens import Token, tokenize
+from ecborrow._shared.caution import Caution
 from ecborrow.errors import FormulaError
 
 Term = tuple[Expression, ...]
@@ -28,7 +30,7 @@ class RightSide:
     offsets: tuple[Expression, ...] = ()
     intercept: bool = True
     named: tuple[Expression, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def variables(self) -> tuple[Expression, ...]:
@@ -57,6 +59,16 @@ def split_sides(formula: str) -> tuple[str, str]:
         )
     left, right = formula[: tildes[0].start], formula[tildes[0].end :]
     return left.strip(), right.strip()
+
+
+def split_call(text: str) -> tuple[str, list[str]]:
+    """The function and the arguments of text that is one call; else no function."""
+    outside = [token for token in tokenize(text) if not token.depth]
+    if [token.text for token in outside[1:]] != ["(", ")"]:
+        return "", [text]
+    commas = [t for t in tokenize(text) if t.text == "," and t.depth == 1]
+    ends = pairwise([outside[1], *commas, outside[2]])
+    return outside[0].text, [text[a.end : b.start].strip() for a, b in ends]
 
 
 def parse_right_side(
@@ -99,9 +111,13 @@ def parse_right_side(
     used = {part for term in terms for part in term}
     if "." not in (token.text for token in tokens):
         cautions += [
-            f"'- {variable.text}' in '{text}' removes a term that was never added. "
-            "On the right side a minus sign does not subtract; for a difference, "
-            "write I(a - b)."
+            Caution(
+                "removes_nothing",
+                f"'- {variable.text}' in '{text}' removes a term that was never added. "
+                "On the right side a minus sign does not subtract; for a difference, "
+                "write I(a - b).",
+                (variable.text, text),
+            )
             for variable in typed
             if variable not in used and typed.count(variable) == 1
         ]
@@ -131,7 +147,7 @@ def _end_of_variable(tokens: list[Token], at: int) -> int:
 
 def _bare_power(
     variable: Expression, tokens: list[Token], at: int, end: int
-) -> list[str]:
+) -> list[Caution]:
     while at and [t.text for t in (tokens[at - 1], *tokens[end : end + 1])] == [
         "(",
         ")",
@@ -140,10 +156,11 @@ def _bare_power(
     match [token.text for token in tokens[end : end + 2]]:
         case [operator, power] if operator in _POWERS:
             name = variable.text
-            return [
+            text = (
                 f"'{name}{operator}{power}' in a formula means '{name}' alone, as in "
                 f"R. For the power, write I({name}^{power})."
-            ]
+            )
+            return [Caution("bare_power", text, name)]
     return []
 
 

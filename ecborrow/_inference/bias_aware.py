@@ -9,10 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._inference.intervals import critical_value
+from ecborrow._core.arrays import Floats
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import AUGMENTED
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._shared.checks import is_number
+from ecborrow.errors import EcborrowError
 
 
 @dataclass(frozen=True)
@@ -26,14 +31,14 @@ class Blend:
     best: float = 0.0
 
     @classmethod
-    def of(cls, analysis: Analysis, label: str) -> "Blend":
+    def of(cls, analysis: Analysis, estimand: Estimand) -> "Blend":
         # Each end keeps its own leverage, so w = 0 is exactly the baseline's interval.
         base, augmented = (
-            analysis.estimates[name].select([label])
-            for name in (analysis.baseline, "augmented")
+            analysis.estimates[name].select([estimand])
+            for name in (analysis.baseline, AUGMENTED)
         )
         f = base.inflated(analysis.options.cov_type)[0]
-        if not (step := analysis.borrowing[label]).possible:
+        if not (step := analysis.borrowing[estimand]).possible:
             return cls(base.values[0], 0.0, f @ f)
         f_d = augmented.inflated(analysis.options.cov_type)[0] - f
         best = -(f_d @ f) / (f_d @ f_d)
@@ -52,7 +57,7 @@ def bias_aware(
     With s the standard error, the half-length is s c(|w| B / s), c(t) being the
     1 − α quantile of |N(t, 1)|; one-sided, it is |w| B + z s. Both are convex in w.
     """
-    z = critical_value(alpha, alternative)
+    z = Hypothesis(alpha, alternative=alternative).critical_value
     # Past this bound the best weight is 0 to rounding.
     if not blend.best or bound > 1e12 * np.sqrt(blend.curvature):
         return blend.baseline, z * blend.std_err(0)
@@ -77,7 +82,7 @@ def bias_aware(
 
 
 def _folded_quantile(t: float, alpha: float) -> float:
-    low, high = critical_value(alpha, "larger") - 1, critical_value(alpha) + 1
+    low, high = -ndtri(alpha) - 1, -ndtri(alpha / 2) + 1
     return t + brentq(
         lambda u: ndtr(-u) + ndtr(-u - 2 * t) - alpha, low, high, xtol=1e-14
     )
@@ -106,3 +111,22 @@ def tipping_point(blend: Blend, null: float, alpha: float) -> float:
         if clearance(end) <= 0:
             return brentq(clearance, start, end, xtol=1e-12 * unit)
     return np.inf
+
+
+def bias_aware_limits(
+    analysis: Analysis, hypothesis: Hypothesis, bound: float
+) -> dict[str, Floats]:
+    if not (is_number(bound) and bound >= 0):
+        raise EcborrowError(
+            "max_bias bounds the size of a bias, so it must be a number from 0 up, "
+            f"not {bound!r}."
+        )
+    alpha, side = hypothesis.alpha, hypothesis.alternative
+    found = [
+        bias_aware(Blend.of(analysis, estimand), bound, alpha, side)
+        if analysis.has_own_weight(estimand)
+        else (np.nan, np.nan)
+        for estimand in analysis.borrowing
+    ]
+    centre, reach = np.transpose(found)
+    return hypothesis.interval(centre - reach, centre + reach)

@@ -1,6 +1,5 @@
 """The bootstrap: a check on the standard errors, with everything refitted."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,9 +8,10 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
-from ecborrow._core.sample import CONTROL, Sample
-from ecborrow._inference.intervals import estimator_index
+from ecborrow._core.sample import Sample
 from ecborrow._inference.randomization import FEWEST_REPS
 from ecborrow._inference.replicates import (
     Failure,
@@ -19,8 +19,10 @@ from ecborrow._inference.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._shared.checks import ALTERNATIVES, check_alpha, check_choice, check_count
-from ecborrow.errors import BorrowingWarning, FitError
+from ecborrow._inference.tables import estimator_index
+from ecborrow._shared.calls import warn
+from ecborrow._shared.checks import check_count
+from ecborrow.errors import FitError
 
 _FEWEST_ROWS_PER_CELL = 5
 
@@ -46,7 +48,7 @@ class Bootstrap:
     @property
     def draws(self) -> pd.DataFrame:
         """The shrinkage estimates, with a column for each estimand."""
-        return self.all_draws["shrinkage"]
+        return self.all_draws[SHRINKAGE]
 
     @property
     def bse(self) -> pd.Series:
@@ -75,9 +77,8 @@ class Bootstrap:
         pandas.DataFrame
             Columns ``lower`` and ``upper``, and a row for each estimand.
         """
-        check_alpha(alpha)
-        check_choice("alternative", alternative, ALTERNATIVES)
-        tail = alpha / 2 if alternative == "two-sided" else alpha
+        hypothesis = Hypothesis(alpha, alternative=alternative)
+        tail = hypothesis.tail
         if (fitted := len(self.draws) - self.failures) + 1 < 1 / tail:
             note = (
                 f"{fitted:,} replicates are too few for alpha={alpha:g}, so the "
@@ -85,10 +86,9 @@ class Bootstrap:
             )
             if note not in self.notes:
                 self.notes.append(note)
-            warnings.warn(note, BorrowingWarning, stacklevel=2)
-        lower = -np.inf if alternative == "smaller" else self.draws.quantile(tail)
-        upper = np.inf if alternative == "larger" else self.draws.quantile(1 - tail)
-        return pd.DataFrame({"lower": lower, "upper": upper})
+            warn([note])
+        ends = map(self.draws.quantile, (tail, 1 - tail))
+        return pd.DataFrame(hypothesis.interval(*ends))
 
     conf_int = confint
 
@@ -117,15 +117,13 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
             f"small. The first: {reasons[0]}"
         )
     if sample.strata is not None:
-        cells = len(set(sample.strata[sample.trial])) * len(sample.arm_codes)
+        cells = len(set(sample.strata[sample.places.trial])) * len(sample.arm_codes)
         if sample.n_trial < _FEWEST_ROWS_PER_CELL * cells:
             notes.append(
                 "The strata average under five rows an arm, too few to resample: "
                 "the bootstrap may understate the standard errors."
             )
-    columns = estimator_index(
-        [*analysis.estimates], analysis.estimates["shrinkage"].labels
-    )
+    columns = estimator_index([*analysis.estimates], analysis.shrunk.estimands)
     blank = np.full(len(columns), np.nan)
     draws = [blank if isinstance(result, Failure) else result for result in results]
     table = pd.DataFrame(np.array(draws), columns=columns).rename_axis("replicate")
@@ -139,15 +137,15 @@ def _resampled(sample: Sample, options: FitOptions, rng: np.random.Generator) ->
 
 def resample_rows(sample: Sample, rng: np.random.Generator) -> Ints:
     """Replace each row by one of the same frame, source and arm."""
-    rows = np.arange(len(sample.all_arms))
-    in_validation = rows >= len(sample.y)
-    for frame in (~in_validation, in_validation):
-        for code in np.unique(sample.all_arms[frame]):
-            group = np.flatnonzero(frame & (sample.all_arms == code))
-            rows[group] = rng.choice(group, len(group))
+    rows, places = np.arange(len(sample.all_places)), sample.places
+    groups = [np.flatnonzero(group) for group in places.groups()]
+    if later := sample.validation:
+        groups += [len(places) + np.flatnonzero(g) for g in later.places.groups()]
+    for group in groups:
+        rows[group] = rng.choice(group, len(group))
     if sample.strata is not None:
-        trial = np.flatnonzero(sample.arm >= CONTROL)
-        rows[trial] = _resample_blocked(trial, sample.strata, sample.arm, rng)
+        trial = np.flatnonzero(places.trial)
+        rows[trial] = _resample_blocked(trial, sample.strata, places.arm, rng)
     return rows
 
 

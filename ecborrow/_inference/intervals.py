@@ -1,64 +1,67 @@
-"""Intervals and tests against the normal distribution."""
+"""The one rule that turns an estimate into an interval and a p-value."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimate import Estimate
+from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.hypothesis import Hypothesis
 
 
-def critical_value(alpha: float, alternative: str = "two-sided") -> float:
-    return float(-ndtri(alpha / 2 if alternative == "two-sided" else alpha))
+@dataclass(frozen=True)
+class Wald:
+    """Against the normal: an effect is tested against the null, a mean against 0."""
+
+    estimands: tuple[Estimand, ...]
+    estimate: Floats
+    std_err: Floats
+    hypothesis: Hypothesis
+
+    @classmethod
+    def of(cls, found: Estimate, cov_type: str, hypothesis: Hypothesis) -> Self:
+        return cls(found.estimands, found.values, found.std_err(cov_type), hypothesis)
+
+    @property
+    def z(self) -> Floats:
+        """NaN where the standard error is 0, as there is then no test."""
+        null = [self.hypothesis.null * one.is_effect for one in self.estimands]
+        return (self.estimate.T - null).T / np.where(self.std_err, self.std_err, np.nan)
+
+    def limits(self) -> dict[str, Floats]:
+        reach = self.hypothesis.critical_value * self.std_err
+        return self.hypothesis.interval(self.estimate - reach, self.estimate + reach)
+
+    def pvalue(self) -> Floats:
+        return normal_pvalue(self.z, self.hypothesis.alternative)
+
+    def rejects(self) -> Mask:
+        return self.pvalue() < self.hypothesis.alpha
+
+    def columns(self) -> dict[str, Floats]:
+        numbers = {"estimate": self.estimate, "std_err": self.std_err}
+        return numbers | self.limits() | {"z": self.z, "pvalue": self.pvalue()}
 
 
-def limits(centre: Floats, reach: Floats, alternative: str) -> dict[str, Floats]:
-    """An interval that is open on the side of a one-sided alternative."""
-    lower = centre - (np.inf if alternative == "smaller" else reach)
-    upper = centre + (np.inf if alternative == "larger" else reach)
-    return {"lower": lower, "upper": upper}
+def infer(
+    analysis: Analysis,
+    hypothesis: Hypothesis,
+    estimator: str = SHRINKAGE,
+    only: Estimand | None = None,
+) -> Wald:
+    """Results, tables, sensitivity analyses and simulations all ask here."""
+    found = analysis.estimates[estimator]
+    found = found if only is None else found.select([only])
+    return Wald.of(found, analysis.options.cov_type, hypothesis)
 
 
-def z_statistic(difference: ArrayLike, std_err: ArrayLike) -> Floats:
-    """NaN where the standard error is 0, as there is then no test."""
-    return np.asarray(difference) / np.where(np.equal(std_err, 0), np.nan, std_err)
-
-
-def pvalue(z: ArrayLike, alternative: str = "two-sided") -> Floats:
+def normal_pvalue(z: ArrayLike, alternative: str = "two-sided") -> Floats:
     if alternative == "two-sided":
         return 2 * ndtr(-np.abs(z))
     return ndtr(np.negative(z) if alternative == "larger" else z)
-
-
-def estimate_table(
-    estimates: Mapping[str, Estimate], cov_type: str, alpha: float = 0.05
-) -> pd.DataFrame:
-    """One row for each estimator and estimand."""
-    estimands = next(iter(estimates.values())).labels
-    values = np.concatenate([found.values for found in estimates.values()])
-    std_err = np.concatenate([found.std_err(cov_type) for found in estimates.values()])
-    z = z_statistic(values, std_err)
-    return pd.DataFrame(
-        {
-            "estimate": values,
-            "std_err": std_err,
-            **limits(values, critical_value(alpha) * std_err, "two-sided"),
-            "z": z,
-            "pvalue": pvalue(z),
-        },
-        index=estimator_index([*estimates], estimands),
-    )
-
-
-def estimator_index(
-    estimators: Sequence[str], estimands: Sequence[str]
-) -> pd.MultiIndex:
-    """Every pair, with levels in order of appearance so that pandas finds it sorted."""
-    return pd.MultiIndex(
-        levels=[estimators, estimands],
-        codes=np.divmod(np.arange(len(estimators) * len(estimands)), len(estimands)),
-        names=["estimator", "estimand"],
-    )

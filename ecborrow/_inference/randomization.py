@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import neg
+from typing import Any
 
 import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Ints
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
-from ecborrow._core.sample import CONTROL, KnownShift, Sample
+from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow._inference.replicates import (
     Failure,
@@ -16,7 +20,7 @@ from ecborrow._inference.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._shared.checks import ALTERNATIVES, check_choice, check_count
+from ecborrow._shared.checks import check_count
 from ecborrow.errors import DataError
 
 FEWEST_REPS = 19  # with fewer, no p-value can reach 0.05
@@ -60,17 +64,17 @@ class RandomizationTest:
 
 def randomization_test(
     analysis: Analysis,
-    effect: str,
+    effect: Estimand,
     reps: int,
     alternative: str,
     seed: Seed,
     n_jobs: int,
 ) -> RandomizationTest:
     check_count("reps", reps, FEWEST_REPS)
-    check_choice("alternative", alternative, ALTERNATIVES)
+    Hypothesis(alternative=alternative)
     sample = analysis.sample
-    treated = sample.arm_codes[sample.effects[effect]]
-    rows = np.flatnonzero((sample.arm == CONTROL) | (sample.arm == treated))
+    arms = sample.arm_rows
+    rows = np.flatnonzero(arms[CONTROL_MEAN] | arms[effect.treated])
     known = sample.concept_shift
     if isinstance(known, KnownShift) and np.isnan(known.values[rows]).any():
         raise DataError(
@@ -81,12 +85,7 @@ def randomization_test(
     task = partial(_shuffled, sample, analysis.options, analysis.models, rows, effect)
     results = run_replicates(task, reps, seed, n_jobs, "Shuffling")
     observed = statistic(analysis, effect)
-
-    def extremity(value: float) -> float:
-        return {"two-sided": abs(value), "larger": value, "smaller": -value}[
-            alternative
-        ]
-
+    extremity: Any = {"two-sided": abs, "larger": float, "smaller": neg}[alternative]
     hits = sum(
         isinstance(result, Failure) or extremity(result) >= extremity(observed) - _TIE
         for result in results
@@ -102,8 +101,8 @@ def randomization_test(
     return RandomizationTest(observed, p, mcse, alternative, reps, len(reasons), notes)
 
 
-def statistic(analysis: Analysis, effect: str) -> float:
-    shrunk = analysis.estimates["shrinkage"].select([effect])
+def statistic(analysis: Analysis, effect: Estimand) -> float:
+    shrunk = analysis.shrunk.select([effect])
     value, std_err = shrunk.values[0], shrunk.std_err(analysis.options.cov_type)[0]
     if std_err == 0:
         return float(np.copysign(np.inf, value)) if value else 0.0
@@ -118,9 +117,9 @@ def shuffle_arms(sample: Sample, rows: Ints, rng: np.random.Generator) -> Sample
             order[np.argsort(sample.strata[order], kind="stable")]
             for order in (rows, shuffled)
         )
-    arms = sample.all_arms.copy()
-    arms[rows] = sample.all_arms[shuffled]
-    return replace(sample, all_arms=arms)
+    arm = sample.places.arm.copy()
+    arm[rows] = arm[shuffled]
+    return replace(sample, places=replace(sample.places, arm=arm))
 
 
 def _shuffled(
@@ -128,9 +127,9 @@ def _shuffled(
     options: FitOptions,
     before: WorkingModels,
     rows: Ints,
-    effect: str,
+    effect: Estimand,
     rng: np.random.Generator,
 ) -> float:
     sample = shuffle_arms(sample, rows, rng)
     models = fit_working_models(sample, reuse=before)
-    return statistic(analyse(sample, options, models, with_unadjusted=False), effect)
+    return statistic(analyse(sample, options, models, shrinkage_only=True), effect)

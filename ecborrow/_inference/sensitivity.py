@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats
-from ecborrow._core.glm.families import GAUSSIAN
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import AUGMENTED
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.working_models import fit_working_models
 from ecborrow._data.drift_correction import without_drift
 from ecborrow._data.study import Study
-from ecborrow._inference.intervals import critical_value
+from ecborrow._inference.intervals import infer
 from ecborrow.errors import EcborrowError
 
 # exp(30) already exceeds any odds or rate ratio that data could show.
@@ -20,29 +22,29 @@ _LARGEST_LOG_DRIFT = 30
 
 
 def sensitivity_table(
-    study: Study, analysis: Analysis, drift: ArrayLike, effect: str, alpha: float
+    study: Study,
+    analysis: Analysis,
+    drift: ArrayLike,
+    effect: Estimand,
+    hypothesis: Hypothesis,
 ) -> pd.DataFrame:
-    amounts = _amounts(drift, on_link_scale=study.sample.family is not GAUSSIAN)
+    amounts = _amounts(drift, on_link_scale=study.sample.endpoint.drifts_on_link_scale)
     rows = []
     for amount in amounts:
-        refit = _refit(study, analysis, amount)
-        shrunk = refit.estimates["shrinkage"].select([effect])
-        value = shrunk.values[0]
-        reach = critical_value(alpha) * shrunk.std_err(refit.options.cov_type)[0]
+        refit = refit_without_drift(study, analysis, amount)
+        found = infer(refit, hypothesis, only=effect)
+        numbers = np.ravel([found.estimate, *found.limits().values()])
         own = refit.has_own_weight(effect)
         weight = refit.borrowing[effect].weight if own else np.nan
-        augmented = refit.estimates["augmented"][effect][0]
-        rows.append((value, value - reach, value + reach, weight, augmented))
-    columns = ["estimate", "lower", "upper", "weight", "augmented"]
+        rows.append((*numbers, weight, refit.estimates[AUGMENTED][effect][0]))
+    columns = ["estimate", "lower", "upper", "weight", AUGMENTED]
     return pd.DataFrame(rows, index=pd.Index(amounts, name="drift"), columns=columns)
 
 
-def _refit(study: Study, analysis: Analysis, amount: float) -> Analysis:
-    sample, reuse = study.sample, replace(analysis.models, rho=None)  # only ρ changes
-    if sample.family is GAUSSIAN:
-        sample, amount = without_drift(study, amount), 0.0
-    models = fit_working_models(sample, reuse=reuse, drift=amount)
-    return analyse(sample, analysis.options, models, with_unadjusted=False)
+def refit_without_drift(study: Study, analysis: Analysis, amount: float) -> Analysis:
+    sample = without_drift(study, amount)
+    models = fit_working_models(sample, reuse=replace(analysis.models, rho=None))
+    return analyse(sample, analysis.options, models, shrinkage_only=True)
 
 
 def _amounts(drift: ArrayLike, *, on_link_scale: bool) -> Floats:

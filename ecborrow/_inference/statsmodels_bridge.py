@@ -12,7 +12,6 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.fit import GLMFit
-from ecborrow._core.sample import EXTERNAL
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
@@ -21,28 +20,26 @@ from ecborrow.errors import EcborrowError
 def working_models(study: Study, analysis: Analysis) -> dict[str, Any]:
     sample, models = analysis.sample, analysis.models
     found = {}
-    for label, model in models.outcomes.items():
-        y = pd.Series(sample.y[model.rows], study.index[model.rows])
-        y.name = study.formulas.response.text
-        found[label] = _glm(y, model.rows, model.fit, sample.family.name, len(sample.y))
+    for mean, model in models.outcomes.items():
+        y = pd.Series(sample.value.values[model.rows], study.index[model.rows])
+        y.name = sample.endpoint.name
+        found[mean.label] = _glm(y, model.rows, model.fit, sample.endpoint.family.name)
     for name, shift in (("covariate_shift", models.k), ("concept_shift", models.rho)):
         if shift is not None and shift.fit is not None:
             rows = shift.fit.rows
-            index = None if sample.has_validation else study.index[rows]
-            source = pd.Series(1.0 * (sample.all_arms[rows] != EXTERNAL), index)
+            index = None if sample.validation else study.index[rows]
+            source = pd.Series(1.0 * sample.all_places.trial[rows], index)
             source.name = study.formulas.source
-            found[name] = _glm(
-                source, rows, shift.fit, "binomial", len(sample.all_arms)
-            )
+            found[name] = _glm(source, rows, shift.fit, "binomial")
     return found
 
 
-def _glm(y: pd.Series, rows: Ints, fit: GLMFit | None, family: str, n_rows: int) -> Any:
+def _glm(y: pd.Series, rows: Ints, fit: GLMFit | None, family: str) -> Any:
     """The columns that `rows` cannot estimate are left out."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    design = Design.intercept_only(n_rows) if fit is None else fit.design
+    design = Design.intercept_only(rows.max() + 1) if fit is None else fit.design
     names = list(design.names)
     if "Intercept" in names[1:]:
         names[0] = "(Intercept)"

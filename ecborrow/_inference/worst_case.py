@@ -1,14 +1,18 @@
 """The most that a drift can cost the shrinkage interval, in large samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import pandas as pd
+from scipy.special import ndtr, ndtri
 
+from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.shrinkage import Borrowing, guard
-from ecborrow._inference.intervals import critical_value
+from ecborrow._inference.tables import estimand_index
 
 # The trapezoid rule for z − θ, a standard normal.
 _NOISE = np.linspace(-7, 7, 701)
@@ -37,7 +41,7 @@ def worst_case(step: Borrowing, rule: str, n_trial: int, alpha: float) -> WorstC
         z = theta[:, None] + _NOISE
         delta, g = guard(rule, z, step.drift_se, n_trial)
         error = r * (delta * z - _NOISE)
-        reach = critical_value(alpha) * np.hypot(spread, r * (1 - g))
+        reach = -ndtri(alpha / 2) * np.hypot(spread, r * (1 - g))
         return ndtr((np.array([error, -error]) - reach) / spread) @ _MASS
 
     # Each rule's guard is 1/2 at this z, and the harm has faded well before 8 times it.
@@ -46,6 +50,19 @@ def worst_case(step: Borrowing, rule: str, n_trial: int, alpha: float) -> WorstC
     theta, total = _highest(lambda theta: misses(theta).sum(axis=0), grid)
     one_sided = _highest(lambda theta: misses(theta).max(axis=0), grid)[1]
     return WorstCase(1 - total, one_sided, theta * step.drift_se)
+
+
+def worst_case_table(
+    analysis: Analysis, hypothesis: Hypothesis, only: Sequence[Estimand] = ()
+) -> pd.DataFrame:
+    rule, n_trial = analysis.options.rule, analysis.sample.n_trial
+    rows = [
+        worst_case(analysis.borrowing[estimand], rule, n_trial, hypothesis.alpha)
+        if analysis.has_own_weight(estimand)
+        else WorstCase(np.nan, np.nan, np.nan)
+        for estimand in only or analysis.borrowing
+    ]
+    return pd.DataFrame(rows, estimand_index(only or analysis.borrowing))
 
 
 def _highest(curve: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:

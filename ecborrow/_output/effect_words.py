@@ -1,105 +1,40 @@
-"""The tables and words that the plots of an effect are drawn from."""
+"""How an effect is worded, alike in the summary, the plots and the report."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
-
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.contrasts import LOG_RATIO
+from ecborrow._core.estimands import Estimand
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.covariates import require_external_rows
-from ecborrow._inference import intervals as wald
-from ecborrow._inference import tables
-from ecborrow._inference.drift_range import default_drifts
-from ecborrow._inference.sensitivity import sensitivity_table
-from ecborrow._output.formats import level_text
-from ecborrow._output.summary.sections import estimate_text, ratio_name
-from ecborrow._shared.checks import check_flag
-from ecborrow.errors import EcborrowError
+from ecborrow._output.formats import formatter
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+
+def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
+    """The estimates, limits and errors of one estimand, in one format."""
+    numbers, std_err = rows[["estimate", "std_err", "lower", "upper"]], rows["std_err"]
+    if as_ratio:
+        with np.errstate(over="ignore"):
+            numbers = np.exp(numbers)
+        std_err = std_err * numbers["estimate"]
+        # A ratio's error is not shown, so past three decimals two of its digits do.
+        std_err = std_err.where(std_err >= 0.1, 10 * std_err)
+    return numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
 
 
 def effect_text(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
-    """Estimates of one effect as the summary words them: a ratio is not a log."""
-    return estimate_text(rows, as_ratio=analysis.options.contrast != "difference")
+    return estimate_text(rows, as_ratio=analysis.contrast.is_ratio)
 
 
-def arm_of(study: Study, effect: str) -> str:
+def arm_of(study: Study, effect: Estimand) -> str:
     """Such as "treat = 1"."""
-    arm = study.labels.treated[list(study.sample.effects).index(effect)]
-    return f"{study.spec.treatment} = {arm}"
+    return f"{study.spec.treatment} = {study.sample.effects[effect]}"
 
 
-def scale_name(
-    study: Study, analysis: Analysis, treated: str = "treated", gap: str = "\n"
-) -> str:
+def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") -> str:
     """What the effect measures and then, after `gap`, which way round."""
-    contrast, outcome = analysis.options.contrast, study.formulas.response.text
-    if contrast == "difference":
-        return f"Difference in mean {outcome}{gap}({treated} minus control)"
-    of = "of mean" if contrast == "log_ratio" else "of"
-    measure = ratio_name(contrast).capitalize()
-    return f"{measure} {of} {outcome}{gap}({treated} over control)"
-
-
-def forest_rows(
-    analysis: Analysis, effects: Iterable[str], comparators: bool, alpha: float
-) -> dict[str, pd.DataFrame]:
-    check_flag("comparators", comparators)
-    if comparators:
-        return {e: tables.comparison_table(analysis, e, None, alpha) for e in effects}
-    table = wald.estimate_table(analysis.estimates, analysis.options.cov_type, alpha)
-    return {effect: table.xs(effect, level="estimand") for effect in effects}
-
-
-def forest(
-    study: Study, analysis: Analysis, effects: Mapping[str, pd.DataFrame], alpha: float
-) -> "Figure":
-    """`effects` has, for each effect, a row for each estimator."""
-    from ecborrow._output.plots.forest import forest_plot
-
-    groups = {}
-    for effect, rows in effects.items():
-        text = [
-            f"{row.estimate} ({row.lower} to {row.upper})" if row.estimate else "none"
-            for row in effect_text(analysis, rows).itertuples()
-        ]
-        heading = arm_of(study, effect) if len(study.labels.treated) > 1 else ""
-        groups[heading] = rows.assign(text=text)
-    as_ratio = analysis.options.contrast != "difference"
-    scale = scale_name(study, analysis)
-    return forest_plot(groups, scale, level_text(alpha), as_ratio=as_ratio)
-
-
-def sensitivity_curve(
-    study: Study, analysis: Analysis, drift: ArrayLike | None, effect: str, alpha: float
-) -> pd.DataFrame:
-    require_external_rows(study, "sensitivity to their drift")
-
-    def refit(amounts: ArrayLike) -> pd.DataFrame:
-        return sensitivity_table(study, analysis, amounts, effect, alpha)
-
-    if drift is not None:
-        return refit(drift)
-    try:
-        return refit(
-            default_drifts(analysis, effect, lambda x: refit(x)["augmented"].item())
-        )
-    except EcborrowError as error:  # such as log(y), once y is moved below 0
-        raise type(error)(
-            f"The default drifts go further than this model allows. {error} Or give "
-            "plot_sensitivity smaller drifts, with drift=."
-        ) from None
-
-
-def sensitivity(
-    study: Study, analysis: Analysis, curve: pd.DataFrame, effect: str, alpha: float
-) -> "Figure":
-    from ecborrow._output.plots.sensitivity import sensitivity_plot
-
-    treated = arm_of(study, effect) if len(study.labels.treated) > 1 else "treated"
-    scale = scale_name(study, analysis, treated)
-    return sensitivity_plot(study, analysis, curve, effect, scale, level_text(alpha))
+    contrast, endpoint = analysis.contrast, analysis.sample.endpoint
+    if not contrast.is_ratio:
+        return f"Difference in {endpoint.mean_name}{gap}({treated} minus control)"
+    of = endpoint.mean_name if contrast == LOG_RATIO else endpoint.name
+    return f"{contrast.measure.capitalize()} of {of}{gap}({treated} over control)"

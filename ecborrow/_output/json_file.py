@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Ints
-from ecborrow._core.sample import EXTERNAL
+from ecborrow._core.places import Places
 from ecborrow._data import plan_file
-from ecborrow._data.arms import NO_ARM, NO_SOURCE
+from ecborrow._data.arms import head_counts
 from ecborrow._data.rows import Rows
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings, versions
-from ecborrow._inference import tables
-from ecborrow._inference.borrowed import amount_borrowed
+from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
+from ecborrow._inference.worst_case import worst_case_table
 
 FORMAT = 1
 
@@ -31,22 +30,22 @@ def to_json(findings: Findings) -> str:
 
 def _document(findings: Findings) -> dict[str, Any]:
     study, analysis, balance = findings.study, findings.analysis, findings.balance
-    effects = dict(sorted(findings.effects.items()))
+    effects = dict(sorted((e.label, found) for e, found in findings.effects.items()))
     arms = (*study.labels.treated, study.labels.control)
     return {
         "format": FORMAT,
-        "alpha": float(findings.alpha),
+        "alpha": float(findings.hypothesis.alpha),
         "contrast": analysis.options.contrast,
         "baseline": analysis.baseline,
-        "arms": dict(sorted(zip(study.sample.arm_codes, arms, strict=True))),
+        "arms": dict(sorted(zip(map(str, study.sample.arm_codes), arms, strict=True))),
         "rows": _rows(study, study.rows),
         "validation_rows": study.validation and _rows(study, study.validation),
         "estimates": {
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
         },
-        "shrinkage": _by_label(tables.shrinkage_table(analysis)),
+        "shrinkage": _by_label(shrinkage_table(analysis)),
         "borrowed": amount_borrowed(analysis)._asdict(),
-        "worst_case": _by_label(tables.worst_case_table(analysis, findings.alpha)),
+        "worst_case": _by_label(worst_case_table(analysis, findings.hypothesis)),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),
@@ -60,19 +59,16 @@ def _document(findings: Findings) -> dict[str, Any]:
 
 
 def _rows(study: Study, rows: Rows) -> dict[str, dict[str, int]]:
-    codes = dict(sorted(study.sample.arm_codes.items())) | {"external": EXTERNAL}
+    names = [*map(str, study.sample.arm_codes), "external", "no_arm", "no_source"]
+    order = [*sorted(names[:-3]), "external"]
 
-    def counts(arm: Ints | None, **others: int) -> dict[str, int]:
-        return {
-            name: 0 if arm is None else int(np.count_nonzero(arm == code))
-            for name, code in (codes | others).items()
-        }
+    def counts(places: Places | None, *others: str) -> dict[str, int]:
+        found = head_counts(places or rows.places[np.arange(0)], study.labels)
+        return {name: found[names.index(name)] for name in (*order, *others)}
 
     return {
-        "analysed": counts(rows.arm),
-        "dropped_missing": counts(
-            rows.excluded.get("missing"), no_arm=NO_ARM, no_source=NO_SOURCE
-        ),
+        "analysed": counts(rows.places),
+        "dropped_missing": counts(rows.excluded.get("missing"), *names[-2:]),
         "removed_level": counts(rows.excluded.get("level")),
     }
 

@@ -8,6 +8,7 @@ from inspect import signature
 from types import FrameType
 from typing import ParamSpec, TypeVar
 
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import refuse_unknown
 from ecborrow.errors import BorrowingWarning
 
@@ -29,8 +30,8 @@ def strict_options(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def warn(cautions: Iterable[str]) -> None:
-    for text in cautions:
+def warn(cautions: Iterable[Caution | str]) -> None:
+    for text in map(str, cautions):
         warnings.warn(text, BorrowingWarning, stacklevel=outside_caller()[1])
 
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from ecborrow.errors import EcborrowError
 
-ALTERNATIVES = ("two-sided", "larger", "smaller")
-
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from ecborrow._api.plan import Plan
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
 from ecborrow._simulation.noted_frame import NotedFrame
-from ecborrow._simulation.performance import Hypothesis, performance_table
+from ecborrow._simulation.performance import performance_table
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
@@ -127,10 +128,11 @@ def operating_characteristics(
     root = seed_sequence(seed)
     tables, reasons, cautions = {}, [], []
     for at, ((effect, drift), cell) in enumerate(cells.items(), 1):
-        run = runner.run(cell, plan, reps, root, n_jobs, f"Cell {at} of {len(cells)}")
+        title = f"Cell {at} of {len(cells)}"
+        run = runner.run(cell, plan, hypothesis, reps, root, n_jobs, title)
         if isinstance(run, runner.Unfitted):
             raise runner.hopeless(run, reps, f" at effect {effect:g}, drift {drift:g}")
-        table = performance_table(run, hypothesis).drop(columns="truth")
+        table = performance_table(run).drop(columns="truth")
         tables[effect, drift] = table.xs(variation.estimand, level="estimand")
         reasons += run.reasons
         cautions += run.cautions

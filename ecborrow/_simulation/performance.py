@@ -1,69 +1,29 @@
 """How estimators performed over the replicates, with Monte Carlo errors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.analysis import ESTIMATORS
-from ecborrow._core.arrays import Floats
-from ecborrow._inference import intervals as wald
-from ecborrow._shared.checks import (
-    ALTERNATIVES,
-    check_alpha,
-    check_choice,
-    check_finite,
-)
-from ecborrow._simulation.runner import Run
+from ecborrow._core.estimators import MAIN_ESTIMATORS
+from ecborrow._inference.tables import estimator_index
+from ecborrow._simulation.runner import READINGS, Run
 
 
-@dataclass(frozen=True)
-class Hypothesis:
-    """The test of an effect, and with it the interval."""
-
-    alpha: float
-    null: float
-    alternative: str
-
-    def __post_init__(self) -> None:
-        check_alpha(self.alpha)
-        check_finite("null", self.null)
-        check_choice("alternative", self.alternative, ALTERNATIVES)
-
-    def holds_at(self, effect: float) -> bool:
-        """Whether rejecting at this true effect is a type I error."""
-        gap = effect - self.null
-        return {"two-sided": gap == 0, "larger": gap <= 0, "smaller": gap >= 0}[
-            self.alternative
-        ]
-
-    def __str__(self) -> str:
-        side = "two-sided" if self.alternative == "two-sided" else "one-sided"
-        sign = {"two-sided": "=", "larger": "<=", "smaller": ">="}[self.alternative]
-        return f"{side} test of effect {sign} {self.null:g} at alpha = {self.alpha:g}"
-
-
-def by_replicate(run: Run, numbers: Floats) -> pd.DataFrame:
+def by_replicate(run: Run, reading: str) -> pd.DataFrame:
     """A row for each replicate, and a column for each (estimator, estimand)."""
-    columns = wald.estimator_index(ESTIMATORS, run.estimands)
+    numbers = run.numbers[READINGS.index(reading)]
+    columns = estimator_index(MAIN_ESTIMATORS, run.estimands)
     index = pd.RangeIndex(len(numbers), name="replicate")
     return pd.DataFrame(numbers.reshape(len(numbers), -1), index, columns, copy=True)
 
 
-def performance_table(run: Run, hypothesis: Hypothesis) -> pd.DataFrame:
+def performance_table(run: Run) -> pd.DataFrame:
     """Rates are over all replicates, and moments over those with an estimate."""
-    estimates = by_replicate(run, run.estimates)
-    std_errs = by_replicate(run, run.std_errs)
+    estimates, std_errs, lower, upper, rejects = (
+        by_replicate(run, r) for r in READINGS
+    )
     estimands = estimates.columns.get_level_values("estimand")
     truth = np.array([run.truth.get(name, np.nan) for name in estimands])
-    null = np.where(estimands.str.startswith("effect"), hypothesis.null, 0)
-
-    side = hypothesis.alternative
-    reach = wald.critical_value(hypothesis.alpha, side) * std_errs
-    ends = wald.limits(estimates, reach, side)
-    covers = (ends["lower"] <= truth) & (truth <= ends["upper"]) & std_errs.notna()
-    pvalues = wald.pvalue(wald.z_statistic(estimates - null, std_errs), side)
-    rejects = pd.DataFrame(pvalues < hypothesis.alpha, columns=estimates.columns)
+    covers, rejects = (lower <= truth) & (truth <= upper), rejects == 1
 
     errors = estimates - truth
     fitted = estimates.count()

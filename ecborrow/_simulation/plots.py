@@ -7,17 +7,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecborrow._core.analysis import ESTIMATORS
+from ecborrow._core.estimators import (
+    AUGMENTED,
+    MAIN_ESTIMATORS,
+    SHRINKAGE,
+    TRIAL_ONLY,
+    UNADJUSTED,
+)
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._shared.checks import check_choice
-from ecborrow._simulation.performance import Hypothesis
 from ecborrow.errors import EcborrowError
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "unadjusted": {"color": GREY, "marker": "v", "linestyle": ":"},
-    "trial_only": {"color": INK, "marker": "s", "linestyle": "--"},
-    "augmented": {"color": ORANGE, "marker": "^", "linestyle": "-."},
-    "shrinkage": {"color": BLUE, "marker": "o", "linestyle": "-"},
+    UNADJUSTED: {"color": GREY, "marker": "v", "linestyle": ":"},
+    TRIAL_ONLY: {"color": INK, "marker": "s", "linestyle": "--"},
+    AUGMENTED: {"color": ORANGE, "marker": "^", "linestyle": "-."},
+    SHRINKAGE: {"color": BLUE, "marker": "o", "linestyle": "-"},
 }
 _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
@@ -32,7 +38,7 @@ def characteristics(
     if not names:
         raise EcborrowError("estimators is empty. List one, such as 'shrinkage'.")
     for name in names:
-        check_choice("estimators", name, ESTIMATORS)
+        check_choice("estimators", name, MAIN_ESTIMATORS)
     cells = table.groupby("effect")
     figure = new_figure(5.4, max(5, 3.5 * len(cells)))
     grid = figure.subplots(2, len(cells), sharex=True, squeeze=False)
@@ -84,7 +90,7 @@ def _curve(
         label=label or estimator,
         markersize=4,
         elinewidth=0.8,
-        **_STYLES[estimator],
+        **_STYLES.get(estimator, {}),
     )
 
 

@@ -12,49 +12,55 @@ from typing import Any
 import numpy as np
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.analysis import ESTIMATORS, analyse
+from ecborrow._core.analysis import analyse
 from ecborrow._core.arrays import Floats
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import MAIN_ESTIMATORS
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
+from ecborrow._inference.intervals import infer
 from ecborrow._inference.replicates import Failure, child, run_replicates
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_count
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow._simulation.scenario import Draw, Scenario
+from ecborrow._simulation.tally import uncoded
 from ecborrow.errors import DataError, EcborrowError, FitError
 
 # If this many replicates fail before any is fitted, the cause is not chance.
 _PILOT = 50
+READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
 _WARNINGS_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`numbers` holds the estimates, then their standard errors, by estimator."""
+    """`numbers` holds each of `READINGS`, by estimator and estimand."""
 
-    estimands: tuple[str, ...]
+    estimands: tuple[Estimand, ...]
     numbers: Floats
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 @dataclass(frozen=True)
 class Unfitted(Failure):
     error: type[EcborrowError]
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 @dataclass(frozen=True)
 class Run:
     """Each replicate in order; a failed one has a reason, and NaN for its numbers."""
 
-    estimands: tuple[str, ...]
-    estimates: Floats
-    std_errs: Floats
+    estimands: tuple[Estimand, ...]
+    numbers: Floats
     reasons: list[str | None]
-    cautions: list[list[str]]
+    cautions: list[list[Caution]]
     truth: dict[str, float]
 
 
@@ -69,6 +75,7 @@ def check_plan(plan: Plan) -> None:
 def run(
     scenario: Scenario,
     plan: Plan,
+    hypothesis: Hypothesis,
     reps: int,
     root: np.random.SeedSequence,
     n_jobs: int,
@@ -78,7 +85,7 @@ def run(
     check_count("reps", reps, 2)
     _check_outcome(scenario, plan._spec)
     truth = scenario.truth_on(plan._options.contrast)
-    task = partial(_replicate, scenario.draw, plan._spec, plan._options)
+    task = partial(_replicate, scenario.draw, plan._spec, plan._options, hypothesis)
 
     results: list[Any] = run_replicates(
         task, min(reps, _PILOT), child(root, 0), n_jobs, title
@@ -106,9 +113,13 @@ def generator(root: np.random.SeedSequence, replicate: int) -> np.random.Generat
 
 
 def _replicate(
-    draw: Draw, spec: Specification, options: FitOptions, rng: np.random.Generator
+    draw: Draw,
+    spec: Specification,
+    options: FitOptions,
+    hypothesis: Hypothesis,
+    rng: np.random.Generator,
 ) -> Fitted | Unfitted:
-    cautions: list[str] = []
+    cautions: list[Caution] = []
     with _recorded_warnings(cautions):
         try:
             study = build_study(spec, *_frames(draw(rng)))
@@ -118,23 +129,22 @@ def _replicate(
             kind = type(error) if isinstance(error, EcborrowError) else FitError
             return Unfitted(str(error), kind, cautions)
         cautions += fit_cautions(study, analysis)
-        found = [analysis.estimates[name] for name in ESTIMATORS]
-        numbers = [
-            [estimate.values for estimate in found],
-            [estimate.std_err(options.cov_type) for estimate in found],
+        found = (infer(analysis, hypothesis, name) for name in MAIN_ESTIMATORS)
+        rows = [
+            (f.estimate, f.std_err, *f.limits().values(), f.rejects()) for f in found
         ]
-        return Fitted(found[0].labels, np.array(numbers), cautions)
+        return Fitted(analysis.shrunk.estimands, np.swapaxes(rows, 0, 1), cautions)
 
 
 @contextmanager
-def _recorded_warnings(into: list[str]) -> Iterator[None]:
+def _recorded_warnings(into: list[Caution]) -> Iterator[None]:
     """Python's warning filters are global, so threads must take turns with them."""
     with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         # The garbage collector raises these, about objects from anywhere.
         warnings.simplefilter("ignore", ResourceWarning)
         yield
-    into += [f"{found.category.__name__}: {found.message}" for found in caught]
+    into += [uncoded(f"{found.category.__name__}: {found.message}") for found in caught]
 
 
 def _frames(drawn: Any) -> tuple[Any, Any]:
@@ -148,7 +158,7 @@ def _frames(drawn: Any) -> tuple[Any, Any]:
     return drawn[0], drawn[1]
 
 
-def _estimands(results: list[Fitted | Unfitted]) -> tuple[str, ...]:
+def _estimands(results: list[Fitted | Unfitted]) -> tuple[Estimand, ...]:
     """Those of the replicates with the most arms, as a small arm may not be drawn."""
     counts = Counter(r.estimands for r in results if isinstance(r, Fitted))
     return max(counts, key=lambda labels: (len(labels), counts[labels]), default=())
@@ -156,7 +166,8 @@ def _estimands(results: list[Fitted | Unfitted]) -> tuple[str, ...]:
 
 def _collected(results: list[Fitted | Unfitted], truth: dict[str, float]) -> Run:
     estimands = _estimands(results)
-    numbers = np.full((2, len(results), len(ESTIMATORS), len(estimands)), np.nan)
+    shape = len(READINGS), len(results), len(MAIN_ESTIMATORS), len(estimands)
+    numbers = np.full(shape, np.nan)
     reasons: list[str | None] = []
     for at, result in enumerate(results):
         if isinstance(result, Unfitted):
@@ -168,15 +179,16 @@ def _collected(results: list[Fitted | Unfitted], truth: dict[str, float]) -> Run
             numbers[:, at] = result.numbers
     _check_truth(truth, estimands)
     cautions = [result.cautions for result in results]
-    return Run(estimands, numbers[0], numbers[1], reasons, cautions, truth)
+    return Run(estimands, numbers, reasons, cautions, truth)
 
 
-def _check_truth(truth: dict[str, float], estimands: tuple[str, ...]) -> None:
+def _check_truth(truth: dict[str, float], estimands: tuple[Estimand, ...]) -> None:
+    labels = [estimand.label for estimand in estimands]
     for name in truth:
-        if name not in estimands:
+        if name not in labels:
             raise EcborrowError(
                 f"The scenario's truth has '{name}', but the plan's estimands are "
-                f"{listing(estimands)}. {nearest(name, estimands)}"
+                f"{listing(labels)}. {nearest(name, labels)}"
             )
 
 
@@ -192,8 +204,7 @@ def _check_varies(pilot: list[Fitted | Unfitted]) -> None:
 
 
 def _check_outcome(scenario: Scenario, spec: Specification) -> None:
-    left = split_sides(spec.outcome)[0]
-    if scenario.outcome is None or not left:
+    if scenario.outcome is None or not (left := split_sides(spec.outcome)[0]):
         return
     if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
         raise EcborrowError(

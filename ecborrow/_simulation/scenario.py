@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.options import FIT_CHOICES
+from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._shared.calls import strict_options
 from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.truth import on_scale
@@ -79,7 +79,7 @@ class Scenario:
         -------
         dict
         """
-        check_choice("contrast", contrast, FIT_CHOICES["contrast"])
+        check_choice("contrast", contrast, CONTRASTS)
         return on_scale(self.truth, contrast)
 
     def __repr__(self) -> str:

@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count
 from ecborrow._simulation import runner
-from ecborrow._simulation.performance import (
-    Hypothesis,
-    by_replicate,
-    performance_table,
-)
+from ecborrow._simulation.performance import by_replicate, performance_table
 from ecborrow._simulation.scenario import Draw, Scenario
-from ecborrow._simulation.tally import tally, trouble_notes
+from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError
 
 _SHOWN = ["truth", "bias", "sd", "mean_se", "coverage", "rejection"]
@@ -49,9 +46,9 @@ class Simulation:
     ) -> None:
         self._run, self._hypothesis = run, hypothesis
         self._draw, self._root = draw, root
-        self.draws = by_replicate(run, run.estimates)
-        self.std_errs = by_replicate(run, run.std_errs)
-        failed = [[reason] for reason in run.reasons if reason is not None]
+        self.draws = by_replicate(run, "estimate")
+        self.std_errs = by_replicate(run, "std_err")
+        failed = [[uncoded(reason)] for reason in run.reasons if reason is not None]
         self.failures = len(failed)
         self.failure_reasons = tally(failed, "reason")
         self.warnings = tally(run.cautions, "warning")
@@ -74,7 +71,7 @@ class Simulation:
             their Monte Carlo standard errors, ``bias_mcse`` and so on; and
             ``failed``, the number of replicates without that estimate.
         """
-        return performance_table(self._run, self._hypothesis)
+        return performance_table(self._run)
 
     @strict_options
     def data(self, replicate: int) -> Any:
@@ -168,7 +165,7 @@ def simulate(
     runner.check_plan(plan)
     hypothesis = Hypothesis(alpha, null, alternative)
     root = seed_sequence(seed)
-    run = runner.run(scenario, plan, reps, root, n_jobs, "Simulating")
+    run = runner.run(scenario, plan, hypothesis, reps, root, n_jobs, "Simulating")
     if isinstance(run, runner.Unfitted):
         raise runner.hopeless(run, reps)
     simulation = Simulation(run, hypothesis, scenario.draw, root)

@@ -1,34 +1,32 @@
 """The trial size that gives a wanted power, and what borrowing risks at that size."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._inference.replicates import Seed, child, seed_sequence
+from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_finite, is_number
 from ecborrow._simulation import runner
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.crossing import crossing, ladder
 from ecborrow._simulation.noted_frame import NotedFrame
-from ecborrow._simulation.performance import Hypothesis, performance_table
-from ecborrow._simulation.tally import trouble_notes
+from ecborrow._simulation.size_search import COMPARED, SizeSearch
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COMPARED = ["trial_only", "shrinkage"]
 _COLUMNS = [
     *("n_trial", "n_trial_mcse", "power", "power_mcse"),
     *("worst_type1", "worst_type1_mcse", "worst_drift"),
 ]
-_SEARCH, _CHECK = 0, 1
 
 
 class SampleSize(NotedFrame):
@@ -67,70 +65,6 @@ class SampleSize(NotedFrame):
         from ecborrow._simulation import plots
 
         return plots.sizes(self["n_trial"], self.curve, self.type1, *self._target)
-
-
-@dataclass
-class _Simulator:
-    """Runs one setting at a time, and keeps the trouble met in checking an answer."""
-
-    variation: Variation
-    plan: Plan
-    hypothesis: Hypothesis
-    reps: int
-    root: np.random.SeedSequence
-    n_jobs: int
-    checks: list[runner.Run] = field(default_factory=list)
-
-    def run(
-        self, stage: int, n_trial: int, effect: float, drift: float
-    ) -> runner.Run | runner.Unfitted:
-        """Each stage and size has its own stream; its drifts and effects share it."""
-        scenario = self.variation.at(n_trial=n_trial, effect=effect, drift=drift)
-        root = child(self.root, stage, n_trial)
-        title = f"{n_trial:,} patients"
-        return runner.run(scenario, self.plan, self.reps, root, self.n_jobs, title)
-
-    def rates(self, run: runner.Run | runner.Unfitted, estimator: str) -> list[Any]:
-        """The rejection rate, its Monte Carlo error, and the failures."""
-        if isinstance(run, runner.Unfitted):
-            return [0.0, np.nan, self.reps]
-        table = performance_table(run, self.hypothesis)
-        key = (estimator, self.variation.estimand)
-        return [table.at[key, c] for c in ("rejection", "rejection_mcse", "failed")]
-
-    def check(
-        self, estimator: str, n_trial: int, effect: float, drift: float
-    ) -> list[Any]:
-        run = self.run(_CHECK, n_trial, effect, drift)
-        if isinstance(run, runner.Unfitted):
-            where = f" at size {n_trial:,}, effect {effect:g}, drift {drift:g}"
-            raise runner.hopeless(run, self.reps, where)
-        self.checks.append(run)
-        return self.rates(run, estimator)
-
-    def curve(
-        self, sizes: list[int], effect: float, drift: float, wanted: float
-    ) -> pd.DataFrame:
-        """Climb until both estimators have the power; a size too small to fit has 0."""
-        rows = []
-        for size in sizes:
-            run = self.run(_SEARCH, size, effect, drift)
-            found = {name: self.rates(run, name) for name in _COMPARED}
-            rows += [(name, size, *rates) for name, rates in found.items()]
-            if all(rates[0] >= wanted for rates in found.values()):
-                break
-        else:
-            if isinstance(run, runner.Unfitted):
-                raise runner.hopeless(run, self.reps, f" at size {sizes[-1]:,}")
-            self.checks.append(run)  # its failures may be why the power fell short
-        names = ["estimator", "n_trial", "power", "power_mcse", "failed"]
-        return pd.DataFrame(rows, columns=names)
-
-    def trouble(self) -> list[str]:
-        return trouble_notes(
-            [reason for run in self.checks for reason in run.reasons],
-            [caution for run in self.checks for caution in run.cautions],
-        )
 
 
 @strict_options
@@ -206,30 +140,28 @@ def sample_size(
     for drift in drifts:  # a bad null or drift should not wait for the search to end
         variation.at(n_trial=sizes[-1], effect=null, drift=drift)
 
-    simulator = _Simulator(
-        variation, plan, hypothesis, reps, seed_sequence(seed), n_jobs
-    )
-    curve = simulator.curve(sizes, effect, expected, power)
+    search = SizeSearch(variation, plan, hypothesis, reps, seed_sequence(seed), n_jobs)
+    curve = search.curve(sizes, effect, expected, power)
     answers, errors, outside = {}, [], []
-    for name in _COMPARED:
+    for name in COMPARED:
         own = curve[curve["estimator"] == name]
         found = crossing(own["n_trial"], own["power"], power, reps)
         if found is None or np.isnan(found.mcse):
             outside.append(_outside_range(name, own, power))
         if found is None:
             continue
-        achieved = simulator.check(name, found.size, effect, expected)[:2]
+        achieved = search.check(name, found.size, effect, expected)[:2]
         by_drift = {
-            drift: simulator.check(name, found.size, null, drift)
-            for drift in (drifts if name == "shrinkage" else [expected])
+            drift: search.check(name, found.size, null, drift)
+            for drift in (drifts if name == SHRINKAGE else [expected])
         }
         errors += [(name, found.size, d, *rates) for d, rates in by_drift.items()]
         worst = max(by_drift, key=lambda drift: by_drift[drift][0])
-        where = worst if name == "shrinkage" else np.nan
+        where = worst if name == SHRINKAGE else np.nan
         answers[name] = [*found, *achieved, *by_drift[worst][:2], where]
 
-    rows = [answers.get(name, [np.nan] * len(_COLUMNS)) for name in _COMPARED]
-    table = pd.DataFrame(rows, pd.Index(_COMPARED, name="estimator"), _COLUMNS)
+    rows = [answers.get(name, [np.nan] * len(_COLUMNS)) for name in COMPARED]
+    table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
     result = SampleSize(table.astype({"n_trial": "Int64"}))
     result.curve = curve
     result.type1 = pd.DataFrame(
@@ -237,8 +169,8 @@ def sample_size(
         columns=["estimator", "n_trial", "drift", "type1", "type1_mcse", "failed"],
     )
     result._target = (power, hypothesis)
-    cautions = [*outside, *simulator.trouble()]
-    result.notes = [*cautions, *_price_notes(table.loc["shrinkage"], drifts, alpha)]
+    cautions = [*outside, *search.trouble()]
+    result.notes = [*cautions, *_price_notes(table.loc[SHRINKAGE], drifts, alpha)]
     warn(cautions)
     return result
 

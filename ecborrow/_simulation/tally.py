@@ -2,43 +2,43 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import pandas as pd
 
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted
 
 # A number, with the noun that it may make plural; the 1 of a name such as x1 stays.
-_NUMBER = re.compile(r"(?<![\w'])-?\d[\d,.]*(?:e[-+]?\d+)?(?: (?:\w+ )?rows?\b)?")
-_NOUNS = re.compile(r"# (coefficient|event)s\b")
+_NUMBER = re.compile(
+    r"(?<![\w'])-?\d[\d,.]*(?:e[-+]?\d+)?(?: (?:\w+ )??(?:row|coefficient)s?\b)?"
+)
 
 
-def tally(by_replicate: Iterable[Iterable[str]], title: str) -> pd.Series:
-    """The replicates with each kind of message, under the first of its kind.
-
-    Messages are of one kind if they differ only in their numbers.
-    """
-    first: dict[str, str] = {}
+def tally(by_replicate: Iterable[Iterable[Caution]], title: str) -> pd.Series:
+    """The replicates with each kind of message, under the first of its kind."""
+    first: dict[Hashable, str] = {}
     counts: Counter[str] = Counter()
     for messages in by_replicate:
-        kinds = (first.setdefault(_kind(text), text) for text in messages)
+        kinds = (first.setdefault((m.code, m.subject), m.text) for m in messages)
         counts.update(list(dict.fromkeys(kinds)))
     found = dict(counts.most_common())
     index = pd.Index(list(found), name=title, dtype=object)
     return pd.Series(list(found.values()), index, dtype=int, name="replicates")
 
 
-def _kind(message: str) -> str:
-    return _NOUNS.sub(r"# \1", _NUMBER.sub("#", message))
+def uncoded(text: str) -> Caution:
+    """Errors and others' warnings are of one kind if only their numbers differ."""
+    return Caution("uncoded", text, _NUMBER.sub("#", text))
 
 
 def trouble_notes(
-    reasons: Sequence[str | None], cautions: Sequence[Sequence[str]]
+    reasons: Sequence[str | None], cautions: Sequence[Sequence[Caution]]
 ) -> list[str]:
     """At most two notes. Each argument has an entry for each replicate."""
     notes = []
     reps = counted(len(reasons), "replicate")
-    if failed := [[reason] for reason in reasons if reason is not None]:
+    if failed := [[uncoded(reason)] for reason in reasons if reason is not None]:
         notes.append(
             f"{len(failed):,} of {reps} could not be fitted. They count as neither "
             "rejecting nor covering, which lowers type I error as well as power; the "

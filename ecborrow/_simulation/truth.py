@@ -3,30 +3,20 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
 from scipy.special import expit, logit
 
-from ecborrow._core.contrasts import in_domain
-from ecborrow._core.options import FIT_CHOICES
+from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow.errors import EcborrowError
 
 # Room for a truth that was rounded, or itself found by simulation.
 _ROUNDING = 0.01
 
 
-def effect_of(treated: float, control: float, contrast: str) -> float:
-    """NaN where the means have no such contrast."""
-    if not (in_domain(treated, contrast) and in_domain(control, contrast)):
-        return math.nan
-    if contrast == "log_ratio":
-        return math.log(treated / control)
-    if contrast == "log_odds_ratio":
-        return float(logit(treated) - logit(control))
-    return treated - control
-
-
 def treated_mean(control: float, effect: float, contrast: str) -> float:
-    """The inverse of `effect_of`."""
-    if not in_domain(control, contrast):
+    """The mean that lies `effect` from the control's."""
+    if np.isnan(CONTRASTS[contrast].within(control)):
         raise EcborrowError(
             f"A control mean of {control:g} has no {contrast}. Use "
             "contrast='difference', or a scenario with another control mean."
@@ -43,14 +33,13 @@ def treated_mean(control: float, effect: float, contrast: str) -> float:
 def on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
     """Wherever both arms' means are given, they settle the effect's scale."""
     scaled = dict(truth)
-    for arm in truth:
-        if not (arm.startswith("treated") and "control" in truth):
+    for arm in map(Estimand.named, truth):
+        if arm != arm.treated or CONTROL_MEAN.label not in truth:
             continue
-        name = "effect" + arm.removeprefix("treated")
-        means = truth[arm], truth["control"]
+        name, means = arm.effect.label, (truth[arm.label], truth[CONTROL_MEAN.label])
         if name in truth and _stated_scale(name, truth[name], *means) == contrast:
             continue
-        scaled[name] = effect_of(*means, contrast)
+        scaled[name] = float(CONTRASTS[contrast].between(*means))
         if math.isnan(scaled[name]):
             raise EcborrowError(
                 f"The plan has contrast={contrast!r}, but the scenario's true means, "
@@ -61,7 +50,7 @@ def on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
 
 
 def _stated_scale(name: str, effect: float, treated: float, control: float) -> str:
-    implied = {c: effect_of(treated, control, c) for c in FIT_CHOICES["contrast"]}
+    implied = {c.name: float(c.between(treated, control)) for c in CONTRASTS.values()}
     gaps = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
     closest = min(gaps, key=gaps.__getitem__)
     size = max(abs(treated), abs(control)) if closest == "difference" else 1

@@ -6,6 +6,7 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
+from ecborrow._core.estimands import Estimand
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
@@ -25,21 +26,21 @@ class Variation:
     def __init__(
         self, given: Adjustable, contrast: str, arm: object, names: tuple[str, ...]
     ) -> None:
-        self.estimand = "effect" if arm is None else f"effect[{label(arm)}]"
+        self.estimand = Estimand("effect", None if arm is None else label(arm)).label
         self.own_effect: float | None = None
         self.own_drift = 0.0
         self._contrast = contrast
         self._make: Callable[..., Any]
         if isinstance(given, Scenario) and isinstance(given.draw, BuiltInTrial):
-            design = given.draw
-            if given.outcome == "y" and given.truth == design.scenario().truth:
+            trial = given.draw
+            if given.outcome == "y" and given.truth == trial.scenario().truth:
                 # Without the rounding of a subtraction, so that 0.15 is 0.15.
                 self.own_effect = float(f"{self._true_effect(given):.12g}")
-                if design.contrast == contrast and design.effect is not None:
-                    self.own_effect = design.effect
-                self.own_drift = design.drift
+                if trial.contrast == contrast and trial.effect is not None:
+                    self.own_effect = trial.effect
+                self.own_drift = trial.drift
                 self._make = lambda **changes: replace(
-                    design, contrast=contrast, **changes
+                    trial, contrast=contrast, **changes
                 ).scenario()
                 return
         if not (callable(given) and _accepts(given, names)):

@@ -69,7 +69,7 @@ def direct():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "ecborrow._output.effect_words.default_drifts", lambda *_: [-0.5, 0.5]
+            "ecborrow._inference.drift_range.default_drifts", lambda *_: [-0.5, 0.5]
         )
         yield document
 

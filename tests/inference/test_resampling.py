@@ -10,7 +10,7 @@ import pytest
 import ecborrow as ecb
 from ecborrow._inference import randomization, replicates
 from ecborrow._inference.bootstrap import resample_rows
-from tests.support import LALONDE_TERMS, fit, fit_warned, simulated
+from tests.support import EFFECT, LALONDE_TERMS, fit, fit_warned, simulated
 
 SETTINGS = [
     {},
@@ -33,10 +33,10 @@ def test_a_shuffle_gives_the_numbers_of_a_plain_fit(options):
         analysis.options,
         analysis.models,
         rows,
-        "effect",
+        EFFECT,
         np.random.default_rng(1),
     )
-    plain = fit(data.assign(treat=np.maximum(shuffled.arm, 0)), **options)
+    plain = fit(data.assign(treat=shuffled.places.arm), **options)
     assert quick == pytest.approx(plain.tvalues.effect, rel=1e-9)
 
 
@@ -77,11 +77,11 @@ def test_pvalue_against_all_assignments():
 def test_a_shuffle_stays_within_strata_and_the_two_arms():
     data = simulated(n_arms=3)
     sample = fit(data, control=0, strata="g")._analysis.sample
-    rows = np.flatnonzero(np.isin(sample.arm, [0, 2]))
-    arm = randomization.shuffle_arms(sample, rows, np.random.default_rng(0)).arm
-    assert (arm != sample.arm).any()
-    assert ((arm == 1) == (sample.arm == 1)).all()
-    assert pd.crosstab(data.g, arm).equals(pd.crosstab(data.g, sample.arm))
+    rows = np.flatnonzero(sample.places.in_arm(0) | sample.places.in_arm(2))
+    arm = randomization.shuffle_arms(sample, rows, np.random.default_rng(0)).places.arm
+    assert (arm != sample.places.arm).any()
+    assert ((arm == 1) == (sample.places.arm == 1)).all()
+    assert pd.crosstab(data.g, arm).equals(pd.crosstab(data.g, sample.places.arm))
 
 
 def test_each_arm_gets_its_own_test():
@@ -158,7 +158,8 @@ def test_stratified_bootstrap_matches_the_stratified_errors(data):
 def test_resampling_keeps_frames_sources_and_arms_apart(data):
     sample = fit(data, validation=simulated(1))._analysis.sample
     rows = resample_rows(sample, np.random.default_rng(0))
-    assert (sample.all_arms[rows] == sample.all_arms).all()
+    for place in (sample.all_places.arm, sample.all_places.source):
+        assert (place[rows] == place).all()
     assert rows[:600].max() < 600 <= rows[600:].min()
     assert len(set(rows[600:])) < 450
 

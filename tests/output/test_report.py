@@ -14,7 +14,7 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._output.report import words
-from tests.support import fit, fit_warned, simulated
+from tests.support import EFFECT, fit, fit_warned, simulated
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
@@ -218,23 +218,21 @@ def test_a_finding_that_rests_on_borrowing_is_called_that(data):
     result = fit(data.assign(y=data.y - (lower + 0.001) * data.treat))
     assert result.confint().lower["effect"] > 0
     findings = result._findings(0.05)
-    assert "rests on the external controls" in words.verdict(findings, "effect")
-    assert f"a bias of {result.tipping_point():.3g} " in words.tipping(
-        findings, "effect"
-    )
+    assert "rests on the external controls" in words.verdict(findings, EFFECT)
+    assert f"a bias of {result.tipping_point():.3g} " in words.tipping(findings, EFFECT)
 
 
 def test_a_shut_guard_is_mentioned_beside_the_effect(data):
     # No effect, but external outcomes so low that borrowing in full would find one.
     y = data.y - 0.4 * data.treat - 2 * (1 - data.R)
     findings = fit(data.assign(y=y))._findings(0.05)
-    assert "the guard kept less than 1% of" in words.verdict(findings, "effect")
-    assert "includes it already" in words.tipping(findings, "effect")
+    assert "the guard kept less than 1% of" in words.verdict(findings, EFFECT)
+    assert "includes it already" in words.tipping(findings, EFFECT)
 
 
 def test_a_model_that_cannot_be_drifted_still_gets_its_numbers():
     data, validation = (simulated(s).eval("y = exp(y)") for s in (0, 3))
     result = fit(data, concept_shift="R ~ x + log(y)", validation=validation)
-    found = result._findings(0.05).effects["effect"]
+    found = result._findings(0.05).effects[EFFECT]
     assert found.sensitivity is None
     assert "default drifts go further" in found.failure

@@ -1,27 +1,51 @@
-"""The outcome's values, checked against its family."""
+"""A complete outcome: one number a patient, which is the analysed value itself."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints
-from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.expression import Expression
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.endpoints.base import Endpoint, Observed, Part
+from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
+from ecborrow._core.nuisance import Nuisance
+from ecborrow._core.places import Places
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
-from ecborrow.errors import DataError, FormulaError
+from ecborrow.errors import DataError
 
 
-def response_values(response: Expression, values: Evaluator, family: str) -> Floats:
-    y, name = values.finite(response), response.text
-    if isinstance(y, pd.Categorical):
-        levels = list(y.categories)
+@dataclass(frozen=True)
+class Complete(Endpoint):
+    y: Floats
+
+    @classmethod
+    def read(cls, observed: Observed) -> Self:
+        (part,), family = observed.parts, FAMILIES[observed.options["family"]]
+        check_outcome(part, family)
+        return cls(part.name, family, _without_noise(part.numbers, observed.places))
+
+    def values(self, places: Places) -> Nuisance:
+        return Nuisance(self.y)
+
+    def support(self, rows: Mask) -> dict[str, float]:
+        y = self.y[rows]
+        if self.family is BINOMIAL:
+            return {"event": y.sum(), "non-event": len(y) - y.sum()}
+        if self.family is POISSON:
+            return {"event": max(y.sum(), int((y > 0).sum()))}  # y may be a rate
+        return {}
+
+
+def check_outcome(part: Part, family: Family) -> None:
+    name, y = part.name, part.numbers
+    if part.levels:
         raise DataError(
-            f"The outcome '{name}' holds labels ({listing(levels)}), not numbers. "
-            f'For a binary outcome, name the event, as in I({name} == "{levels[-1]}").'
+            f"The outcome '{name}' holds labels ({listing(part.levels)}), not numbers. "
+            "For a binary outcome, name the event, as in "
+            f'I({name} == "{part.levels[-1]}").'
         )
-    if y.ndim != 1:
-        raise FormulaError(f"The left side '{name}' must give one number for each row.")
-    if family == "binomial" and not ((y == 0) | (y == 1)).all():
+    if family is BINOMIAL and not ((y == 0) | (y == 1)).all():
         levels = [label(value) for value in np.unique(y)]
         test = f"== {levels[-1]}" if len(levels) <= 2 else "> 0"
         raise DataError(
@@ -29,7 +53,7 @@ def response_values(response: Expression, values: Evaluator, family: str) -> Flo
             f"{listing(levels, quote=False)}. Name the event on the left side, as in "
             f'I({name} {test}), or I({name} == "yes") for labels.'
         )
-    if family == "poisson" and (negative := np.count_nonzero(y < 0)):
+    if family is POISSON and (negative := np.count_nonzero(y < 0)):
         raise DataError(
             f"A poisson outcome is a count, but '{name}' is negative in "
             f"{counted(negative, 'row')}. Correct those values, or use "
@@ -40,13 +64,12 @@ def response_values(response: Expression, values: Evaluator, family: str) -> Flo
             f"The outcome '{name}' is of size {size:.0e}, so its variance cannot be "
             "computed. Rescale it."
         )
-    return y
 
 
-def without_rounding_noise(y: Floats, arm: Ints) -> Floats:
+def _without_noise(y: Floats, places: Places) -> Floats:
     """Make exactly constant an arm that is so but for rounding, as `a - b` may be."""
-    for code in range(arm.max() + 1):
-        own = y[arm == code]
-        if 0 < np.ptp(own) <= 1e-13 * abs(own[0]):
-            y = np.where(arm == code, np.median(own), y)
+    for rows in map(places.in_arm, range(places.arm.max() + 1)):
+        own = y[rows]
+        if len(own) and 0 < np.ptp(own) <= 1e-13 * abs(own[0]):
+            y = np.where(rows, np.median(own), y)
     return y

@@ -37,3 +37,9 @@ class Design:
     def take(self, rows: Ints) -> "Design":
         offset = None if self.offset is None else self.offset[rows]
         return replace(self, matrix=take_rows(self.matrix, rows), offset=offset)
+
+    def with_column(self, at: int, values: Floats) -> "Design":
+        matrix, centre = self.matrix.copy(order="K"), self.centre.copy()
+        centre[at] = values.mean()
+        matrix[:, at] = values - centre[at]
+        return replace(self, matrix=matrix, centre=centre)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import logit
@@ -34,6 +35,10 @@ def _expit(eta: Floats) -> Floats:
         return 1 / (1 + np.exp(-eta))
 
 
+def _bernoulli(p: Floats) -> Floats:
+    return p * (1 - p)
+
+
 def _exp(eta: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return np.exp(eta)
@@ -42,9 +47,7 @@ def _exp(eta: Floats) -> Floats:
 GAUSSIAN = Family(
     "gaussian", np.asarray, np.asarray, np.ones_like, lambda eta: eta**2 / 2
 )
-BINOMIAL = Family(
-    "binomial", logit, _expit, lambda p: p * (1 - p), lambda eta: np.logaddexp(0, eta)
-)
+BINOMIAL = Family("binomial", logit, _expit, _bernoulli, partial(np.logaddexp, 0))
 POISSON = Family("poisson", np.log, _exp, np.asarray, _exp)
 
 FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON)}

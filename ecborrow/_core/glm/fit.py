@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, blocks
+from ecborrow._core.arrays import Floats, Ints, blocks, times
 from ecborrow._core.glm.basis import (
     Basis,
     least_varying,
@@ -15,6 +16,7 @@ from ecborrow._core.glm.basis import (
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN, Family
 from ecborrow._core.glm.newton import Optimum, maximise
+from ecborrow._core.nuisance import Estimated
 
 _SATURATED = 1e-7
 _NULL = 1e-6
@@ -26,7 +28,8 @@ class GLMFit:
 
     Under separation `eta` is ±∞ on the rows that run to a limit, and `n_separated`
     counts those among `rows`. `residual` is 0 outside `rows`. `leverage` covers
-    `rows`, where it was asked for.
+    `rows`, where it was asked for. `response` and `term` are there if the response,
+    or one column, was itself estimated.
     """
 
     design: Design
@@ -38,6 +41,8 @@ class GLMFit:
     leverage: Floats
     redundant: tuple[int, ...]
     n_separated: int
+    response: Estimated | None = None
+    term: "EstimatedTerm | None" = None
 
     @property
     def fully_separated(self) -> bool:
@@ -49,9 +54,28 @@ class GLMFit:
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
-        matrix, root = self.design.matrix, self.inverse_root
-        direction = root @ (gradient @ matrix[: len(gradient)] @ root)
-        influence[: len(matrix)] += self.residual * (matrix @ direction)
+        matrix, root, n = self.design.matrix, self.inverse_root, gradient.shape[-1]
+        score = times(matrix[..., :n, :].swapaxes(-1, -2), gradient)
+        direction = times(root, times(root.swapaxes(-1, -2), score))
+        pull = times(matrix, direction)
+        influence[..., : pull.shape[-1]] += self.residual * pull
+        if self.response is not None:
+            self.response.add_influence(pull, influence)
+        if (term := self.term) is not None:
+            # The column moves the score twice, and each primary row's η directly.
+            slope = self.coefficients[..., term.at, None]
+            moved = direction[..., term.at, None] * self.residual
+            moved -= slope * term.weight * pull
+            moved[..., :n] += slope * gradient
+            term.source.add_influence(moved, influence)
+
+
+class EstimatedTerm(NamedTuple):
+    """Column `at` comes from `source`. `weight` is the GLM's, 0 outside its rows."""
+
+    at: int
+    source: Estimated
+    weight: Floats
 
 
 def fit_glm(

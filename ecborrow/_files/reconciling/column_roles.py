@@ -5,9 +5,6 @@ from dataclasses import dataclass, field
 
 from ecborrow._data.model_formulas import Formulas, written_expressions
 from ecborrow._data.specification import Specification
-from ecborrow._formula.expression import parse_expression
-from ecborrow._formula.terms import split_sides
-from ecborrow._formula.tokens import column_name, tokenize
 from ecborrow._shared.labels import label
 
 
@@ -27,25 +24,8 @@ class Use:
 
 def named_columns(spec: Specification) -> tuple[str, ...]:
     names = [name for part in written_expressions(spec) for name in part.columns]
-    names += [spec.treatment, *spec.strata, *spec.known_columns.values()]
-    names += [spec.source] if isinstance(spec.source, str) else []
-    return tuple(dict.fromkeys(names))
-
-
-def outcome_columns(spec: Specification) -> tuple[str, ...]:
-    """What any sheet of patients must have."""
-    left = split_sides(spec.outcome)[0]
-    return parse_expression(left, ()).columns if left else ()
-
-
-def named_source(spec: Specification) -> str | None:
-    """The source column, as far as it can be told before any file is read."""
-    if isinstance(spec.source, str):
-        return spec.source
-    for shift in (spec.covariate_shift, spec.concept_shift):
-        if isinstance(shift, str) and (left := tokenize(split_sides(shift)[0])):
-            return column_name(left[0])
-    return None
+    names += [name for _, name in spec.named_columns]
+    return tuple(dict.fromkeys((*names, *spec.known_columns.values())))
 
 
 def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
@@ -56,8 +36,8 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
             given = getattr(spec, option)
             uses[name] = Use(labels=[] if given is None else [label(given)])
             uses[name].option = option
-    for variable in (formulas.response, *formulas.inputs):
-        is_term = variable.is_column and variable != formulas.response
+    for variable in formulas.expressions:
+        is_term = variable.is_column and variable not in formulas.left.parts
         for name in variable.columns:
             uses[name].bare |= is_term
             uses[name].numbers |= name in variable.as_numbers and not is_term
@@ -66,6 +46,6 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
                 uses[name].labels.append(wanted)
     for name in spec.known_columns.values():
         uses[name].numbers = True
-    for name in spec.strata:
+    for _, name in spec.named_columns:
         uses.setdefault(name, Use())
     return dict(uses)

@@ -37,7 +37,10 @@ def in_common_type(
         for column in columns:
             coding = column.value_labels and value_labels.coding(column)
             if coding and not use.labels:
-                notes.caution(f"The column '{name}' is read by its codes: {coding}.")
+                notes.caution(
+                    "read_by_codes",
+                    f"The column '{name}' is read by its codes: {coding}.",
+                )
     if use.numbers or use.bare:
         for column in columns:
             _refuse_doubtful(name, column, use)
@@ -91,8 +94,9 @@ def _as_labels(
             names = value_labels.labels_for(column, columns)
             if names and not column.value_labels and set(levels) & set(names):
                 notes.caution(
+                    "labels_lent",
                     f"In one file, the column '{name}' has codes without labels. They "
-                    "are taken to mean what they do in the other file."
+                    "are taken to mean what they do in the other file.",
                 )
             levels = _relabelled(name, column, levels, names, use)
         elif column.numbers is None and not column.value_labels:
@@ -108,7 +112,9 @@ def _as_labels(
     every = list(dict.fromkeys(level for _, found in coded for level in found))
     words = [] if use.option else list(filter(MISSING.fullmatch, every))
     if kept := sorted({*apart, *words}):
-        notes.caution(f"The column '{name}' keeps {listing(kept)} among its levels.")
+        notes.caution(
+            "odd_levels", f"The column '{name}' keeps {listing(kept)} among its levels."
+        )
     if by_labels and use.bare and len(every) > 2:
         notes.advice.append(
             f"The column '{name}' has value labels, so it is a factor. For its codes "

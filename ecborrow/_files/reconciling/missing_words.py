@@ -22,7 +22,7 @@ def refuse_missing_words(
     is_trial: bool | None,
 ) -> None:
     """`is_trial` is None for a file whose source column says which rows are."""
-    roles = dict.fromkeys(formulas.response.columns, "outcome")
+    roles = dict.fromkeys(formulas.left.columns, "outcome")
     if formulas.source is not None:
         roles[formulas.source] = "source"
     roles[spec.treatment] = "treatment"

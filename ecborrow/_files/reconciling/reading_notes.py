@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from ecborrow._shared.caution import Caution
+
 
 @dataclass
 class ReadingNotes:
@@ -11,9 +13,9 @@ class ReadingNotes:
     is about a file's format, and is only printed.
     """
 
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
 
-    def caution(self, text: str) -> None:
-        if text not in self.cautions:
-            self.cautions.append(text)
+    def caution(self, code: str, text: str) -> None:
+        if Caution(code, text) not in self.cautions:
+            self.cautions.append(Caution(code, text))

@@ -6,6 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._data.study import Study
+from ecborrow._output.effect_words import arm_of, effect_text, scale_name
+from ecborrow._output.formats import level_text
 from ecborrow._output.plots.axes import number_axis, on_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
 from ecborrow._output.plots.lettering import (
@@ -15,31 +21,35 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
 )
 
-_EMPHASIS = {"shrinkage": (BLUE, "D"), "trial_only": (INK, "s")}
+_EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
 
 
 @styled
 def forest_plot(
-    effects: Mapping[str, pd.DataFrame], scale: str, level: str, *, as_ratio: bool
+    study: Study,
+    analysis: Analysis,
+    effects: Mapping[Estimand, pd.DataFrame],
+    alpha: float,
 ) -> Figure:
-    """`effects` has a table under each heading, with a row for each estimator.
-
-    The columns are `estimate`, `lower`, `upper`, and `text`, the three in words.
-    """
+    """`effects` has, for each effect, a row for each estimator."""
     labels: list[str] = []
     entries: list[pd.Series | None] = []
-    for heading, table in effects.items():
-        if heading:
-            labels.append(wrapped(heading, 22))
+    for effect, table in effects.items():
+        if effect.arm is not None:
+            labels.append(wrapped(arm_of(study, effect), 22))
             entries.append(None)
+        text = [
+            f"{row.estimate} ({row.lower} to {row.upper})" if row.estimate else "none"
+            for row in effect_text(analysis, table).itertuples()
+        ]
         labels += list(table.index)
-        entries += [row for _, row in table.iterrows()]
-    scale = wrapped_lines(scale, 50)
+        entries += [row for _, row in table.assign(text=text).iterrows()]
+    as_ratio = analysis.contrast.is_ratio
+    scale = wrapped_lines(scale_name(analysis), 50)
     figure = new_figure(
         0.85 + 0.15 * scale.count("\n") + 1.2 * row_heights(labels).sum()
     )
     axes = figure.subplots()
-    number_axis(axes.xaxis, as_ratio=as_ratio)
     rows = label_rows(axes, labels)
     axes.axvline(float(as_ratio), color=GREY, linewidth=0.8, linestyle="dashed")
 
@@ -55,8 +65,9 @@ def forest_plot(
             axes.plot(estimate, y, marker, color=colour, markersize=5.5)
         ink = BLUE if colour == BLUE else INK
         axes.text(1.03, y, entry["text"], color=ink, va="center", transform=beside)
-    header = f"Estimate ({level} CI)"
+    header = f"Estimate ({level_text(alpha)} CI)"
     axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
+    number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
     axes.set_ylabel("Estimator")
     return figure

@@ -7,10 +7,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
-from ecborrow._core.sample import CONTROL
+from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import external_weights
-from ecborrow._diagnostics.covariates import require_external_rows
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import EXTERNAL, INK, TRIAL, new_figure, styled
 from ecborrow._shared.phrases import counted
@@ -20,16 +19,16 @@ _BINS = 25
 
 @styled
 def overlap_plot(study: Study, analysis: Analysis) -> Figure:
-    require_external_rows(study, "overlap")
+    study.require_external_rows("overlap")
     sample, models = analysis.sample, analysis.models
     assert models.k is not None
     assert models.rho is not None
     k, rho = models.k.probability.values, models.rho.probability.values
-    external, weights = ~sample.trial, external_weights(analysis)
+    external, weights = ~sample.places.trial, external_weights(analysis)
     figure = new_figure(3.5)
     left, right = figure.subplots(1, 2)
 
-    edges = _mirrored(left, k[sample.trial], k[external])
+    edges = _mirrored(left, k[sample.places.trial], k[external])
     remark = "No overlap, so no weighting"
     if not np.isnan(weights).any():
         shares = np.histogram(k[external], edges, weights=weights)[0]
@@ -38,7 +37,7 @@ def overlap_plot(study: Study, analysis: Analysis) -> Figure:
     left.set_title(f"Covariate shift: all rows\n{remark}")
     left.set_xlabel("k: probability of being a trial row,\ngiven the covariates")
 
-    controls = sample.arm == CONTROL
+    controls = sample.arm_rows[CONTROL_MEAN]
     _mirrored(right, rho[controls], rho[external])
     remark = f"{counted(controls.sum(), 'trial row')}, {external.sum():,} external"
     right.set_title(f"Concept shift: controls only\n{remark}")

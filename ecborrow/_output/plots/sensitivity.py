@@ -4,12 +4,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._data.study import Study
+from ecborrow._output.effect_words import arm_of, scale_name
+from ecborrow._output.formats import level_text
 from ecborrow._output.plots.axes import number_axis, on_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
-
-_LINK_SCALES = {"binomial": "log odds ratio", "poisson": "log rate ratio"}
 
 
 @styled
@@ -17,41 +19,39 @@ def sensitivity_plot(
     study: Study,
     analysis: Analysis,
     curve: pd.DataFrame,
-    effect: str,
-    scale: str,
-    level: str,
+    effect: Estimand,
+    alpha: float,
 ) -> Figure:
     """`curve` is the sensitivity table of `effect`."""
-    as_ratio = analysis.options.contrast != "difference"
+    as_ratio = analysis.contrast.is_ratio
+    scale = scale_name(analysis, arm_of(study, effect) if effect.arm else "treated")
     curve = curve.sort_index()
     drift = curve.index.to_numpy()
     estimate, lower, upper, augmented = (
         on_axis(curve[name], as_ratio)
-        for name in ("estimate", "lower", "upper", "augmented")
+        for name in ("estimate", "lower", "upper", AUGMENTED)
     )
     figure = new_figure(3.7)
     axes = figure.subplots()
-    number_axis(axes.xaxis)
-    number_axis(axes.yaxis, as_ratio=as_ratio)
 
-    axes.plot(drift, estimate, "o-", color=BLUE, markersize=2.5, label="shrinkage")
-    band = f"its {level} interval"
+    axes.plot(drift, estimate, "o-", color=BLUE, markersize=2.5, label=SHRINKAGE)
+    band = f"its {level_text(alpha)} interval"
     if drift[0] < drift[-1]:
         axes.fill_between(drift, lower, upper, color=BLUE, alpha=0.15, lw=0, label=band)
     else:
         axes.vlines(drift, lower, upper, color=BLUE, alpha=0.3, lw=6, label=band)
-    axes.plot(drift, augmented, "s--", color=ORANGE, markersize=2, label="augmented")
-    for name, line in (("trial_only", "dotted"), ("unadjusted", "dashdot")):
-        if name in ("trial_only", analysis.baseline):
+    axes.plot(drift, augmented, "s--", color=ORANGE, markersize=2, label=AUGMENTED)
+    for name, line in ((TRIAL_ONLY, "dotted"), (UNADJUSTED, "dashdot")):
+        if name in (TRIAL_ONLY, analysis.baseline):
             value = float(on_axis(analysis.estimates[name][effect][0], as_ratio))
             axes.axhline(value, color=INK, linestyle=line, linewidth=1.1, label=name)
     axes.axhline(float(as_ratio), color=GREY, linewidth=0.8, label="no effect")
     if drift[0] <= 0 <= drift[-1]:
         axes.axvline(0, color="#DDDDDD", linewidth=0.8, zorder=0)
 
-    units = _LINK_SCALES.get(
-        study.spec.family, f"units of {study.formulas.response.text}"
-    )
+    number_axis(axes.xaxis)
+    number_axis(axes.yaxis, as_ratio=as_ratio)
+    units = study.sample.endpoint.drift_units
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
     axes.set_ylabel(wrapped_lines(scale, 40))

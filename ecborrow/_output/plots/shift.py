@@ -12,12 +12,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 from scipy.ndimage import gaussian_filter
-from scipy.special import ndtri
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.study import Study
 from ecborrow._diagnostics import shift
-from ecborrow._diagnostics.covariates import covariates, require_external_rows
+from ecborrow._diagnostics.covariates import covariates
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import (
     EXTERNAL,
@@ -45,7 +44,7 @@ class _Panel(NamedTuple):
 
 @styled
 def shift_plot(study: Study) -> Figure:
-    require_external_rows(study, "shift")
+    study.require_external_rows("shift")
     panels = [*_covariate_panels(study), _outcome_panel(study)]
     heights = [panel.height for panel in panels]
     figure = new_figure(sum(heights) + 0.35)
@@ -54,7 +53,7 @@ def shift_plot(study: Study) -> Figure:
         title = f"({letter}) {panel.title}"
         part.suptitle(title, x=0.01, ha="left", size=FONT_SIZE + 1, weight="bold")
         panel.draw(part)
-    trial = study.sample.trial
+    trial = study.sample.places.trial
     keys = [
         Line2D(
             [],
@@ -77,7 +76,7 @@ def _fill(source: Source) -> str:
 
 def _covariate_panels(study: Study) -> list[_Panel]:
     """A panel that the covariates cannot fill is left out."""
-    found, trial, panels = covariates(study), study.sample.trial, []
+    found, trial, panels = covariates(study), study.sample.places.trial, []
     if components := shift.principal_components(found, trial):
         title = "All covariates: regions with about 50% and 90% of each source"
         panels.append(_Panel(title, 3.0, partial(_components, components)))
@@ -163,7 +162,8 @@ def _distributions(curves: list[shift.Distribution], part: SubFigure) -> None:
         for source, share in zip(_SOURCES, shares, strict=True):
             steps = np.r_[values[0], values], np.r_[0, share]
             axes.step(*steps, where="post", color=source.colour, linestyle=source.line)
-        number_axis(axes.xaxis)
+        long_labels = np.abs(values).max() >= 1000 or np.ptp(values) < 0.1
+        number_axis(axes.xaxis, bins=3 if long_labels else 5)
         axes.set_xlabel(wrapped(name, 22, 2))
         axes.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
         if at % across == 0:
@@ -171,8 +171,7 @@ def _distributions(curves: list[shift.Distribution], part: SubFigure) -> None:
 
 
 def _outcome_panel(study: Study) -> _Panel:
-    binary = study.spec.family == "binomial"
-    name = study.formulas.response.text
+    binary, name = study.sample.endpoint.is_binary, study.sample.endpoint.name
     marks = (
         "Shares with 95% intervals"
         if binary
@@ -227,9 +226,5 @@ def _box(axes: Axes, x: float, y: Floats, source: Source) -> None:
 
 
 def _share(axes: Axes, x: float, y: Floats, source: Source) -> None:
-    """Wilson's interval, which keeps a width where a group has no events."""
-    share, pull = y.mean(), ndtri(0.975) ** 2 / len(y)
-    reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    low, high = (share + pull / 2 + np.array([-reach, reach])) / (1 + pull)
-    axes.vlines(x, low, high, color=source.colour, linewidth=1)
-    axes.plot(x, share, source.marker, color=source.colour, mfc=_fill(source))
+    axes.vlines(x, *shift.wilson_interval(y), color=source.colour, linewidth=1)
+    axes.plot(x, y.mean(), source.marker, color=source.colour, mfc=_fill(source))

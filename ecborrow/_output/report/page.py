@@ -8,10 +8,11 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ecborrow._core.analysis import ESTIMATORS
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, borrows, versions
-from ecborrow._output import effect_words as plots
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
+from ecborrow._output.effect_words import arm_of, effect_text, scale_name
 from ecborrow._output.formats import (
     fixed,
     formatter,
@@ -21,22 +22,12 @@ from ecborrow._output.formats import (
 )
 from ecborrow._output.plots.balance import balance_plot
 from ecborrow._output.plots.figure import as_svg
+from ecborrow._output.plots.forest import forest_plot
 from ecborrow._output.plots.overlap import overlap_plot
+from ecborrow._output.plots.sensitivity import sensitivity_plot
 from ecborrow._output.report import words
 from ecborrow._output.summary.layout import Items, TextTable
-from ecborrow._output.summary.sections import ratio_name, summary_blocks
-
-_METHODS = {
-    "unadjusted": "The trial's arm means, with no covariates.",
-    "trial_only": "The trial alone, adjusted for the covariates.",
-    "augmented": "Borrows in full, trusting the shift models.",
-    "shrinkage": "Borrows less as the sources disagree.",
-    "pooled": "Treats external rows as trial controls.",
-    "test_then_pool": "Pools, unless control means differ (p ≤ 0.10).",
-    "prognostic": "The trial, adjusted for an external risk score.",
-    "ec_ipw": "Adds external rows, weighted to the trial.",
-    "ec_aipw": "As ec_ipw, also adjusted by an outcome model.",
-}
+from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
 
 
 def render(findings: Findings, command: str) -> str:
@@ -51,23 +42,26 @@ def render(findings: Findings, command: str) -> str:
 
 
 def _context(findings: Findings, command: str) -> dict[str, Any]:
-    study, analysis, alpha = findings.study, findings.analysis, findings.alpha
-    blocks = summary_blocks(study, analysis, [], alpha)
-    borrowing = blocks.get("borrowing")
-    items = list(borrowing.items) if isinstance(borrowing, Items) else []
-    drift = [item for item in items if item[0] != "Amount"]
-    if borrowed := [name for name in findings.effects if borrows(analysis, name)]:
+    study, analysis, alpha = (
+        findings.study,
+        findings.analysis,
+        findings.hypothesis.alpha,
+    )
+    blocks = summary_blocks(study, analysis, [], findings.hypothesis)
+    drift = drift_items(analysis, findings.hypothesis)
+    if borrowed := list(filter(analysis.borrows, findings.effects)):
         drift.append(("Tipping point", [words.tipping(findings, n) for n in borrowed]))
-    own = {n: e.comparison.loc[list(ESTIMATORS)] for n, e in findings.effects.items()}
+    own = {n: e.comparison.loc[MAIN_ESTIMATORS] for n, e in findings.effects.items()}
     return {
-        "outcome": study.formulas.response.text,
-        "scale": plots.scale_name(study, analysis, gap=" "),
+        "outcome": study.formulas.left.text,
+        "scale": scale_name(analysis, gap=" "),
         "level": level_text(alpha),
         "baseline": analysis.baseline,
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
-        "forest": _embedded(plots.forest(study, analysis, own, alpha)),
-        "amount": [text for item in items if item[0] == "Amount" for text in item[1]],
+        "forest": _embedded(forest_plot(study, analysis, own, alpha)),
+        "amount": amount_text(analysis),
+        "unguarded": [name for name, found in ESTIMATORS.items() if found.unguarded],
         "drift": Items("", drift) if borrowed else None,
         "balance": _balance(findings),
         "warnings": findings.warnings,
@@ -84,11 +78,11 @@ def _embedded(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{b64encode(as_svg(figure)).decode()}"
 
 
-def _effect(findings: Findings, name: str) -> dict[str, Any]:
+def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
     study, analysis, found = findings.study, findings.analysis, findings.effects[name]
     rows, curve = found.comparison, found.sensitivity
-    text = plots.effect_text(analysis, rows.loc[list(ESTIMATORS)])
-    arm = plots.arm_of(study, name)
+    text = effect_text(analysis, rows.loc[MAIN_ESTIMATORS])
+    arm = arm_of(study, name)
     return {
         "name": name,
         "title": f"{arm} against {study.spec.treatment} = {study.labels.control}",
@@ -97,31 +91,33 @@ def _effect(findings: Findings, name: str) -> dict[str, Any]:
                 **text.loc[estimator],
                 "p": pvalue_phrase(rows.pvalue[estimator]),
             }
-            for estimator in ("shrinkage", "trial_only")
+            for estimator in (SHRINKAGE, TRIAL_ONLY)
         },
         "verdict": words.verdict(findings, name),
         "sensitivity": None
         if curve is None
-        else _embedded(plots.sensitivity(study, analysis, curve, name, findings.alpha)),
+        else _embedded(
+            sensitivity_plot(study, analysis, curve, name, findings.hypothesis.alpha)
+        ),
         "failure": found.failure,
         "comparison": _comparison(findings, rows, arm),
     }
 
 
 def _comparison(findings: Findings, rows: pd.DataFrame, arm: str) -> TextTable:
-    text = plots.effect_text(findings.analysis, rows)
+    text = effect_text(findings.analysis, rows)
     cells = [
         [
             name,
-            _METHODS[name],
+            ESTIMATORS[name].description,
             *(row.estimate or "none", row.lower, row.upper),
             pvalue_text(rows.pvalue[name]),
         ]
         for name, row in text.iterrows()
     ]
-    measure = ratio_name(findings.analysis.options.contrast)
+    measure = findings.analysis.contrast.measure
     return TextTable(
-        f"{arm} against control ({level_text(findings.alpha)} intervals)",
+        f"{arm} against control ({level_text(findings.hypothesis.alpha)} intervals)",
         ["estimator", "what it does", measure, "lower", "upper", "p-value"],
         cells,
         n_labels=2,

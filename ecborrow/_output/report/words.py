@@ -3,26 +3,27 @@
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD
-from ecborrow._diagnostics.findings import Findings, borrows
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.formats import level_text
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 
 
 def _null(findings: Findings) -> str:
-    is_difference = findings.analysis.options.contrast == "difference"
-    return "0 (no effect)" if is_difference else "1 (no effect)"
+    return f"{findings.analysis.contrast.is_ratio:d} (no effect)"
 
 
-def verdict(findings: Findings, effect: str) -> str:
+def verdict(findings: Findings, effect: Estimand) -> str:
     """What borrowing changed, and whether a finding rests on it."""
     rows = findings.effects[effect].comparison
-    shrunk, alone = rows.loc["shrinkage"], rows.loc["trial_only"]
+    shrunk, alone = rows.loc[SHRINKAGE], rows.loc[TRIAL_ONLY]
     if not (shrunk.std_err and alone.std_err):
         return "A standard error of 0 supports no conclusion: see the warnings."
-    null, borrowed = _null(findings), borrows(findings.analysis, effect)
+    null, borrowed = _null(findings), findings.analysis.borrows(effect)
     excludes = [not row.lower <= 0 <= row.upper for row in (shrunk, alone)]
     if not any(excludes):
         reading = f"Both intervals include {null}."
@@ -43,8 +44,8 @@ def verdict(findings: Findings, effect: str) -> str:
     change = shrunk.std_err / alone.std_err - 1
     size = f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'} than"
     analysis = findings.analysis
-    label = effect if analysis.has_own_weight(effect) else "control"
-    if (guard := analysis.borrowing[label].guard) < 0.5:
+    guarded = effect if analysis.has_own_weight(effect) else CONTROL_MEAN
+    if (guard := analysis.borrowing[guarded].guard) < 0.5:
         kept = "less than 1%" if guard < 0.01 else f"only {guard:.0%}"
         reading += (
             " The augmented estimate strays from the trial's, and the guard kept "
@@ -57,13 +58,14 @@ def verdict(findings: Findings, effect: str) -> str:
     )
 
 
-def tipping(findings: Findings, effect: str) -> str:
+def tipping(findings: Findings, effect: Estimand) -> str:
     point, null = findings.effects[effect].tipping_point, _null(findings)
-    interval = f"For {effect}, the {level_text(findings.alpha)} bias-aware interval"
+    level = level_text(findings.hypothesis.alpha)
+    interval = f"For {effect}, the {level} bias-aware interval"
     if np.isnan(point):
         return f"For {effect} there is none, as its arms were shrunk separately."
     # With no guard, that interval can disagree with the one that the report leads with.
-    shrunk = findings.effects[effect].comparison.loc["shrinkage"]
+    shrunk = findings.effects[effect].comparison.loc[SHRINKAGE]
     includes = shrunk.lower <= 0 <= shrunk.upper
     if point == 0:
         why = "" if includes else " Unlike the shrinkage one, it then borrows in full."
@@ -71,7 +73,7 @@ def tipping(findings: Findings, effect: str) -> str:
     but = " The shrinkage interval includes it already." if includes else ""
     if np.isinf(point):
         return f"{interval} excludes {null} however much bias is allowed for.{but}"
-    scale = "" if findings.analysis.options.contrast == "difference" else " (log scale)"
+    scale = " (log scale)" if findings.analysis.contrast.is_ratio else ""
     return (
         f"{interval} first includes {null} when it allows for a bias of "
         f"{point:.3g}{scale} in the augmented estimate.{but}"
@@ -104,6 +106,7 @@ def repeating(findings: Findings, command: str) -> str:
     if command:
         return f"{start} “{command}”, with the same files in place of the capitals."
     frames = "data, validation" if findings.study.validation else "data"
-    alpha = "" if findings.alpha == 0.05 else f"alpha={float(findings.alpha)!r}"
+    level = float(findings.hypothesis.alpha)
+    alpha = "" if level == 0.05 else f"alpha={level!r}"
     call = f'ecborrow.Plan.load("plan.toml").fit({frames}).summary({alpha})'
     return f"{start} “{call}” in Python, on the same data."

@@ -1,19 +1,19 @@
 """What a summary says, block by block."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Ints
-from ecborrow._core.sample import CONTROL, EXTERNAL
-from ecborrow._data.arms import NO_ARM, NO_SOURCE
-from ecborrow._data.specification import Known
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.places import Places
+from ecborrow._data.arms import head_counts
+from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
-from ecborrow._inference import intervals as wald
-from ecborrow._inference import tables
-from ecborrow._inference.borrowed import amount_borrowed
+from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
+from ecborrow._inference.tables import estimand_index, estimate_table
+from ecborrow._inference.worst_case import worst_case_table
+from ecborrow._output.effect_words import effect_text, estimate_text
 from ecborrow._output.formats import (
     fixed,
     formatter,
@@ -24,11 +24,6 @@ from ecborrow._output.formats import (
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
-CONTRAST_NAMES = {
-    "difference": "difference",
-    "log_ratio": "log ratio",
-    "log_odds_ratio": "log odds ratio",
-}
 _EXCLUSIONS = {
     "missing": "dropped: missing values",
     "level": "removed: level not in trial",
@@ -36,101 +31,74 @@ _EXCLUSIONS = {
 
 
 def summary_blocks(
-    study: Study, analysis: Analysis, notes: list[str], alpha: float
+    study: Study, analysis: Analysis, notes: list[str], hypothesis: Hypothesis
 ) -> dict[str, Block]:
-    estimates = wald.estimate_table(
-        analysis.estimates, analysis.options.cov_type, alpha
-    )
+    estimates, alpha = estimate_table(analysis, hypothesis), hypothesis.alpha
     blocks: dict[str, Block] = {
         "headline": _headline(analysis, estimates, alpha),
         "rows": _rows(study),
         "models": _models(study),
         "estimates": _estimates(analysis, estimates, alpha),
     }
-    if analysis.options.contrast != "difference":
+    if analysis.contrast.is_ratio:
         blocks["ratios"] = _ratios(analysis, estimates, alpha)
     blocks["shrinkage"] = _shrinkage(analysis, estimates)
-    if any(analysis.against_trial_only(label).possible for label in analysis.borrowing):
-        blocks["borrowing"] = Items("Borrowing", [*_borrowing(analysis, alpha)])
+    if amount := amount_text(analysis):
+        items = [("Amount", [amount]), *drift_items(analysis, hypothesis)]
+        blocks["borrowing"] = Items("Borrowing", items)
     if notes:
         blocks["notes"] = Items("Notes", [("", [note]) for note in notes])
     return blocks
 
 
-def ratio_name(contrast: str) -> str:
-    return CONTRAST_NAMES[contrast].removeprefix("log ")
-
-
-def _shown(analysis: Analysis) -> list[str]:
-    first = ["unadjusted"] if analysis.baseline == "unadjusted" else []
-    return [*first, "trial_only", "augmented", "shrinkage"]
-
-
-def _of(analysis: Analysis, estimates: pd.DataFrame, label: str) -> pd.DataFrame:
-    return estimates.xs(label, level="estimand").loc[_shown(analysis)]
-
-
-def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
-    """The estimates, limits and errors of one estimand, in one format."""
-    numbers, std_err = rows[["estimate", "std_err", "lower", "upper"]], rows["std_err"]
-    if as_ratio:
-        with np.errstate(over="ignore"):
-            numbers = np.exp(numbers)
-        std_err = std_err * numbers["estimate"]
-        # A ratio's error is not shown, so past three decimals two of its digits do.
-        std_err = std_err.where(std_err >= 0.1, 10 * std_err)
-    return numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
+def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.DataFrame:
+    rows = estimates.xs(str(estimand), level="estimand")
+    return rows if analysis.baseline == UNADJUSTED else rows.drop(UNADJUSTED)
 
 
 def _headline(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Items:
-    contrast, items = analysis.options.contrast, []
+    contrast, items = analysis.contrast, []
     for effect in analysis.sample.effects:
         rows = _of(analysis, estimates, effect)
-        text = estimate_text(rows, as_ratio=contrast != "difference")
+        text = effect_text(analysis, rows)
         sentences = [
             f"{text.estimate[name]} ({level_text(alpha)} CI {text.lower[name]} to "
             f"{text.upper[name]}; {pvalue_phrase(rows.pvalue[name])}) {how}"
             for name, how in (
-                ("shrinkage", "by shrinkage"),
-                ("trial_only", "from the trial only"),
+                (SHRINKAGE, "by shrinkage"),
+                (TRIAL_ONLY, "from the trial only"),
             )
         ]
-        items.append((effect, sentences))
-    relation = "minus" if contrast == "difference" else "over"
-    return Items(f"Effect ({ratio_name(contrast)}: treated {relation} control)", items)
+        items.append((effect.label, sentences))
+    relation = "over" if contrast.is_ratio else "minus"
+    return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
 
 
 def _rows(study: Study) -> TextTable:
-    groups: dict[str, Ints] = {}
+    groups: dict[str, Places] = {}
     for used, prefix, rows in (
         ("analysed", "", study.rows),
         ("validation sample", "validation, ", study.validation),
     ):
         if rows is not None:
-            groups[used] = rows.arm
+            groups[used] = rows.places
             groups |= {prefix + _EXCLUSIONS[why]: a for why, a in rows.excluded.items()}
     labels, column = study.labels, study.spec.treatment
-    titles = {
-        code: f"trial, {'treated' if code else 'control'} ({column} = {name})"
-        for code, name in (*enumerate(labels.treated, 1), (CONTROL, labels.control))
-    }
-    titles |= {
-        EXTERNAL: "external",
-        NO_ARM: "trial, arm missing",
-        NO_SOURCE: "source missing",
-    }
+    titles = [f"trial, treated ({column} = {name})" for name in labels.treated]
+    titles += [f"trial, control ({column} = {labels.control})", "external"]
+    counts = np.transpose([head_counts(places, labels) for places in groups.values()])
+    every = [*titles, "trial, arm missing", "source missing"]
     cells = [
-        [title, *(f"{np.count_nonzero(arm == code):,}" for arm in groups.values())]
-        for code, title in titles.items()
-        if code >= EXTERNAL or any((arm == code).any() for arm in groups.values())
+        [title, *(f"{count:,}" for count in row)]
+        for title, row in zip(every, counts, strict=True)
+        if title in titles or row.any()
     ]
     return TextTable("Rows", ["source and arm", *groups], cells)
 
 
 def _models(study: Study) -> Items:
     formulas, spec = study.formulas, study.spec
-    fitted = f"A {spec.family} model in each arm. It need not be right."
-    items = [("Outcome", [formulas.text("outcome"), fitted])]
+    items = [("Outcome", [formulas.text("outcome"), study.sample.endpoint.assumption])]
     for name in formulas.shifts:
         title = name.replace("_", " ").capitalize()
         items.append((title, [formulas.text(name), shift_assumption(study, name)]))
@@ -175,17 +143,14 @@ def shift_assumption(study: Study, name: str) -> str:
 
 def _estimates(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTable:
     cells = []
-    for label in analysis.borrowing:
-        rows = _of(analysis, estimates, label)
+    for estimand in analysis.borrowing:
+        rows = _of(analysis, estimates, estimand)
         text = estimate_text(rows, as_ratio=False)
         for at, name in enumerate(rows.index):
-            is_effect = label in analysis.sample.effects
-            p = pvalue_text(rows.pvalue[name]) if is_effect else ""
-            cells.append(["" if at else label, name, *text.loc[name], p])
-    options = analysis.options
-    scale = ""
-    if options.contrast != "difference":
-        scale = f"; effect as a {CONTRAST_NAMES[options.contrast]}"
+            p = pvalue_text(rows.pvalue[name]) if estimand.is_effect else ""
+            cells.append(["" if at else estimand.label, name, *text.loc[name], p])
+    options, contrast = analysis.options, analysis.contrast
+    scale = f"; effect as a {contrast.title}" if contrast.is_ratio else ""
     return TextTable(
         f"Estimates ({level_text(alpha)} intervals, {options.cov_type} errors{scale})",
         ["estimand", "estimator", "estimate", "std err", "lower", "upper", "p-value"],
@@ -200,9 +165,9 @@ def _ratios(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTa
         text = estimate_text(_of(analysis, estimates, effect), as_ratio=True)
         for at, (name, row) in enumerate(text.iterrows()):
             cells.append(
-                ["" if at else effect, name, row.estimate, row.lower, row.upper]
+                ["" if at else effect.label, name, row.estimate, row.lower, row.upper]
             )
-    name = ratio_name(analysis.options.contrast)
+    name = analysis.contrast.measure
     return TextTable(
         f"{name.capitalize()} ({level_text(alpha)} intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
@@ -213,7 +178,7 @@ def _ratios(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTa
 
 def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
     cells = []
-    for label, row in tables.shrinkage_table(analysis).iterrows():
+    for label, row in shrinkage_table(analysis).iterrows():
         std_err = _of(analysis, estimates, label)["std_err"]
         difference = formatter(np.r_[row.difference, std_err], std_err)(row.difference)
         weights = map(
@@ -236,42 +201,40 @@ def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
     )
 
 
-def _borrowing(analysis: Analysis, alpha: float) -> Iterator[tuple[str, list[str]]]:
-    amount = amount_borrowed(analysis)
-    if amount.effective_size:
-        gain = "nothing is gained for the control arm"
-        if worth := round(amount.equivalent_controls):
-            gain = f"the gain is worth {counted(worth, 'more trial control')}"
-        sentence = (
-            f"External rows carry {amount.external_share:.0%} of the augmented control "
-            f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
-            f"{gain}."
-        )
-    else:
-        sentence = "Nothing is borrowed for the control arm."
-    yield "Amount", [sentence]
+def amount_text(analysis: Analysis) -> str:
+    if not any(map(analysis.borrows, analysis.borrowing)):
+        return ""
+    if not (amount := amount_borrowed(analysis)).effective_size:
+        return "Nothing is borrowed for the control arm."
+    gain = "nothing is gained for the control arm"
+    if worth := round(amount.equivalent_controls):
+        gain = f"the gain is worth {counted(worth, 'more trial control')}"
+    return (
+        f"External rows carry {amount.external_share:.0%} of the augmented control "
+        f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
+        f"{gain}."
+    )
 
-    labels = [
-        label for label in analysis.sample.effects if analysis.has_own_weight(label)
+
+def drift_items(
+    analysis: Analysis, hypothesis: Hypothesis
+) -> list[tuple[str, list[str]]]:
+    shown = list(filter(analysis.has_own_weight, analysis.sample.effects))
+    if len(shown) < len(analysis.sample.effects):
+        shown += analysis.sample.arm_codes
+    if not (shown := [e for e in shown if analysis.borrowing[e].possible]):
+        return []
+    drift = shrinkage_table(analysis).loc[estimand_index(shown)]
+    tests = [
+        f"For {name}, z = {fixed(row.drift_z, 2)} ({pvalue_phrase(row.drift_pvalue)})."
+        for name, row in drift.iterrows()
     ]
-    if len(labels) < len(analysis.sample.effects):
-        labels += analysis.sample.arm_codes
-    labels = [label for label in labels if analysis.borrowing[label].possible]
-    if not labels:
-        return
-    worst = tables.worst_case_table(analysis, alpha, labels)
-    tests, cases = [], []
-    for label in labels:
-        z = analysis.borrowing[label].drift_z
-        tests.append(
-            f"For {label}, z = {fixed(z, 2)} ({pvalue_phrase(float(wald.pvalue(z)))})."
-        )
-        cases.append(
-            f"For {label}, a bias of {worst.bias[label]:.3g} in the augmented estimate "
-            f"would lower the {level_text(alpha)} interval's coverage to "
-            f"{worst.coverage[label]:.1%}."
-        )
-    if any(wald.pvalue(analysis.borrowing[label].drift_z) > alpha for label in labels):
+    if (drift["drift_pvalue"] > hypothesis.alpha).any():
         tests.append("A moderate drift can escape this test.")
-    yield "Drift test", [" ".join(tests)]
-    yield "Worst case", [" ".join([*cases, "In large samples no drift does worse."])]
+    cases = [
+        f"For {name}, a bias of {row.bias:.3g} in the augmented estimate would lower "
+        f"the {level_text(hypothesis.alpha)} interval's coverage to {row.coverage:.1%}."
+        for name, row in worst_case_table(analysis, hypothesis, shown).iterrows()
+    ]
+    cases.append("In large samples no drift does worse.")
+    return [("Drift test", [" ".join(tests)]), ("Worst case", [" ".join(cases)])]

@@ -8,10 +8,9 @@ import pandas as pd
 from scipy.special import expit
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.options import FIT_CHOICES
+from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._shared.checks import check_choice, check_count, check_finite, check_flag
 from ecborrow._simulation.scenario import Scenario
-from ecborrow._simulation.truth import effect_of
 from ecborrow.errors import EcborrowError
 
 SMALLEST_TRIAL = 4
@@ -34,7 +33,7 @@ class BuiltInTrial(ABC):
         check_count("n_external", self.n_external, 0)
         if self.effect is not None:
             check_finite("effect", self.effect)
-        check_choice("contrast", self.contrast, FIT_CHOICES["contrast"])
+        check_choice("contrast", self.contrast, CONTRASTS)
         check_finite("drift", self.drift)
         check_finite("validation", self.validation)
         if not 0 <= self.validation <= 100:
@@ -72,7 +71,7 @@ class BuiltInTrial(ABC):
 
     def scenario(self) -> Scenario:
         treated, control = self.means
-        effect = effect_of(treated, control, self.contrast)
+        effect = float(CONTRASTS[self.contrast].between(treated, control))
         if np.isnan(effect):
             raise EcborrowError(
                 f"The means {treated:g} and {control:g} have no {self.contrast}. Use "

@@ -1,0 +1,52 @@
+"""What is tested, on which side, and at what level."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ecborrow._shared.checks import check_alpha, check_choice, check_finite
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The test of an effect, and with it the interval."""
+
+    alpha: float = 0.05
+    null: float = 0
+    alternative: str = "two-sided"
+
+    def __post_init__(self) -> None:
+        check_alpha(self.alpha)
+        check_finite("null", self.null)
+        check_choice(
+            "alternative", self.alternative, ("two-sided", "larger", "smaller")
+        )
+
+    @property
+    def tail(self) -> float:
+        """The error allowed on one side."""
+        return self.alpha / 2 if self.alternative == "two-sided" else self.alpha
+
+    @property
+    def critical_value(self) -> float:
+        return float(-ndtri(self.tail))
+
+    def interval(self, lower: Any, upper: Any) -> dict[str, Any]:
+        """Left open on the side of a one-sided alternative."""
+        lower = lower - (np.inf if self.alternative == "smaller" else 0)
+        upper = upper + (np.inf if self.alternative == "larger" else 0)
+        return {"lower": lower, "upper": upper}
+
+    def holds_at(self, effect: float) -> bool:
+        """Whether rejecting at this true effect is a type I error."""
+        gap = effect - self.null
+        return {"two-sided": gap == 0, "larger": gap <= 0, "smaller": gap >= 0}[
+            self.alternative
+        ]
+
+    def __str__(self) -> str:
+        side = "two-sided" if self.alternative == "two-sided" else "one-sided"
+        sign = {"two-sided": "=", "larger": "<=", "smaller": ">="}[self.alternative]
+        return f"{side} test of effect {sign} {self.null:g} at alpha = {self.alpha:g}"

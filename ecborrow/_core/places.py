@@ -1,0 +1,53 @@
+"""Where each row belongs: its arm and its source."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecborrow._core.arrays import Ints, Mask
+
+CONTROL = 0
+TRIAL, EXTERNAL = 0, 1
+UNKNOWN = -1  # the data layer drops such rows, so the core never sees one
+
+
+@dataclass(frozen=True)
+class Places:
+    """`arm` counts the treated arms from 1, and is `CONTROL` for an external row."""
+
+    arm: Ints
+    source: Ints
+
+    def __len__(self) -> int:
+        return self.arm.shape[-1]
+
+    def __getitem__(self, rows: Ints | Mask) -> "Places":
+        return Places(self.arm[rows], self.source[rows])
+
+    @cached_property
+    def trial(self) -> Mask:
+        return self.source == TRIAL
+
+    @cached_property
+    def external(self) -> Mask:
+        return self.source >= EXTERNAL
+
+    @cached_property
+    def untreated(self) -> Mask:
+        """The trial's controls and the external rows."""
+        return self.arm == CONTROL
+
+    def in_arm(self, code: int) -> Mask:
+        """The trial rows of one arm."""
+        return self.trial & (self.arm == code)
+
+    def groups(self) -> list[Mask]:
+        """Each external source, then each trial arm from the control up."""
+        sources = (self.source == at for at in range(EXTERNAL, self.source.max() + 1))
+        arms = map(self.in_arm, range(self.arm.max() + 1))
+        return [group for group in (*sources, *arms) if group.any()]
+
+    def followed_by(self, other: "Places") -> "Places":
+        arm = np.concatenate([self.arm, other.arm], axis=-1)
+        return Places(arm, np.concatenate([self.source, other.source], axis=-1))

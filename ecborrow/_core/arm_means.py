@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask, at_peak, dot
+from ecborrow._core.arrays import Floats, Mask, at_peak, count, dot
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.nuisance import Nuisance, Share
@@ -51,10 +51,11 @@ def _arm_mean(
     y, pi, total = sample.value, Share.of(in_arm, sample.places.trial), _total(k)
     residual = (y.values - mu.values) / pi.value
     anchor = at_peak(mu.values, in_arm)
-    tau = anchor + (dot(w.values, residual) + dot(k.values, mu.values - anchor)) / total
-    correction, deviation = w.values * residual, mu.values - tau
+    correction = dot(w.values, residual)
+    tau = anchor + (correction + dot(k.values, mu.values - anchor)) / total
+    deviation = mu.values - tau
 
-    influence = sample.padded(correction + k.values * deviation)
+    influence = sample.padded(w.values * residual + k.values * deviation)
     pi.add_influence(correction / -pi.value, influence)
     y.add_influence(weight := w.values / pi.value, influence)
     mu.add_influence(k.values - weight, influence)
@@ -76,7 +77,7 @@ def weighted_mean(sample: Sample, v: Nuisance, w: Nuisance) -> Solution:
 
 def group_leverage(sample: Sample, groups: Iterable[Mask]) -> Floats:
     """1 / (the size of the row's group): the leverage of a sample mean."""
-    shares = (group / group.sum(axis=-1, keepdims=True) for group in groups)
+    shares = (group / count(group) for group in groups)
     return sample.padded(reduce(np.add, shares))
 
 

@@ -43,3 +43,10 @@ def at_peak(values: Floats, weights: Floats | Mask) -> Floats:
         return values[weights.argmax(), None]
     values, weights = np.broadcast_arrays(values, weights)
     return np.take_along_axis(values, weights.argmax(-1)[..., None], -1)
+
+
+def count(rows: Mask) -> Floats:
+    """How many rows, with a last axis of length 1."""
+    if rows.ndim == 1:  # several times quicker than a sum
+        return np.array([np.count_nonzero(rows)], dtype=float)
+    return rows.sum(axis=-1, keepdims=True, dtype=float)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask, count
 
 
 class Estimated(Protocol):
@@ -27,9 +27,9 @@ class Share:
 
     @classmethod
     def of(cls, part: Mask, whole: Mask) -> "Share":
-        count = whole.sum(axis=-1, keepdims=True)
-        value = part.sum(axis=-1, keepdims=True) / count
-        return cls(value, (part - value * whole) / count)
+        size = count(whole)
+        value = count(part) / size
+        return cls(value, (part - value * whole) / size)
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         own = gradient.sum(axis=-1, keepdims=True) * self.influence

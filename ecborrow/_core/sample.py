@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask, count
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 from ecborrow._core.glm.design import Design
@@ -68,9 +68,9 @@ class Sample:
             return self.places
         return self.places.followed_by(self.validation.places)
 
-    @property
+    @cached_property
     def n_trial(self) -> int:
-        return int(np.count_nonzero(self.places.trial, axis=-1).max())
+        return int(count(self.places.trial).max())
 
     @cached_property
     def arm_codes(self) -> dict[Estimand, int]:
@@ -91,6 +91,8 @@ class Sample:
 
     def padded(self, values: Floats | Ints) -> Floats:
         """A number for each primary row, followed by 0 for each validation row."""
+        if self.validation is None:
+            return np.asarray(values, dtype=float)
         whole = np.zeros((*values.shape[:-1], len(self.all_places)))
         whole[..., : len(self.places)] = values
         return whole

@@ -24,9 +24,10 @@ def estimator_index(
 ) -> pd.MultiIndex:
     """Every pair, with levels in order of appearance so that pandas finds it sorted."""
     return pd.MultiIndex(
-        levels=[estimators, estimand_index(estimands)],
+        levels=[estimators, [estimand.label for estimand in estimands]],
         codes=np.divmod(np.arange(len(estimators) * len(estimands)), len(estimands)),
         names=["estimator", "estimand"],
+        verify_integrity=False,
     )
 
 

@@ -9,17 +9,13 @@ import json
 from math import isfinite, isnan
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ecborrow._core.places import Places
 from ecborrow._data import plan_file
-from ecborrow._data.arms import head_counts
-from ecborrow._data.rows import Rows
-from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
 from ecborrow._inference.worst_case import worst_case_table
+from ecborrow._output.row_counts import row_counts
 
 FORMAT = 1
 
@@ -38,8 +34,8 @@ def _document(findings: Findings) -> dict[str, Any]:
         "contrast": analysis.options.contrast,
         "baseline": analysis.baseline,
         "arms": dict(sorted(zip(map(str, study.sample.arm_codes), arms, strict=True))),
-        "rows": _rows(study, study.rows),
-        "validation_rows": study.validation and _rows(study, study.validation),
+        "rows": row_counts(study, study.rows),
+        "validation_rows": study.validation and row_counts(study, study.validation),
         "estimates": {
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
         },
@@ -55,21 +51,6 @@ def _document(findings: Findings) -> dict[str, Any]:
         "plan": plan_file.as_document(study.spec, analysis.options),
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
         "versions": versions(),
-    }
-
-
-def _rows(study: Study, rows: Rows) -> dict[str, dict[str, int]]:
-    names = [*map(str, study.sample.arm_codes), "external", "no_arm", "no_source"]
-    order = [*sorted(names[:-3]), "external"]
-
-    def counts(places: Places | None, *others: str) -> dict[str, int]:
-        found = head_counts(places or rows.places[np.arange(0)], study.labels)
-        return {name: found[names.index(name)] for name in (*order, *others)}
-
-    return {
-        "analysed": counts(rows.places),
-        "dropped_missing": counts(rows.excluded.get("missing"), *names[-2:]),
-        "removed_level": counts(rows.excluded.get("level")),
     }
 
 

@@ -55,8 +55,8 @@ class GLMFit:
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
         matrix, root, n = self.design.matrix, self.inverse_root, gradient.shape[-1]
-        score = times(matrix[..., :n, :].swapaxes(-1, -2), gradient)
-        direction = times(root, times(root.swapaxes(-1, -2), score))
+        scaled = gradient[..., None, :] @ matrix[..., :n, :] @ root
+        direction = times(root, scaled[..., 0, :])
         pull = times(matrix, direction)
         influence[..., : pull.shape[-1]] += self.residual * pull
         if self.response is not None:

@@ -1,6 +1,7 @@
 """Newton's method for a canonical GLM on orthonormal columns."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -77,9 +78,8 @@ def maximise(
 
 def _information(columns: Floats, weight: Floats) -> Floats:
     width = columns.shape[1]
-    total = np.zeros((width, width))
-    for block in blocks(len(weight)):
-        total += (columns[block].T * weight[block]) @ columns[block]
+    parts = ((columns[b].T * weight[b]) @ columns[b] for b in blocks(len(weight)))
+    total = reduce(np.add, parts)
     total.flat[:: width + 1] += _RIDGE * total.trace() / width
     return total
 

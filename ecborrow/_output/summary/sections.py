@@ -6,8 +6,6 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.places import Places
-from ecborrow._data.arms import head_counts
 from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
@@ -21,13 +19,9 @@ from ecborrow._output.formats import (
     pvalue_phrase,
     pvalue_text,
 )
+from ecborrow._output.row_counts import row_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
-
-_EXCLUSIONS = {
-    "missing": "dropped: missing values",
-    "level": "removed: level not in trial",
-}
 
 
 def summary_blocks(
@@ -36,7 +30,7 @@ def summary_blocks(
     estimates, alpha = estimate_table(analysis, hypothesis), hypothesis.alpha
     blocks: dict[str, Block] = {
         "headline": _headline(analysis, estimates, alpha),
-        "rows": _rows(study),
+        "rows": row_table(study),
         "models": _models(study),
         "estimates": _estimates(analysis, estimates, alpha),
     }
@@ -72,28 +66,6 @@ def _headline(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Item
         items.append((effect.label, sentences))
     relation = "over" if contrast.is_ratio else "minus"
     return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
-
-
-def _rows(study: Study) -> TextTable:
-    groups: dict[str, Places] = {}
-    for used, prefix, rows in (
-        ("analysed", "", study.rows),
-        ("validation sample", "validation, ", study.validation),
-    ):
-        if rows is not None:
-            groups[used] = rows.places
-            groups |= {prefix + _EXCLUSIONS[why]: a for why, a in rows.excluded.items()}
-    labels, column = study.labels, study.spec.treatment
-    titles = [f"trial, treated ({column} = {name})" for name in labels.treated]
-    titles += [f"trial, control ({column} = {labels.control})", "external"]
-    counts = np.transpose([head_counts(places, labels) for places in groups.values()])
-    every = [*titles, "trial, arm missing", "source missing"]
-    cells = [
-        [title, *(f"{count:,}" for count in row)]
-        for title, row in zip(every, counts, strict=True)
-        if title in titles or row.any()
-    ]
-    return TextTable("Rows", ["source and arm", *groups], cells)
 
 
 def _models(study: Study) -> Items:

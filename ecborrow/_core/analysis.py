@@ -44,7 +44,7 @@ class Analysis:
     def against_trial_only(self) -> dict[Estimand, Borrowing]:
         """What the external rows add to the trial, whatever the baseline."""
         own, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
-        found = assess(own, augmented, self.options.rule, self.sample.n_trial)
+        found = assess(own, augmented, self.options.rule, self.sample)
         return found.by_estimand(own.estimands)
 
     def weighted(self, estimand: Estimand) -> list[Estimand]:
@@ -92,7 +92,7 @@ def analyse(
 
     baseline = options.baseline if fit.models.usable_shifts else TRIAL_ONLY
     base, augmented = estimates[baseline], estimates[AUGMENTED]
-    borrowing = assess(base, augmented, options.rule, sample.n_trial)
+    borrowing = assess(base, augmented, options.rule, sample)
     estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
     if options.effect == "by_arm":
         means = estimates[SHRINKAGE].select(sample.arm_codes)

@@ -68,6 +68,12 @@ class Sample:
             return self.places
         return self.places.followed_by(self.validation.places)
 
+    @property
+    def shifts_are_its_own(self) -> bool:
+        """Whether both shifts are fitted, and on the primary rows."""
+        shifts = (self.covariate_shift, self.concept_shift)
+        return self.validation is None and all(isinstance(s, Design) for s in shifts)
+
     @cached_property
     def n_trial(self) -> int:
         return int(count(self.places.trial).max())

@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike
 from ecborrow._core.arrays import Floats, dot
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimate import Estimate
+from ecborrow._core.sample import Sample
 
 # Below this share of the baseline's variance, the two estimates differ by rounding.
 _IDENTICAL = 1e-12
+# Shifts fitted freely on the primary data leave them nearly equal, and λ* fits noise.
+_NEARLY_IDENTICAL = 0.01
 
 
 class Borrowing(NamedTuple):
@@ -58,7 +61,7 @@ def guard(
 
 
 def assess(
-    baseline: Estimate, augmented: Estimate, rule: str, n_trial: int
+    baseline: Estimate, augmented: Estimate, rule: str, sample: Sample
 ) -> Borrowing:
     f, d = baseline.influence, augmented.values - baseline.values
     f_d = augmented.influence - f
@@ -67,11 +70,12 @@ def assess(
         drift_se = np.sqrt(variance)
         optimal = 0.0 - dot(f_d, f)[..., 0] / variance
         gain = np.where(base_variance, optimal**2 * variance / base_variance, 0)
-        delta, g = guard(rule, z := d / drift_se, drift_se, n_trial)
+        delta, g = guard(rule, z := d / drift_se, drift_se, sample.n_trial)
     found = (d, drift_se, z, optimal, np.minimum(gain, 1), delta, g, delta * optimal)
+    near = rule == "standardized" and sample.shifts_are_its_own
     # Also false of NaN, where the augmented estimate has no such contrast.
-    possible = variance > _IDENTICAL * base_variance
-    nothing = Borrowing(difference=0.0 * np.abs(d))
+    possible = variance > (_NEARLY_IDENTICAL if near else _IDENTICAL) * base_variance
+    nothing = Borrowing(np.where(variance <= _IDENTICAL * base_variance, 0, d))
     return Borrowing(*map(partial(np.where, possible), found, nothing))
 
 

@@ -3,13 +3,10 @@
 from collections.abc import Iterator
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.shrinkage import Borrowing
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 
 _WORTHWHILE_GAIN = 0.01
-_LARGE_WEIGHT = 5
-_LARGE_GAIN = 0.1
 
 NO_OWN_WEIGHT = (
     "With effect='by_arm' the effect contrasts two arms that were shrunk separately, "
@@ -65,18 +62,6 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
             f"The augmented and {analysis.baseline} estimates disagree for "
             f"{', '.join(shut)}, so the guard has cut the weight by more than half."
         )
-    if magnified := [str(e) for e, step in steps.items() if _magnifies(step)]:
-        yield (
-            f"For {', '.join(magnified)}, augmented barely differs from the baseline, "
-            f"and a weight beyond {_LARGE_WEIGHT} magnifies that difference. The fall "
-            "in the standard error may then be noise, so rely on trial_only there."
-        )
-
-
-def _magnifies(step: Borrowing) -> bool:
-    """λ* is a ratio of two tiny numbers, yet it removes much of the variance."""
-    removed = step.best_gain * step.guard_slope * (2 - step.guard_slope)
-    return abs(step.optimal_weight) > _LARGE_WEIGHT and removed > _LARGE_GAIN
 
 
 def _option_notes(analysis: Analysis) -> Iterator[str]:

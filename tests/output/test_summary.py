@@ -112,14 +112,15 @@ def test_labels_stay_text_in_every_format():
     assert r"\<script\>a_b \& 5% \$x\$ \| \*" in summary.as_markdown()
 
 
-def test_a_gain_that_rests_on_a_huge_weight_is_flagged():
-    """Near a mean of 1/2 the logistic curve is straight, so d is almost 0."""
-    flagged = []
-    for seed in range(10):
-        data = simulated(seed, family="binomial")
-        data["y"] = np.random.default_rng(seed).logistic(0.5 * (data.x - 0.4)) > 0
-        result = fit(data, "x", family="binomial", cov_type="HC0")
-        step = result.shrinkage.loc["treated"]
-        flagged.append(abs(step.optimal_weight) > 5 and step.variance_ratio < 0.9)
-        assert ("For treated, augmented barely" in flat(result)) == flagged[-1]
-    assert 0 < sum(flagged) < 10
+def test_free_shifts_report_no_gain_from_noise():
+    results = [
+        fit(simulated(seed, family="binomial"), family="binomial", concept_shift=None)
+        for seed in range(10)
+    ]
+    for result in results:
+        assert (result.shrinkage.weight == 0).all()
+        assert result.shrinkage.difference.abs().min() > 0
+        assert result.estimates.loc["shrinkage"].equals(
+            result.estimates.loc["trial_only"]
+        )
+        assert any("next to nothing to borrow" in note for note in result.notes)

@@ -1,7 +1,9 @@
 """A program written against the release keeps working, and keeps its numbers.
 
 Every expected value was recorded from commit fa23820. Change one only to correct a
-result that was wrong.
+result that was wrong. One correction stands: where V is under 0.01 of the baseline's
+variance and both shifts are fitted on the primary data, the release's weight was noise.
+Those values come from the release with that threshold added.
 """
 
 import json

@@ -1,5 +1,6 @@
 """Data and comparisons that many tests share."""
 
+import inspect
 import warnings
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def model(data, terms="x + age", left="y", **options):
 
 
 def fit(data, terms="x + age", left="y", **options):
-    names = ("baseline", "rule", "effect", "contrast", "cov_type")
+    names = inspect.signature(ecb.Model.fit).parameters
     of_fit = {name: options.pop(name) for name in names if name in options}
     return model(data, terms, left, **options).fit(**of_fit)
 

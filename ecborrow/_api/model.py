@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
+from ecborrow._data.fit_options import fit_options
 from ecborrow._data.known_argument import Known
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import Study, build_study
@@ -114,6 +115,11 @@ class Model:
         effect: str = "direct",
         contrast: str = "difference",
         cov_type: str = "HC2",
+        max_inflation: float | None = None,
+        augment: str | None = None,
+        alpha: float = 0.05,
+        null: float = 0,
+        alternative: str = "two-sided",
     ) -> Results:
         """Fit every estimator.
 
@@ -130,6 +136,24 @@ class Model:
         cov_type : {"HC2", "HC0", "HC3"}
             The sandwich variance's correction for small samples; HC0 has none.
             No estimate depends on it.
+        max_inflation : float, optional
+            Caps the shrinkage estimator's error on each side at this multiple of its
+            nominal level, at any drift: with 2, a one-sided 2.5% stays 2.5% with no
+            drift and never passes 5%. The cap is as accurate as the baseline's own
+            large-sample interval. It changes intervals and p-values, but no estimate
+            or standard error. It needs the default `rule` and `effect`.
+        augment : {"both", "control"}, optional
+            By default both arms are augmented. ``"control"`` leaves the treated arms
+            alone and does not lean on the covariate shift, which is safer for binary
+            and count outcomes.
+        alpha : float
+            The level of the test; intervals have confidence 1 − `alpha`.
+        null : float
+            The effect under the null hypothesis, such as a non-inferiority margin.
+            For a ratio contrast it is on the log scale.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` looks for evidence that the effect is above `null`. These
+            three are the defaults of every method and simulation that takes them.
 
         Returns
         -------
@@ -140,7 +164,7 @@ class Model:
         FitError
             If the contrast does not exist for these data.
         """
-        return fit_study(self._study, FitOptions.from_arguments(locals()))
+        return fit_study(self._study, fit_options(self._study.spec, locals()))
 
     @strict_options
     def plot_shift(self) -> "Figure":

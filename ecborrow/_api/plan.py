@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from ecborrow._api.model import fit_study
 from ecborrow._api.results import Results
-from ecborrow._core.options import FitOptions
 from ecborrow._data import plan_file
+from ecborrow._data.fit_options import fit_options
 from ecborrow._data.known_argument import Known
 from ecborrow._data.model_formulas import written_expressions
 from ecborrow._data.specification import Specification
@@ -48,9 +48,14 @@ class Plan:
         effect: str = "direct",
         contrast: str = "difference",
         cov_type: str = "HC2",
+        max_inflation: float | None = None,
+        augment: str | None = None,
+        alpha: float = 0.05,
+        null: float = 0,
+        alternative: str = "two-sided",
     ) -> None:
-        self._options = FitOptions.from_arguments(locals())
         self._spec = Specification.of_call(locals())
+        self._options = fit_options(self._spec, locals())
         # A formula that cannot be read should fail now, not when the data arrive.
         list(written_expressions(self._spec))
 

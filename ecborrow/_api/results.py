@@ -19,11 +19,12 @@ from ecborrow._inference.bias_aware import Blend, bias_aware_limits, tipping_poi
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.drift_range import sensitivity_curve
-from ecborrow._inference.intervals import infer
+from ecborrow._inference.intervals import infer, not_capped
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
+from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
 from ecborrow._output.summary.sections import summary_blocks
@@ -57,7 +58,8 @@ class Results:
     large-sample ones, except in `randomization_test`.
 
     With several treated arms, a method that concerns one effect takes ``arm``, the
-    label of the treated arm.
+    label of the treated arm. ``alpha``, ``null`` and ``alternative`` default to those
+    given to `Model.fit` or `Plan`.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Results:
         self._gathered: dict[Hypothesis, Findings] = {}
         self._shrunk = analysis.shrunk
         self._cov_type = analysis.options.cov_type
+        self._planned = analysis.options.hypothesis.overridden
 
     def __repr__(self) -> str:
         return f"<ecborrow.Results of '{self._study.formulas.text('outcome')}'>"
@@ -92,8 +95,8 @@ class Results:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values of `tvalues`, against the normal distribution."""
-        return self._by_estimand(infer(self._analysis, Hypothesis()).pvalue())
+        """The p-values: an effect's under the fit's hypothesis, a mean's against 0."""
+        return self._by_estimand(infer(self._analysis, self._planned()).pvalue())
 
     @property
     def nobs(self) -> int:
@@ -107,12 +110,14 @@ class Results:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Every estimator of every estimand, with 95% intervals.
+        """Every estimator of every estimand, under the fit's hypothesis.
 
         The index is (``estimator``, ``estimand``), and the columns are ``estimate``,
-        ``std_err``, ``lower``, ``upper``, ``z`` and ``pvalue``.
+        ``std_err``, ``lower``, ``upper``, ``z`` and ``pvalue``. An effect's ``z`` is
+        its distance from the null, in standard errors. Under `max_inflation`, the
+        shrinkage rows' intervals and p-values are capped, and do not follow from ``z``.
         """
-        return estimate_table(self._analysis, Hypothesis())
+        return estimate_table(self._analysis, self._planned())
 
     @property
     def shrinkage(self) -> pd.DataFrame:
@@ -161,12 +166,12 @@ class Results:
         return pd.Series(amount_borrowed(self._analysis)._asdict(), name="borrowed")
 
     @strict_options
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float | None = None) -> Summary:
         """Summarize the analysis.
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, optional
             One minus the confidence level of the intervals.
 
         Returns
@@ -174,7 +179,7 @@ class Results:
         Summary
         """
         blocks = summary_blocks(
-            self._study, self._analysis, self.notes, Hypothesis(alpha)
+            self._study, self._analysis, self.notes, self._planned(alpha)
         )
         title = f"Borrowing external controls: {self._study.formulas.left.text}"
         return Summary(title, blocks.values())
@@ -182,31 +187,32 @@ class Results:
     @strict_options
     def confint(
         self,
-        alpha: float = 0.05,
+        alpha: float | None = None,
         *,
-        alternative: str = "two-sided",
+        alternative: str | None = None,
         max_bias: float | None = None,
     ) -> pd.DataFrame:
         """Confidence intervals for the estimands.
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
-        alternative : {"two-sided", "larger", "smaller"}
+        alternative : {"two-sided", "larger", "smaller"}, optional
             ``"larger"`` gives a lower bound alone, and ``"smaller"`` an upper.
         max_bias : float, optional
             A bound on the bias of the augmented estimate, on each estimand's own
             scale. It gives the bias-aware interval, which in large samples covers
             for every bias up to the bound. That interval uses no guard, so 0 is not
-            the default interval; ``math.inf`` gives the baseline's.
+            the default interval; ``math.inf`` gives the baseline's. It is another
+            method than `max_inflation`, which has no effect on it.
 
         Returns
         -------
         pandas.DataFrame
             Columns ``lower`` and ``upper``, and a row for each estimand.
         """
-        hypothesis = Hypothesis(alpha, alternative=alternative)
+        hypothesis = self._planned(alpha, None, alternative)
         if max_bias is None:
             limits = infer(self._analysis, hypothesis).limits()
         else:
@@ -218,17 +224,21 @@ class Results:
 
     @strict_options
     def test(
-        self, null: float = 0, alternative: str = "two-sided", *, arm: Any = None
+        self,
+        null: float | None = None,
+        alternative: str | None = None,
+        *,
+        arm: Any = None,
     ) -> EffectTest:
         """Test the shrinkage effect, for superiority or non-inferiority.
 
         Parameters
         ----------
-        null : float
+        null : float, optional
             The effect under the null hypothesis, on the scale of `params`. For a
             ratio contrast that is the log scale: a margin of 1.25 is
             ``math.log(1.25)``.
-        alternative : {"two-sided", "larger", "smaller"}
+        alternative : {"two-sided", "larger", "smaller"}, optional
             ``"larger"`` looks for evidence that the effect is above `null`.
         arm : label, optional
 
@@ -236,7 +246,7 @@ class Results:
         -------
         EffectTest
         """
-        hypothesis = Hypothesis(null=null, alternative=alternative)
+        hypothesis = self._planned(None, null, alternative)
         found = infer(self._analysis, hypothesis, only=self._effect(arm))
         return EffectTest(found.z.item(), found.pvalue().item())
 
@@ -254,11 +264,17 @@ class Results:
         -------
         statsmodels.stats.contrast.ContrastResults
         """
-        return statsmodels_bridge.t_test(self.params, self.cov_params(), r_matrix)
+        test = statsmodels_bridge.t_test(self.params, self.cov_params(), r_matrix)
+        warn(not_capped(self._analysis, "t_test"))
+        return test
 
     @strict_options
     def compare(
-        self, *, weight: float | None = None, arm: Any = None, alpha: float = 0.05
+        self,
+        *,
+        weight: float | None = None,
+        arm: Any = None,
+        alpha: float | None = None,
     ) -> pd.DataFrame:
         """Set the effect beside those of the usual methods.
 
@@ -272,7 +288,7 @@ class Results:
             The external rows' share of the control mean in ``ec_ipw`` and
             ``ec_aipw``, from 0 to 1. By default, their share of the effective size.
         arm : label, optional
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
 
         Returns
@@ -280,7 +296,7 @@ class Results:
         pandas.DataFrame
             A row for each estimator, with the columns of `estimates`.
         """
-        tables = effect_tables(self._analysis, Hypothesis(alpha), weight=weight)
+        tables = effect_tables(self._analysis, self._planned(alpha), weight=weight)
         table = tables[self._effect(arm)]
         if absent := list(table.index[table["estimate"].isna()]):
             self._caution(
@@ -291,30 +307,31 @@ class Results:
         return table
 
     @strict_options
-    def worst_case(self, alpha: float = 0.05) -> pd.DataFrame:
+    def worst_case(self, alpha: float | None = None) -> pd.DataFrame:
         """The most that any drift can cost the shrinkage intervals, in large samples.
 
         Parameters
         ----------
-        alpha : float
-            One minus the confidence level of the two-sided interval.
+        alpha : float, optional
+            One minus the confidence level.
 
         Returns
         -------
         pandas.DataFrame
             For each estimand, the lowest ``coverage``; the size of the ``bias`` in
             the augmented estimate that brings it about; and ``one_sided_error``, the
-            highest chance of missing on one given side, which should be alpha / 2.
+            highest chance of missing on one given side, which should be alpha / 2, or
+            alpha if the fit's hypothesis is one-sided.
         """
-        table = worst_case_table(self._analysis, Hypothesis(alpha))
+        table = worst_case_table(self._analysis, self._planned(alpha))
         self._warn_if_by_arm()
         return table
 
     @strict_options
     def tipping_point(
         self,
-        null: float = 0,
-        alpha: float = 0.05,
+        null: float | None = None,
+        alpha: float | None = None,
         *,
         arm: Any = None,
         estimand: str | None = None,
@@ -323,10 +340,10 @@ class Results:
 
         Parameters
         ----------
-        null : float
+        null : float, optional
             On the scale of `params`.
-        alpha : float
-            One minus the confidence level of the two-sided interval.
+        alpha : float, optional
+            One minus the confidence level.
         arm : label, optional
         estimand : str, optional
             An estimand other than the effect, such as ``"control"``.
@@ -337,7 +354,7 @@ class Results:
             0 if the interval holds `null` even with no bias, and infinity if it
             never does.
         """
-        Hypothesis(alpha, null)
+        hypothesis = self._planned(alpha, null)
         if estimand is not None and arm is not None:
             raise EcborrowError("Give arm= or estimand=, not both.")
         if estimand is not None:
@@ -345,11 +362,41 @@ class Results:
         chosen = self._effect(arm) if estimand is None else Estimand.named(estimand)
         if not self._analysis.has_own_weight(chosen):
             raise EcborrowError(f"{NO_OWN_WEIGHT} For an arm, pass estimand=.")
-        return float(tipping_point(Blend.of(self._analysis, chosen), null, alpha))
+        null = 0 if null is None and not chosen.is_effect else hypothesis.null
+        blend = Blend.of(self._analysis, chosen)
+        return float(
+            tipping_point(blend, null, hypothesis.alpha, hypothesis.alternative)
+        )
+
+    @strict_options
+    def tipping_drift(
+        self, null: float | None = None, alpha: float | None = None, *, arm: Any = None
+    ) -> float:
+        """The smallest supposed drift at which the effect's interval ends at `null`.
+
+        It is where the conclusion of `sensitivity` first changes, so it concerns the
+        interval that the summary leads with, capped or not.
+
+        Parameters
+        ----------
+        null : float, optional
+            On the scale of `params`.
+        alpha : float, optional
+            One minus the confidence level.
+        arm : label, optional
+
+        Returns
+        -------
+        float
+            Positive if the external outcomes would have to be too high, and negative
+            if too low. Infinity if no drift changes the conclusion.
+        """
+        effect, hypothesis = self._effect(arm), self._planned(alpha, null)
+        return tipping_drift(self._study, self._analysis, effect, hypothesis)
 
     @strict_options
     def sensitivity(
-        self, drift: ArrayLike, *, arm: Any = None, alpha: float = 0.05
+        self, drift: ArrayLike, *, arm: Any = None, alpha: float | None = None
     ) -> pd.DataFrame:
         """Refit, supposing that the external outcomes are too high by `drift`.
 
@@ -362,7 +409,7 @@ class Results:
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.
         arm : label, optional
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
 
         Returns
@@ -372,7 +419,7 @@ class Results:
             and ``weight``, and the ``augmented`` effect. The estimate bends back to
             the baseline as the guard shuts; the augmented one has no guard.
         """
-        effect, hypothesis = self._effect(arm), Hypothesis(alpha)
+        effect, hypothesis = self._effect(arm), self._planned(alpha)
         return sensitivity_table(self._study, self._analysis, drift, effect, hypothesis)
 
     @strict_options
@@ -380,7 +427,7 @@ class Results:
         self,
         reps: int = 1999,
         *,
-        alternative: str = "two-sided",
+        alternative: str | None = None,
         seed: Seed = None,
         n_jobs: int = 1,
         arm: Any = None,
@@ -394,7 +441,7 @@ class Results:
         ----------
         reps : int
             The number of shuffles, at least 19.
-        alternative : {"two-sided", "larger", "smaller"}
+        alternative : {"two-sided", "larger", "smaller"}, optional
         seed : int or numpy.random.Generator, optional
             One seed gives the same result for any `n_jobs`.
         n_jobs : int
@@ -405,9 +452,9 @@ class Results:
         -------
         RandomizationTest
         """
-        effect = self._effect(arm)
+        effect, hypothesis = self._effect(arm), self._planned(alternative=alternative)
         test = randomization_test(
-            self._analysis, effect, reps, alternative, seed, n_jobs
+            self._analysis, effect, reps, hypothesis, seed, n_jobs
         )
         warn(test.notes)
         return test
@@ -451,7 +498,8 @@ class Results:
             ``before`` is ``trial_mean`` minus ``external_mean``, over ``std_dev``;
             ``after`` has ``weighted_mean`` instead, and is NaN with no overlap.
             ``std_dev`` is the root of the average of the two sources' unweighted
-            sample variances.
+            sample variances. ``variance_ratio`` is the weighted external variance
+            over the trial's.
 
         Raises
         ------
@@ -486,7 +534,7 @@ class Results:
 
     @strict_options
     def plot_forest(
-        self, *, arm: Any = None, comparators: bool = False, alpha: float = 0.05
+        self, *, arm: Any = None, comparators: bool = False, alpha: float | None = None
     ) -> "Figure":
         """Plot each estimator's effect and interval; a ratio, on a log axis.
 
@@ -496,7 +544,7 @@ class Results:
             By default, every treated arm.
         comparators : bool
             Whether to add the other methods of `compare`.
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
 
         Returns
@@ -506,13 +554,17 @@ class Results:
         from ecborrow._output.plots.forest import forest_plot
 
         check_flag("comparators", comparators)
-        rows = effect_tables(self._analysis, Hypothesis(alpha), comparators)
+        rows = effect_tables(self._analysis, self._planned(alpha), comparators)
         rows = rows if arm is None else {self._effect(arm): rows[self._effect(arm)]}
-        return forest_plot(self._study, self._analysis, rows, alpha)
+        return forest_plot(self._study, self._analysis, rows, self._planned(alpha))
 
     @strict_options
     def plot_sensitivity(
-        self, drift: ArrayLike | None = None, *, arm: Any = None, alpha: float = 0.05
+        self,
+        drift: ArrayLike | None = None,
+        *,
+        arm: Any = None,
+        alpha: float | None = None,
     ) -> "Figure":
         """Plot `sensitivity`: the shrinkage and augmented effects against the drift.
 
@@ -523,7 +575,7 @@ class Results:
             rows) that go far enough for the default guard to shut, but not much
             beyond 2 standard deviations of the outcome, or 2 on the link scale.
         arm : label, optional
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
 
         Returns
@@ -533,11 +585,13 @@ class Results:
         from ecborrow._output.plots.sensitivity import sensitivity_plot
 
         study, analysis, effect = self._study, self._analysis, self._effect(arm)
-        curve = sensitivity_curve(study, analysis, drift, effect, Hypothesis(alpha))
-        return sensitivity_plot(study, analysis, curve, effect, alpha)
+        curve = sensitivity_curve(study, analysis, drift, effect, self._planned(alpha))
+        return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
 
     @strict_options
-    def report(self, path: str | os.PathLike[str], *, alpha: float = 0.05) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, alpha: float | None = None
+    ) -> None:
         """Write a self-contained HTML report, of counts and summaries but no rows.
 
         Parameters
@@ -545,18 +599,18 @@ class Results:
         path : str or path
             The file to write, whole or not at all. An existing file is replaced only
             if it is HTML, by name or by content.
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
         """
         self._report(path, alpha)
 
     @strict_options
-    def to_json(self, *, alpha: float = 0.05) -> str:
+    def to_json(self, *, alpha: float | None = None) -> str:
         """Return the report's numbers as strict JSON, with ``"format": 1``.
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, optional
             One minus the confidence level.
 
         Returns
@@ -568,7 +622,10 @@ class Results:
         return json_file.to_json(self._findings(alpha))
 
     def _report(
-        self, path: str | os.PathLike[str], alpha: float = 0.05, command: str = ""
+        self,
+        path: str | os.PathLike[str],
+        alpha: float | None = None,
+        command: str = "",
     ) -> None:
         """`command` is the command line that gave this result, if one did."""
         from ecborrow._output.report.page import render
@@ -576,8 +633,8 @@ class Results:
         require_report_target(path)
         write_whole(path, render(self._findings(alpha), command))
 
-    def _findings(self, alpha: float) -> Findings:
-        if (hypothesis := Hypothesis(alpha)) not in self._gathered:
+    def _findings(self, alpha: float | None) -> Findings:
+        if (hypothesis := self._planned(alpha)) not in self._gathered:
             self._gathered[hypothesis] = gather(
                 self._study, self._analysis, self._fit_cautions, hypothesis
             )

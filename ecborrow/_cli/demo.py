@@ -9,7 +9,8 @@ Did job training raise earnings? The outcome is the change from 1975 to 1978, in
 thousands of dollars. The trial is the National Supported Work study, and the
 external controls are from the Panel Study of Income Dynamics (LaLonde 1986;
 Dehejia and Wahba 1999; data from the R package DAAG). To borrow, this analysis
-assumes no concept shift. That is doubtful here, and the guard checks it.
+assumes no concept shift. That is doubtful here, so a guard checks it, and
+max_inflation=2 caps the type I error at twice its nominal level.
 """
 
 
@@ -21,4 +22,4 @@ def demo_result() -> Results:
         treatment="treat",
         covariate_shift=f"R ~ {terms}",
         concept_shift=f"R ~ {terms}",
-    ).fit()
+    ).fit(max_inflation=2)

@@ -63,7 +63,7 @@ class Analysis:
 
     def comparators(self, weight: float | None = None) -> dict[str, Estimate]:
         """Each estimator beyond the main ones that exists for these data."""
-        fit = Ingredients(self.sample, self.models, weight)
+        fit = Ingredients(self.sample, self.models, weight=weight)
         return {
             name: with_effects(stratified(means, self.sample), self.contrast)
             for name, estimator in ESTIMATORS.items()
@@ -80,7 +80,8 @@ def analyse(
 ) -> Analysis:
     """Fit the main estimators of every estimand, or only those that shrinkage needs."""
     contrast = sample.endpoint.contrast(options.contrast)
-    fit = Ingredients(sample, models or fit_working_models(sample))
+    models = models or fit_working_models(sample)
+    fit = Ingredients(sample, models, options.augment == "control")
     needed = (options.baseline, TRIAL_ONLY, AUGMENTED, SHRINKAGE)
     names = [name for name in MAIN_ESTIMATORS if name in needed or not shrinkage_only]
     estimates = {}

@@ -25,10 +25,14 @@ _POOL_ABOVE = 0.10
 
 
 class Ingredients(NamedTuple):
-    """What an estimator may use. `weight` is the argument of `Results.compare`."""
+    """What an estimator may use.
+
+    `control_only` puts the source in the place of k, and `weight` is `compare`'s.
+    """
 
     sample: Sample
     models: WorkingModels
+    control_only: bool = False
     weight: float | None = None
 
 
@@ -57,6 +61,8 @@ def _augmented(fit: Ingredients) -> Estimate:
     if not (shifts := fit.models.usable_shifts):
         return _trial_only(fit)
     k, rho = (shift.probability for shift in shifts)
+    if fit.control_only:
+        k = Nuisance.fixed(fit.sample.places.trial)
     return arm_means.augmented(fit.sample, fit.models.outcomes, k, rho)
 
 
@@ -84,7 +90,7 @@ def _prognostic(fit: Ingredients) -> Estimate:
 
 def _ec_ipw(fit: Ingredients, v: Nuisance | None = None) -> Estimate | None:
     """Arm means of v; the control's is (1 − w) m₀ + w m_E, with w held fixed."""
-    sample, models, weight = fit
+    sample, models, weight = fit.sample, fit.models, fit.weight
     v, groups = v or sample.value, [*sample.arm_rows.values()]
     means = {
         mean: weighted_mean(sample, v, Nuisance.fixed(rows))

@@ -1,6 +1,6 @@
 """What is tested, on which side, and at what level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,25 @@ class Hypothesis:
         lower = lower - (np.inf if self.alternative == "smaller" else 0)
         upper = upper + (np.inf if self.alternative == "larger" else 0)
         return {"lower": lower, "upper": upper}
+
+    def clearance(self, lower: float, upper: float) -> float:
+        """How far an interval is from the null; negative if it holds it."""
+        ends = self.interval(lower, upper)
+        return max(ends["lower"] - self.null, self.null - ends["upper"])
+
+    def overridden(
+        self,
+        alpha: float | None = None,
+        null: float | None = None,
+        alternative: str | None = None,
+    ) -> "Hypothesis":
+        """With those arguments of a call that the user gave."""
+        given: dict[str, Any] = {
+            "alpha": alpha,
+            "null": null,
+            "alternative": alternative,
+        }
+        return replace(self, **{k: v for k, v in given.items() if v is not None})
 
     def holds_at(self, effect: float) -> bool:
         """Whether rejecting at this true effect is a type I error."""

@@ -1,6 +1,7 @@
 """Standardized differences between the sources, before and after weighting."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,15 @@ from ecborrow._core.shifts import external_odds
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, covariates, level_name
 
-COLUMNS = ("trial_mean", "external_mean", "weighted_mean", "std_dev", "before", "after")
+COLUMNS = (
+    "trial_mean",
+    "external_mean",
+    "weighted_mean",
+    "std_dev",
+    "before",
+    "after",
+    "variance_ratio",
+)
 
 # The usual rule of thumb for a difference that deserves a look.
 THRESHOLD = 0.1
@@ -56,7 +65,11 @@ def _rows(
         groups = values[trial] - origin, values[~trial] - origin
         means = np.array([*(group.mean() for group in groups), weights @ groups[1]])
         variances = [group.var(ddof=1) if np.ptp(group) else 0.0 for group in groups]
-        yield name, (*(means + origin), *_standardized(means, np.mean(variances)))
+        ratio = _ratio(weighted_variance(groups[1], weights), variances[0])
+        yield (
+            name,
+            (*(means + origin), *_standardized(means, np.mean(variances)), ratio),
+        )
         return
 
     codes, width = (values.codes[trial], values.codes[~trial]), len(values.categories)
@@ -67,7 +80,15 @@ def _rows(
     pooled = (sizes / np.maximum(sizes - 1, 1)) @ (shares * (1 - shares)) / 2
     for at, level in enumerate(values.categories):
         means = np.array([*shares[:, at], weighted[at]])
-        yield level_name(name, level), (*means, *_standardized(means, pooled[at]))
+        spreads = means * (1 - means)
+        ratio = _ratio(
+            _unbiased(spreads[2], weights @ weights),
+            _unbiased(spreads[0], 1 / sizes[0]),
+        )
+        yield (
+            level_name(name, level),
+            (*means, *_standardized(means, pooled[at]), ratio),
+        )
 
 
 def _standardized(means: Floats, variance: float) -> tuple[float, ...]:
@@ -75,3 +96,17 @@ def _standardized(means: Floats, variance: float) -> tuple[float, ...]:
     std_dev, gaps = np.sqrt(variance), means[0] - means[1:]
     with np.errstate(divide="ignore", invalid="ignore"):
         return std_dev, *np.where(gaps == 0, 0.0, gaps / std_dev)
+
+
+def weighted_variance(values: Floats, weights: Floats) -> float:
+    """For weights that sum to 1. Equal ones give the usual sample variance."""
+    spread = weights @ np.square(values - weights @ values) * bool(np.ptp(values))
+    return _unbiased(spread, weights @ weights)
+
+
+def _unbiased(spread: Any, squared_weights: Any) -> float:
+    return _ratio(spread, 1 - squared_weights)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else np.nan

@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.notes import fit_notes
+from ecborrow._diagnostics.reliance import Reliance, reliance
 from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow._inference.drift_range import sensitivity_curve
 from ecborrow._inference.tables import effect_tables, estimate_table
@@ -32,6 +33,7 @@ class EffectFindings:
     tipping_point: float
     sensitivity: pd.DataFrame | None
     failure: str
+    reliance: Reliance
 
 
 @dataclass(frozen=True)
@@ -77,22 +79,23 @@ def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
         (~trial, ["external_mean", "weighted_mean"]),
     ):
         if rows.sum() < FEWEST_AVERAGED:
-            table[[*means, "std_dev"]] = np.nan  # which would give the means back
+            table[[*means, "std_dev", "variance_ratio"]] = np.nan  # lest they tell
     return table
 
 
 def _drift(
     study: Study, analysis: Analysis, effect: Estimand, hypothesis: Hypothesis
-) -> tuple[float, pd.DataFrame | None, str]:
+) -> tuple[float, pd.DataFrame | None, str, Reliance]:
     tipping, curve, failure = np.nan, None, ""
     if analysis.has_own_weight(effect):
-        tipping = float(tipping_point(Blend.of(analysis, effect), 0, hypothesis.alpha))
+        blend, (alpha, null, side) = Blend.of(analysis, effect), astuple(hypothesis)
+        tipping = float(tipping_point(blend, null, alpha, side))
     if analysis.borrows(effect):
         try:
             curve = sensitivity_curve(study, analysis, None, effect, hypothesis)
         except EcborrowError as error:
             failure = str(error)
-    return tipping, curve, failure
+    return tipping, curve, failure, reliance(study, analysis, effect, hypothesis, curve)
 
 
 def versions() -> dict[str, str]:

@@ -15,6 +15,7 @@ from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._data.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
+from ecborrow._diagnostics.spread import spread_cautions
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
@@ -47,7 +48,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             "and is given no weight."
         )
         found.append(Caution("no_augmented_effect", text))
-    return [*_collinear_cautions(everywhere), *found]
+    return [*_collinear_cautions(everywhere), *found, *spread_cautions(study, analysis)]
 
 
 def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:

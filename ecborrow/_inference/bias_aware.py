@@ -88,12 +88,16 @@ def _folded_quantile(t: float, alpha: float) -> float:
     )
 
 
-def tipping_point(blend: Blend, null: float, alpha: float) -> float:
+def tipping_point(
+    blend: Blend, null: float, alpha: float, alternative: str = "two-sided"
+) -> float:
     """The first bound, counting up from 0, at which the interval holds `null`."""
 
     def clearance(bound: float) -> float:
-        centre, reach = bias_aware(blend, bound, alpha)
-        return abs(centre - null) - reach
+        centre, reach = bias_aware(blend, bound, alpha, alternative)
+        return Hypothesis(alpha, null, alternative).clearance(
+            centre - reach, centre + reach
+        )
 
     if clearance(0) <= 0:
         return 0.0

@@ -1,6 +1,6 @@
 """The bootstrap: a check on the standard errors, with everything refitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
+from ecborrow._inference.intervals import not_capped
 from ecborrow._inference.randomization import FEWEST_REPS
 from ecborrow._inference.replicates import (
     Failure,
@@ -44,6 +45,7 @@ class Bootstrap:
     all_draws: pd.DataFrame
     failures: int
     notes: list[str]
+    _hypothesis: Hypothesis = field(default_factory=Hypothesis, repr=False)
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -61,15 +63,15 @@ class Bootstrap:
         return self.all_draws.std().rename("std_err")
 
     def confint(
-        self, alpha: float = 0.05, *, alternative: str = "two-sided"
+        self, alpha: float | None = None, *, alternative: str | None = None
     ) -> pd.DataFrame:
         """Percentile intervals for the shrinkage estimator.
 
         Parameters
         ----------
-        alpha : float
-            One minus the confidence level.
-        alternative : {"two-sided", "larger", "smaller"}
+        alpha : float, optional
+            One minus the confidence level. This and `alternative` default to the fit's.
+        alternative : {"two-sided", "larger", "smaller"}, optional
             ``"larger"`` gives a lower bound alone, and ``"smaller"`` an upper.
 
         Returns
@@ -77,12 +79,12 @@ class Bootstrap:
         pandas.DataFrame
             Columns ``lower`` and ``upper``, and a row for each estimand.
         """
-        hypothesis = Hypothesis(alpha, alternative=alternative)
+        hypothesis = self._hypothesis.overridden(alpha, None, alternative)
         tail = hypothesis.tail
         if (fitted := len(self.draws) - self.failures) + 1 < 1 / tail:
             note = (
-                f"{fitted:,} replicates are too few for alpha={alpha:g}, so the "
-                f"interval is too short. Use at least {round(10 / tail):,}."
+                f"{fitted:,} replicates are too few for alpha={hypothesis.alpha:g}, so "
+                f"the interval is too short. Use at least {round(10 / tail):,}."
             )
             if note not in self.notes:
                 self.notes.append(note)
@@ -104,7 +106,7 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
     sample = analysis.sample
     task = partial(_resampled, sample, analysis.options)
     results = run_replicates(task, reps, seed, n_jobs, "Resampling")
-    reasons, notes = failure_reasons(results), []
+    reasons, notes = failure_reasons(results), not_capped(analysis, "bootstrap")
     if reps - len(reasons) < 2:
         raise FitError(
             f"{len(reasons):,} of {reps:,} bootstrap replicates could not be fitted. "
@@ -127,7 +129,7 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
     blank = np.full(len(columns), np.nan)
     draws = [blank if isinstance(result, Failure) else result for result in results]
     table = pd.DataFrame(np.array(draws), columns=columns).rename_axis("replicate")
-    return Bootstrap(table, len(reasons), notes)
+    return Bootstrap(table, len(reasons), notes, analysis.options.hypothesis)
 
 
 def _resampled(sample: Sample, options: FitOptions, rng: np.random.Generator) -> Floats:

@@ -66,13 +66,12 @@ def randomization_test(
     analysis: Analysis,
     effect: Estimand,
     reps: int,
-    alternative: str,
+    hypothesis: Hypothesis,
     seed: Seed,
     n_jobs: int,
 ) -> RandomizationTest:
     check_count("reps", reps, FEWEST_REPS)
-    Hypothesis(alternative=alternative)
-    sample = analysis.sample
+    sample, alternative = analysis.sample, hypothesis.alternative
     arms = sample.arm_rows
     rows = np.flatnonzero(arms[CONTROL_MEAN] | arms[effect.treated])
     known = sample.concept_shift
@@ -92,6 +91,11 @@ def randomization_test(
     )
     p = float(1 + hits) / (1 + reps)
     notes = []
+    if hypothesis.null:
+        notes.append(
+            "The randomization test is of no effect on anyone, and says nothing about "
+            f"the fit's null={hypothesis.null:g}. For that margin, use test()."
+        )
     if reasons := failure_reasons(results):
         notes.append(
             f"{len(reasons):,} of {reps:,} shuffles could not be fitted. They count "

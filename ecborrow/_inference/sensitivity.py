@@ -18,7 +18,7 @@ from ecborrow._inference.intervals import infer
 from ecborrow.errors import EcborrowError
 
 # exp(30) already exceeds any odds or rate ratio that data could show.
-_LARGEST_LOG_DRIFT = 30
+LARGEST_LOG_DRIFT = 30
 
 
 def sensitivity_table(
@@ -43,7 +43,10 @@ def sensitivity_table(
 
 def refit_without_drift(study: Study, analysis: Analysis, amount: float) -> Analysis:
     sample = without_drift(study, amount)
-    models = fit_working_models(sample, reuse=replace(analysis.models, rho=None))
+    models, tilts = analysis.models, sample.endpoint.drifts_on_link_scale
+    unmoved = sample.concept_shift is study.sample.concept_shift
+    if amount and (tilts or not unmoved or sample.value_column is not None):
+        models = fit_working_models(sample, reuse=replace(models, rho=None))
     return analyse(sample, analysis.options, models, shrinkage_only=True)
 
 
@@ -56,7 +59,7 @@ def _amounts(drift: ArrayLike, *, on_link_scale: bool) -> Floats:
         raise EcborrowError(
             f"drift must be a finite number or a list of them, not {drift!r}."
         )
-    if on_link_scale and np.abs(amounts).max() > _LARGEST_LOG_DRIFT:
+    if on_link_scale and np.abs(amounts).max() > LARGEST_LOG_DRIFT:
         raise EcborrowError(
             "For this family, drift is a log odds ratio or log rate ratio, and "
             f"{np.abs(amounts).max():g} is beyond any real one. Try values within ±2."

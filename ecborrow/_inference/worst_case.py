@@ -1,17 +1,19 @@
 """The most that a drift can cost the shrinkage interval, in large samples."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.shrinkage import Borrowing, guard
+from ecborrow._inference.cap import Cap
+from ecborrow._inference.intervals import cap_of
 from ecborrow._inference.tables import estimand_index
 
 # The trapezoid rule for z − θ, a standard normal.
@@ -25,39 +27,64 @@ class WorstCase(NamedTuple):
     bias: float
 
 
-def worst_case(step: Borrowing, rule: str, n_trial: int, alpha: float) -> WorstCase:
-    """Search over θ, the bias of the augmented estimate in standard errors of d.
+def miss_chances(
+    step: Borrowing, rule: str, n_trial: int, hypothesis: Hypothesis, cap: Cap | None
+) -> Callable[..., Floats]:
+    """The chances that the interval lies above, and below, a value.
 
-    Given z ~ N(θ, 1), and in units of the baseline's standard error, the error is
-    N(r (δ z − z + θ), 1 − r²) and the standard error is √(1 − r² + r² (1 − g)²).
+    They are a function of θ, the bias of the augmented estimate in standard errors of
+    d, and of how far the truth is above that value. Given z ~ N(θ, 1), and in units of
+    the baseline's standard error, the baseline's error is N(−r (z − θ), 1 − r²), the
+    estimate adds r δ z, and its standard error is √(1 − r² + r² (1 − g)²).
     """
-    if not step.best_gain:
-        return WorstCase(1 - alpha, alpha / 2, 0.0)
-    r = np.sqrt(step.best_gain)
-    spread = np.sqrt(max(1 - step.best_gain, 1e-12))
+    r, spread = np.sqrt(step.best_gain), np.sqrt(max(1 - step.best_gain, 1e-12))
+    critical, credit, floor = hypothesis.critical_value, 0.0, -np.inf
+    if cap is not None:
+        credit, floor = (
+            float(cap.credit(step.best_gain, critical)),
+            float(cap.floor(critical)),
+        )
+    sides = np.array([1, -1])[:, None, None]
 
-    def misses(theta: Floats) -> Floats:
-        """The chances that the interval lies above, and below, the truth."""
+    def chances(theta: Floats, excess: Any = 0.0) -> Floats:
         z = theta[:, None] + _NOISE
         delta, g = guard(rule, z, step.drift_se, n_trial)
-        error = r * (delta * z - _NOISE)
-        reach = -ndtri(alpha / 2) * np.hypot(spread, r * (1 - g))
-        return ndtr((np.array([error, -error]) - reach) / spread) @ _MASS
+        reach = (critical - credit * delta) * np.hypot(spread, r * (1 - g))
+        hurdle = np.maximum(reach - sides * r * delta * z, floor)
+        return ndtr((sides * (excess - r * _NOISE) - hurdle) / spread) @ _MASS
 
+    return chances
+
+
+def worst_case(
+    step: Borrowing,
+    rule: str,
+    n_trial: int,
+    alpha: float,
+    alternative: str = "two-sided",
+    cap: Cap | None = None,
+) -> WorstCase:
+    """Search over the bias. By symmetry, it need not be negative."""
+    hypothesis = Hypothesis(alpha, alternative=alternative)
+    if not step.best_gain or (cap and cap.inflation == 1):
+        return WorstCase(1 - alpha, hypothesis.tail, 0.0)
+    misses = miss_chances(step, rule, n_trial, hypothesis, cap)
     # Each rule's guard is 1/2 at this z, and the harm has faded well before 8 times it.
     half_shut = step.drift_se**-0.5 if rule == "paper" else np.sqrt(np.log(n_trial))
     grid = np.union1d(np.linspace(0, 10, 21), np.linspace(0, 8 * half_shut, 25))
-    theta, total = _highest(lambda theta: misses(theta).sum(axis=0), grid)
-    one_sided = _highest(lambda theta: misses(theta).max(axis=0), grid)[1]
-    return WorstCase(1 - total, one_sided, theta * step.drift_se)
+    theta, total = one_sided = _highest(lambda theta: misses(theta).max(axis=0), grid)
+    if alternative == "two-sided":
+        theta, total = _highest(lambda theta: misses(theta).sum(axis=0), grid)
+    return WorstCase(1 - total, one_sided[1], theta * step.drift_se)
 
 
 def worst_case_table(
     analysis: Analysis, hypothesis: Hypothesis, only: Sequence[Estimand] = ()
 ) -> pd.DataFrame:
     rule, n_trial = analysis.options.rule, analysis.sample.n_trial
+    level = hypothesis.alpha, hypothesis.alternative, cap_of(analysis)
     rows = [
-        worst_case(analysis.borrowing[estimand], rule, n_trial, hypothesis.alpha)
+        worst_case(analysis.borrowing[estimand], rule, n_trial, *level)
         if analysis.has_own_weight(estimand)
         else WorstCase(np.nan, np.nan, np.nan)
         for estimand in only or analysis.borrowing

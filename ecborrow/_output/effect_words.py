@@ -6,8 +6,13 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.contrasts import LOG_RATIO
 from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._output.formats import formatter
+from ecborrow._diagnostics.reliance import Reliance
+from ecborrow._output.formats import formatter, level_text, percent
+
+_RESTS = "This finding rests on the external controls"
 
 
 def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
@@ -38,3 +43,101 @@ def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") ->
         return f"Difference in {endpoint.mean_name}{gap}({treated} minus control)"
     of = endpoint.mean_name if contrast == LOG_RATIO else endpoint.name
     return f"{contrast.measure.capitalize()} of {of}{gap}({treated} over control)"
+
+
+def interval_name(hypothesis: Hypothesis) -> str:
+    sided = "" if hypothesis.alternative == "two-sided" else "one-sided "
+    return sided + level_text(hypothesis.alpha)
+
+
+def interval_text(row: pd.Series, hypothesis: Hypothesis) -> str:
+    """`row` has an interval's ends as text."""
+    return {
+        "two-sided": f"{row.lower} to {row.upper}",
+        "larger": f"above {row.lower}",
+        "smaller": f"below {row.upper}",
+    }[hypothesis.alternative]
+
+
+def null_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
+    """The null as the reader sees the effect: a ratio is not a log."""
+    with np.errstate(over="ignore"):
+        shown = (
+            np.exp(hypothesis.null) if analysis.contrast.is_ratio else hypothesis.null
+        )
+    return (
+        f"the margin of {shown:z.6g}"
+        if hypothesis.null
+        else f"{shown:z.0f} (no effect)"
+    )
+
+
+def hypothesis_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
+    """Blank for the usual two-sided test of no effect."""
+    if hypothesis.alternative == "two-sided" and not hypothesis.null:
+        return ""
+    sided, claim = {
+        "two-sided": ("two-sided", "differs from"),
+        "larger": ("one-sided", "is above"),
+        "smaller": ("one-sided", "is below"),
+    }[hypothesis.alternative]
+    return (
+        f"The p-values are {sided}, and weigh the evidence that the effect {claim} "
+        f"{null_text(analysis, hypothesis)}. The test's level is "
+        f"{percent(hypothesis.alpha)}."
+    )
+
+
+def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
+    """What `max_inflation` promises, or that a fit borrows without it."""
+    if (inflation := analysis.options.max_inflation) is None:
+        if not any(map(analysis.borrows, analysis.sample.effects)):
+            return ""
+        return (
+            "None. Drift can raise the type I error well above its nominal level. To "
+            "bound that, fit with max_inflation=2, say."
+        )
+    each = " in each direction" if hypothesis.alternative == "two-sided" else ""
+    tail, most = hypothesis.tail, min(1, inflation * hypothesis.tail)
+    alone = "trial-only" if analysis.baseline == TRIAL_ONLY else "unadjusted"
+    several = " It holds for each arm separately." * (len(analysis.sample.effects) > 1)
+    return (
+        f"Whatever the external controls are, the type I error{each} is at most "
+        f"{percent(most)}, and with no drift it is {percent(tail)}. This rests on the "
+        f"accuracy of the {alone} interval, a large-sample approximation.{several}"
+    )
+
+
+def reliance_text(analysis: Analysis, hypothesis: Hypothesis, found: Reliance) -> str:
+    """Blank unless the shrinkage and trial-only conclusions differ."""
+    if not found.differs:
+        return ""
+    null = null_text(analysis, hypothesis)
+    if not found.borrows or (
+        found.baseline == found.shrinkage and np.isinf(found.drift)
+    ):
+        return (
+            f"The two intervals disagree about {null}, because the baseline is not "
+            "adjusted for covariates and the trial-only estimate is."
+        )
+    if not found.shrinkage:
+        start = f"Borrowing loses a finding: only the trial alone excludes {null}."
+    elif found.trial_only:
+        start = f"{_RESTS}: the trial's own interval is on the other side of {null}."
+    else:
+        start = f"{_RESTS}: the trial's own interval includes {null}."
+    return f"{start} {tipping_drift_text(analysis, found)}"
+
+
+def tipping_drift_text(analysis: Analysis, found: Reliance) -> str:
+    if np.isnan(found.drift):
+        return "The model cannot be refitted at the drift that would change this."
+    if np.isinf(found.drift):
+        return "No supposed drift of the external outcomes changes that conclusion."
+    way = "high" if found.drift > 0 else "low"
+    units = analysis.sample.endpoint.drift_units
+    change = "reach" if found.shrinkage else "exclude"
+    return (
+        f"The interval with borrowing would {change} the null if the external outcomes "
+        f"were too {way} by {abs(found.drift):.3g} ({units})."
+    )

@@ -45,5 +45,9 @@ def pvalue_phrase(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
 def level_text(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.10g}%"
+    return percent(1 - alpha)

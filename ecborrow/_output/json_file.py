@@ -31,6 +31,9 @@ def _document(findings: Findings) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "alpha": float(findings.hypothesis.alpha),
+        "null": float(findings.hypothesis.null),
+        "alternative": findings.hypothesis.alternative,
+        "max_inflation": (cap := analysis.options.max_inflation) and float(cap),
         "contrast": analysis.options.contrast,
         "baseline": analysis.baseline,
         "arms": dict(sorted(zip(map(str, study.sample.arm_codes), arms, strict=True))),
@@ -43,6 +46,8 @@ def _document(findings: Findings) -> dict[str, Any]:
         "borrowed": amount_borrowed(analysis)._asdict(),
         "worst_case": _by_label(worst_case_table(analysis, findings.hypothesis)),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
+        "tipping_drift": {name: e.reliance.drift for name, e in effects.items()},
+        "conclusions_differ": {name: e.reliance.differs for name, e in effects.items()},
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),
         "compare": {name: e.comparison.to_dict("index") for name, e in effects.items()},

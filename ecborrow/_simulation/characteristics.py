@@ -67,9 +67,9 @@ def operating_characteristics(
     reps: int = 1000,
     seed: Seed = None,
     n_jobs: int = 1,
-    alpha: float = 0.05,
-    null: float = 0.0,
-    alternative: str = "two-sided",
+    alpha: float | None = None,
+    null: float | None = None,
+    alternative: str | None = None,
     arm: object = None,
 ) -> OperatingCharacteristics:
     """Simulate a plan at each drift and effect.
@@ -111,7 +111,7 @@ def operating_characteristics(
     ['effect', 'drift', 'estimator', 'bias']
     """
     runner.check_plan(plan)
-    hypothesis = Hypothesis(alpha, null, alternative)
+    hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     variation = Variation(scenario, plan._options.contrast, arm, ("drift", "effect"))
     if effects is None:
         if variation.own_effect is None:
@@ -119,7 +119,7 @@ def operating_characteristics(
                 "A scenario function has no effect of its own. List the true effects, "
                 "as in effects=[0, 0.3]."
             )
-        effects = (null, variation.own_effect)
+        effects = (hypothesis.null, variation.own_effect)
     # Every scenario first, so that a bad corner of the grid wastes no time.
     cells = {
         (effect, drift): variation.at(effect=effect, drift=drift)

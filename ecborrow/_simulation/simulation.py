@@ -112,9 +112,9 @@ def simulate(
     reps: int,
     seed: Seed = None,
     n_jobs: int = 1,
-    alpha: float = 0.05,
-    null: float = 0.0,
-    alternative: str = "two-sided",
+    alpha: float | None = None,
+    null: float | None = None,
+    alternative: str | None = None,
 ) -> Simulation:
     """Run a plan on many draws from a scenario.
 
@@ -132,13 +132,14 @@ def simulate(
         One seed gives the same draws for any `n_jobs` or joblib backend.
     n_jobs : int
         The number of workers, or -1 for all.
-    alpha : float
+    alpha : float, optional
         The level of the tests; intervals have confidence 1 − `alpha`.
-    null : float
+    null : float, optional
         The effect under the null hypothesis, on the plan's scale: a non-inferiority
         margin, say. Arm means are tested against 0, as in `Results.estimates`.
-    alternative : {"two-sided", "larger", "smaller"}
-        With one side, ``coverage`` is that of the one-sided bound.
+    alternative : {"two-sided", "larger", "smaller"}, optional
+        With one side, ``coverage`` is that of the one-sided bound. These three
+        default to the plan's, and so to 0.05, 0 and two-sided.
 
     Returns
     -------
@@ -163,7 +164,7 @@ def simulate(
             "Make one with ecborrow.scenarios.hybrid(), or Scenario(draw, truth)."
         )
     runner.check_plan(plan)
-    hypothesis = Hypothesis(alpha, null, alternative)
+    hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     root = seed_sequence(seed)
     run = runner.run(scenario, plan, hypothesis, reps, root, n_jobs, "Simulating")
     if isinstance(run, runner.Unfitted):

@@ -80,9 +80,9 @@ def sample_size(
     reps: int = 1000,
     seed: Seed = None,
     n_jobs: int = 1,
-    alpha: float = 0.05,
-    null: float = 0.0,
-    alternative: str = "two-sided",
+    alpha: float | None = None,
+    null: float | None = None,
+    alternative: str | None = None,
     arm: object = None,
 ) -> SampleSize:
     """Find the trial size for a wanted power, with borrowing and without.
@@ -127,7 +127,8 @@ def sample_size(
         If the answer lies outside `size_range`, or replicates failed or warned.
     """
     runner.check_plan(plan)
-    hypothesis = Hypothesis(alpha, null, alternative)
+    hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
+    alpha, null = hypothesis.alpha, hypothesis.null
     names = ("n_trial", "drift", "effect")
     variation = Variation(scenario, plan._options.contrast, arm, names)
     effect = _checked_effect(

@@ -34,6 +34,11 @@ FIT_OPTIONS = {
     "effect": "by_arm",
     "contrast": "log_ratio",
     "cov_type": "HC0",
+    "max_inflation": 2,
+    "augment": "control",
+    "alpha": 0.025,
+    "null": -0.1,
+    "alternative": "larger",
 }
 OPTIONS = MODEL_OPTIONS | FIT_OPTIONS
 FIRST_RELEASE = {"format", "outcome", "treatment", "recalibrate", "family", "missing"}

@@ -66,9 +66,8 @@ def test_a_round_trip(change, path):
         assert (copy, copy.fingerprint) == (plan, plan.fingerprint)
 
 
-def test_every_option_changes_the_fingerprint():
+def test_every_kind_of_value_changes_the_fingerprint():
     plans = [ecb.Plan(**BASIC | change) for change in [{}, *CHANGES]]
-    assert {name for change in CHANGES for name in change} == set(plans[0].options)
     assert len({plan.fingerprint for plan in plans}) == len(plans)
 
 

@@ -21,6 +21,10 @@ def direct(columns, source, odds):
             "std_dev": std_dev,
             "before": (trial.mean() - external.mean()) / std_dev,
             "after": (trial.mean() - weighted) / std_dev,
+            "variance_ratio": external.apply(
+                lambda x: float(np.cov(x, aweights=odds[source == 0]))
+            )
+            / trial.var(),
         }
     )
 
@@ -89,6 +93,6 @@ def test_without_overlap_there_is_no_after(data):
 
 
 def test_no_covariates_and_no_external_rows(data):
-    assert fit(data, "1").balance().shape == (0, 6)
+    assert fit(data, "1").balance().shape == (0, 7)
     with pytest.raises(ecb.EcborrowError, match="no external rows"):
         fit(data[data.R == 1]).balance()

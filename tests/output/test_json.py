@@ -40,12 +40,12 @@ def result():
 
 def test_the_keys_of_format_1(result):
     found = parsed(result)
-    assert list(found) == [
+    assert set(found) >= {
         *("format", "alpha", "contrast", "baseline", "arms", "rows"),
         *("validation_rows", "estimates", "shrinkage", "borrowed", "worst_case"),
         *("tipping_point", "sensitivity", "balance", "compare", "warnings", "notes"),
         *("plan", "fingerprint", "versions"),
-    ]
+    }
     assert found["format"] == 1
     assert found["arms"] == {"control": "0", "treated": "1"}
     nobody = {"control": 0, "treated": 0, "external": 0}

@@ -212,7 +212,7 @@ def test_seeds():
         ({"n_job": 2}, "not an option"),
         ({"alpha": 5}, "between 0 and 1"),
         ({"alternative": "greater"}, "not a choice"),
-        ({"null": None}, "finite"),
+        ({"null": np.nan}, "finite"),
         ({"scenario": ecb.Scenario(hybrid().draw, {"efect": 1})}, "mean 'effect'"),
         ({"scenario": ecb.Scenario(lambda rng: (1, 2, 3), {})}, "3 items"),
         ({"plan": ecb.Plan("I(y > 0) ~ x", **SHIFT)}, "describes the column 'y'"),

@@ -39,3 +39,10 @@ def _text(value: float) -> str:
         digits, _, exponent = f"{value:.11e}".partition("e")
         text = min(text, f"{digits.rstrip('0').rstrip('.')}e{int(exponent)}", key=len)
     return text.replace("-", "−")
+
+
+def open_ends(values: ArrayLike) -> tuple[float, float]:
+    """Where to draw the open end of a one-sided interval: just past all else."""
+    finite = np.ravel(values)[np.isfinite(np.ravel(values))]
+    room = 0.15 * (np.ptp(finite) or 1)
+    return finite.min() - room, finite.max() + room

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._output.effect_words import arm_of, effect_text, scale_name
+from ecborrow._output.effect_words import arm_of, effect_text, interval_text, scale_name
 from ecborrow._output.formats import level_text
-from ecborrow._output.plots.axes import number_axis, on_axis
-from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
+from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
+from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import (
     label_rows,
     row_heights,
@@ -29,7 +30,7 @@ def forest_plot(
     study: Study,
     analysis: Analysis,
     effects: Mapping[Estimand, pd.DataFrame],
-    alpha: float,
+    hypothesis: Hypothesis,
 ) -> Figure:
     """`effects` has, for each effect, a row for each estimator."""
     labels: list[str] = []
@@ -39,8 +40,10 @@ def forest_plot(
             labels.append(wrapped(arm_of(study, effect), 22))
             entries.append(None)
         text = [
-            f"{row.estimate} ({row.lower} to {row.upper})" if row.estimate else "none"
-            for row in effect_text(analysis, table).itertuples()
+            f"{row.estimate} ({interval_text(row, hypothesis)})"
+            if row.estimate
+            else "none"
+            for _, row in effect_text(analysis, table).iterrows()
         ]
         labels += list(table.index)
         entries += [row for _, row in table.assign(text=text).iterrows()]
@@ -52,6 +55,20 @@ def forest_plot(
     axes = figure.subplots()
     rows = label_rows(axes, labels)
     axes.axvline(float(as_ratio), color=GREY, linewidth=0.8, linestyle="dashed")
+    if hypothesis.null:
+        margin = float(on_axis(hypothesis.null, as_ratio))
+        axes.axvline(margin, color=ORANGE, linewidth=1, linestyle="dotted")
+        axes.text(
+            margin,
+            1,
+            "margin",
+            ha="center",
+            va="bottom",
+            color=ORANGE,
+            transform=axes.get_xaxis_transform(),
+        )
+    numbers = pd.concat(effects.values())[["estimate", "lower", "upper"]]
+    edges = open_ends(np.r_[numbers.to_numpy().ravel(), 0, hypothesis.null])
 
     beside = axes.get_yaxis_transform()
     for y, tick, entry in zip(rows, axes.get_yticklabels(), entries, strict=True):
@@ -59,13 +76,18 @@ def forest_plot(
             tick.set_fontweight("bold")
             continue
         colour, marker = _EMPHASIS.get(entry.name, (GREY, "o"))
-        estimate, *ends = on_axis(entry[["estimate", "lower", "upper"]], as_ratio)
+        estimate, *ends = on_axis(
+            np.clip(entry[numbers.columns].to_numpy(float), *edges), as_ratio
+        )
         if not np.isnan(estimate):
             axes.plot(ends, [y, y], color=colour, linewidth=1.6)
+            for end, name, arrow in zip(ends, ("lower", "upper"), "<>", strict=True):
+                if np.isinf(entry[name]):
+                    axes.plot(end, y, arrow, color=colour, markersize=4)
             axes.plot(estimate, y, marker, color=colour, markersize=5.5)
         ink = BLUE if colour == BLUE else INK
         axes.text(1.03, y, entry["text"], color=ink, va="center", transform=beside)
-    header = f"Estimate ({level_text(alpha)} CI)"
+    header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
     axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)

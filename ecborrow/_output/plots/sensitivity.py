@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUSTED
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._output.effect_words import arm_of, scale_name
-from ecborrow._output.formats import level_text
-from ecborrow._output.plots.axes import number_axis, on_axis
+from ecborrow._output.effect_words import arm_of, interval_name, scale_name
+from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
 
@@ -20,12 +20,13 @@ def sensitivity_plot(
     analysis: Analysis,
     curve: pd.DataFrame,
     effect: Estimand,
-    alpha: float,
+    hypothesis: Hypothesis,
 ) -> Figure:
     """`curve` is the sensitivity table of `effect`."""
     as_ratio = analysis.contrast.is_ratio
     scale = scale_name(analysis, arm_of(study, effect) if effect.arm else "treated")
-    curve = curve.sort_index()
+    shown = curve[["estimate", "lower", "upper", AUGMENTED]]
+    curve = shown.clip(*open_ends(shown.to_numpy())).sort_index()
     drift = curve.index.to_numpy()
     estimate, lower, upper, augmented = (
         on_axis(curve[name], as_ratio)
@@ -35,7 +36,7 @@ def sensitivity_plot(
     axes = figure.subplots()
 
     axes.plot(drift, estimate, "o-", color=BLUE, markersize=2.5, label=SHRINKAGE)
-    band = f"its {level_text(alpha)} interval"
+    band = f"its {interval_name(hypothesis)} interval"
     if drift[0] < drift[-1]:
         axes.fill_between(drift, lower, upper, color=BLUE, alpha=0.15, lw=0, label=band)
     else:
@@ -46,6 +47,11 @@ def sensitivity_plot(
             value = float(on_axis(analysis.estimates[name][effect][0], as_ratio))
             axes.axhline(value, color=INK, linestyle=line, linewidth=1.1, label=name)
     axes.axhline(float(as_ratio), color=GREY, linewidth=0.8, label="no effect")
+    if hypothesis.null:
+        margin = float(on_axis(hypothesis.null, as_ratio))
+        axes.axhline(
+            margin, color=GREY, linestyle="dashed", linewidth=1, label="margin"
+        )
     if drift[0] <= 0 <= drift[-1]:
         axes.axvline(0, color="#DDDDDD", linewidth=0.8, zorder=0)
 
@@ -57,6 +63,9 @@ def sensitivity_plot(
     axes.set_ylabel(wrapped_lines(scale, 40))
     axes.set_title("The effect after correcting for a supposed drift")
     figure.legend(
-        loc="outside lower center", ncols=6, columnspacing=1, handlelength=1.8
+        loc="outside lower center",
+        ncols=6 if hypothesis.alternative == "two-sided" and not hypothesis.null else 4,
+        columnspacing=1,
+        handlelength=1.8,
     )
     return figure

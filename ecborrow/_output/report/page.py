@@ -12,7 +12,15 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
-from ecborrow._output.effect_words import arm_of, effect_text, scale_name
+from ecborrow._output.effect_words import (
+    arm_of,
+    effect_text,
+    guarantee_text,
+    hypothesis_text,
+    interval_name,
+    interval_text,
+    scale_name,
+)
 from ecborrow._output.formats import (
     fixed,
     formatter,
@@ -42,24 +50,29 @@ def render(findings: Findings, command: str) -> str:
 
 
 def _context(findings: Findings, command: str) -> dict[str, Any]:
-    study, analysis, alpha = (
+    study, analysis, hypothesis = (
         findings.study,
         findings.analysis,
-        findings.hypothesis.alpha,
+        findings.hypothesis,
     )
     blocks = summary_blocks(study, analysis, [], findings.hypothesis)
     drift = drift_items(analysis, findings.hypothesis)
     if borrowed := list(filter(analysis.borrows, findings.effects)):
+        drift.insert(
+            0, ("Tipping drift", [words.drift_needed(findings, n) for n in borrowed])
+        )
         drift.append(("Tipping point", [words.tipping(findings, n) for n in borrowed]))
     own = {n: e.comparison.loc[MAIN_ESTIMATORS] for n, e in findings.effects.items()}
     return {
         "outcome": study.formulas.left.text,
         "scale": scale_name(analysis, gap=" "),
-        "level": level_text(alpha),
+        "level": level_text(hypothesis.alpha),
+        "tested": hypothesis_text(analysis, hypothesis),
+        "guarantee": guarantee_text(analysis, hypothesis),
         "baseline": analysis.baseline,
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
-        "forest": _embedded(forest_plot(study, analysis, own, alpha)),
+        "forest": _embedded(forest_plot(study, analysis, own, hypothesis)),
         "amount": amount_text(analysis),
         "unguarded": [name for name, found in ESTIMATORS.items() if found.unguarded],
         "drift": Items("", drift) if borrowed else None,
@@ -89,6 +102,7 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
         "leads": {
             estimator: {
                 **text.loc[estimator],
+                "interval": interval_text(text.loc[estimator], findings.hypothesis),
                 "p": pvalue_phrase(rows.pvalue[estimator]),
             }
             for estimator in (SHRINKAGE, TRIAL_ONLY)
@@ -97,7 +111,7 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
         "sensitivity": None
         if curve is None
         else _embedded(
-            sensitivity_plot(study, analysis, curve, name, findings.hypothesis.alpha)
+            sensitivity_plot(study, analysis, curve, name, findings.hypothesis)
         ),
         "failure": found.failure,
         "comparison": _comparison(findings, rows, arm),
@@ -117,7 +131,7 @@ def _comparison(findings: Findings, rows: pd.DataFrame, arm: str) -> TextTable:
     ]
     measure = findings.analysis.contrast.measure
     return TextTable(
-        f"{arm} against control ({level_text(findings.hypothesis.alpha)} intervals)",
+        f"{arm} against control ({interval_name(findings.hypothesis)} intervals)",
         ["estimator", "what it does", measure, "lower", "upper", "p-value"],
         cells,
         n_labels=2,

@@ -8,13 +8,18 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.formats import level_text
+from ecborrow._output.effect_words import (
+    interval_name,
+    null_text,
+    reliance_text,
+    tipping_drift_text,
+)
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 
 
 def _null(findings: Findings) -> str:
-    return f"{findings.analysis.contrast.is_ratio:d} (no effect)"
+    return null_text(findings.analysis, findings.hypothesis)
 
 
 def verdict(findings: Findings, effect: Estimand) -> str:
@@ -23,27 +28,15 @@ def verdict(findings: Findings, effect: Estimand) -> str:
     shrunk, alone = rows.loc[SHRINKAGE], rows.loc[TRIAL_ONLY]
     if not (shrunk.std_err and alone.std_err):
         return "A standard error of 0 supports no conclusion: see the warnings."
-    null, borrowed = _null(findings), findings.analysis.borrows(effect)
-    excludes = [not row.lower <= 0 <= row.upper for row in (shrunk, alone)]
-    if not any(excludes):
-        reading = f"Both intervals include {null}."
-    elif all(excludes) and shrunk.estimate * alone.estimate > 0:
-        reading = f"Both intervals exclude {null}."
-    elif all(excludes):
-        reading = f"The two intervals lie on opposite sides of {null}."
-    elif excludes[1]:
-        reading = f"Only the trial-only interval excludes {null}."
-    else:
-        base = rows.loc[findings.analysis.baseline]
-        needed = borrowed and base.lower <= 0 <= base.upper
-        rests = ", so that finding rests on the external controls" if needed else ""
-        reading = f"Only the shrinkage interval excludes {null}{rests}."
-    if not borrowed:
+    analysis, found = findings.analysis, findings.effects[effect].reliance
+    verb = "exclude" if found.shrinkage else "include"
+    reading = reliance_text(analysis, findings.hypothesis, found)
+    reading = reading or f"Both intervals {verb} {_null(findings)}."
+    if not found.borrows:
         return f"{reading} Nothing was borrowed for this effect."
 
     change = shrunk.std_err / alone.std_err - 1
     size = f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'} than"
-    analysis = findings.analysis
     guarded = effect if analysis.has_own_weight(effect) else CONTROL_MEAN
     if (guard := analysis.borrowing[guarded].guard) < 0.5:
         kept = "less than 1%" if guard < 0.01 else f"only {guard:.0%}"
@@ -51,22 +44,24 @@ def verdict(findings: Findings, effect: Estimand) -> str:
             " The augmented estimate strays from the trial's, and the guard kept "
             f"{kept} of its weight."
         )
+    allowed = "the interval does not allow for that"
+    if analysis.options.max_inflation is not None:
+        allowed = "the cap bounds what that can do to the type I error"
     return (
         f"{reading} With borrowing, the standard error is "
         f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "
-        "Borrowing can also add bias, and the interval does not allow for that."
+        f"Borrowing can also add bias, and {allowed}."
     )
 
 
 def tipping(findings: Findings, effect: Estimand) -> str:
     point, null = findings.effects[effect].tipping_point, _null(findings)
-    level = level_text(findings.hypothesis.alpha)
+    level = interval_name(findings.hypothesis)
     interval = f"For {effect}, the {level} bias-aware interval"
     if np.isnan(point):
         return f"For {effect} there is none, as its arms were shrunk separately."
     # With no guard, that interval can disagree with the one that the report leads with.
-    shrunk = findings.effects[effect].comparison.loc[SHRINKAGE]
-    includes = shrunk.lower <= 0 <= shrunk.upper
+    includes = not findings.effects[effect].reliance.shrinkage
     if point == 0:
         why = "" if includes else " Unlike the shrinkage one, it then borrows in full."
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
@@ -78,6 +73,13 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         f"{interval} first includes {null} when it allows for a bias of "
         f"{point:.3g}{scale} in the augmented estimate.{but}"
     )
+
+
+def drift_needed(findings: Findings, effect: Estimand) -> str:
+    found = findings.effects[effect].reliance
+    now = "excludes" if found.shrinkage else "includes"
+    start = f"For {effect}, the interval {now} {_null(findings)}."
+    return f"{start} {tipping_drift_text(findings.analysis, found)}"
 
 
 def balance(table: pd.DataFrame) -> str:
@@ -107,6 +109,6 @@ def repeating(findings: Findings, command: str) -> str:
         return f"{start} “{command}”, with the same files in place of the capitals."
     frames = "data, validation" if findings.study.validation else "data"
     level = float(findings.hypothesis.alpha)
-    alpha = "" if level == 0.05 else f"alpha={level!r}"
+    alpha = "" if level == findings.analysis.options.alpha else f"alpha={level!r}"
     call = f'ecborrow.Plan.load("plan.toml").fit({frames}).summary({alpha})'
     return f"{start} “{call}” in Python, on the same data."

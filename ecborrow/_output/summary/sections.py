@@ -8,10 +8,19 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
+from ecborrow._diagnostics.reliance import reliance
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
 from ecborrow._inference.tables import estimand_index, estimate_table
 from ecborrow._inference.worst_case import worst_case_table
-from ecborrow._output.effect_words import effect_text, estimate_text
+from ecborrow._output.effect_words import (
+    effect_text,
+    estimate_text,
+    guarantee_text,
+    hypothesis_text,
+    interval_name,
+    interval_text,
+    reliance_text,
+)
 from ecborrow._output.formats import (
     fixed,
     formatter,
@@ -23,19 +32,24 @@ from ecborrow._output.row_counts import row_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
+_CONTROL_ONLY = (
+    "The control arm alone, standardized to the trial's rows. With no concept shift, "
+    "it is enough that either that shift's model or the control arm's is right."
+)
+
 
 def summary_blocks(
     study: Study, analysis: Analysis, notes: list[str], hypothesis: Hypothesis
 ) -> dict[str, Block]:
-    estimates, alpha = estimate_table(analysis, hypothesis), hypothesis.alpha
+    estimates = estimate_table(analysis, hypothesis)
     blocks: dict[str, Block] = {
-        "headline": _headline(analysis, estimates, alpha),
+        "headline": _headline(study, analysis, estimates, hypothesis),
         "rows": row_table(study),
-        "models": _models(study),
-        "estimates": _estimates(analysis, estimates, alpha),
+        "models": _models(study, analysis),
+        "estimates": _estimates(analysis, estimates, hypothesis),
     }
     if analysis.contrast.is_ratio:
-        blocks["ratios"] = _ratios(analysis, estimates, alpha)
+        blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
     blocks["shrinkage"] = _shrinkage(analysis, estimates)
     if amount := amount_text(analysis):
         items = [("Amount", [amount]), *drift_items(analysis, hypothesis)]
@@ -50,30 +64,41 @@ def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.Dat
     return rows if analysis.baseline == UNADJUSTED else rows.drop(UNADJUSTED)
 
 
-def _headline(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Items:
+def _headline(
+    study: Study, analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
+) -> Items:
     contrast, items = analysis.contrast, []
     for effect in analysis.sample.effects:
         rows = _of(analysis, estimates, effect)
         text = effect_text(analysis, rows)
         sentences = [
-            f"{text.estimate[name]} ({level_text(alpha)} CI {text.lower[name]} to "
-            f"{text.upper[name]}; {pvalue_phrase(rows.pvalue[name])}) {how}"
+            f"{text.estimate[name]} ({level_text(hypothesis.alpha)} CI "
+            f"{interval_text(text.loc[name], hypothesis)}; "
+            f"{pvalue_phrase(rows.pvalue[name])}) {how}"
             for name, how in (
                 (SHRINKAGE, "by shrinkage"),
                 (TRIAL_ONLY, "from the trial only"),
             )
         ]
+        found = reliance(study, analysis, effect, hypothesis)
+        sentences += filter(None, [reliance_text(analysis, hypothesis, found)])
         items.append((effect.label, sentences))
+    if tested := hypothesis_text(analysis, hypothesis):
+        items.append(("test", [tested]))
+    if analysis.options.max_inflation is not None:
+        items.append(("cap", [guarantee_text(analysis, hypothesis)]))
     relation = "over" if contrast.is_ratio else "minus"
     return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
 
 
-def _models(study: Study) -> Items:
+def _models(study: Study, analysis: Analysis) -> Items:
     formulas, spec = study.formulas, study.spec
     items = [("Outcome", [formulas.text("outcome"), study.sample.endpoint.assumption])]
     for name in formulas.shifts:
         title = name.replace("_", " ").capitalize()
         items.append((title, [formulas.text(name), shift_assumption(study, name)]))
+    if analysis.options.augment == "control":
+        items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
     return Items("Models", items)
@@ -113,7 +138,9 @@ def shift_assumption(study: Study, name: str) -> str:
     )
 
 
-def _estimates(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTable:
+def _estimates(
+    analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
+) -> TextTable:
     cells = []
     for estimand in analysis.borrowing:
         rows = _of(analysis, estimates, estimand)
@@ -124,14 +151,17 @@ def _estimates(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> Tex
     options, contrast = analysis.options, analysis.contrast
     scale = f"; effect as a {contrast.title}" if contrast.is_ratio else ""
     return TextTable(
-        f"Estimates ({level_text(alpha)} intervals, {options.cov_type} errors{scale})",
+        f"Estimates ({interval_name(hypothesis)} intervals, "
+        f"{options.cov_type} errors{scale})",
         ["estimand", "estimator", "estimate", "std err", "lower", "upper", "p-value"],
         cells,
         n_labels=2,
     )
 
 
-def _ratios(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTable:
+def _ratios(
+    analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
+) -> TextTable:
     cells = []
     for effect in analysis.sample.effects:
         text = estimate_text(_of(analysis, estimates, effect), as_ratio=True)
@@ -141,7 +171,7 @@ def _ratios(analysis: Analysis, estimates: pd.DataFrame, alpha: float) -> TextTa
             )
     name = analysis.contrast.measure
     return TextTable(
-        f"{name.capitalize()} ({level_text(alpha)} intervals)",
+        f"{name.capitalize()} ({interval_name(hypothesis)} intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
         cells,
         n_labels=2,
@@ -178,7 +208,7 @@ def amount_text(analysis: Analysis) -> str:
         return ""
     if not (amount := amount_borrowed(analysis)).effective_size:
         return "Nothing is borrowed for the control arm."
-    gain = "nothing is gained for the control arm"
+    gain = "they still move the control mean, but make it no more precise"
     if worth := round(amount.equivalent_controls):
         gain = f"the gain is worth {counted(worth, 'more trial control')}"
     return (
@@ -209,4 +239,6 @@ def drift_items(
         for name, row in worst_case_table(analysis, hypothesis, shown).iterrows()
     ]
     cases.append("In large samples no drift does worse.")
+    if analysis.options.max_inflation is None:
+        cases.append("To bound the type I error, fit with max_inflation=2, say.")
     return [("Drift test", [" ".join(tests)]), ("Worst case", [" ".join(cases)])]

@@ -1,0 +1,23 @@
+"""The options of a fit, checked against the model that they are for."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ecborrow._core.options import FitOptions
+from ecborrow._data.specification import Specification
+from ecborrow.errors import EcborrowError
+
+
+def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions:
+    """From the `locals()` of a public call."""
+    options = FitOptions.from_arguments(arguments)
+    if options.augment == "both":  # the default, spelled out
+        options = replace(options, augment=None)
+    for name in ("max_inflation", "augment"):
+        if spec.source is False and getattr(options, name) is not None:
+            raise EcborrowError(
+                f"source=False says that there is nothing to borrow, so {name} has no "
+                "meaning. Remove one of the two."
+            )
+    return options

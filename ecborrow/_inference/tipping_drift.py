@@ -1,0 +1,64 @@
+"""The smallest supposed drift at which the headline interval's conclusion changes."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.study import Study
+from ecborrow._inference.drift_range import default_drifts
+from ecborrow._inference.intervals import infer
+from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT, refit_without_drift
+
+# As multiples of the default range, by which the guard has all but shut.
+_BEYOND = np.array([1.25, 1.5, 2, 3, 5, 10])
+
+
+def tipping_drift(
+    study: Study,
+    analysis: Analysis,
+    effect: Estimand,
+    hypothesis: Hypothesis,
+    curve: pd.DataFrame | None = None,
+) -> float:
+    """Signed, and infinite if there is none. `curve` saves refits at its drifts."""
+    if not analysis.borrows(effect):
+        return np.inf
+    known = (
+        {} if curve is None else {d: (r.lower, r.upper) for d, r in curve.iterrows()}
+    )
+
+    def ends(drift: float) -> tuple[float, float]:
+        if drift not in known:
+            refit = refit_without_drift(study, analysis, drift)
+            lower, upper = infer(refit, hypothesis, only=effect).limits().values()
+            known[drift] = lower.item(), upper.item()
+        return known[drift]
+
+    side = infer(analysis, hypothesis, only=effect).conclusions().item()
+
+    def clearance(drift: float) -> float:
+        """Of the end that excludes the null now, if one does."""
+        lower, upper = ends(drift)
+        return hypothesis.clearance(
+            lower if side >= 0 else -np.inf, upper if side <= 0 else np.inf
+        )
+
+    grid = default_drifts(study, analysis, effect) if curve is None else curve.index
+    sizes = np.r_[grid[grid >= 0], grid[-1] * _BEYOND]
+    if study.sample.endpoint.drifts_on_link_scale:
+        sizes = sizes[sizes <= LARGEST_LOG_DRIFT]
+    excludes = clearance(0.0) > 0
+    for near, far in pairwise(sizes):
+        found = [
+            brentq(clearance, sign * near, sign * far, xtol=1e-9 * far)
+            for sign in (1, -1)
+            if (clearance(sign * far) > 0) != excludes
+        ]
+        if found:
+            return float(min(found, key=abs))
+    return np.inf

@@ -58,6 +58,14 @@ class Model:
         The columns within which the trial used permuted blocks.
     missing : {"raise", "drop"}
         ``"drop"`` analyses the rows that are complete for every model.
+    id : str, optional
+        The patient column. A patient with two rows in one source is then an error,
+        and so are trial patients who are given again as external rows.
+    subset, trial_subset, external_subset : str, optional
+        Conditions in the formulas' language, such as ``'PARAMCD == "OS"'``. The first
+        selects among all rows, and the others further within one source. Blank text
+        compares as ``""``, and a row is left out if a missing number leaves the
+        condition undecided. They apply to a validation sample too.
 
     Raises
     ------
@@ -94,6 +102,10 @@ class Model:
         family: Any = "gaussian",
         strata: str | Sequence[str] | None = None,
         missing: str = "raise",
+        id: str | None = None,
+        subset: str | None = None,
+        trial_subset: str | None = None,
+        external_subset: str | None = None,
     ) -> None:
         self._study = build_study(Specification.of_call(locals()), data, validation)
         warn(self._study.cautions)

@@ -83,7 +83,7 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
             "every row is a trial row."
         )
     _check_roles(spec, left, source, columns)
-    reserved = {*left.columns, spec.treatment, source}
+    reserved = {*left.columns, spec.treatment, source, spec.id}
     dot = [column for column in columns if column not in reserved]
 
     def parse(formula: str) -> RightSide:
@@ -198,6 +198,7 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
     banned = {
         spec.treatment: ("treatment", "Each arm gets its own fit"),
         formulas.source: ("source", "The shift models already compare the sources"),
+        spec.id: ("id", "A patient's number is no covariate"),
     }
     own = formulas.left.outcome_columns
     banned |= dict.fromkeys(own, ("outcome", "Only the concept shift may use it"))

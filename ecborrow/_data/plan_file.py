@@ -13,6 +13,7 @@ from ecborrow._core.options import FitOptions
 from ecborrow._data.known_argument import Known, stated
 from ecborrow._data.model_formulas import written_expressions
 from ecborrow._data.specification import SHIFTS, Specification
+from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.functions import LISTED
 from ecborrow._formula.tokens import tokenize
 from ecborrow._shared.checks import is_number, refuse_unknown
@@ -65,7 +66,7 @@ def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
         return label(value)
     if isinstance(value, dict):
         return {key: _canonical(item) for key, item in value.items()}
-    if holds is Holds.FORMULA:
+    if holds in (Holds.FORMULA, Holds.CONDITION):
         return [token.text for token in tokenize(value)]
     return float(value) if is_number(value) else value
 
@@ -77,7 +78,8 @@ def require_plain(spec: Specification) -> None:
             f"The known {names[0]} is a function, which a plan file cannot hold. Put "
             "its values in a column, and give the column's name."
         )
-    for expression in written_expressions(spec):
+    conditions = map(parse_condition, spec.conditions.values())
+    for expression in (*written_expressions(spec), *conditions):
         if not expression.is_plain:
             unlisted = [name for name in expression.calls if name not in LISTED]
             what = (

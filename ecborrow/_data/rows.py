@@ -1,6 +1,6 @@
 """Read one frame's rows: their arms, their typed columns, and which are complete."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.frames import Frame
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.selection import Selection
 from ecborrow._data.specification import Specification
 from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Columns
@@ -20,7 +21,7 @@ from ecborrow.errors import DataError
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows in use, at `positions` in the user's frame.
+    """The rows in use, at `positions` among those of `selection`.
 
     `excluded` has, for each reason, the places of the rows that it cost.
     """
@@ -30,6 +31,7 @@ class Rows:
     positions: Ints
     strata: Ints | None
     excluded: dict[str, Places]
+    selection: Selection = field(default_factory=Selection)
 
     def without(self, unwanted: Mask, reason: str) -> "Rows":
         if not unwanted.any():

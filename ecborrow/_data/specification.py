@@ -9,6 +9,7 @@ from ecborrow._core.endpoints import ENDPOINTS
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._data.known_argument import Known, KnownValue, stated
 from ecborrow._formula.caller import caller_functions
+from ecborrow._formula.conditions import parse_condition
 from ecborrow._shared.checks import check_choice, check_flag
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds, Options, option
@@ -78,6 +79,16 @@ def _check_label(option: str, given: object) -> None:
         raise EcborrowError(f"{option} must be one label, not {given!r}.")
 
 
+def _check_condition(option: str, condition: object) -> None:
+    if not isinstance(condition, str) or not condition.strip():
+        raise FormulaError(
+            f"{option} must be a condition as text, such as 'ITTFL == \"Y\"', not "
+            f"{'empty' if isinstance(condition, str) else type(condition).__name__}."
+        )
+    parse_condition(condition)
+
+
+_condition = partial(option, holds=Holds.CONDITION, read=_check_condition)
 _formula = partial(option, holds=Holds.FORMULA)
 _columns = partial(option, holds=Holds.COLUMNS)
 _label = partial(option, holds=Holds.LABEL, read=_check_label)
@@ -101,6 +112,10 @@ class Specification(Options):
     family: str = option("gaussian", read=family_name, always_saved=True)
     strata: tuple[str, ...] = _columns((), read=_column_names)
     missing: str = option("raise", choices=("raise", "drop"), always_saved=True)
+    id: str | None = _columns(None, read=_check_column_name)
+    subset: str | None = _condition(None)
+    trial_subset: str | None = _condition(None)
+    external_subset: str | None = _condition(None)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -108,12 +123,14 @@ class Specification(Options):
         """From the `locals()` of a public call."""
         spec = cls.from_arguments(arguments)
         formulas = spec.arguments(Holds.FORMULA).values()
-        functions = caller_functions(formulas, reserved=ENDPOINTS)
+        functions = caller_functions(
+            [*formulas, *spec.conditions.values()], reserved=ENDPOINTS
+        )
         return replace(spec, functions=functions) if functions else spec
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in (*SHIFTS, "trial"):
+        for name in (*SHIFTS, "external_subset", "trial"):
             if self.source is False and getattr(self, name) is not None:
                 raise EcborrowError(
                     f"source=False says that every row is a trial row, so {name} "
@@ -129,6 +146,11 @@ class Specification(Options):
             for name in (given if isinstance(given, tuple) else [given])
             if isinstance(name, str)
         ]
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        """The subsets that are set, in the order in which they apply."""
+        return {k: text for k, text in self.arguments(Holds.CONDITION).items() if text}
 
     @property
     def trial_label(self) -> str:

@@ -1,6 +1,6 @@
 """The one door for input: a specification and frames in, a checked study out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
+from ecborrow._data.patients import check_one_row_each
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
+from ecborrow._data.selection import Selection, select
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._shared.caution import Caution
@@ -51,18 +53,30 @@ class Study:
             )
 
 
-def build_study(spec: Specification, data: Any, validation_data: Any = None) -> Study:
+def build_study(
+    spec: Specification,
+    data: Any,
+    validation_data: Any = None,
+    selections: tuple[Selection | None, Selection | None] = (None, None),
+) -> Study:
+    """`selections` are for frames that the subsets have already cut, as files are."""
     frame = Frame(data, "data")
     formulas = resolve_formulas(spec, frame.names)
+    frame, selection = _selected(frame, spec, formulas, selections[0])
     places, labels = assign_arms(frame, spec, formulas.source)
-    rows = primary_rows(frame, places, spec, formulas)
+    cautions = list(selection.cautions)
+    cautions += check_one_row_each(frame, places, spec.id, formulas.source)
+    rows = replace(primary_rows(frame, places, spec, formulas), selection=selection)
     sizes.require_rows_in_arms(rows.places, labels)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")
     validation = None
     if validation_data is not None:
-        validation = _read_validation(validation_data, spec, formulas, labels)
+        validation, earned = _read_validation(
+            validation_data, spec, formulas, labels, selections[1]
+        )
+        cautions += earned
 
-    cautions = [found for side in formulas.right_sides for found in side.cautions]
+    cautions += [found for side in formulas.right_sides for found in side.cautions]
     if len(labels.external_sources) > 1:
         text = (
             f"The sources {listing(labels.external_sources)} are not the trial, so "
@@ -106,17 +120,30 @@ def stacked_values(
     return Evaluator(table, spec.functions)
 
 
+def _selected(
+    frame: Frame, spec: Specification, formulas: Formulas, made: Selection | None
+) -> tuple[Frame, Selection]:
+    selection = made or select(frame, spec, formulas.source)
+    return frame if made else selection.of(frame), selection
+
+
 def _read_validation(
-    data: Any, spec: Specification, formulas: Formulas, labels: ArmLabels
-) -> Rows:
+    data: Any,
+    spec: Specification,
+    formulas: Formulas,
+    labels: ArmLabels,
+    made: Selection | None,
+) -> tuple[Rows, list[Caution]]:
     if not formulas.fitted_shifts:
         raise EcborrowError(
             "A validation sample serves to fit a shift formula, and this model has "
             "none. Remove validation=, or give a shift as a formula."
         )
-    frame = Frame(data, "validation data")
+    frame, selection = _selected(Frame(data, "validation data"), spec, formulas, made)
     places, _ = assign_arms(frame, spec, formulas.source, labels)
-    return validation_rows(frame, places, spec, formulas)
+    repeats = check_one_row_each(frame, places, spec.id, formulas.source)
+    rows = replace(validation_rows(frame, places, spec, formulas), selection=selection)
+    return rows, [*selection.cautions, *repeats]
 
 
 def _validation(rows: Rows, spec: Specification, formulas: Formulas) -> Validation:

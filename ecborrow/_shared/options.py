@@ -9,7 +9,7 @@ from typing import Any, Self
 from ecborrow._shared.checks import check_choice
 
 # What a value stands for, which settles how plans compare it and files are read.
-Holds = Enum("Holds", "SETTING FORMULA COLUMNS LABEL")
+Holds = Enum("Holds", "SETTING FORMULA CONDITION COLUMNS LABEL")
 
 
 @dataclass(frozen=True)

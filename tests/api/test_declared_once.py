@@ -27,6 +27,10 @@ MODEL_OPTIONS = {
     "family": "poisson",
     "strata": "site",
     "missing": "drop",
+    "id": "USUBJID",
+    "subset": 'PARAMCD == "OS" & !is.na(AVAL)',
+    "trial_subset": 'ITTFL == "Y"',
+    "external_subset": "year >= 2015",
 }
 FIT_OPTIONS = {
     "baseline": "unadjusted",

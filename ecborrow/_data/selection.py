@@ -1,0 +1,186 @@
+"""Apply the subsets, before anything else about a row is checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.columns import is_missing, typed
+from ecborrow._data.condition_labels import check_labels
+from ecborrow._data.frames import Frame
+from ecborrow._data.specification import Specification
+from ecborrow._formula.conditions import holds, parse_condition
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.factors import as_factor, encode
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import listing, nearest
+from ecborrow.errors import DataError, FormulaError
+
+
+class Tally(NamedTuple):
+    """Rows by source, and the trial's by the label of their arm, which may be ""."""
+
+    arms: dict[str, int]
+    external: int
+    no_source: int
+
+    @property
+    def total(self) -> int:
+        return sum(self.arms.values()) + self.external + self.no_source
+
+
+class LeftOut(NamedTuple):
+    """What one condition cost. `unknown` are those of `rows` that lacked a number."""
+
+    option: str
+    condition: str
+    rows: Tally
+    unknown: Tally
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`kept` are positions among the rows `read`. Without a condition both are None."""
+
+    kept: Ints | None = None
+    read: Tally | None = None
+    left_out: tuple[LeftOut, ...] = ()
+    cautions: list[Caution] = field(default_factory=list)
+
+    def of(self, frame: Frame) -> Frame:
+        if self.kept is None:
+            return frame
+        return Frame(frame.data.take(self.kept), frame.title)
+
+
+def select(frame: Frame, spec: Specification, source: str | None) -> Selection:
+    if not spec.conditions:
+        return Selection()
+    groups = _Groups(frame, spec, source)
+    kept = np.ones(len(frame.data), dtype=bool)
+    scope = {"trial_subset": groups.trial, "external_subset": groups.external}
+    left_out, cautions = [], []
+    for option, text in spec.conditions.items():
+        rows = np.flatnonzero(kept & scope.get(option, True))
+        if not len(rows):
+            groups.refuse_idle(option)
+        truth, found = evaluate(option, text, frame, rows, spec.functions)
+        before, failed = kept.copy(), rows[truth != 1]
+        kept[failed] = False
+        unknown = groups.tally(rows[np.isnan(truth)])
+        step = LeftOut(option, text, groups.tally(failed), unknown)
+        groups.refuse_emptied(step, before, kept, found)
+        left_out.append(step)
+        cautions += found
+    read = groups.tally(np.arange(len(kept)))
+    return Selection(np.flatnonzero(kept), read, tuple(left_out), cautions)
+
+
+def evaluate(
+    option: str, text: str, frame: Frame, rows: Ints, functions: Mapping[str, Any]
+) -> tuple[Floats, list[Caution]]:
+    """Whether a condition holds in each of `rows`: 1, 0, or NaN for unknown."""
+    condition = parse_condition(text, frame.names)
+    columns = {}
+    for name in condition.columns:
+        if name not in frame.names:
+            hint = "Find missing values with is.na()." if name == "NA" else ""
+            raise FormulaError(
+                f"The {option} '{text}' uses '{name}', which is not a column of the "
+                f"{frame.title}. {hint or nearest(name, frame.names)} A label needs "
+                "quotes."
+            )
+        columns[name] = _column(frame[name].take(rows), name, condition)
+    cautions = check_labels(option, condition, columns, frame.title)
+    return holds(condition, Columns(columns, len(rows)), functions), cautions
+
+
+def _column(series: pd.Series, name: str, condition: Expression) -> Column:
+    """A column with no value has no type, so the condition's use of it decides."""
+    as_labels = name not in condition.as_numbers
+    column = typed(series, name, declared_factor=as_labels)
+    if not is_missing(column).all():
+        return column
+    blank = np.full(len(series), np.nan)
+    return as_factor(blank) if as_labels else blank
+
+
+class _Groups:
+    """Each row's source and arm as they are written, however faulty."""
+
+    def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
+        self.frame, self.spec, self.source = frame, spec, source
+        self.arm, self.arms = encode(frame[spec.treatment])
+        self.trial = np.ones(len(self.arm), dtype=bool)
+        self.external = ~self.trial
+        if source is not None:
+            codes, self.sources = encode(frame[source])
+            named = [*(name == spec.trial_label for name in self.sources), False]
+            self.trial = np.array(named)[codes]
+            self.external = ~self.trial & (codes >= 0)
+            if not self.trial.any():
+                raise DataError(
+                    f"In the {frame.title}, the source column '{source}' has the "
+                    f"labels {listing(self.sources) or 'none'}. Say which one is the "
+                    "trial with trial=."
+                )
+
+    def tally(self, rows: Ints | Mask) -> Tally:
+        trial, external = self.trial[rows], int(self.external[rows].sum())
+        counts = np.bincount(self.arm[rows][trial] + 1).tolist()
+        arms = {a: n for a, n in zip(["", *self.arms], counts, strict=False) if n}
+        return Tally(arms, external, int((~trial).sum()) - external)
+
+    def refuse_idle(self, option: str) -> None:
+        raise DataError(
+            f"The {self.frame.title} have no external rows, so {option} has nothing "
+            "to select from. Remove it, or add those rows."
+        )
+
+    def refuse_emptied(
+        self, step: LeftOut, before: Mask, after: Mask, hints: list[Caution]
+    ) -> None:
+        """A treated arm may go while another stays, but no comparison may be lost."""
+        control = self.spec.control_label
+        had, has = (
+            {
+                "trial row": bool(tally.arms),
+                "external row": tally.external > 0,
+                "row of the control arm": control in tally.arms,
+                # Validation data need no treated rows.
+                "row of a treated arm": self.frame.title == "data"
+                and bool(tally.arms.keys() - {control, ""}),
+            }
+            for tally in map(self.tally, (before, after))
+        )
+        for group in had:
+            if had[group] and not has[group]:
+                raise DataError(
+                    f"The {step.option} '{step.condition}' leaves no {group} in the "
+                    f"{self.frame.title}. {self._advice(step, group, before, hints)}"
+                )
+
+    def _advice(
+        self, step: LeftOut, group: str, before: Mask, hints: list[Caution]
+    ) -> str:
+        if hints:
+            return hints[0].text
+        rows = before & (self.external if group == "external row" else self.trial)
+        condition = parse_condition(step.condition, self.frame.names)
+        for name in condition.columns:
+            levels = encode(self.frame[name].take(np.flatnonzero(rows)))[1]
+            if not levels:
+                return (
+                    f"'{name}' is blank in all of them. A column that one source "
+                    "lacks belongs in trial_subset or external_subset."
+                )
+            wanted = [text for column, text in condition.labels if column == name]
+            if name not in condition.as_numbers and set(wanted) - {"", *levels}:
+                return (
+                    f"In those rows '{name}' has {listing(levels)}. Check the labels."
+                )
+        return "Check the condition against the data."

@@ -26,8 +26,10 @@ class Model:
     Parameters
     ----------
     outcome : str
-        The outcome model, such as ``"y ~ age + educ"``, fitted in each arm. A formula
-        runs Python, so do not use one from a source that you do not trust.
+        The outcome model, such as ``"y ~ age + educ"``, fitted in each arm. A left
+        side of ``Surv(time, event)`` is a survival outcome, and ``offset(log(years))``
+        with the poisson family gives a rate. A formula runs Python, so do not use one
+        from a source that you do not trust.
     data : pandas.DataFrame, polars.DataFrame or dict of columns
         The trial rows and the external rows.
     treatment : str
@@ -37,6 +39,7 @@ class Model:
         has the outcome model's terms.
     concept_shift : str or Known, optional
         A logistic model of the source among controls, which may use the outcome.
+        The term ``outcome()`` stands for it, and is the only way for a time or a rate.
         Leaving the outcome out assumes no concept shift. By default it has the
         outcome and the covariate shift's terms (the outcome model's, if that shift is
         known). With both defaults and no validation sample, little or nothing can be
@@ -66,6 +69,18 @@ class Model:
         selects among all rows, and the others further within one source. Blank text
         compares as ``""``, and a row is left out if a missing number leaves the
         condition undecided. They apply to a validation sample too.
+    measure : {"rmst", "survival", "hazard"}, optional
+        For a survival outcome: the restricted mean time to `horizon` (the default),
+        the chance of surviving past it, or the marginal log hazard ratio, which has
+        effects and no arm means.
+    horizon : float, optional
+        For a survival outcome, in the units of its time. Later events count as none.
+        Only ``"hazard"`` has a default: the trial's last event, or the end of the
+        external rows' follow-up if that is sooner.
+    censoring : str, optional
+        For a survival outcome, the terms of a Cox model of the external rows'
+        censoring, such as ``"~ age"``. By default they are the outcome model's;
+        ``"~ 1"`` assumes that censoring is unrelated to prognosis.
 
     Raises
     ------
@@ -106,6 +121,9 @@ class Model:
         subset: str | None = None,
         trial_subset: str | None = None,
         external_subset: str | None = None,
+        measure: str | None = None,
+        horizon: float | None = None,
+        censoring: str | None = None,
     ) -> None:
         self._study = build_study(Specification.of_call(locals()), data, validation)
         warn(self._study.cautions)

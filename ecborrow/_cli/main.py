@@ -90,7 +90,7 @@ def _fit(options: argparse.Namespace) -> None:
     tables = {}
     for role, path in paths.items():
         sheet = getattr(options, f"{role}_sheet")
-        wanted = LeftSide.parse(plan._spec.outcome).columns
+        wanted = LeftSide.of(plan._spec).columns
         hints = Hints(sheet, options.decimal, options.encoding, wanted)
         tables[role] = open_sheet(path, hints)
     _refuse_repeats(tables)

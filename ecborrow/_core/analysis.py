@@ -1,6 +1,6 @@
 """The whole fit from arrays: the one call that resampling repeats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,11 @@ from ecborrow.errors import FitError
 
 @dataclass(frozen=True)
 class Analysis:
-    """A sample with its fit. `baseline` names the estimator that was shrunk to."""
+    """A sample with its fit. `baseline` names the estimator that was shrunk to.
+
+    An endpoint with no arm means has only effects here. Each comes from its own fit,
+    in `parts`, and `models` are those of the first.
+    """
 
     sample: Sample
     options: FitOptions
@@ -35,6 +39,12 @@ class Analysis:
     estimates: dict[str, Estimate]
     baseline: str
     borrowing: dict[Estimand, Borrowing]
+    parts: dict[Estimand, "Analysis"] = field(default_factory=dict)
+
+    @property
+    def with_means(self) -> "Analysis":
+        """A fit that has the arms' means, if only on the scale of the values."""
+        return next(iter(self.parts.values()), self)
 
     @property
     def shrunk(self) -> Estimate:
@@ -63,6 +73,8 @@ class Analysis:
 
     def comparators(self, weight: float | None = None) -> dict[str, Estimate]:
         """Each estimator beyond the main ones that exists for these data."""
+        if self.parts:
+            return _effects({e: p.comparators(weight) for e, p in self.parts.items()})
         fit = Ingredients(self.sample, self.models, weight=weight)
         return {
             name: with_effects(stratified(means, self.sample), self.contrast)
@@ -81,6 +93,40 @@ def analyse(
     """Fit the main estimators of every estimand, or only those that shrinkage needs."""
     contrast = sample.endpoint.contrast(options.contrast)
     models = models or fit_working_models(sample)
+    first = _analyse(sample, options, contrast, models, shrinkage_only)
+    if sample.endpoint.has_arm_means:
+        return first
+    effect, *others = sample.effects
+    parts = {effect: first}
+    for effect in others:
+        endpoint = sample.endpoint.against(sample.arm_codes[effect.treated])
+        own = replace(sample, endpoint=endpoint)
+        refitted = fit_working_models(own, reuse=replace(models, outcomes={}))
+        parts[effect] = _analyse(own, options, contrast, refitted, shrinkage_only)
+    return replace(
+        first,
+        estimates=_effects({effect: part.estimates for effect, part in parts.items()}),
+        borrowing={effect: part.borrowing[effect] for effect, part in parts.items()},
+        parts=parts,
+    )
+
+
+def _effects(parts: dict[Estimand, dict[str, Estimate]]) -> dict[str, Estimate]:
+    """Each effect from its own fit. A row's leverage is that of its own arm in all."""
+    return {
+        name: Estimate.of({e: part[name][e] for e, part in parts.items()}, one.leverage)
+        for name, one in next(iter(parts.values())).items()
+        if all(name in part for part in parts.values())
+    }
+
+
+def _analyse(
+    sample: Sample,
+    options: FitOptions,
+    contrast: Contrast,
+    models: WorkingModels,
+    shrinkage_only: bool,
+) -> Analysis:
     fit = Ingredients(sample, models, options.augment == "control")
     needed = (options.baseline, TRIAL_ONLY, AUGMENTED, SHRINKAGE)
     names = [name for name in MAIN_ESTIMATORS if name in needed or not shrinkage_only]
@@ -88,7 +134,7 @@ def analyse(
     for name in names:
         if means := ESTIMATORS[name].means(fit):
             if not ESTIMATORS[name].unguarded:
-                _check_domain(name, means, contrast)
+                _check_domain(name, means, contrast, sample)
             estimates[name] = with_effects(stratified(means, sample), contrast)
 
     baseline = options.baseline if fit.models.usable_shifts else TRIAL_ONLY
@@ -97,19 +143,21 @@ def analyse(
     estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
     if options.effect == "by_arm":
         means = estimates[SHRINKAGE].select(sample.arm_codes)
-        _check_domain(SHRINKAGE, means, contrast)
+        _check_domain(SHRINKAGE, means, contrast, sample)
         estimates[SHRINKAGE] = with_effects(means, contrast)
     ordered = {name: estimates[name] for name in names}
     steps = borrowing.by_estimand(base.estimands)
     return Analysis(sample, options, contrast, fit.models, ordered, baseline, steps)
 
 
-def _check_domain(estimator: str, means: Estimate, contrast: Contrast) -> None:
+def _check_domain(
+    estimator: str, means: Estimate, contrast: Contrast, sample: Sample
+) -> None:
     if not contrast.is_ratio:
         return
     for place in np.argwhere(np.isnan(contrast.within(means.values))):
         mean = means.values[tuple(place)]
-        why = " (the arm has no events)" if mean == 0 else ""
+        why = f" ({sample.endpoint.at_zero})" if mean == 0 else ""
         raise FitError(
             f"contrast={contrast.name!r} needs arm means that are {contrast.domain}, "
             f"but the {estimator} mean of {means.estimands[place[0]]} is "

@@ -17,7 +17,8 @@ from ecborrow._core.glm.families import BINOMIAL
 class Contrast:
     """link(treated) − link(control), for means strictly between `low` and `high`.
 
-    `run` is the reciprocal of the link's derivative.
+    `run` is the reciprocal of the link's derivative. `noun` is an endpoint's own
+    name for the measure, such as "hazard ratio".
     """
 
     name: str
@@ -26,9 +27,12 @@ class Contrast:
     low: float = -np.inf
     high: float = np.inf
     domain: str = "finite"
+    noun: str = ""
 
     @property
     def title(self) -> str:
+        if self.noun:
+            return "log " * self.is_ratio + self.noun
         return self.name.replace("_", " ")
 
     @property

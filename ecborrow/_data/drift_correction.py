@@ -9,7 +9,6 @@ from ecborrow._core.sample import Sample
 from ecborrow._data.designs import shift_values
 from ecborrow._data.known import known_shift
 from ecborrow._data.known_argument import Known, stated
-from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.study import Study, stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.matrices import build_design
@@ -27,6 +26,8 @@ def without_drift(study: Study, amount: float) -> Sample:
     sample, formulas = replace(study.sample, drift=amount), study.formulas
     if not (sample.concept_shift and amount) or sample.endpoint.drifts_on_link_scale:
         return sample
+    if not formulas.left.kind.is_observed:  # each fit fills in outcome() itself
+        return sample
     shift, value = formulas.shifts["concept_shift"], formulas.left.value
     y, name = sample.value.values, formulas.left.outcome_columns[0]
 
@@ -42,7 +43,7 @@ def without_drift(study: Study, amount: float) -> Sample:
         return replace(sample, concept_shift=known)
 
     using = set(filter(formulas.uses_outcome, shift.inputs))
-    if using <= {ANALYSED_VALUE}:
+    if not using:
         return sample
     rows = study.rows
     if using != {value}:

@@ -20,4 +20,9 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
                 f"source=False says that there is nothing to borrow, so {name} has no "
                 "meaning. Remove one of the two."
             )
+    if options.effect == "by_arm" and not spec.endpoint.kind.has_arm_means:
+        raise EcborrowError(
+            f"measure={spec.measure!r} has no arm means to shrink, so effect='by_arm' "
+            "has no meaning. Remove it."
+        )
     return options

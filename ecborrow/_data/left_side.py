@@ -1,19 +1,19 @@
 """A formula's left side: which endpoint it asks for, and that endpoint's columns."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.endpoints import ENDPOINTS
-from ecborrow._core.endpoints.base import Endpoint, Observed, Part
+from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Part
+from ecborrow._core.glm.design import Design
 from ecborrow._core.places import Places
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, parse_expression
-from ecborrow._formula.terms import split_call, split_sides
+from ecborrow._formula.terms import parse_right_side, split_call, split_sides
 from ecborrow._formula.values import Column
 from ecborrow.errors import FormulaError
 
@@ -28,13 +28,12 @@ class LeftSide:
     parts: tuple[Expression, ...]
 
     @classmethod
-    def parse(cls, formula: str, columns: Collection[str] = ()) -> "LeftSide":
-        text = split_sides(formula)[0]
-        function, arguments = split_call(text)
-        if function not in ENDPOINTS:
-            function, arguments = "", [text]
-        parts = tuple(parse_expression(part, columns) for part in arguments if text)
-        return cls(text, ENDPOINTS[function], parts)
+    def of(cls, spec: Specification, columns: Collection[str] = ()) -> "LeftSide":
+        (text, right), (kind, arguments) = split_sides(spec.outcome), spec.endpoint
+        if kind.has_exposure:
+            arguments += (_exposure(right, columns),)
+        parts = tuple(parse_expression(part, columns) for part in arguments)
+        return cls(text, kind, parts)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -48,11 +47,31 @@ class LeftSide:
     @property
     def value(self) -> Expression:
         """What stands for the analysed value in a concept shift."""
-        return ANALYSED_VALUE if self.kind.function else self.parts[0]
+        return self.parts[0] if self.kind.is_observed else ANALYSED_VALUE
 
-    def read(self, values: Evaluator, places: Places, spec: Specification) -> Endpoint:
+    def read(
+        self,
+        values: Evaluator,
+        places: Places,
+        spec: Specification,
+        groups: Sequence[Group],
+        design: Callable[[str], Design],
+    ) -> Endpoint:
         parts = tuple(_part(part.text, values.finite(part)) for part in self.parts)
-        return self.kind.read(Observed(self.text, parts, places, spec.arguments()))
+        options = spec.arguments()
+        return self.kind.read(
+            Observed(self.text, parts, places, options, groups, design)
+        )
+
+
+def _exposure(right: str, columns: Collection[str]) -> str:
+    """The t of `offset(log(t))`; of any other offsets, the exponential of their sum."""
+    offsets = parse_right_side(right, columns, ["x"]).offsets
+    inner = [", ".join(split_call(offset.text)[1]) for offset in offsets]
+    function, arguments = split_call(inner[0])
+    if len(inner) == len(arguments) == 1 and function in ("log", "np.log"):
+        return arguments[0]
+    return f"exp({' + '.join(inner)})"
 
 
 def _part(name: str, column: Column) -> Part:

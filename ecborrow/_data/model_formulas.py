@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from ecborrow._data.analysed_value import with_analysed_value
 from ecborrow._data.known_argument import Known
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import SHIFTS, Specification
@@ -17,12 +18,16 @@ from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 @dataclass(frozen=True)
 class Formulas:
-    """With `source=False`, `source` is None and there are no `shifts`."""
+    """With `source=False`, `source` is None and there are no `shifts`.
+
+    `external` has the endpoint's own formulas, which only the external rows must suit.
+    """
 
     left: LeftSide
     outcome: RightSide
     source: str | None
     shifts: dict[str, RightSide | Known]
+    external: dict[str, RightSide]
 
     @cached_property
     def fitted_shifts(self) -> dict[str, RightSide]:
@@ -44,7 +49,11 @@ class Formulas:
     @property
     def expressions(self) -> tuple[Expression, ...]:
         """All that is evaluated, on either side."""
-        return (*self.left.parts, *self.inputs)
+        return (*self.left.parts, *self.inputs, *self.external_inputs)
+
+    @property
+    def external_inputs(self) -> tuple[Expression, ...]:
+        return tuple(v for side in self.external.values() for v in side.inputs)
 
     @cached_property
     def covariates(self) -> tuple[Expression, ...]:
@@ -59,7 +68,9 @@ class Formulas:
     def text(self, model: str) -> str:
         """A model as it was understood, with defaults and `.` written out."""
         if model == "outcome":
-            return f"{self.left.text} ~ {self.outcome}"
+            exposure = self.left.parts[-1].text
+            offset = f" + offset(log({exposure}))" * self.left.kind.has_exposure
+            return f"{self.left.text} ~ {self.outcome}{offset}"
         shift = self.shifts[model]
         if isinstance(shift, Known):
             return repr(shift)
@@ -69,7 +80,7 @@ class Formulas:
 @lru_cache(maxsize=64)
 def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
     """Cached, as a simulation brings the same formulas and columns many times."""
-    left = LeftSide.parse(spec.outcome, columns)
+    left = LeftSide.of(spec, columns)
     if not left.columns:
         raise FormulaError(
             f"The left side of '{spec.outcome}' names no column. Put the outcome "
@@ -86,34 +97,43 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
     reserved = {*left.columns, spec.treatment, source, spec.id}
     dot = [column for column in columns if column not in reserved]
 
-    def parse(formula: str) -> RightSide:
+    def parse(option: str) -> RightSide:
+        formula = getattr(spec, option)
         side = parse_right_side(split_sides(formula)[1], columns, dot)
         _require_named([c for v in side.named for c in v.columns], columns, formula)
-        return side
+        return with_analysed_value(side, option, left)
 
-    outcome = parse(spec.outcome)
+    outcome = parse("outcome")
+    if left.kind.has_exposure:
+        outcome = replace(outcome, offsets=())
     shifts: dict[str, RightSide | Known] = {}
     if source is not None:
         covariate, concept = (
-            parse(shift) if isinstance(shift, str) else shift
-            for shift in (spec.covariate_shift, spec.concept_shift)
+            parse(name) if isinstance(shift := getattr(spec, name), str) else shift
+            for name in SHIFTS
         )
         covariate = covariate or RightSide(outcome.terms)
         if isinstance(concept, RightSide):
             concept = _outcome_last(concept, left)
         concept = concept or _default_concept_shift(left.value, outcome, covariate)
         shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
-    formulas = Formulas(left, outcome, source, shifts)
+    written = spec.arguments(Holds.FORMULA)
+    external = {name: parse(name) for name in left.kind.options if written.get(name)}
+    formulas = Formulas(left, outcome, source, shifts, external)
     _check_right_sides(formulas, spec)
     return formulas
 
 
 def written_expressions(spec: Specification) -> Iterator[Expression]:
     """Every expression in the formulas, read without data and never run."""
-    for formula in spec.arguments(Holds.FORMULA).values():
+    yield from (left := LeftSide.of(spec)).parts
+    for option, formula in spec.arguments(Holds.FORMULA).items():
         if isinstance(formula, str):
-            yield from LeftSide.parse(formula).parts
-            yield from parse_right_side(split_sides(formula)[1], (), ["x"]).named
+            first, second = split_sides(formula)
+            if first and option != "outcome":
+                yield parse_expression(first, ())
+            side = parse_right_side(second, (), ["x"])
+            yield from with_analysed_value(side, option, left).named
 
 
 def _uses_outcome(left: LeftSide, *variables: Expression) -> bool:
@@ -201,20 +221,21 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.id: ("id", "A patient's number is no covariate"),
     }
     own = formulas.left.outcome_columns
-    banned |= dict.fromkeys(own, ("outcome", "Only the concept shift may use it"))
-    for name, side in {"outcome": formulas.outcome, **formulas.fitted_shifts}.items():
+    is_observed = formulas.left.kind.is_observed
+    reason = "Only the concept shift may use it"
+    if not is_observed:
+        reason = "Only the concept shift may use the outcome, as the term outcome()"
+    banned |= dict.fromkeys(own, ("outcome", reason))
+    sides = {"outcome": formulas.outcome, **formulas.fitted_shifts, **formulas.external}
+    for name, side in sides.items():
         for column in (c for variable in side.inputs for c in variable.columns):
-            allowed = name == "concept_shift" and column in own
+            allowed = name == "concept_shift" and column in own and is_observed
             if column in banned and not allowed:
                 role, reason = banned[column]
                 raise FormulaError(
                     f"The right side of the {name} formula uses the {role} column "
                     f"'{column}'. {reason}, so remove it."
                 )
-    if spec.family == "poisson" and formulas.outcome.offsets:
-        raise FormulaError(
-            f"'{formulas.outcome.offsets[0].text}' in a poisson outcome model is an "
-            "exposure, and ecborrow estimates mean counts per patient, not rates. "
-            "Remove the offset, or analyse each patient's rate, as in "
-            "'events / years ~ age'."
-        )
+    for name, side in formulas.external.items():
+        if side.offsets:
+            raise FormulaError(f"The {name} formula can have no offset. Remove it.")

@@ -55,7 +55,8 @@ def primary_rows(
         # ρ is defined for controls only.
         rows = name == "covariate_shift" or places.untreated
         needed[column] = needed.get(column, False) | rows
-    for variable in formulas.expressions:
+    _need_of_external(needed, places, formulas)
+    for variable in (*formulas.left.parts, *formulas.inputs):
         needed |= dict.fromkeys(variable.columns, True)
     return _read(frame, places, needed, spec.strata, spec, formulas)
 
@@ -70,7 +71,18 @@ def validation_rows(
             formulas.left if variable == ANALYSED_VALUE else variable
         ).columns:
             needed[column] = needed.get(column, False) | rows
+    if ANALYSED_VALUE in formulas.inputs:
+        _need_of_external(needed, places, formulas)
     return _read(frame, places, needed, (), spec, formulas)
+
+
+def _need_of_external(
+    needed: dict[str, Mask | bool], places: Places, formulas: Formulas
+) -> None:
+    for column in (
+        c for variable in formulas.external_inputs for c in variable.columns
+    ):
+        needed[column] = needed.get(column, False) | places.external
 
 
 def _read(

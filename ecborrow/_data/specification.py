@@ -2,15 +2,18 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
+from math import inf
 from typing import Any, Self
 
-from ecborrow._core.endpoints import ENDPOINTS
+from ecborrow._core.endpoints.survival import MEASURES
 from ecborrow._core.glm.families import FAMILIES
+from ecborrow._data.endpoint_choice import Choice, choose_endpoint
 from ecborrow._data.known_argument import Known, KnownValue, stated
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
-from ecborrow._shared.checks import check_choice, check_flag
+from ecborrow._formula.terms import split_sides
+from ecborrow._shared.checks import check_choice, check_flag, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds, Options, option
 from ecborrow.errors import EcborrowError, FormulaError
@@ -88,6 +91,23 @@ def _check_condition(option: str, condition: object) -> None:
     parse_condition(condition)
 
 
+def _read_horizon(option: str, horizon: Any) -> float:
+    if not (is_number(horizon) and 0 < horizon < inf):
+        raise EcborrowError(
+            f"{option} must be a positive number, in the units of the times, not "
+            f"{horizon!r}."
+        )
+    return int(horizon) if horizon == int(horizon) < 2**53 else float(horizon)
+
+
+def _check_one_sided(option: str, formula: object) -> None:
+    if not isinstance(formula, str) or "~" not in formula or split_sides(formula)[0]:
+        raise FormulaError(
+            f"{option} must be a formula with no left side, such as '~ age' or '~ 1', "
+            f"not {formula!r}."
+        )
+
+
 _condition = partial(option, holds=Holds.CONDITION, read=_check_condition)
 _formula = partial(option, holds=Holds.FORMULA)
 _columns = partial(option, holds=Holds.COLUMNS)
@@ -116,26 +136,39 @@ class Specification(Options):
     subset: str | None = _condition(None)
     trial_subset: str | None = _condition(None)
     external_subset: str | None = _condition(None)
+    measure: str | None = option(None, choices=MEASURES)
+    horizon: float | None = option(None, read=_read_horizon)
+    censoring: str | None = _formula(None, read=_check_one_sided)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of_call(cls, arguments: Mapping[str, Any]) -> Self:
         """From the `locals()` of a public call."""
         spec = cls.from_arguments(arguments)
-        formulas = spec.arguments(Holds.FORMULA).values()
+        # The endpoint's own function, such as Surv, is never the caller's.
+        texts = spec.arguments(Holds.FORMULA) | {
+            "outcome": split_sides(spec.outcome)[1]
+        }
         functions = caller_functions(
-            [*formulas, *spec.conditions.values()], reserved=ENDPOINTS
+            [*spec.endpoint.arguments, *texts.values(), *spec.conditions.values()]
         )
         return replace(spec, functions=functions) if functions else spec
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in (*SHIFTS, "external_subset", "trial"):
+        for name in (*SHIFTS, "external_subset", "censoring", "trial"):
             if self.source is False and getattr(self, name) is not None:
                 raise EcborrowError(
                     f"source=False says that every row is a trial row, so {name} "
                     "has no meaning. Remove one of the two."
                 )
+        for name, default in self.endpoint.kind.options.items():
+            if getattr(self, name) == default:  # spelled out, it is still the same plan
+                object.__setattr__(self, name, None)
+
+    @cached_property
+    def endpoint(self) -> Choice:
+        return choose_endpoint(self.arguments())
 
     @property
     def named_columns(self) -> list[tuple[str, str]]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.endpoints.base import Endpoint, Group
+from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample, Validation
 from ecborrow._data import levels, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
@@ -16,6 +18,7 @@ from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
+from ecborrow._data.outcomes import named_groups, read_endpoint
 from ecborrow._data.patients import check_one_row_each
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
 from ecborrow._data.selection import Selection, select
@@ -44,6 +47,10 @@ class Study:
     index: pd.Index
     frame: pd.DataFrame | None
     cautions: tuple[Caution, ...]
+
+    @property
+    def groups(self) -> list[Group]:
+        return named_groups(self.sample.places, self.labels)
 
     def require_external_rows(self, what: str) -> None:
         if self.sample.places.trial.all():
@@ -76,7 +83,11 @@ def build_study(
         )
         cautions += earned
 
-    cautions += [found for side in formulas.right_sides for found in side.cautions]
+    cautions += [
+        found
+        for side in (*formulas.right_sides, *formulas.external.values())
+        for found in side.cautions
+    ]
     if len(labels.external_sources) > 1:
         text = (
             f"The sources {listing(labels.external_sources)} are not the trial, so "
@@ -98,6 +109,7 @@ def build_study(
     if sample.validation:
         cautions += repeated_rows(values.table, sample.all_places, len(rows.places))
     cautions += sizes.check_arm_sizes(sample, labels)
+    cautions += sample.endpoint.cautions(named_groups(rows.places, labels))
     cautions += sizes.check_strata(sample, spec.strata)
     index = frame.data.index.take(rows.positions)
     return Study(
@@ -134,6 +146,11 @@ def _read_validation(
     labels: ArmLabels,
     made: Selection | None,
 ) -> tuple[Rows, list[Caution]]:
+    if not formulas.left.kind.takes_validation:
+        raise EcborrowError(
+            f"measure={spec.measure!r} takes no validation sample, as its values rest "
+            "on the trial's own arms. Remove validation=, or use another measure."
+        )
     if not formulas.fitted_shifts:
         raise EcborrowError(
             "A validation sample serves to fit a shift formula, and this model has "
@@ -146,16 +163,20 @@ def _read_validation(
     return rows, [*selection.cautions, *repeats]
 
 
-def _validation(rows: Rows, spec: Specification, formulas: Formulas) -> Validation:
+def _validation(
+    rows: Rows, spec: Specification, formulas: Formulas, labels: ArmLabels
+) -> Validation:
     """Hold its labels and its controls' outcomes to the rules of the primary data."""
     used = [v for side in formulas.fitted_shifts.values() for v in side.inputs]
     levels.check_compared_labels(used, rows.table, "validation data")
+    if not any(map(formulas.uses_outcome, used)) and not formulas.left.kind.is_observed:
+        return Validation(rows.places)
     if not set(formulas.left.columns) <= set(rows.table.columns):
         return Validation(rows.places)
     controls = np.flatnonzero(rows.places.untreated)
     values = Evaluator(rows.table.take(controls), spec.functions)
     try:
-        endpoint = formulas.left.read(values, rows.places[controls], spec)
+        endpoint = read_endpoint(spec, formulas, labels, values, rows.places[controls])
     except DataError as error:
         raise DataError(f"In the validation data: {error}") from None
     if ANALYSED_VALUE not in used:
@@ -205,12 +226,21 @@ def _sample(
     stacked: Evaluator,
     frame: pd.DataFrame | None,
 ) -> Sample:
-    later = validation and _validation(validation, spec, formulas)
+    later = validation and _validation(validation, spec, formulas, labels)
     primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
-    endpoint = formulas.left.read(primary, rows.places, spec)
     store = DesignStore(len(rows.places))
     shifts: dict[str, Any] = {}
 
+    def outcome() -> Design:
+        inputs = formulas.outcome.inputs
+        return store.design(formulas.outcome, {v: primary.finite(v) for v in inputs})
+
+    def read() -> Endpoint:
+        return read_endpoint(spec, formulas, labels, primary, rows.places, outcome)
+
+    # An observed outcome is checked before a shift uses it. Any other is read last,
+    # when the outcome model's design can share a shift's memory.
+    endpoint = read() if formulas.left.kind.is_observed else None
     if rows.places.external.any():
         places = rows.places.followed_by(later.places) if later else rows.places
         shift_store = DesignStore(len(places)) if later else store
@@ -226,14 +256,11 @@ def _sample(
             shifts[name] = known_shift(name, known, rows.table, rows.places, frame)
         shifts["validation"] = later
 
-    values = {
-        variable: primary.finite(variable) for variable in formulas.outcome.inputs
-    }
     return Sample(
-        endpoint,
+        endpoint or read(),
         rows.places,
         labels.treated,
-        store.design(formulas.outcome, values),
+        outcome(),
         recalibrate=bool(spec.recalibrate),
         strata=rows.strata,
         **shifts,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 
@@ -16,7 +17,13 @@ NO_OWN_WEIGHT = (
 
 
 def fit_notes(study: Study, analysis: Analysis) -> list[str]:
-    return [*_data_notes(study), *_borrowing_notes(analysis), *_option_notes(analysis)]
+    own = study.sample.endpoint.notes(study.groups)
+    return [
+        *_data_notes(study),
+        *own,
+        *_borrowing_notes(analysis),
+        *_option_notes(analysis),
+    ]
 
 
 def _data_notes(study: Study) -> Iterator[str]:
@@ -69,7 +76,7 @@ def _option_notes(analysis: Analysis) -> Iterator[str]:
     borrows = any(step.possible for step in analysis.borrowing.values())
     if not all(map(analysis.has_own_weight, sample.effects)):
         yield NO_OWN_WEIGHT
-    elif borrows and options.effect == "direct":
+    elif borrows and options.effect == "direct" and CONTROL_MEAN in analysis.borrowing:
         yield (
             "Each estimand has its own weight, so the shrinkage effect is not exactly "
             "the contrast of the two shrinkage means."

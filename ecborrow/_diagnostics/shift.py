@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import Sample
+from ecborrow._data.outcomes import read_endpoint
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
 from ecborrow._formula.evaluation import Evaluator
@@ -42,6 +43,7 @@ class ControlOutcomes(NamedTuple):
     y: Floats
     trial: Mask
     group: Ints
+    name: str
 
 
 def is_discrete(covariate: Covariate) -> bool:
@@ -136,15 +138,19 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     """
     controls = np.flatnonzero(study.sample.places.untreated)
     places, outcome = study.sample.places[controls], study.sample.outcome.take(controls)
-    values = Evaluator(study.rows.table.take(controls), study.spec.functions)
-    endpoint = study.formulas.left.read(values, places, study.spec)
+    endpoint = study.sample.endpoint.of_controls(study.sample.places)
+    if endpoint.is_observed:
+        values = Evaluator(study.rows.table.take(controls), study.spec.functions)
+        endpoint = read_endpoint(
+            study.spec, study.formulas, study.labels, values, places
+        )
     sample = Sample(endpoint, places, (), outcome)
     y, score = sample.value.values, fit_outcome(sample, places.untreated).mean.values
     # Rounding must not split the rows that have one prediction.
     score = np.round((score - score[0]) / (np.ptp(y) or 1), 9)
     edges = np.unique(np.quantile(score, np.arange(1, 11) / 10, method="inverted_cdf"))
     group = np.searchsorted(edges, score)
-    return ControlOutcomes(y, places.trial, group)
+    return ControlOutcomes(y, places.trial, group, endpoint.value_name)
 
 
 def wilson_interval(y: Floats) -> Floats:

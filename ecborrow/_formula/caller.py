@@ -1,7 +1,7 @@
 """Find the functions of the caller's own that a formula names."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
@@ -9,14 +9,16 @@ from ecborrow._formula.functions import LISTED
 from ecborrow._shared.calls import outside_caller
 
 _CALL = re.compile(r"([^\W\d][\w.]*)\s*\(")
+# With no arguments this is the analysed value, whatever the caller has of that name.
+_OUTCOME = re.compile(r"(?<![\w.])outcome\s*\(\s*\)")
 
 
-def caller_functions(
-    formulas: Iterable[object], reserved: Collection[str]
-) -> dict[str, Any]:
+def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
     """Only functions and modules are taken: data must come from the frame."""
     text = " ".join(formula for formula in formulas if isinstance(formula, str))
-    called = [name for name in _CALL.findall(text) if name not in (*LISTED, *reserved)]
+    called = [
+        name for name in _CALL.findall(_OUTCOME.sub("", text)) if name not in LISTED
+    ]
     if not called:
         return {}
     frame = outside_caller()[0]

@@ -21,6 +21,7 @@ class Borrowed(NamedTuple):
 
 
 def amount_borrowed(analysis: Analysis) -> Borrowed:
+    analysis = analysis.with_means
     if analysis.models.rho is None or not analysis.borrows(CONTROL_MEAN):
         return Borrowed()
     places, rho = analysis.sample.places, analysis.models.rho.probability.values

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.contrasts import LOG_RATIO
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
@@ -38,11 +37,9 @@ def arm_of(study: Study, effect: Estimand) -> str:
 
 def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") -> str:
     """What the effect measures and then, after `gap`, which way round."""
-    contrast, endpoint = analysis.contrast, analysis.sample.endpoint
-    if not contrast.is_ratio:
-        return f"Difference in {endpoint.mean_name}{gap}({treated} minus control)"
-    of = endpoint.mean_name if contrast == LOG_RATIO else endpoint.name
-    return f"{contrast.measure.capitalize()} of {of}{gap}({treated} over control)"
+    name = analysis.sample.endpoint.effect_name(analysis.contrast)
+    relation = "over" if analysis.contrast.is_ratio else "minus"
+    return f"{name}{gap}({treated} {relation} control)"
 
 
 def interval_name(hypothesis: Hypothesis) -> str:

@@ -15,6 +15,7 @@ from ecborrow._data import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
 from ecborrow._inference.worst_case import worst_case_table
+from ecborrow._output.group_counts import endpoint_document
 from ecborrow._output.row_counts import row_counts
 
 FORMAT = 1
@@ -34,7 +35,8 @@ def _document(findings: Findings) -> dict[str, Any]:
         "null": float(findings.hypothesis.null),
         "alternative": findings.hypothesis.alternative,
         "max_inflation": (cap := analysis.options.max_inflation) and float(cap),
-        "contrast": analysis.options.contrast,
+        "endpoint": endpoint_document(study),
+        "contrast": analysis.contrast.name,
         "baseline": analysis.baseline,
         "arms": dict(sorted(zip(map(str, study.sample.arm_codes), arms, strict=True))),
         "rows": row_counts(study, study.rows),

@@ -25,3 +25,8 @@ def nearest(name: str, choices: Iterable[str]) -> str:
     if close := get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.5):
         return f"Did you mean '{by_fold[close[0]]}'?"
     return f"Choose from {listing(by_fold.values())}."
+
+
+def figure(value: float) -> str:
+    """A time or a total: six digits at most, and no exponent at an everyday size."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"

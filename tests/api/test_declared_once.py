@@ -31,7 +31,13 @@ MODEL_OPTIONS = {
     "subset": 'PARAMCD == "OS" & !is.na(AVAL)',
     "trial_subset": 'ITTFL == "Y"',
     "external_subset": "year >= 2015",
+    "measure": "hazard",
+    "horizon": 365,
+    "censoring": "~ age",
 }
+# What an option needs beside it, to have a meaning.
+SURVIVAL = {"outcome": "Surv(t, d) ~ x"}
+NEEDS = {"measure": SURVIVAL, "horizon": SURVIVAL, "censoring": SURVIVAL}
 FIT_OPTIONS = {
     "baseline": "unadjusted",
     "rule": "paper",
@@ -71,12 +77,19 @@ def test_an_option_has_one_default_and_is_documented(name):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_an_option_survives_its_file_and_changes_the_fingerprint(name, tmp_path):
-    plan, path = ecb.Plan(**BASE | {name: OPTIONS[name]}), tmp_path / "plan.toml"
+    base = BASE | NEEDS.get(name, {})
+    plan, path = ecb.Plan(**base | {name: OPTIONS[name]}), tmp_path / "plan.toml"
     plan.save(path)
     assert name in tomllib.loads(path.read_text())
-    assert ecb.Plan.load(path) == plan != ecb.Plan(**BASE)
+    assert ecb.Plan.load(path) == plan != ecb.Plan(**base)
     assert ecb.Plan.load(path).fingerprint == plan.fingerprint
-    assert plan.fingerprint != ecb.Plan(**BASE).fingerprint
+    assert plan.fingerprint != ecb.Plan(**base).fingerprint
+
+
+@pytest.mark.parametrize("name", NEEDS)
+def test_an_option_of_another_endpoint_is_refused_by_name(name):
+    with pytest.raises(ecb.EcborrowError, match=f"{name}= has no meaning"):
+        ecb.Plan(**BASE | {name: OPTIONS[name]})
 
 
 def test_a_later_option_at_its_default_stays_out_of_the_file(tmp_path):

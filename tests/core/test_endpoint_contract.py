@@ -36,8 +36,10 @@ class PerGroupMean(Endpoint):
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch):
-    monkeypatch.setitem(ENDPOINTS, "per", PerGroupMean)
+def registered():
+    ENDPOINTS.insert(0, PerGroupMean)
+    yield
+    ENDPOINTS.remove(PerGroupMean)
 
 
 def fit(data, validation=None):

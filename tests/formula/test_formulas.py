@@ -194,9 +194,9 @@ def test_the_callers_functions_work_but_not_its_variables(data):
         ("x + Age", {}, "'Age'.*Did you mean 'age'"),
         (". - ag", {}, "'ag'"),
         (
-            "x + offset(log(age))",
+            "x + age + offset(log(age))",
             {"family": "poisson"},
-            r"offset\(log\(age\)\).*exposure",
+            "outcome formula uses the outcome column 'age'",
         ),
         ("x:offset(age)", {}, "offset in an interaction"),
         ("x + lg(age)", {}, "'lg'.*Did you mean 'log'"),

@@ -2,6 +2,9 @@
 
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.endpoints.complete import Complete
+from ecborrow._core.endpoints.hazard import Hazard
+from ecborrow._core.endpoints.rate import Rate
+from ecborrow._core.endpoints.survival import Survival
 
-# By the function that marks each on a formula's left side.
-ENDPOINTS: dict[str, type[Endpoint]] = {kind.function: kind for kind in (Complete,)}
+# The first to claim a request gets it, and `Complete` claims any.
+ENDPOINTS: list[type[Endpoint]] = [Hazard, Survival, Rate, Complete]

@@ -1,17 +1,19 @@
 """What every endpoint provides. Nothing after it asks which kind it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
+from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, LOG_RATIO, Contrast
+from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN, Family
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.places import Places
+from ecborrow._shared.caution import Caution
 from ecborrow.errors import FitError
 
 
@@ -23,13 +25,39 @@ class Part(NamedTuple):
     levels: tuple[str, ...] = ()
 
 
+class Request(NamedTuple):
+    """What was asked for, before any data: `options` are those of `Model`.
+
+    `function` is the call that is the whole left side, if there is one.
+    """
+
+    function: str
+    has_offset: bool
+    options: Mapping[str, Any]
+
+
+class Group(NamedTuple):
+    """A trial arm or an external source. `key` is for files, `title` for sentences."""
+
+    key: str
+    title: str
+    rows: Mask
+    is_external: bool = False
+
+
 class Observed(NamedTuple):
-    """One frame's left side, with the options of `Model`."""
+    """One frame's left side, with the options of `Model`.
+
+    `design("outcome")` builds the outcome model's design on these rows. Any other
+    name is an option of the endpoint that holds a formula about the external rows.
+    """
 
     name: str
     parts: tuple[Part, ...]
     places: Places
     options: Mapping[str, Any]
+    groups: Sequence[Group]
+    design: Callable[[str], Design]
 
 
 @dataclass(frozen=True)
@@ -41,8 +69,28 @@ class Endpoint(ABC):
     """
 
     function: ClassVar[str] = ""
+    arguments: ClassVar[tuple[str, ...]] = ()  # of `function`, if they have names
+    # The options that only some endpoints take, each with its default here.
+    options: ClassVar[Mapping[str, Any]] = {}
+    described: ClassVar[str] = ""  # completes "horizon= is for ..."
+    is_observed: ClassVar[bool] = False  # the left side is the analysed value itself
+    has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
+    # If not, only effects are reported, and each has its own values: see `against`.
+    has_arm_means: ClassVar[bool] = True
+    takes_validation: ClassVar[bool] = True
+    at_zero: ClassVar[str] = "the arm has no events"
+
     name: str
     family: Family
+
+    @classmethod
+    def claims(cls, request: Request) -> bool:
+        """The first in `ENDPOINTS` to claim a request gets it."""
+        return bool(cls.function) and request.function == cls.function
+
+    @classmethod
+    def check(cls, request: Request, arguments: Sequence[str]) -> None:  # noqa: B027
+        """Refuse what is wrong whatever the data are."""
 
     @classmethod
     @abstractmethod
@@ -54,10 +102,21 @@ class Endpoint(ABC):
         """A value for each row, whose mean given the covariates is the estimand's."""
 
     def take(self, rows: Ints) -> Self:
-        """Resample. Every array that an endpoint holds has one entry a row."""
-        arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        taken: dict[str, Any] = {name: array[rows] for name, array in arrays.items()}
+        """Resample. Each array or design of an endpoint has one entry a row."""
+        taken: dict[str, Any] = {
+            name: held.take(rows) if isinstance(held, Design) else held[rows]
+            for name, held in vars(self).items()
+            if isinstance(held, np.ndarray | Design)
+        }
         return replace(self, **taken)
+
+    def against(self, arm: int) -> Self:
+        """Without arm means: the endpoint whose controls suit this treated arm."""
+        return self
+
+    def of_controls(self, places: Places) -> "Endpoint":
+        """For the untreated rows alone, with values that no treated outcome moves."""
+        return self.take(np.flatnonzero(places.untreated))
 
     def contrast(self, name: str) -> Contrast:
         if CONTRASTS[name] is LOG_ODDS_RATIO and not self.is_binary:
@@ -91,8 +150,43 @@ class Endpoint(ABC):
         return f"mean {self.name}"
 
     @property
+    def value_name(self) -> str:
+        """Of one patient's analysed value."""
+        return self.name
+
+    def effect_name(self, contrast: Contrast) -> str:
+        if not contrast.is_ratio:
+            return f"Difference in {self.mean_name}"
+        of = self.mean_name if contrast.name == LOG_RATIO.name else self.name
+        return f"{contrast.measure.capitalize()} of {of}"
+
+    @property
     def assumption(self) -> str:
+        """Of the outcome model."""
         return f"A {self.family.name} model in each arm. It need not be right."
+
+    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
+        """More items for the summary's "Models": paragraphs, by a short title."""
+        return {}
+
+    def cautions(self, groups: Sequence[Group]) -> Iterable[Caution]:
+        return ()
+
+    def notes(self, groups: Sequence[Group]) -> Iterable[str]:
+        return ()
+
+    def counts(self, rows: Mask) -> dict[str, float]:
+        """One group's line of a table in the summary, the report and the JSON."""
+        return {}
+
+    @property
+    def counts_title(self) -> str:
+        return "Outcomes"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """For the JSON: what was analysed, with every default settled."""
+        return {"kind": type(self).__name__.lower()}
 
     def constant_phrase(self, value: float) -> str:
         if value == 0 and self.family is not GAUSSIAN:

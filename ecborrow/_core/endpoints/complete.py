@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.endpoints.base import Endpoint, Observed, Part
+from ecborrow._core.endpoints.base import Endpoint, Observed, Part, Request
 from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.places import Places
@@ -17,7 +17,13 @@ from ecborrow.errors import DataError
 
 @dataclass(frozen=True)
 class Complete(Endpoint):
+    is_observed = True
+
     y: Floats
+
+    @classmethod
+    def claims(cls, request: Request) -> bool:
+        return True
 
     @classmethod
     def read(cls, observed: Observed) -> Self:

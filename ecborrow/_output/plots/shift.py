@@ -171,13 +171,13 @@ def _distributions(curves: list[shift.Distribution], part: SubFigure) -> None:
 
 
 def _outcome_panel(study: Study) -> _Panel:
-    binary, name = study.sample.endpoint.is_binary, study.sample.endpoint.name
+    binary, found = study.sample.endpoint.is_binary, shift.control_outcomes(study)
     marks = (
         "Shares with 95% intervals"
         if binary
         else "Medians, quartiles, and 5th and 95th percentiles"
     )
-    draw = partial(_outcomes, shift.control_outcomes(study), name, marks, binary)
+    draw = partial(_outcomes, found, found.name, marks, binary)
     return _Panel("Control outcomes, among rows with a similar prediction", 3.0, draw)
 
 

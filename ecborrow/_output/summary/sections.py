@@ -28,6 +28,7 @@ from ecborrow._output.formats import (
     pvalue_phrase,
     pvalue_text,
 )
+from ecborrow._output.group_counts import group_table
 from ecborrow._output.row_counts import row_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
@@ -45,9 +46,11 @@ def summary_blocks(
     blocks: dict[str, Block] = {
         "headline": _headline(study, analysis, estimates, hypothesis),
         "rows": row_table(study),
-        "models": _models(study, analysis),
-        "estimates": _estimates(analysis, estimates, hypothesis),
     }
+    if groups := group_table(study):
+        blocks["groups"] = groups
+    blocks["models"] = _models(study, analysis)
+    blocks["estimates"] = _estimates(analysis, estimates, hypothesis)
     if analysis.contrast.is_ratio:
         blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
     blocks["shrinkage"] = _shrinkage(analysis, estimates)
@@ -94,6 +97,7 @@ def _headline(
 def _models(study: Study, analysis: Analysis) -> Items:
     formulas, spec = study.formulas, study.spec
     items = [("Outcome", [formulas.text("outcome"), study.sample.endpoint.assumption])]
+    items += study.sample.endpoint.assumptions(study.groups).items()
     for name in formulas.shifts:
         title = name.replace("_", " ").capitalize()
         items.append((title, [formulas.text(name), shift_assumption(study, name)]))
@@ -171,7 +175,7 @@ def _ratios(
             )
     name = analysis.contrast.measure
     return TextTable(
-        f"{name.capitalize()} ({interval_name(hypothesis)} intervals)",
+        f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
         cells,
         n_labels=2,

@@ -1,0 +1,129 @@
+"""What `Surv(time, event)` and its horizon must be. Nothing is guessed."""
+
+import re
+from collections.abc import Sequence
+from decimal import ROUND_DOWN, Context
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.endpoints.base import Group, Part, Request
+from ecborrow._core.endpoints.kaplan_meier import follow_up_ends
+from ecborrow._core.glm.families import GAUSSIAN
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.labels import label
+from ecborrow._shared.phrases import counted, figure, listing
+from ecborrow.errors import DataError, EcborrowError, FormulaError
+
+_OTHER_UNITS = 10
+_ONE_NAME = re.compile(r"[\w.]+|`[^`]*`")
+_MEANS_CENSORED = re.compile(r"cnsr|(?<![a-z])(is)?censor", re.IGNORECASE)
+
+
+def check_request(request: Request, arguments: Sequence[str]) -> None:
+    if len(arguments) == 3:
+        raise FormulaError(
+            "Surv with three arguments means delayed entry or interval censoring, and "
+            "delayed entry is not supported. If every patient is at risk from the "
+            "start, write Surv(time, event), or Surv(stop - start, event)."
+        )
+    if len(arguments) != 2 or not all(arguments):
+        raise FormulaError(
+            "Surv takes a time and an event, as in Surv(time, death) or "
+            "Surv(AVAL, CNSR == 0). If no one is censored, write Surv(time, 1)."
+        )
+    time, event = arguments
+    if _ONE_NAME.fullmatch(event) and _MEANS_CENSORED.search(event):
+        raise FormulaError(
+            f"The second argument of Surv marks the events, but the name '{event}' "
+            f"says that it marks censoring. Write Surv({time}, {event} == 0) if 0 is "
+            f"an event, as in ADaM data, or Surv({time}, {event} == 1) if 1 is."
+        )
+    if (family := request.options["family"]) != GAUSSIAN.name:
+        raise EcborrowError(
+            f"family={family!r} has no meaning for a survival outcome. Remove it, and "
+            "choose the estimand with measure=."
+        )
+    if request.has_offset:
+        raise FormulaError(
+            "An offset has no meaning in the model of a survival outcome. Remove it."
+        )
+
+
+def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
+    if time.levels:
+        raise DataError(
+            f"The time '{time.name}' holds labels ({listing(time.levels)}). Give the "
+            "time from the start of follow-up, as a number."
+        )
+    if negative := np.count_nonzero(time.numbers < 0):
+        raise DataError(
+            f"The time '{time.name}' is negative in {counted(negative, 'row')}. It is "
+            "the time from the start of follow-up, so correct those values."
+        )
+    if not 1e-140 < (size := time.numbers.max() or 1) < 1e140:
+        raise DataError(f"The time '{time.name}' is of size {size:.0e}. Rescale it.")
+    if event.levels:
+        found, example = listing(event.levels), f'"{event.levels[-1]}"'
+    elif not ((event.numbers == 0) | (event.numbers == 1)).all():
+        codes = [label(value) for value in np.unique(event.numbers)]
+        found, example = listing(codes, quote=False), codes[-1]
+    else:
+        return time.numbers, event.numbers == 1
+    raise DataError(
+        f"An event must be 0/1 or boolean, but '{event.name}' has {found}. Say which "
+        f"value is the event, as in Surv({time.name}, {event.name} == {example}) if it "
+        f"is {example}. Every other value then counts as censored."
+    )
+
+
+def longest_horizon(
+    time: Floats, event: Mask, groups: Sequence[Group]
+) -> tuple[float, str]:
+    """The earliest end of these groups' follow-up, and whose it is."""
+    ends = ((follow_up_ends(time[g.rows], event[g.rows]), g.title) for g in groups)
+    return min(ends, default=(np.inf, ""))
+
+
+def allowed(longest: float) -> str:
+    """Rounded down, so that the figure can be typed as it stands."""
+    if np.isinf(longest):
+        return "These data allow any horizon."
+    digits = Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(longest))
+    return f"The longest horizon that the data allow is {float(digits):.10g}."
+
+
+def require_followed(
+    horizon: float,
+    time: Floats,
+    event: Mask,
+    binding: Sequence[Group],
+    hints: Sequence[Caution] = (),
+) -> None:
+    longest, title = longest_horizon(time, event, binding)
+    if horizon > longest:
+        raise DataError(
+            " ".join(
+                [
+                    f"horizon={horizon:.10g} is past the end of follow-up in {title}, "
+                    f"so its survival until then is unknown. {allowed(longest)}",
+                    *map(str, hints),
+                ]
+            )
+        )
+
+
+def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:
+    longest = {group.title: time[group.rows].max() for group in groups}
+    own = max(longest[group.title] for group in groups if not group.is_external)
+    others = {g.title: longest[g.title] for g in groups if g.is_external}
+    return [
+        Caution(
+            "time_units",
+            f"The longest time is {figure(own)} in the trial and {figure(other)} in "
+            f"{title}. Check that both have the same unit, not days and years, say.",
+            title,
+        )
+        for title, other in others.items()
+        if max(own, other) > _OTHER_UNITS * min(own, other)
+    ]

@@ -1,0 +1,65 @@
+"""Which endpoint a model asks for, and which options then have a meaning."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from ecborrow._core.endpoints import ENDPOINTS
+from ecborrow._core.endpoints.base import Endpoint, Request
+from ecborrow._formula.terms import parse_right_side, split_call, split_sides
+from ecborrow.errors import EcborrowError, FormulaError
+
+_NAMED = re.compile(r"([\w.]+)\s*=(?!=)\s*(.*)", re.DOTALL)
+
+
+class Choice(NamedTuple):
+    """`arguments` are those of the endpoint's function, or else the left side."""
+
+    kind: type[Endpoint]
+    arguments: tuple[str, ...]
+
+
+def choose_endpoint(options: Mapping[str, Any]) -> Choice:
+    """Refuses, by name, an option that belongs to another endpoint."""
+    left, function, arguments, has_offset = _read(options["outcome"])
+    request = Request(function, has_offset, options)
+    kind = next(kind for kind in ENDPOINTS if kind.claims(request))
+    for other in ENDPOINTS:
+        for name in other.options:
+            if name not in kind.options and options[name] is not None:
+                raise EcborrowError(
+                    f"{name}= has no meaning for the outcome '{left}'. It is for "
+                    f"{other.described}. Remove it, or change the formula."
+                )
+    is_call = bool(function) and function == kind.function
+    arguments = _in_order(kind, arguments) if is_call else (left,) * bool(left)
+    kind.check(request, arguments)
+    return Choice(kind, arguments)
+
+
+@lru_cache(maxsize=64)
+def _read(formula: str) -> tuple[str, str, tuple[str, ...], bool]:
+    left, right = split_sides(formula)
+    function, arguments = split_call(left)
+    has_offset = "offset" in right and bool(parse_right_side(right, (), ["x"]).offsets)
+    return left, function, tuple(arguments), has_offset
+
+
+def _in_order(kind: type[Endpoint], arguments: Sequence[str]) -> tuple[str, ...]:
+    """As in R, named arguments take their places, and the others fill the rest."""
+    named, others = {}, []
+    for argument in arguments:
+        if not (found := _NAMED.fullmatch(argument)):
+            others.append(argument)
+        elif found[1] in kind.arguments and found[1] not in named:
+            named[found[1]] = found[2]
+        else:
+            raise FormulaError(
+                f"{kind.function} cannot take '{argument}'. Write it as "
+                f"{kind.function}({', '.join(kind.arguments) or 'a, b'})."
+            )
+    for at, name in enumerate(kind.arguments):
+        if name in named:
+            others.insert(at, named[name])
+    return tuple(others)

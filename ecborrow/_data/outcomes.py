@@ -1,0 +1,57 @@
+"""One frame's outcomes as an endpoint, which is given its groups and its designs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ecborrow._core.endpoints.base import Endpoint, Group
+from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN
+from ecborrow._core.glm.design import Design
+from ecborrow._core.places import CONTROL, Places
+from ecborrow._data.arms import ArmLabels
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.sizes import arm_title
+from ecborrow._data.specification import Specification
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.matrices import build_design
+from ecborrow._formula.terms import RightSide
+
+
+def named_groups(places: Places, labels: ArmLabels) -> list[Group]:
+    """The treated arms, the control arm, then the external rows; none is empty."""
+    arms = labels.treated if len(labels.treated) > 1 else [None]
+    means = {at: TREATED_MEAN._replace(arm=arm) for at, arm in enumerate(arms, 1)}
+    groups = [
+        Group(mean.label, arm_title(labels, code), places.in_arm(code))
+        for code, mean in (means | {CONTROL: CONTROL_MEAN}).items()
+    ]
+    groups.append(Group("external", "the external source", places.external, True))
+    return [group for group in groups if group.rows.any()]
+
+
+def read_endpoint(
+    spec: Specification,
+    formulas: Formulas,
+    labels: ArmLabels,
+    values: Evaluator,
+    places: Places,
+    outcome: Callable[[], Design] | None = None,
+) -> Endpoint:
+    """`outcome` gives the outcome model's design, where one is shared with the fit."""
+
+    def design(name: str) -> Design:
+        if name == "outcome":
+            return outcome() if outcome else _design(formulas.outcome, values)
+        if not len(rows := np.flatnonzero(places.external)):
+            return Design.intercept_only(len(places))
+        own = Evaluator(values.table.take(rows), values.functions)
+        # No fit reads a trial row here, so each may repeat an external one.
+        return _design(formulas.external[name], own).take(places.external.cumsum() - 1)
+
+    groups = named_groups(places, labels)
+    return formulas.left.read(values, places, spec, groups, design)
+
+
+def _design(side: RightSide, values: Evaluator) -> Design:
+    columns = {variable: values.finite(variable) for variable in side.inputs}
+    return build_design(side, columns, values.table.n_rows)

@@ -1,0 +1,43 @@
+"""An endpoint's own counts for each arm and source, as a table and as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from ecborrow._data.study import Study
+from ecborrow._output.summary.layout import TextTable
+from ecborrow._shared.phrases import figure
+
+_HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
+
+
+def group_counts(study: Study) -> dict[str, dict[str, float]]:
+    found = {g.key: study.sample.endpoint.counts(g.rows) for g in study.groups}
+    return {key: counts for key, counts in found.items() if counts}
+
+
+def endpoint_document(study: Study) -> dict[str, Any]:
+    groups = dict(sorted(group_counts(study).items()))
+    return study.sample.endpoint.settings | {"groups": groups}
+
+
+def group_table(study: Study) -> TextTable | None:
+    if not (counts := group_counts(study)):
+        return None
+    headers = ["group", *map(_header, next(iter(counts.values())))]
+    cells = [[key, *map(_cell, row.values())] for key, row in counts.items()]
+    return TextTable(study.sample.endpoint.counts_title, headers, cells)
+
+
+def _header(key: str) -> str:
+    words = key.replace("_", " ")
+    for spaced, joined in _HYPHENATED.items():
+        words = words.replace(spaced, joined)
+    return words
+
+
+def _cell(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    whole = isinstance(value, int | np.integer) or abs(value) >= 1000
+    return f"{value:,.0f}" if whole else figure(float(f"{value:.4g}"))

@@ -1,4 +1,7 @@
-"""Coverage of real designs, with no drift: python benchmarks/designs.py [workers]"""
+"""Coverage of real designs, with no drift: python benchmarks/designs.py [workers] [word]
+
+With a word, such as `binary`, it runs only the designs whose names hold it.
+"""
 
 import sys
 import warnings
@@ -63,10 +66,13 @@ def studies(n):
 
 if __name__ == "__main__":
     workers = int(sys.argv[1]) if len(sys.argv) > 1 else -1
+    word = sys.argv[2] if len(sys.argv) > 2 else ""
     warnings.simplefilter("ignore", ecb.BorrowingWarning)  # few events, now and then
     lines = []
     for n in TRIAL_SIZES:
         for name, scenario, plan in studies(n):
+            if word not in name:
+                continue
             found = ecb.simulate(scenario, plan, reps=RUNS, seed=n, n_jobs=workers)
             coverage = found.summary().coverage.unstack("estimator")
             if name != FREE_SHIFTS:

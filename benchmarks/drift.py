@@ -42,23 +42,14 @@ def bias_of_augmented(family, n_trial, size):
     return abs(result.shrinkage.difference["effect"])
 
 
-def rejection(family, n_trial, size, rng, runs):
+def rejection(family, n_trial, size, rng):
     """How often the randomization test rejects a true null."""
     analysis, null = plan(family), scenario(family, n_trial, size, effect=0)
     pvalues = [
         analysis.fit(null.draw(rng)).randomization_test(SHUFFLES, seed=rng).pvalue
-        for _ in range(runs)
+        for _ in range(TEST_RUNS)
     ]
     return np.mean(np.array(pvalues) <= 0.05)
-
-
-def second_look(family, n_trial, size):
-    """Fresh runs tell a real excess from the highest of many noisy rates."""
-    warnings.simplefilter("ignore", ecb.BorrowingWarning)
-    rng = np.random.default_rng(
-        [FAMILIES.index(family), n_trial, DRIFTS.index(size), 1]
-    )
-    return rejection(family, n_trial, size, rng, RUNS)
 
 
 def cell(family, n_trial, size):
@@ -83,7 +74,7 @@ def cell(family, n_trial, size):
         "drift": size,
         "default interval": default,
         "bias-aware interval": bias_aware,
-        "randomization test": rejection(family, n_trial, size, rng, TEST_RUNS),
+        "randomization test": rejection(family, n_trial, size, rng),
         "predicted": np.mean(predicted) if predicted else np.nan,
     }
 
@@ -104,8 +95,3 @@ if __name__ == "__main__":
             table["worst_case()"] = cells["predicted"].xs(0, level="drift")
         show(name, table)
     print(f"\nRejections over all cells: {cells['randomization test'].mean():.4f}")
-    high = cells.index[
-        cells["randomization test"] > 0.05 + 2 * np.sqrt(0.0475 / TEST_RUNS)
-    ]
-    again = Parallel(workers)(delayed(second_look)(*place) for place in high)
-    show("The high cells again", pd.DataFrame({"rejections": again}, high))

@@ -1,0 +1,49 @@
+"""What max_inflation costs in time: python benchmarks/cap_speed.py
+
+The times are the processor's, on one thread. Run it on an idle machine.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+from tabulate import tabulate
+from threadpoolctl import threadpool_limits
+
+import ecborrow as ecb
+
+ROUNDS, REPS = 15, 10
+
+
+def milliseconds(work):
+    start = time.process_time()
+    work()
+    return 1000 * (time.process_time() - start)
+
+
+def plain_and_capped(jobs):
+    """Medians. The two take turns, so that a slow spell of the machine hits both."""
+    times = [list(map(milliseconds, jobs)) for _ in range(ROUNDS + 1)]
+    return np.median(times[1:], axis=0)
+
+
+def lines(family):
+    scenario = ecb.scenarios.hybrid(family=family)
+    options = {"treatment": "treat", "concept_shift": "R ~ x", "family": family}
+    plans = [ecb.Plan("y ~ x", **options, max_inflation=cap) for cap in (None, 2)]
+    results = [plan.fit(scenario.draw(np.random.default_rng(1))) for plan in plans]
+    runs = [partial(ecb.simulate, scenario, plan, reps=REPS, seed=1) for plan in plans]
+    for name, (plain, capped) in {
+        "confint()": plain_and_capped([result.confint for result in results]),
+        "test()": plain_and_capped([result.test for result in results]),
+        "summary()": plain_and_capped([result.summary for result in results]),
+        "a replicate of simulate": plain_and_capped(runs) / REPS,
+    }.items():
+        yield family, name, plain, capped, capped / plain
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        table = [line for family in ("gaussian", "binomial") for line in lines(family)]
+    headers = ["family", "call", "plain (ms)", "capped (ms)", "ratio"]
+    print(tabulate(table, headers, "pipe", ".2f"))

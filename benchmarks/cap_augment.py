@@ -1,4 +1,4 @@
-"""augment="control", and the warning that points to it: python benchmarks/cap_augment.py
+"""augment="control", and its warning: python benchmarks/cap_augment.py
 
 Name `coverage` or `warning` to run that part alone.
 """

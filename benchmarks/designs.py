@@ -1,4 +1,4 @@
-"""Coverage of real designs, with no drift: python benchmarks/designs.py [workers] [word]
+"""Coverage of designs, with no drift: python benchmarks/designs.py [workers] [word]
 
 With a word, such as `binary`, it runs only the designs whose names hold it.
 """

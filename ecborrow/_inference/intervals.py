@@ -1,6 +1,7 @@
 """The one rule that turns an estimate into an interval and a p-value."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -81,6 +82,11 @@ class Capped(Wald):
     cap: Cap
 
     def limits(self) -> dict[str, Floats]:
+        return dict(self._limits)
+
+    @cached_property
+    def _limits(self) -> dict[str, Floats]:
+        """Kept, as `conclusions` asks again, and the credit is dear."""
         base, critical = self.baseline, self.hypothesis.critical_value
         if self.cap.inflation == 1:
             return base.limits()

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
 from ecborrow._simulation.noted_frame import NotedFrame
 from ecborrow._simulation.performance import performance_table
+from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
@@ -31,11 +31,11 @@ class OperatingCharacteristics(NotedFrame):
     Attributes
     ----------
     notes : list of str
-        The failures and warnings over the whole grid.
+        The failures and warnings over the whole grid, and then the plan's cap, if any.
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "_hypothesis"]
-    _hypothesis: Hypothesis
+    _metadata: ClassVar[list[str]] = ["notes", "_promise"]
+    _promise: Promise
 
     @strict_options
     def plot(
@@ -54,7 +54,7 @@ class OperatingCharacteristics(NotedFrame):
         """
         from ecborrow._simulation import plots
 
-        return plots.characteristics(self, self._hypothesis, estimators)
+        return plots.characteristics(self, self._promise, estimators)
 
 
 @strict_options
@@ -139,7 +139,8 @@ def operating_characteristics(
 
     stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
     result = OperatingCharacteristics(stacked)
-    result.notes = trouble_notes(reasons, cautions)
-    result._hypothesis = hypothesis
-    warn(result.notes)
+    result._promise = Promise(hypothesis, plan._options.max_inflation)
+    trouble = trouble_notes(reasons, cautions)
+    result.notes = [*trouble, *result._promise.notes()]
+    warn(trouble)
     return result

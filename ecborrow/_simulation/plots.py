@@ -14,9 +14,9 @@ from ecborrow._core.estimators import (
     TRIAL_ONLY,
     UNADJUSTED,
 )
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._shared.checks import check_choice
+from ecborrow._simulation.promise import Promise
 from ecborrow.errors import EcborrowError
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -30,7 +30,7 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
 @styled
 def characteristics(
-    table: pd.DataFrame, hypothesis: Hypothesis, estimators: Sequence[str]
+    table: pd.DataFrame, promise: Promise, estimators: Sequence[str]
 ) -> Figure:
     names: list[Any] = (
         list(estimators) if isinstance(estimators, list | tuple) else [estimators]
@@ -47,12 +47,12 @@ def characteristics(
             own = cell[cell["estimator"] == name]
             _curve(top, own, "drift", "rejection", name)
             _curve(bottom, own, "drift", "rmse", name)
-        if is_null := hypothesis.holds_at(effect):
-            top.axhline(hypothesis.alpha, **_GUIDE)
+        if is_null := promise.hypothesis.holds_at(effect):
+            _levels(top, promise)
         top.set(title=f"True effect {effect:.3g}", ylim=(0, None if is_null else 1.02))
         top.set_ylabel("Type I error" if is_null else "Power")
         bottom.set(xlabel="Drift", ylabel="Root mean squared error", ylim=(0, None))
-    return _finished(figure, hypothesis)
+    return _finished(figure, promise)
 
 
 @styled
@@ -61,7 +61,7 @@ def sizes(
     curve: pd.DataFrame,
     type1: pd.DataFrame,
     wanted: float,
-    hypothesis: Hypothesis,
+    promise: Promise,
 ) -> Figure:
     figure = new_figure(3.6)
     left, right = figure.subplots(1, 2)
@@ -75,9 +75,31 @@ def sizes(
         _curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
     left.axhline(wanted, **_GUIDE)
     left.set(xlabel="Trial size", ylabel="Power", ylim=(0, 1.02))
-    right.axhline(hypothesis.alpha, **_GUIDE)
+    _levels(right, promise)
     right.set(xlabel="Drift", ylabel="Type I error at that size", ylim=(0, None))
-    return _finished(figure, hypothesis)
+    return _finished(figure, promise)
+
+
+def _levels(axes: Axes, promise: Promise) -> None:
+    """The nominal level, and the cap, which a two-sided test has once for each side."""
+    hypothesis = promise.hypothesis
+    axes.axhline(hypothesis.alpha, **_GUIDE)
+    if promise.ceiling is None:
+        return
+    both = hypothesis.alternative == "two-sided"
+    if (most := promise.ceiling * (1 + both)) < 1:
+        axes.axhline(most, **_GUIDE, linestyle="dashed")
+        axes.annotate(
+            "cap, both sides together" if both else "cap",
+            (1, most),
+            (-3, 2),
+            xycoords=axes.get_yaxis_transform(),
+            textcoords="offset points",
+            ha="right",
+            color=GREY,
+        )
+        axes.update_datalim([(0, 1.15 * most)], updatex=False)  # room for the label
+        axes.autoscale_view()
 
 
 def _curve(
@@ -94,11 +116,12 @@ def _curve(
     )
 
 
-def _finished(figure: Figure, hypothesis: Hypothesis) -> Figure:
-    figure.suptitle(
-        f"{str(hypothesis).capitalize()}\nBars: two Monte Carlo errors each way",
-        fontsize="medium",
-    )
+def _finished(figure: Figure, promise: Promise) -> Figure:
+    lines = [str(promise.hypothesis).capitalize()]
+    if promise.cap_text:
+        lines.append(f"The shrinkage estimator's {promise.cap_text}")
+    lines.append("Bars: two Monte Carlo errors each way")
+    figure.suptitle("\n".join(lines), fontsize="medium")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4)
     return figure

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count
 from ecborrow._simulation import runner
 from ecborrow._simulation.performance import by_replicate, performance_table
+from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError
@@ -40,11 +40,11 @@ class Simulation:
     def __init__(
         self,
         run: runner.Run,
-        hypothesis: Hypothesis,
+        promise: Promise,
         draw: Draw,
         root: np.random.SeedSequence,
     ) -> None:
-        self._run, self._hypothesis = run, hypothesis
+        self._run, self._promise = run, promise
         self._draw, self._root = draw, root
         self.draws = by_replicate(run, "estimate")
         self.std_errs = by_replicate(run, "std_err")
@@ -99,9 +99,10 @@ class Simulation:
         table = self.summary()[_SHOWN].to_string(float_format="{:.3g}".format)
         title = (
             f"{len(self.draws):,} replicates, of which {self.failures:,} failed; "
-            f"{self._hypothesis}"
+            f"{self._promise.hypothesis}"
         )
-        return "\n".join([fill(title, 80), table, *(fill(n, 80) for n in self.notes)])
+        notes = [*self.notes, *self._promise.notes()]
+        return "\n".join([fill(title, 80), table, *(fill(n, 80) for n in notes)])
 
 
 @strict_options
@@ -169,6 +170,7 @@ def simulate(
     run = runner.run(scenario, plan, hypothesis, reps, root, n_jobs, "Simulating")
     if isinstance(run, runner.Unfitted):
         raise runner.hopeless(run, reps)
-    simulation = Simulation(run, hypothesis, scenario.draw, root)
+    promise = Promise(hypothesis, plan._options.max_inflation)
+    simulation = Simulation(run, promise, scenario.draw, root)
     warn(simulation.notes)
     return simulation

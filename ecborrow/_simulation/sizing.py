@@ -16,6 +16,7 @@ from ecborrow._simulation import runner
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.crossing import crossing, ladder
 from ecborrow._simulation.noted_frame import NotedFrame
+from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.size_search import COMPARED, SizeSearch
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
@@ -51,7 +52,7 @@ class SampleSize(NotedFrame):
     _metadata: ClassVar[list[str]] = ["notes", "curve", "type1", "_target"]
     curve: pd.DataFrame
     type1: pd.DataFrame
-    _target: tuple[float, Hypothesis]
+    _target: tuple[float, Promise]
 
     @strict_options
     def plot(self) -> "Figure":
@@ -169,9 +170,11 @@ def sample_size(
         errors,
         columns=["estimator", "n_trial", "drift", "type1", "type1_mcse", "failed"],
     )
-    result._target = (power, hypothesis)
+    promise = Promise(hypothesis, plan._options.max_inflation)
+    result._target = (power, promise)
     cautions = [*outside, *search.trouble()]
-    result.notes = [*cautions, *_price_notes(table.loc[SHRINKAGE], drifts, alpha)]
+    price = _price_notes(table.loc[SHRINKAGE], drifts, alpha)
+    result.notes = [*cautions, *price, *promise.notes()]
     warn(cautions)
     return result
 

@@ -33,6 +33,7 @@ def forest_plot(
     hypothesis: Hypothesis,
 ) -> Figure:
     """`effects` has, for each effect, a row for each estimator."""
+    capped = " (capped)" * (analysis.options.max_inflation is not None)
     labels: list[str] = []
     entries: list[pd.Series | None] = []
     for effect, table in effects.items():
@@ -45,7 +46,7 @@ def forest_plot(
             else "none"
             for _, row in effect_text(analysis, table).iterrows()
         ]
-        labels += list(table.index)
+        labels += [name + capped * (name == SHRINKAGE) for name in table.index]
         entries += [row for _, row in table.assign(text=text).iterrows()]
     as_ratio = analysis.contrast.is_ratio
     scale = wrapped_lines(scale_name(analysis), 50)

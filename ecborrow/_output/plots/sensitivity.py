@@ -36,7 +36,8 @@ def sensitivity_plot(
     axes = figure.subplots()
 
     axes.plot(drift, estimate, "o-", color=BLUE, markersize=2.5, label=SHRINKAGE)
-    band = f"its {interval_name(hypothesis)} interval"
+    capped = "capped " * (analysis.options.max_inflation is not None)
+    band = f"its {capped}{interval_name(hypothesis)} interval"
     if drift[0] < drift[-1]:
         axes.fill_between(drift, lower, upper, color=BLUE, alpha=0.15, lw=0, label=band)
     else:
@@ -62,9 +63,10 @@ def sensitivity_plot(
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
     axes.set_ylabel(wrapped_lines(scale, 40))
     axes.set_title("The effect after correcting for a supposed drift")
+    crowded = capped or hypothesis.null or hypothesis.alternative != "two-sided"
     figure.legend(
         loc="outside lower center",
-        ncols=6 if hypothesis.alternative == "two-sided" and not hypothesis.null else 4,
+        ncols=4 if crowded else 6,
         columnspacing=1,
         handlelength=1.8,
     )

@@ -46,7 +46,9 @@ def verdict(findings: Findings, effect: Estimand) -> str:
         )
     allowed = "the interval does not allow for that"
     if analysis.options.max_inflation is not None:
-        allowed = "the cap bounds what that can do to the type I error"
+        allowed = (
+            "the capped interval gives up part of the gain to bound the type I error"
+        )
     return (
         f"{reading} With borrowing, the standard error is "
         f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "

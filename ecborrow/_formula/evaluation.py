@@ -1,7 +1,10 @@
 """The values of expressions on a table of typed columns."""
 
 import ast
-from collections.abc import Callable, Mapping
+import inspect
+import re
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
 from functools import lru_cache, reduce
 from types import CodeType
 from typing import Any
@@ -13,8 +16,12 @@ from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.functions import LISTED, compare, is_text, number, truth
 from ecborrow._formula.values import Column, Columns
-from ecborrow._shared.phrases import counted, nearest
+from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError, FormulaError
+
+# Names of functions are short, so a looser match finds `sin` in `cbind`.
+_LEAST_LIKENESS = 0.8
+_INNER_FUNCTION = re.compile(r"\S*<(?:locals|lambda)>\S*\(\)")
 
 
 class Evaluator:
@@ -50,7 +57,9 @@ class Evaluator:
         functions = {name: self._find(name, expression) for name in expression.calls}
         scope = {
             "__builtins__": {"__import__": __import__},  # numpy's methods need it
-            "_call": lambda name, /, *args, **named: functions[name](*args, **named),
+            "_call": lambda name, /, *args, **named: _apply(
+                name, functions[name], args, named
+            ),
             # A copy, in case the caller's function writes to its argument.
             "_column": lambda name: pd.Series(self.table.columns[name], copy=True),
             "_compare": compare,
@@ -67,8 +76,9 @@ class Evaluator:
                 "that it suits every row, or remove those rows."
             ) from None
         except Exception as error:
+            cause = _INNER_FUNCTION.sub("a function", str(error))
             raise FormulaError(
-                f"Cannot evaluate the term '{expression.text}': {error}."
+                f"Cannot evaluate the term '{expression.text}': {cause}."
             ) from None
 
     def _find(self, name: str, expression: Expression) -> Callable[..., Any]:
@@ -80,7 +90,12 @@ class Evaluator:
             found = getattr(found, attribute, None)
         if callable(found):
             return found
-        hint = nearest(root, self.table.columns) if path else nearest(name, LISTED)
+        close = _close(name, LISTED) or (path and _close(root, self.table.columns))
+        hint = (
+            f"Did you mean '{close}'?"
+            if close
+            else "Compute the term as a column, or see the list in docs/formulas.md."
+        )
         raise FormulaError(
             f"The term '{expression.text}' calls '{name}', which is neither a listed "
             f"function, one of yours, nor a method of a column. {hint}"
@@ -102,6 +117,37 @@ class Evaluator:
             return _labels_or_numbers(value)
         values = np.asarray(value, dtype=float)
         return values[:, 0] if values.shape[1:] == (1,) else values
+
+
+def _close(name: str, choices: Iterable[str]) -> str:
+    by_fold = {choice.casefold(): choice for choice in choices}
+    found = get_close_matches(name.casefold(), by_fold, 1, _LEAST_LIKENESS)
+    return by_fold[found[0]] if found else ""
+
+
+def _apply(
+    name: str,
+    function: Callable[..., Any],
+    args: tuple[Any, ...],
+    named: dict[str, Any],
+) -> Any:
+    """Wrong arguments are reported under the name that the formula uses."""
+    try:
+        return function(*args, **named)
+    except TypeError:
+        if not (inspect.isfunction(function) or name in LISTED):
+            raise
+        signature = inspect.signature(function)
+        try:
+            signature.bind(*args, **named)
+        except TypeError as mismatch:
+            takes = ", ".join(
+                "..." if each.kind is each.VAR_POSITIONAL else each.name
+                for each in signature.parameters.values()
+            )
+            usage = f"{name}({takes.replace('_', '.') if name in LISTED else takes})"
+            raise TypeError(f"its arguments do not fit {usage} ({mismatch})") from None
+        raise
 
 
 def _labels_or_numbers(value: Any) -> Column:
@@ -145,9 +191,6 @@ class _Vectorised(ast.NodeTransformer):
         return _joined(operator, [_call("_truth", self.visit(v)) for v in node.values])
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        sides = [self.visit(side) for side in (node.left, *node.comparators)]
-        tests = [
-            _call("_compare", ast.Constant(type(how).__name__), *sides[at : at + 2])
-            for at, how in enumerate(node.ops)
-        ]
-        return _joined(ast.BitAnd(), tests)
+        (how,), (right,) = node.ops, node.comparators  # a chain is refused on reading
+        sides = map(self.visit, (node.left, right))
+        return _call("_compare", ast.Constant(type(how).__name__), *sides)

@@ -1,25 +1,15 @@
-"""One variable of a formula, such as `log(x)`, translated from R into Python.
-
-Every name in it is a column, unless it is called. So a Python variable can never
-stand in for a misspelled column.
-"""
+"""One variable of a formula, such as `log(x)`, and what it uses."""
 
 import ast
-import keyword
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ecborrow._formula.functions import FACTOR_FUNCTIONS, LISTED
-from ecborrow._formula.tokens import Token, column_name, spelled, tokenize
+from ecborrow._formula.tokens import spelled, tokenize
+from ecborrow._formula.translation import to_python
 from ecborrow._shared.labels import label
 from ecborrow.errors import FormulaError
 
-# Python's `&` and `|` bind tighter than a comparison; R's do not.
-_OPERATORS = {"^": "**", "%in%": "in", "!": "not", "{": "(", "}": ")"}
-_OPERATORS |= dict.fromkeys(("&", "&&"), "and") | dict.fromkeys(("|", "||"), "or")
-_WORDS = {"TRUE": "True", "FALSE": "False", "NULL": "None", "Inf": "1e999"}
-_WORDS |= {"np.inf": "1e999", "np.pi": "3.141592653589793"}
-_WORDS |= {word: word for word in ("True", "False", "None", "and", "or", "not", "in")}
 # Walking a longer sum would exhaust Python's stack.
 _MOST_TOKENS = 250
 _PLAIN_NODES = (
@@ -63,24 +53,25 @@ class Expression:
 def parse_expression(text: str, columns: Collection[str]) -> Expression:
     """`columns` tells `x.mean()`, a method of a column, from a dotted function."""
     tokens = tokenize(text)
+    if len(tokens) > _MOST_TOKENS:
+        raise FormulaError(
+            f"The term '{text[:40]}...' is too long. Compute it as a column instead."
+        )
     try:
-        pieces = [_translate(tokens, at, columns) for at in range(len(tokens))]
-        tree = ast.parse(" ".join(pieces).strip(), mode="eval").body
+        tree = ast.parse(to_python(text, tokens, columns), mode="eval").body
+    except FormulaError:
+        raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise FormulaError(
             f"Cannot read '{text}'. Check its operators and commas, and put "
             "backticks around a name with spaces or symbols."
         ) from None
-    if len(tokens) > _MOST_TOKENS:
-        raise FormulaError(
-            f"The term '{text[:40]}...' is too long. Compute it as a column instead."
-        )
     while _called(tree) == "I" and len(arguments := _arguments(tree)) == 1:
         tree = arguments[0]
 
     nodes = list(ast.walk(tree))
     references = sorted(filter(_column_of, nodes), key=lambda n: vars(n)["col_offset"])
-    labels, as_factors = _factor_uses(nodes, text)
+    labels, as_factors = _factor_uses(nodes)
     calls = tuple(dict.fromkeys(filter(None, map(_called, nodes))))
     return Expression(
         ast.unparse(tree),
@@ -91,54 +82,6 @@ def parse_expression(text: str, columns: Collection[str]) -> Expression:
         calls,
         all(name in LISTED for name in calls) and all(map(_is_plain, nodes)),
     )
-
-
-def _translate(tokens: list[Token], at: int, columns: Collection[str]) -> str:
-    token = tokens[at]
-    before = tokens[at - 1] if at else token
-    after = tokens[at + 1].text if at + 1 < len(tokens) else ""
-    if token.kind == "column":
-        return f"_column({column_name(token)!r})"
-    if token.kind == "label":
-        return repr(ast.literal_eval(token.text))
-    if token.kind == "number":
-        digits = token.text.removesuffix("L")
-        return repr(int(digits)) if digits.isdigit() else digits
-    if token.kind == "name":
-        return _translate_name(token.text, before.text if at else "", after, columns)
-    if token.text == "(" and at and _opens_call(tokens, at, columns):
-        return ""  # `_call(name,` has opened it
-    if token.text == "#":
-        raise SyntaxError  # Python would drop the rest as a comment
-    return _OPERATORS.get(token.text, token.text)
-
-
-def _opens_call(tokens: list[Token], at: int, columns: Collection[str]) -> bool:
-    name = tokens[at - 1]
-    return name.kind == "name" and _translate(tokens, at - 1, columns).endswith(",")
-
-
-def _translate_name(
-    name: str, before: str, after: str, columns: Collection[str]
-) -> str:
-    if name.startswith(".") and before.endswith((")", "]", "`")):
-        return name  # an attribute of what precedes it
-    if after == "=":
-        word = name.replace(".", "_")
-        return word + "_" * keyword.iskeyword(word)
-    if name in _WORDS and (after == "(" or name not in columns):
-        return _WORDS[name]
-    if after == "(":
-        owner, _, method = name.rpartition(".")
-        while owner and owner not in columns:
-            owner, _, accessor = owner.rpartition(".")
-            method = f"{accessor}.{method}"
-        if owner and owner != "np" and name not in LISTED:
-            return f"_column({owner!r}).{method}"
-        return f"_call({name!r},"
-    if name in ("T", "F") and before == "=":
-        return str(name == "T")
-    return f"_column({name!r})"
 
 
 def _first_argument(node: ast.AST, function: str) -> str:
@@ -166,9 +109,7 @@ def _is_plain(node: ast.AST) -> bool:
     return isinstance(node, _PLAIN_NODES)
 
 
-def _factor_uses(
-    nodes: list[ast.AST], text: str
-) -> tuple[list[tuple[str, str]], list[ast.AST]]:
+def _factor_uses(nodes: list[ast.AST]) -> tuple[list[tuple[str, str]], list[ast.AST]]:
     """The labels that columns are compared with, and the uses of columns as factors."""
     labels: list[tuple[str, str]] = []
     as_factors: list[ast.AST] = []
@@ -178,11 +119,6 @@ def _factor_uses(
         elif isinstance(node, ast.Attribute) and node.attr == "astype":
             as_factors.append(node.value)  # the user converts it
         elif isinstance(node, ast.Compare):
-            if isinstance(node.ops[0], ast.In) and isinstance(node.left, ast.BinOp):
-                raise FormulaError(
-                    f"In '{text}', R and Python disagree on what %in% applies to. "
-                    "Compute its left side as a column first."
-                )
             sides = (node.left, node.comparators[0])
             for side, other in (sides, sides[::-1]):
                 if not (column := _column_of(side)):
@@ -195,5 +131,7 @@ def _factor_uses(
 
 
 def _literals(node: ast.expr) -> list[object]:
-    items = _arguments(node) if _called(node) == "c" else getattr(node, "elts", [node])
-    return [item.value for item in items if isinstance(item, ast.Constant)]
+    if isinstance(node, ast.Constant):
+        return [node.value]
+    items = _arguments(node) if _called(node) == "c" else getattr(node, "elts", [])
+    return [value for item in items for value in _literals(item)]

@@ -1,14 +1,10 @@
-"""Parse a formula: formulaic does the algebra of terms, on stand-in names."""
+"""Parse a formula into its sides, and the right side into terms of variables."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
-import formulaic
-from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-
+from ecborrow._formula.algebra import Names, expand
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.functions import MAX_COLUMNS
 from ecborrow._formula.tokens import Token, tokenize
@@ -19,7 +15,6 @@ Term = tuple[Expression, ...]
 
 _POWERS = ("^", "**")
 _ALGEBRA = ("+", "-", "*", ":", "/", "%in%", "(", ")", *_POWERS)
-_MOST_PRODUCTS = 50 * MAX_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -100,8 +95,8 @@ def parse_right_side(
         at = max(end, at + 1)
 
     variables = {name: variable for variable, name in numbering.items()}
-    expanded = _expand(" ".join(pieces), text, len(variables))
-    terms = [tuple(variables[n] for n in term) for term in expanded if term != ["1"]]
+    expanded, intercept = _expand(" ".join(pieces), text, len(variables))
+    terms = [tuple(variables[n] for n in term) for term in expanded]
     for term in terms:
         if len(term) > 1 and any(part.is_offset for part in term):
             raise FormulaError(
@@ -124,7 +119,7 @@ def parse_right_side(
     return RightSide(
         tuple(term for term in terms if not term[0].is_offset),
         tuple(term[0] for term in terms if term[0].is_offset),
-        ["1"] in expanded,
+        intercept,
         tuple(typed),
         tuple(cautions),
     )
@@ -187,42 +182,19 @@ def _algebra(tokens: list[Token], at: int, text: str) -> str:
     raise FormulaError(f"'{token.text}' cannot stand as it does in '{text}'. {cure}")
 
 
-def _expand(algebra: str, text: str, n_variables: int) -> list[list[str]]:
+def _expand(algebra: str, text: str, n_variables: int) -> tuple[list[Names], bool]:
     try:
-        if n_variables > MAX_COLUMNS or _too_many_products(algebra):
-            raise FormulaError(
-                f"'{text}' expands to too many terms: a model may have at most "
-                f"{MAX_COLUMNS:,} design columns. Name the terms that you need."
-            )
-        return [[f.expr for f in term.factors] for term in formulaic.Formula(algebra)]
-    except FormulaError:
-        raise
-    except (FormulaicError, ValueError, TypeError, IndexError, RecursionError):
+        if n_variables > MAX_COLUMNS:
+            raise OverflowError
+        return expand(algebra)
+    except OverflowError:
+        raise FormulaError(
+            f"'{text}' expands to too many terms: a model may have at most "
+            f"{MAX_COLUMNS:,} design columns. Name the terms that you need."
+        ) from None
+    except (SyntaxError, RecursionError):
         raise FormulaError(
             f"Cannot read the right side '{text}'. Join its terms with +, *, : or /, "
-            "and put backticks around a name with spaces or symbols."
+            "with a variable on each side, and put backticks around a name with "
+            "spaces or symbols."
         ) from None
-
-
-def _too_many_products(algebra: str) -> bool:
-    """Bound the work of expanding, which `a * b * c * ...` doubles at every step."""
-    if not any(symbol in algebra for symbol in "*:^%"):
-        return False
-    nodes: list[Any] = [DefaultFormulaParser().get_ast(algebra)]
-    for node in nodes:  # grows as it goes: a long sum is too deep to recurse into
-        nodes += getattr(node, "args", [])
-    size: dict[int, int] = {}
-    for node in reversed(nodes):
-        parts = [size[id(part)] for part in getattr(node, "args", [])]
-        symbol = node.operator.symbol if len(parts) == 2 else "+"
-        if symbol in _POWERS:
-            size[id(node)] = parts[0] ** int(str(node.args[1]))
-        elif symbol in (":", "in"):
-            size[id(node)] = parts[0] * parts[1] + (symbol == "in") * parts[1]
-        else:
-            size[id(node)] = max(1, sum(parts)) + (
-                symbol == "*" and parts[0] * parts[1]
-            )
-        if size[id(node)] > _MOST_PRODUCTS:
-            return True
-    return False

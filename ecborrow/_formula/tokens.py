@@ -15,7 +15,7 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 class Token(NamedTuple):
@@ -34,16 +34,39 @@ def tokenize(text: str) -> list[Token]:
     expected: list[str] = []
     for match in _TOKEN.finditer(text):
         piece = match.group()
-        if piece in _CLOSERS.values() and (not expected or expected.pop() != piece):
+        if piece in CLOSERS.values() and (not expected or expected.pop() != piece):
             raise FormulaError(f"'{text}' has a '{piece}' that closes nothing.")
         if piece in "`\"'":
             raise FormulaError(f"'{text}' has a {piece} that is never closed.")
         tokens.append(Token(str(match.lastgroup), piece, *match.span(), len(expected)))
-        if piece in _CLOSERS:
-            expected.append(_CLOSERS[piece])
+        if piece in CLOSERS:
+            expected.append(CLOSERS[piece])
     if expected:
         raise FormulaError(f"'{text}' lacks a closing '{expected[-1]}'.")
     return tokens
+
+
+class Cursor:
+    """A parser's place among tokens. Beyond either end, their text is empty."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens = tokens
+        self.at = 0
+
+    def peek(self, ahead: int = 0) -> str:
+        at = self.at + ahead
+        return self.tokens[at].text if 0 <= at < len(self.tokens) else ""
+
+    def take(self) -> Token:
+        if not self.peek():
+            raise SyntaxError
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def expect(self, text: str) -> None:
+        if self.peek() != text:
+            raise SyntaxError
+        self.at += 1
 
 
 def column_name(token: Token) -> str:

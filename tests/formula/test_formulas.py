@@ -51,7 +51,7 @@ def test_the_left_side_is_arithmetic_and_feeds_the_default_concept_shift(
         ("I(x > 0 & age < 50)", lambda d: (d.x > 0) & (d.age < 50)),
         ("I(x > 1 | !(age < 50))", lambda d: (d.x > 1) | (d.age >= 50)),
         ("I((x > 1) | ~(age < 50))", lambda d: (d.x > 1) | (d.age >= 50)),
-        ("I(30 < age < 50)", lambda d: d.age.between(31, 49)),
+        ("I(30 < age & age < 50)", lambda d: d.age.between(31, 49)),
         ("I((x > 0) + (age > 50))", lambda d: 1 * (d.x > 0) + (d.age > 50)),
         ("I(g %in% c('a', 'c'))", lambda d: d.g != "b"),
         ("I(g.isin(['a', 'c']))", lambda d: d.g != "b"),

@@ -17,12 +17,16 @@ ROOT = Path(__file__).parents[1]
 LALONDE_TERMS = "age + educ + black + hisp + married + nodegree"
 
 
-def third_party_data(name):
+def third_party_path(name):
     """Other packages' data, which are not ours to ship."""
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
         pytest.skip(f"needs another package's data set, {name}, which is not shipped")
-    return pd.read_csv(path)
+    return path
+
+
+def third_party_data(name):
+    return pd.read_csv(third_party_path(name))
 
 
 def simulated(seed=0, n_trial=240, n_external=360, family="gaussian", n_arms=2):

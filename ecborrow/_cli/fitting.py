@@ -2,26 +2,34 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
+from ecborrow._data.frames import Frame
 from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
+from ecborrow._data.selection import Selection
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._files.reading.sheet import Sheet, loosely
-from ecborrow._files.reconciling.column_roles import column_uses, named_columns
+from ecborrow._files.reconciling.bystanders import bystanders, identifiers
+from ecborrow._files.reconciling.column_roles import Use, column_uses, named_columns
 from ecborrow._files.reconciling.common_type import in_common_type
+from ecborrow._files.reconciling.merging import merged
 from ecborrow._files.reconciling.missing_words import refuse_missing_words
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import stacked
 from ecborrow.errors import EcborrowError
 
 
 def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Results:
-    """`tables` has the "data", and may have the "external" and "validation" rows."""
+    """`tables` has the "data", and may have "external", "validation" and "merge"."""
+    tables = dict(tables)
+    if (patients := tables.pop("merge", None)) is not None:
+        assert plan._spec.id is not None
+        tables["data"] = merged(tables["data"], patients, plan._spec.id, notes)
     spec = _with_source(plan._spec, tables)
     source = source_column(spec)
     made = [source] if source is not None and "external" in tables else []
@@ -35,10 +43,75 @@ def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Res
 
     tables = {role: table.spelled_as(uses) for role, table in tables.items()}
     tables["data"] = data
-    optional = {
-        "data": set(made),
-        "external": {*made, spec.treatment, *spec.strata} - _in_formulas(formulas),
-        "validation": set(uses) - _in_formulas(formulas) - {spec.treatment, source},
+    tables, selections = _subsets(tables, spec, formulas, uses, notes)
+    uses.pop(str(spec.id), None)  # its labels need not be those of another file
+    frames = _frames(tables, spec, formulas, uses, notes)
+    is_trial = {"data": True, "external": False} if made else {}
+    for role, frame in frames.items():
+        table = tables[role]
+        refuse_missing_words(
+            frame, table.origin, spec, formulas, uses, is_trial.get(role)
+        )
+        if spec.id in table.names or (spec.id and role == "validation"):
+            frame[spec.id] = identifiers(table.column(spec.id))
+        frames[role] = pd.concat(
+            [frame, bystanders(table, spec.id, uses, frame)], axis=1
+        )
+    # The formulas must find an unused column that they name, as in `. - id`.
+    kept = {*frames["data"], *named_columns(spec)}
+    frames["data"] = frames["data"].reindex(
+        columns=[name for name in dict.fromkeys(data.names) if name in kept]
+    )
+
+    frame = _primary(frames, tables, spec, formulas)
+    study = build_study(spec, frame, frames.get("validation"), selections)
+    # The result records the plan as it was written, so that it has its fingerprint.
+    study = replace(
+        study,
+        spec=plan._spec,
+        cautions=(*notes.cautions, *study.cautions),
+        notes=(*notes.remarks, *study.notes),
+    )
+    return fit_study(study, plan._options)
+
+
+def _subsets(
+    tables: dict[str, Sheet],
+    spec: Specification,
+    formulas: Formulas,
+    uses: dict[str, Use],
+    notes: ReadingNotes,
+) -> tuple[dict[str, Sheet], tuple[Selection | None, Selection | None]]:
+    """Cut the files first, so that a fault in a row that is left out stops nothing."""
+    if not spec.conditions:
+        return tables, (None, None)
+    places = {name: use for name, use in uses.items() if use.option}
+    frames = _frames(tables, spec, formulas, places, ReadingNotes())
+    placed = Frame(_primary(frames, tables, spec, formulas), "data")
+    primary = {role: table for role, table in tables.items() if role != "validation"}
+    kept, selection = selected(primary, placed, spec, formulas.source, notes)
+    if "validation" not in tables:
+        return kept, (selection, None)
+    placed = Frame(frames["validation"], "validation data")
+    own = {"validation": tables["validation"]}
+    own, later = selected(own, placed, spec, formulas.source, notes)
+    return kept | own, (selection, later)
+
+
+def _frames(
+    tables: dict[str, Sheet],
+    spec: Specification,
+    formulas: Formulas,
+    uses: dict[str, Use],
+    notes: ReadingNotes,
+) -> dict[str, pd.DataFrame]:
+    """Each file's columns among `uses`, in types and spellings that they share."""
+    made = {formulas.source} if "external" in tables else set()
+    in_formulas = _in_formulas(formulas)
+    optional: dict[str, set[str | None]] = {
+        "data": made,
+        "external": {*made, spec.treatment, *spec.strata} - in_formulas,
+        "validation": {*uses} - in_formulas - {spec.treatment, formulas.source},
     }
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
     for name, use in uses.items():
@@ -52,27 +125,23 @@ def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Res
             values = in_common_type(name, list(having.values()), use, notes)
             for role, series in zip(having, values, strict=True):
                 columns[role][name] = series
-    # The formulas must find an unused column that they name, as in `. - id`.
-    unused = pd.Series(np.nan, range(data.n_rows))
-    columns["data"] = {
-        name: columns["data"].get(name, unused)
-        for name in data.names
-        if name in uses or name in named_columns(spec)
+    return {
+        role: pd.DataFrame(found, index=range(tables[role].n_rows))
+        for role, found in columns.items()
     }
-    frames = {role: pd.DataFrame(found) for role, found in columns.items()}
-    is_trial = {"data": True, "external": False} if made else {}
-    for role, frame in frames.items():
-        origin = tables[role].origin
-        refuse_missing_words(frame, origin, spec, formulas, uses, is_trial.get(role))
 
-    frame = frames["data"]
-    if made:
-        origins = data.origin, tables["external"].origin
-        frame = stacked((frame, frames["external"]), origins, made[0], spec)
-    study = build_study(spec, frame, frames.get("validation"))
-    # The result records the plan as it was written, so that it has its fingerprint.
-    study = replace(study, spec=plan._spec, cautions=(*notes.cautions, *study.cautions))
-    return fit_study(study, plan._options)
+
+def _primary(
+    frames: dict[str, pd.DataFrame],
+    tables: dict[str, Sheet],
+    spec: Specification,
+    formulas: Formulas,
+) -> pd.DataFrame:
+    if "external" not in tables:
+        return frames["data"]
+    origins = tables["data"].origin, tables["external"].origin
+    pair = frames["data"], frames["external"]
+    return stacked(pair, origins, str(formulas.source), spec)
 
 
 def _in_formulas(formulas: Formulas) -> set[str]:

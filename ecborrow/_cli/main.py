@@ -78,19 +78,26 @@ def _demo(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace) -> None:
     paths = {
         role: path
-        for role in ("data", "external", "validation")
+        for role in ("data", "merge", "external", "validation")
         if (path := getattr(options, role)) is not None
     }
-    for role in ("external", "validation"):
+    for role in ("merge", "external", "validation"):
         if role not in paths and getattr(options, f"{role}_sheet") is not None:
             raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
     if options.report is not None:
         check_report(options.report, [options.plan, *paths.values()])
     plan = Plan.load(options.plan)
+    if "merge" in paths and plan._spec.id is None:
+        raise EcborrowError(
+            "--merge joins the files by the patient column. Name it in the plan, as "
+            'in id = "USUBJID".'
+        )
     tables = {}
     for role, path in paths.items():
         sheet = getattr(options, f"{role}_sheet")
         wanted = LeftSide.of(plan._spec).columns
+        if role == "merge":
+            wanted = (str(plan._spec.id),)
         hints = Hints(sheet, options.decimal, options.encoding, wanted)
         tables[role] = open_sheet(path, hints)
     _refuse_repeats(tables)
@@ -100,7 +107,7 @@ def _fit(options: argparse.Namespace) -> None:
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
         result._report(options.report, command=_command(options))
-    for remark in (*notes.cautions, *notes.advice):
+    for remark in (*notes.cautions, *notes.remarks, *notes.advice):
         tell(f"note: {remark}")
     show(text)
 
@@ -109,9 +116,11 @@ def _command(options: argparse.Namespace) -> str:
     """What repeats this run. The files' names stay out, as a report is passed on."""
     words = ["ecborrow", "fit", "plan.toml", "TRIAL" if options.external else "DATA"]
     for option, value in (
+        ("--merge", options.merge and "PATIENTS"),
         ("--external", options.external and "EXTERNAL"),
         ("--validation", options.validation and "VALIDATION"),
         ("--sheet", options.data_sheet),
+        ("--merge-sheet", options.merge_sheet),
         ("--external-sheet", options.external_sheet),
         ("--validation-sheet", options.validation_sheet),
         ("--decimal", options.decimal),
@@ -189,6 +198,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         "data", metavar="DATA", help="all the rows; with --external, the trial's"
     )
     for option, metavar, text in (
+        ("--merge", "FILE", "one row a patient, to join to DATA by the plan's id"),
         ("--external", "FILE", "the external controls; makes the source column"),
         ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
         ("--report", "OUT.html", "also write a self-contained HTML report"),
@@ -200,6 +210,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     unclear = fit.add_argument_group("for files that could be read in several ways")
     for option, name, metavar, text in (
         ("--sheet", "data_sheet", "NAME", "the sheet of DATA"),
+        ("--merge-sheet", None, "NAME", "the sheet of the merged file"),
         ("--external-sheet", None, "NAME", "the sheet of the external file"),
         ("--validation-sheet", None, "NAME", "the sheet of the validation file"),
         (

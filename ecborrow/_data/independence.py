@@ -1,10 +1,10 @@
 """Whether a validation sample repeats the primary data's patients."""
 
-import numpy as np
 import pandas as pd
 
 from ecborrow._core.places import Places
 from ecborrow._data.arms import untreated_groups
+from ecborrow._data.copies import row_keys
 from ecborrow._formula.values import Columns
 from ecborrow._shared.caution import Caution
 
@@ -13,10 +13,7 @@ _FEWEST_REPEATS = 10
 
 def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caution]:
     """Real data repeat some rows by chance, so only a gross overlap is reported."""
-    key = np.zeros(len(places), dtype=np.uint64)
-    for column in stacked.columns.values():
-        values = column.codes if isinstance(column, pd.Categorical) else column
-        key = key * np.uint64(1_000_003) + pd.util.hash_array(values)
+    key = row_keys(stacked.columns.values(), len(places))
     cautions = []
     for title, group in untreated_groups(places).items():
         own, other = (

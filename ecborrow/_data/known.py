@@ -42,11 +42,19 @@ def known_shift(
         values = np.full(len(places), float(given))
 
     if kind == "ratio":
-        valid, rule = np.isfinite(values) & (values >= 0), "finite and not negative"
+        valid = np.isfinite(values) & np.where(places.trial, values >= 0, values > 0)
+        rule = "finite and not negative, and above 0 in external rows"
     else:
-        valid = (values <= 1) & np.where(places.trial, values > 0, values >= 0)
-        rule = "between 0 and 1, and above 0 in trial rows"
-    if (wrong := ~valid & (places.untreated | (name == "covariate_shift"))).any():
+        valid = (values >= 0) & (values <= 1) & (values != places.external)
+        rule = "between 0 and 1, above 0 in trial rows and below 1 in external rows"
+    covered = places.untreated | (name == "covariate_shift")
+    if kind == "probability" and (values == places.trial)[covered].all():
+        raise DataError(
+            f"{title} is 1 in every trial row and 0 in every external row, so it is "
+            "the source itself. Give the chance that a patient like this one is in "
+            "the trial, or fit the shift with a formula."
+        )
+    if (wrong := ~valid & covered).any():
         raise DataError(
             f"{title} must be {rule}, but is not in {counted(wrong.sum(), 'row')} "
             f"(the first has {values[wrong][0]:g}). Correct those values."

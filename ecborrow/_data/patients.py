@@ -57,7 +57,7 @@ def check_one_row_each(
         unchecked &= codes < 0
     if not unchecked.any():
         return []
-    for name in _patient_columns(frame.names):
+    for name in patient_columns(frame.names):
         try:
             codes = patient_codes(frame[name])
         except DataError:  # a column that is not in use may hold anything
@@ -75,8 +75,20 @@ def check_one_row_each(
     return []
 
 
+def anonymous_note(frame: Frame, places: Places, id_column: str | None) -> list[str]:
+    """Once the IDs are checked, the first external row speaks for them all."""
+    if id_column is None or not places.external.any():
+        return []
+    if patient_codes(frame[id_column].iloc[[places.external.argmax()]])[0] >= 0:
+        return []
+    return [
+        f"The external rows have no '{id_column}', so each is taken as a patient of "
+        "its own."
+    ]
+
+
 @lru_cache(maxsize=64)
-def _patient_columns(names: tuple[str, ...]) -> list[str]:
+def patient_columns(names: tuple[str, ...]) -> list[str]:
     found = filter(_PATIENT_COLUMN.fullmatch, names)
     # A bare `id` may number the rows, so it is the last resort.
     return sorted(found, key=lambda n: (n.upper() != "USUBJID", n.upper() == "ID"))
@@ -113,11 +125,11 @@ def _repeats(
         f"The {frame.title} have {len(rows):,} rows for "
         f"{counted(np.count_nonzero(sizes), 'patient')}: {(sizes > 1).sum():,} of the "
         f"values of '{name}' occur more than once within a source (the first is "
-        f"'{first}'). {_what_differs(frame, rows[repeated], patient[repeated])}"
+        f"'{first}'). {what_differs(frame, rows[repeated], patient[repeated])}"
     )
 
 
-def _what_differs(frame: Frame, rows: Ints, patient: Ints) -> str:
+def what_differs(frame: Frame, rows: Ints, patient: Ints) -> str:
     """Name a few columns that tell a patient's rows apart, the design's own first."""
     some = np.argsort(patient, kind="stable")[:_MOST_EXAMINED]
     rows, key = rows[some], patient[some]

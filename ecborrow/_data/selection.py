@@ -1,6 +1,6 @@
 """Apply the subsets, before anything else about a row is checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -37,7 +37,6 @@ class LeftOut(NamedTuple):
     """What one condition cost. `unknown` are those of `rows` that lacked a number."""
 
     option: str
-    condition: str
     rows: Tally
     unknown: Tally
 
@@ -57,7 +56,13 @@ class Selection:
         return Frame(frame.data.take(self.kept), frame.title)
 
 
-def select(frame: Frame, spec: Specification, source: str | None) -> Selection:
+def select(
+    frame: Frame,
+    spec: Specification,
+    source: str | None,
+    read: Callable[[str, Ints], Frame] | None = None,
+) -> Selection:
+    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them."""
     if not spec.conditions:
         return Selection()
     groups = _Groups(frame, spec, source)
@@ -68,16 +73,23 @@ def select(frame: Frame, spec: Specification, source: str | None) -> Selection:
         rows = np.flatnonzero(kept & scope.get(option, True))
         if not len(rows):
             groups.refuse_idle(option)
-        truth, found = evaluate(option, text, frame, rows, spec.functions)
+        own, at = (read(option, rows), np.arange(len(rows))) if read else (frame, rows)
+        truth, found = evaluate(option, text, own, at, spec.functions)
         before, failed = kept.copy(), rows[truth != 1]
         kept[failed] = False
         unknown = groups.tally(rows[np.isnan(truth)])
-        step = LeftOut(option, text, groups.tally(failed), unknown)
-        groups.refuse_emptied(step, before, kept, found)
+        step = LeftOut(option, groups.tally(failed), unknown)
+        if group := groups.emptied(before, kept):
+            among = groups.external if group == "external row" else groups.trial
+            advice = found[0] if found else _advice(text, own, at[among[rows]])
+            raise DataError(
+                f"The {option} '{text}' leaves no {group} in the {frame.title}. "
+                f"{advice}"
+            )
         left_out.append(step)
         cautions += found
-    read = groups.tally(np.arange(len(kept)))
-    return Selection(np.flatnonzero(kept), read, tuple(left_out), cautions)
+    everyone = groups.tally(np.arange(len(kept)))
+    return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions)
 
 
 def evaluate(
@@ -141,9 +153,7 @@ class _Groups:
             "to select from. Remove it, or add those rows."
         )
 
-    def refuse_emptied(
-        self, step: LeftOut, before: Mask, after: Mask, hints: list[Caution]
-    ) -> None:
+    def emptied(self, before: Mask, after: Mask) -> str:
         """A treated arm may go while another stays, but no comparison may be lost."""
         control = self.spec.control_label
         had, has = (
@@ -157,30 +167,19 @@ class _Groups:
             }
             for tally in map(self.tally, (before, after))
         )
-        for group in had:
-            if had[group] and not has[group]:
-                raise DataError(
-                    f"The {step.option} '{step.condition}' leaves no {group} in the "
-                    f"{self.frame.title}. {self._advice(step, group, before, hints)}"
-                )
+        return next((group for group in had if had[group] and not has[group]), "")
 
-    def _advice(
-        self, step: LeftOut, group: str, before: Mask, hints: list[Caution]
-    ) -> str:
-        if hints:
-            return hints[0].text
-        rows = before & (self.external if group == "external row" else self.trial)
-        condition = parse_condition(step.condition, self.frame.names)
-        for name in condition.columns:
-            levels = encode(self.frame[name].take(np.flatnonzero(rows)))[1]
-            if not levels:
-                return (
-                    f"'{name}' is blank in all of them. A column that one source "
-                    "lacks belongs in trial_subset or external_subset."
-                )
-            wanted = [text for column, text in condition.labels if column == name]
-            if name not in condition.as_numbers and set(wanted) - {"", *levels}:
-                return (
-                    f"In those rows '{name}' has {listing(levels)}. Check the labels."
-                )
-        return "Check the condition against the data."
+
+def _advice(text: str, frame: Frame, rows: Ints) -> str:
+    condition = parse_condition(text, frame.names)
+    for name in condition.columns:
+        levels = encode(frame[name].take(rows))[1]
+        if not levels:
+            return (
+                f"'{name}' is blank in all of them. A column that one source lacks "
+                "belongs in trial_subset or external_subset."
+            )
+        wanted = {label for column, label in condition.labels if column == name}
+        if name not in condition.as_numbers and wanted - {"", *levels}:
+            return f"In those rows '{name}' has {listing(levels)}. Check the labels."
+    return "Check the condition against the data."

@@ -9,9 +9,10 @@ import pandas as pd
 from ecborrow._core.endpoints.base import Endpoint, Group
 from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample, Validation
-from ecborrow._data import levels, sizes
+from ecborrow._data import allocation, levels, oversights, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
 from ecborrow._data.columns import stack
+from ecborrow._data.copies import check_copies
 from ecborrow._data.designs import DesignStore, shift_values
 from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
@@ -19,7 +20,7 @@ from ecborrow._data.known import known_shift, widened
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
 from ecborrow._data.outcomes import named_groups, read_endpoint
-from ecborrow._data.patients import check_one_row_each
+from ecborrow._data.patients import anonymous_note, check_one_row_each
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
 from ecborrow._data.selection import Selection, select
 from ecborrow._data.specification import Specification
@@ -35,7 +36,7 @@ class Study:
 
     It shares no memory with the user's frames. `frame` is a copy of the rows in
     use, kept only where a known shift is a function. `cautions` are the warnings
-    that the input has earned.
+    that the input has earned, and `notes` what is only worth knowing.
     """
 
     spec: Specification
@@ -47,6 +48,7 @@ class Study:
     index: pd.Index
     frame: pd.DataFrame | None
     cautions: tuple[Caution, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def groups(self) -> list[Group]:
@@ -75,6 +77,8 @@ def build_study(
     cautions += check_one_row_each(frame, places, spec.id, formulas.source)
     rows = replace(primary_rows(frame, places, spec, formulas), selection=selection)
     sizes.require_rows_in_arms(rows.places, labels)
+    cautions += oversights.check_external_losses(frame, rows)
+    cautions += oversights.check_censoring(frame, rows, formulas)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")
     validation = None
     if validation_data is not None:
@@ -110,7 +114,12 @@ def build_study(
         cautions += repeated_rows(values.table, sample.all_places, len(rows.places))
     cautions += sizes.check_arm_sizes(sample, labels)
     cautions += sample.endpoint.cautions(named_groups(rows.places, labels))
-    cautions += sizes.check_strata(sample, spec.strata)
+    one_arm = sizes.check_strata(sample, spec.strata)
+    ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
+    cautions += one_arm or ratios
+    cautions += allocation.check_balance(sample)
+    cautions += check_copies(frame, rows, formulas, spec.id)
+    notes += anonymous_note(frame, places, spec.id)
     index = frame.data.index.take(rows.positions)
     return Study(
         spec,
@@ -122,6 +131,7 @@ def build_study(
         index,
         copy,
         tuple(dict.fromkeys(cautions)),
+        notes=tuple(notes),
     )
 
 

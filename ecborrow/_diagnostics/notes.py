@@ -27,7 +27,15 @@ def fit_notes(study: Study, analysis: Analysis) -> list[str]:
 
 
 def _data_notes(study: Study) -> Iterator[str]:
+    yield from study.notes
     for title, rows in (("row", study.rows), ("validation row", study.validation)):
+        for step in () if rows is None else rows.selection.left_out:
+            if count := step.unknown.total:
+                yield (
+                    f"The {step.option} leaves out {counted(count, title)} "
+                    "where a missing value leaves it undecided. To keep such rows, add "
+                    "a test with is.na()."
+                )
         if rows is not None and "missing" in rows.excluded:
             yield (
                 f"Dropped {counted(len(rows.excluded['missing']), title)} with missing "

@@ -38,7 +38,7 @@ def _parsed(text: str, columns: tuple[str, ...]) -> Expression:
             'tests with & and |, as in PARAMCD == "OS" & AGE >= 18.'
         )
     condition = parse_expression(text, columns)
-    if not condition.columns:
+    if not (condition.columns or condition.calls):  # x.isin() needs the data to show x
         raise FormulaError(
             f"The condition '{text}' names no column. Put quotes around labels "
             'only, as in PARAMCD == "OS".'

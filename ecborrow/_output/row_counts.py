@@ -1,10 +1,12 @@
 """What became of every row, as a table and as JSON."""
 
-import numpy as np
+from collections import Counter
+from typing import Any
 
 from ecborrow._core.places import Places
-from ecborrow._data.arms import head_counts
+from ecborrow._data.arms import ArmLabels, head_counts
 from ecborrow._data.rows import Rows
+from ecborrow._data.selection import Tally
 from ecborrow._data.study import Study
 from ecborrow._output.summary.layout import TextTable
 
@@ -14,38 +16,91 @@ _EXCLUSIONS = {
 }
 
 
+def _tally(labels: ArmLabels, *groups: Places) -> Tally:
+    counts = [head_counts(places, labels) for places in groups]
+    names = (*labels.treated, labels.control)
+    totals = [sum(found[at] for found in counts) for at in range(len(names) + 3)]
+    *arms, external, no_arm, no_source = totals
+    by_arm = dict(zip(names, arms, strict=True))
+    return Tally(by_arm | {"": no_arm}, external, no_source)
+
+
+def _read(rows: Rows, labels: ArmLabels) -> Tally:
+    return rows.selection.read or _tally(labels, rows.places, *rows.excluded.values())
+
+
+def _stages(rows: Rows, labels: ArmLabels) -> dict[str, Tally]:
+    """From the rows that were read to the last that were lost, if any could be."""
+    stages = {f"left out: {s.option}": s.rows for s in rows.selection.left_out}
+    for why, places in rows.excluded.items():
+        stages[_EXCLUSIONS[why]] = _tally(labels, places)
+    return stages and {"read": _read(rows, labels)} | stages
+
+
 def row_table(study: Study) -> TextTable:
-    groups: dict[str, Places] = {}
+    labels, column = study.labels, study.spec.treatment
+    groups: dict[str, Tally] = {}
     for used, prefix, rows in (
         ("analysed", "", study.rows),
         ("validation sample", "validation, ", study.validation),
     ):
         if rows is not None:
-            groups[used] = rows.places
-            groups |= {prefix + _EXCLUSIONS[why]: a for why, a in rows.excluded.items()}
-    labels, column = study.labels, study.spec.treatment
-    titles = [f"trial, treated ({column} = {name})" for name in labels.treated]
-    titles += [f"trial, control ({column} = {labels.control})", "external"]
-    counts = np.transpose([head_counts(places, labels) for places in groups.values()])
-    every = [*titles, "trial, arm missing", "source missing"]
-    cells = [
-        [title, *(f"{count:,}" for count in row)]
-        for title, row in zip(every, counts, strict=True)
-        if title in titles or row.any()
-    ]
+            groups |= {prefix + name: t for name, t in _stages(rows, labels).items()}
+            groups[used] = _tally(labels, rows.places)
+    tallies = groups.values()
+    roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+    others = {name for tally in tallies for name in tally.arms} - {*roles, ""}
+    lines = {
+        f"trial, {role} ({column} = {name})": [t.arms.get(name, 0) for t in tallies]
+        for name, role in (roles | dict.fromkeys(sorted(others), "other")).items()
+    }
+    lines["external"] = [t.external for t in tallies]
+    rare = {
+        "trial, arm missing": [t.arms.get("", 0) for t in tallies],
+        "source missing": [t.no_source for t in tallies],
+    }
+    lines |= {title: counts for title, counts in rare.items() if any(counts)}
+    cells = [[title, *(f"{n:,}" for n in counts)] for title, counts in lines.items()]
     return TextTable("Rows", ["source and arm", *groups], cells)
 
 
-def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, int]]:
-    names = [*map(str, study.sample.arm_codes), "external", "no_arm", "no_source"]
-    order = [*sorted(names[:-3]), "external"]
+def patient_items(study: Study) -> list[tuple[str, list[str]]]:
+    """The plan's own words on who is analysed."""
+    items = [
+        (option.replace("_", " ").capitalize(), [text])
+        for option, text in study.spec.conditions.items()
+    ]
+    if study.spec.id is not None:
+        items.append(("Patients", [f"Identified by {study.spec.id}."]))
+    return items
 
-    def counts(places: Places | None, *others: str) -> dict[str, int]:
-        found = head_counts(places or rows.places[np.arange(0)], study.labels)
-        return {name: found[names.index(name)] for name in (*order, *others)}
+
+def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
+    labels = study.labels
+    means = map(str, study.sample.arm_codes)
+    arms = dict(sorted(zip(means, (*labels.treated, labels.control), strict=True)))
+    unplaced = ("no_arm", "no_source")
+
+    def counts(tally: Tally, *others: str) -> dict[str, int]:
+        left = Counter(tally.arms)
+        found = {mean: left.pop(name, 0) for mean, name in arms.items()}
+        rest = {"no_arm": left.pop("", 0), "no_source": tally.no_source}
+        rest["other_arm"] = left.total()
+        return found | {"external": tally.external} | {k: rest[k] for k in others}
+
+    def excluded(why: str) -> Tally:
+        return _tally(labels, *([rows.excluded[why]] if why in rows.excluded else []))
 
     return {
-        "analysed": counts(rows.places),
-        "dropped_missing": counts(rows.excluded.get("missing"), *names[-2:]),
-        "removed_level": counts(rows.excluded.get("level")),
+        "analysed": counts(_tally(labels, rows.places)),
+        "dropped_missing": counts(excluded("missing"), *unplaced),
+        "removed_level": counts(excluded("level")),
+        "read": counts(_read(rows, labels), "other_arm", *unplaced),
+        "left_out": {
+            step.option: {
+                "rows": counts(step.rows, "other_arm", *unplaced),
+                "undecided": counts(step.unknown, "other_arm", *unplaced),
+            }
+            for step in rows.selection.left_out
+        },
     }

@@ -48,8 +48,8 @@ def test_drop_gives_every_model_the_same_rows(data):
     assert_same(result, fit(data.dropna(), "I(x > median(x))", **options))
     assert result.weights.index.equals(data.dropna().index)
     lines = [line.split() for line in result.summary().as_text().split("\n")]
-    assert ["trial,", "treated", "(treat", "=", "1)", "116", "3"] in lines
-    assert ["external", "358", "2"] in lines
+    assert ["trial,", "treated", "(treat", "=", "1)", "119", "3", "116"] in lines
+    assert ["external", "360", "2", "358"] in lines
 
 
 def test_blank_text_is_missing(data):
@@ -267,9 +267,9 @@ def test_several_external_sources_are_pooled_with_a_warning(data):
 def test_other_codings_of_a_binary_outcome():
     data = simulated(family="binomial")
     words = data.assign(y=data.y.map({0: "no", 1: "yes"}))
-    with pytest.raises(ecb.DataError, match=r'I\(y == "yes"\)'):
+    with pytest.raises(ecb.DataError, match=r'I\(y == "\.\.\."\)'):
         model(words, family="binomial")
-    with pytest.raises(ecb.DataError, match=r"I\(y == 2\)"):
+    with pytest.raises(ecb.DataError, match=r"has 1, 2.*I\(y == \.\.\.\)"):
         model(data.assign(y=data.y + 1), family="binomial")
     with pytest.raises(ecb.DataError, match="negative in"):
         model(data.assign(y=data.y - 1), family="poisson")

@@ -53,6 +53,9 @@ def test_the_keys_of_format_1(result):
         "analysed": {"control": 120, "treated": 120, "external": 360},
         "dropped_missing": nobody | {"no_arm": 0, "no_source": 0},
         "removed_level": nobody,
+        "read": {"control": 120, "treated": 120, "external": 360}
+        | {"other_arm": 0, "no_arm": 0, "no_source": 0},
+        "left_out": {},
     }
     assert found["validation_rows"] is None
     assert list(found["estimates"]) == ESTIMATORS
@@ -173,6 +176,8 @@ def test_rows_left_out_are_counted(data):
         [119, 118, 354],
         [1, 2, 1, 0, 0],
         [0, 0, 5],
+        [120, 120, 360, 0, 0, 0],
+        [],
     ]
     assert found["validation_rows"]["analysed"]["external"] == 100
 

@@ -48,12 +48,12 @@ def check_outcome(part: Part, family: Family) -> None:
     if part.levels:
         raise DataError(
             f"The outcome '{name}' holds labels ({listing(part.levels)}), not numbers. "
-            "For a binary outcome, name the event, as in "
-            f'I({name} == "{part.levels[-1]}").'
+            "For a binary outcome, say which of them is the event: write "
+            f'I({name} == "...") with its label.'
         )
     if family is BINOMIAL and not ((y == 0) | (y == 1)).all():
         levels = [label(value) for value in np.unique(y)]
-        test = f"== {levels[-1]}" if len(levels) <= 2 else "> 0"
+        test = "== ..." if len(levels) <= 2 else "> 0"
         raise DataError(
             f"A binomial outcome must be 0/1 or boolean, but '{name}' has "
             f"{listing(levels, quote=False)}. Name the event on the left side, as in "

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ecborrow._core.arrays import Ints
 from ecborrow._files.reading.cells import interpret
 from ecborrow._files.reading.numerals import Cells
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
@@ -73,13 +74,18 @@ class Grid:
                 return None
             return min(shown)
 
-        def read(at: int) -> Column:
-            column = interpret(columns[at], names[at], origin, hints.decimal, file_mark)
+        def read(at: int, rows: Ints | None = None) -> Column:
+            cells, where = columns[at], origin
+            if rows is not None:
+                some = np.array(cells.unpack(), dtype=object)[rows].tolist()
+                cells = Cells(Cells.pack(some), cells.has_points)
+                where = origin.of_rows(rows)
+            column = interpret(cells, names[at], where, hints.decimal, file_mark)
             if column.is_numeric:
-                refuse_sums(column.values, names[at], origin)
+                refuse_sums(column.values, names[at], where)
             return column
 
-        return Sheet(origin, tuple(names), len(self._lines), read)
+        return Sheet(origin, tuple(names), len(self._lines), read, read)
 
 
 def _are_row_names(cells: Cells) -> bool:

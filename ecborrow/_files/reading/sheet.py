@@ -56,6 +56,9 @@ class Origin:
     def at(self, row: int) -> str:
         return f"{self.unit} {row + 1 if self.lines is None else self.lines[row]}"
 
+    def of_rows(self, rows: Ints) -> "Origin":
+        return replace(self, lines=rows + 1 if self.lines is None else self.lines[rows])
+
     def error(self, text: str) -> DataError:
         return DataError(f"Cannot read {self}. {text}")
 
@@ -88,12 +91,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`read` takes a column's position, so that an unused column's faults lie still."""
+    """`read` takes a column's position, so that an unused column's faults lie still.
+
+    `read_rows` interprets some rows of a column by themselves, where that can differ.
+    """
 
     origin: Origin
     names: tuple[str, ...]
     n_rows: int
     read: Callable[[int], Column]
+    read_rows: Callable[[int, Ints], Column] | None = None
 
     def __post_init__(self) -> None:
         if not (self.n_rows and self.names):

@@ -29,7 +29,7 @@ from ecborrow._output.formats import (
     pvalue_text,
 )
 from ecborrow._output.group_counts import group_table
-from ecborrow._output.row_counts import row_table
+from ecborrow._output.row_counts import patient_items, row_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
@@ -105,7 +105,7 @@ def _models(study: Study, analysis: Analysis) -> Items:
         items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
-    return Items("Models", items)
+    return Items("Models", items + patient_items(study))
 
 
 def shift_assumption(study: Study, name: str) -> str:

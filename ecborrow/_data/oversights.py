@@ -1,0 +1,72 @@
+"""What the frame shows that the model has overlooked."""
+
+import re
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._data.columns import is_missing, typed
+from ecborrow._data.frames import Frame
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.rows import Rows
+from ecborrow._formula.tokens import spelled
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import counted, listing
+
+_TIME = re.compile(r"aval|time|days|weeks|months|years|surv|^(os|pfs|dfs|tte)", re.I)
+
+
+@lru_cache(maxsize=64)
+def censoring_columns(names: tuple[str, ...]) -> list[str]:
+    """Names that say which way round they are: `status` and `cens` do not."""
+    return [name for name in names if name.upper() in ("CNSR", "CENSORED")]
+
+
+def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Caution]:
+    left = formulas.left
+    for name in censoring_columns(frame.names):
+        if name in left.columns or left.kind.function or frame.names.count(name) > 1:
+            continue
+        time = left.outcome_columns[0]
+        # ADaM's CNSR belongs to AVAL, or to whatever that has been renamed.
+        is_renamed = name.upper() == "CNSR" and "AVAL" not in map(
+            str.upper, frame.names
+        )
+        if not (is_renamed or _TIME.search(time)):
+            continue
+        flags = pd.to_numeric(frame[name].astype(object), errors="coerce")
+        if count := (flags.iloc[rows.positions] > 0).sum():
+            text = (
+                f"The column '{name}' marks {counted(count, 'row')} as censored, but "
+                f"the model ignores censoring and takes every '{time}' as a complete "
+                f"time. Write Surv({spelled(time)}, {name} == 0) on the left side."
+            )
+            return [Caution("censoring_ignored", text)]
+    return []
+
+
+def check_external_losses(frame: Frame, rows: Rows) -> list[Caution]:
+    """A column that the registry lacks costs its rows, and leaves a quiet trial."""
+    if (dropped := rows.excluded.get("missing")) is None:
+        return []
+    lost, kept = int(dropped.external.sum()), int(rows.places.external.sum())
+    if lost <= kept:
+        return []
+    gone = np.delete(np.arange(len(frame.data)), rows.positions)
+    if len(gone) == len(dropped):
+        gone = gone[dropped.external]
+    counts = {
+        name: is_missing(
+            typed(frame[name].take(gone), name, declared_factor=True)
+        ).sum()
+        for name in rows.table.columns
+    }
+    worst = [name for name, n in counts.items() if 2 * n >= max(counts.values())]
+    found = listing((f"'{name}' in {counts[name]:,}" for name in worst), quote=False)
+    text = (
+        f"{lost:,} of the {counted(lost + kept, 'external row')} were dropped for "
+        f"missing values ({found}), which leaves {'little' if kept else 'nothing'} to "
+        "borrow. Take a covariate that the external source lacks out of the formulas."
+    )
+    return [Caution("external_rows_dropped", text, tuple(worst))]

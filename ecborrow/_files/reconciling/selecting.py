@@ -1,0 +1,82 @@
+"""Apply a plan's subsets to files, before their other columns are read."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints
+from ecborrow._data.frames import Frame
+from ecborrow._data.selection import Selection, select
+from ecborrow._data.specification import Specification
+from ecborrow._files.reading.sheet import Sheet
+from ecborrow._files.reconciling.column_roles import Use
+from ecborrow._files.reconciling.common_type import in_common_type
+from ecborrow._files.reconciling.cutting import cut
+from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._formula.conditions import parse_condition
+from ecborrow.errors import DataError
+
+
+def selected(
+    tables: dict[str, Sheet],
+    placed: Frame,
+    spec: Specification,
+    source: str | None,
+    notes: ReadingNotes,
+) -> tuple[dict[str, Sheet], Selection]:
+    """`placed` has the arm and source of the rows of `tables`, one below the other."""
+    starts = np.cumsum([0, *(table.n_rows for table in tables.values())])
+
+    def parts(rows: Ints) -> dict[str, Sheet]:
+        pieces = np.split(rows, rows.searchsorted(starts[1:-1]))
+        return {
+            role: cut(tables[role], piece - start)
+            for role, piece, start in zip(tables, pieces, starts, strict=False)
+            if len(piece)
+        }
+
+    def read(option: str, rows: Ints) -> Frame:
+        # With two files, the source and an external row's arm may be in neither.
+        made = {source, spec.treatment} if len(tables) > 1 else set()
+        sheets = list(parts(rows).values())
+        columns = _columns(
+            option, spec, sheets, notes, made, lambda name: placed[name].take(rows)
+        )
+        return Frame(columns, placed.title)
+
+    selection = select(placed, spec, source, read)
+    assert selection.kept is not None
+    return parts(selection.kept), selection
+
+
+def _columns(
+    option: str,
+    spec: Specification,
+    sheets: list[Sheet],
+    notes: ReadingNotes,
+    made: Collection[str | None],
+    stand_in: Callable[[str], pd.Series],
+) -> dict[str, pd.Series]:
+    condition = parse_condition(spec.conditions[option])
+    sheets = [sheet.spelled_as(condition.columns) for sheet in sheets]
+    columns = {}
+    for name in condition.columns:
+        use = Use(numbers=name in condition.as_numbers)
+        if not use.numbers:
+            use.labels = [x for column, x in condition.labels if column == name and x]
+        if name in made and not all(name in sheet.names for sheet in sheets):
+            columns[name] = stand_in(name).astype("category").reset_index(drop=True)
+            continue
+        try:
+            found = [sheet.column(name) for sheet in sheets]
+            values = in_common_type(name, found, use, notes)
+        except DataError as error:
+            cure = (
+                " A condition on one file belongs in trial_subset or external_subset."
+            )
+            raise DataError(
+                f"Cannot apply the {option}. {error}{cure * (len(sheets) > 1)}"
+            ) from None
+        columns[name] = pd.concat(values, ignore_index=True)
+    return columns

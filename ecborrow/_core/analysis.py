@@ -153,7 +153,8 @@ def _analyse(
 def _check_domain(
     estimator: str, means: Estimate, contrast: Contrast, sample: Sample
 ) -> None:
-    if not contrast.is_ratio:
+    # A batch goes on with NaN effects, for which those replicates are fitted alone.
+    if not contrast.is_ratio or means.values.ndim > 1:
         return
     for place in np.argwhere(np.isnan(contrast.within(means.values))):
         mean = means.values[tuple(place)]

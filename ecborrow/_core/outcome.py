@@ -4,8 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.arrays import (
+    ABSENT,
+    Floats,
+    Ints,
+    Mask,
+    every,
+    gather,
+    positions,
+    scatter,
+)
 from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.glm.fit import GLMFit, fit_glm
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.sample import Sample
@@ -36,39 +46,38 @@ def fit_outcome(
     sample: Sample, group: Mask, design: Design | None = None
 ) -> OutcomeModel:
     """Fit on the rows in `group`, and predict for every primary row."""
-    rows = np.flatnonzero(group)
-    value, family, n_primary = sample.value, sample.endpoint.family, len(group)
-    y = value.values[rows]
-    if not len(rows):
+    rows, family = positions(group), sample.endpoint.family
+    value, n_primary = sample.value, group.shape[-1]
+    y = gather(value.values, rows)
+    if not rows.size:
         raise FitError("An arm has no rows, so its mean cannot be estimated.")
-    if y.min() == y.max():
-        constant = Nuisance.fixed(np.full(n_primary, y[0]))
-        return OutcomeModel(rows, constant, group / len(rows), None)
+    constant = ((y == y[..., :1]) | (rows == ABSENT)).all(axis=-1)
+    if y.ndim == 1 and constant:
+        fixed = Nuisance.fixed(np.full(n_primary, y[0]))
+        return OutcomeModel(rows, fixed, group / len(rows), None)
 
     needed = sample.places.trial | group
 
     def attempt(design: Design) -> tuple[GLMFit, Floats]:
-        population = [np.flatnonzero(needed)]
-        fit = fit_glm(
-            design, rows, y, family, population=population, with_leverage=True
-        )
+        fit = fit_glm(design, rows, y, family, population=needed, with_leverage=True)
         return fit, family.mean(fit.eta)
 
     try:
         fit, mean = attempt(design or sample.outcome)
-        abandoned = fit.fully_separated or (mean[needed] > _UNBOUNDED).any()
+        abandoned = fit.fully_separated or (needed & (mean > _UNBOUNDED)).any()
     except FitError:  # separation that runs too slowly to reach its limit
         abandoned = True
-    if abandoned:
+    if abandoned and y.ndim == 1:
         fit, mean = attempt(Design.intercept_only(n_primary))
     # An external row's prediction must not spoil what uses the trial alone.
-    unbounded = mean > _UNBOUNDED
-    mean = np.where(unbounded, 0, mean)
+    if not every(bounded := ~(mean > _UNBOUNDED).any(axis=-1)):
+        mean = np.where(mean > _UNBOUNDED, 0, mean)
     if value.parents:
         fit = replace(fit, response=Nuisance(value.values, ((value, 1.0 * group),)))
-    leverage = np.zeros(n_primary)
-    leverage[rows] = fit.leverage
-    nuisance = Nuisance(mean, ((fit, family.variance(mean)),))
-    return OutcomeModel(
-        rows, nuisance, leverage, fit, bool(abandoned), bool(unbounded.any())
-    )
+    leverage = scatter(fit.leverage, rows, n_primary)
+    slope = 1.0 if family is GAUSSIAN else family.variance(mean)
+    if y.ndim > 1:
+        fit = replace(fit, irregular=fit.irregular | constant | ~bounded)
+        return OutcomeModel(rows, Nuisance(mean, ((fit, slope),)), leverage, fit)
+    nuisance = Nuisance(mean, ((fit, slope),))
+    return OutcomeModel(rows, nuisance, leverage, fit, bool(abandoned), not bounded)

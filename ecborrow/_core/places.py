@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecborrow._core.arrays import Ints, Mask
+from ecborrow._core.arrays import Ints, Mask, shared
 
 CONTROL = 0
 TRIAL, EXTERNAL = 0, 1
@@ -14,7 +14,10 @@ UNKNOWN = -1  # the data layer drops such rows, so the core never sees one
 
 @dataclass(frozen=True)
 class Places:
-    """`arm` counts the treated arms from 1, and is `CONTROL` for an external row."""
+    """`arm` counts the treated arms from 1, and is `CONTROL` for an external row.
+
+    In a batch, each has a line for each replicate, or one line that they share.
+    """
 
     arm: Ints
     source: Ints
@@ -23,7 +26,7 @@ class Places:
         return self.arm.shape[-1]
 
     def __getitem__(self, rows: Ints | Mask) -> "Places":
-        return Places(self.arm[rows], self.source[rows])
+        return Places(shared(self.arm[rows]), shared(self.source[rows]))
 
     @cached_property
     def trial(self) -> Mask:
@@ -49,5 +52,10 @@ class Places:
         return [group for group in (*sources, *arms) if group.any()]
 
     def followed_by(self, other: "Places") -> "Places":
-        arm = np.concatenate([self.arm, other.arm], axis=-1)
-        return Places(arm, np.concatenate([self.source, other.source], axis=-1))
+        return Places(_joined(self.arm, other.arm), _joined(self.source, other.source))
+
+
+def _joined(first: Ints, second: Ints) -> Ints:
+    lines = first.shape[:-1] or second.shape[:-1]
+    parts = [np.broadcast_to(p, (*lines, p.shape[-1])) for p in (first, second)]
+    return np.concatenate(parts, axis=-1)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, Mask, count
+from ecborrow._core.arrays import Floats, Ints, Mask, count, shared
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 from ecborrow._core.glm.design import Design
@@ -22,7 +22,7 @@ class KnownShift:
     is_ratio: bool
 
     def take(self, rows: Ints) -> "KnownShift":
-        return replace(self, values=self.values[rows[: len(self.values)]])
+        return replace(self, values=self.values[rows[..., : len(self.values)]])
 
 
 class Validation(NamedTuple):
@@ -40,6 +40,10 @@ class Sample:
     covers the primary rows. The shifts are None where no row is external.
     `value_column` is the concept shift's column for the analysed value, which each
     fit fills in. `drift` is how much too high the external outcomes are supposed to be.
+
+    In a batch of replicates, an array that differs between them has a leading axis.
+    Its analysed values were `made` by each one's endpoint, so that `endpoint` is only
+    a specimen.
     """
 
     endpoint: Endpoint
@@ -53,10 +57,13 @@ class Sample:
     recalibrate: bool = True
     strata: Ints | None = None
     drift: float = 0.0
+    made: Floats | None = None
 
     @cached_property
     def value(self) -> Nuisance:
         """The analysed value, which every refit makes again."""
+        if self.made is not None:
+            return Nuisance(self.made)
         value = self.endpoint.values(self.places)
         if not self.drift or self.endpoint.drifts_on_link_scale:
             return value
@@ -75,8 +82,10 @@ class Sample:
         return self.validation is None and all(isinstance(s, Design) for s in shifts)
 
     @cached_property
-    def n_trial(self) -> int:
-        return int(count(self.places.trial).max())
+    def n_trial(self) -> Any:
+        """A whole number, or one for each replicate if they differ."""
+        sizes = shared(count(self.places.trial).astype(int))[..., 0]
+        return sizes if sizes.ndim else int(sizes)
 
     @cached_property
     def arm_codes(self) -> dict[Estimand, int]:
@@ -103,16 +112,20 @@ class Sample:
         whole[..., : len(self.places)] = values
         return whole
 
-    def take(self, rows: Ints) -> "Sample":
-        """Resample; `rows` keeps the number of primary rows, and lists them first."""
-        primary, later = np.split(rows, [len(self.places)])
+    def take(self, rows: Ints, made: Floats | None = None) -> "Sample":
+        """Resample; `rows` keeps the number of primary rows, and lists them first.
+
+        With a line of `rows` for each replicate, and of `made`, it gives a batch.
+        """
+        primary, later = np.split(rows, [len(self.places)], axis=-1)
         covariate, concept = self.covariate_shift, self.concept_shift
         if validation := self.validation:
-            (places, endpoint), later = validation, later - len(primary)
+            (places, endpoint), later = validation, later - len(self.places)
             validation = Validation(places[later], endpoint and endpoint.take(later))
         return replace(
             self,
-            endpoint=self.endpoint.take(primary),
+            endpoint=self.endpoint.take(primary) if made is None else self.endpoint,
+            made=made,
             places=self.places[primary],
             outcome=self.outcome.take(primary),
             covariate_shift=covariate and covariate.take(rows),

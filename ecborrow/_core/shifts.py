@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats, Mask, gather, positions
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL
@@ -93,17 +93,19 @@ def _fitted(
         values, source = _analysed_values(sample)
         design = design.with_column(value_column, values)
     primary = covered.copy()
-    primary[n_primary:] = False
+    primary[..., n_primary:] = False
     fitted_on = covered & ~primary if sample.validation else primary
 
     if previous is not None and sample.validation and value_column is None:
         fit = previous
     else:
-        rows = np.flatnonzero(fitted_on)
+        rows = positions(fitted_on)
         usable = previous is not None and not previous.n_separated
-        start = previous.eta[rows] if previous is not None and usable else None
+        start = gather(previous.eta, rows) if previous is not None and usable else None
         try:
-            fit = fit_glm(design, rows, trial[rows] * 1.0, BINOMIAL, start=start)
+            fit = fit_glm(
+                design, rows, gather(trial * 1.0, rows), BINOMIAL, start=start
+            )
         except FitError as error:
             name = "covariate_shift" if covered.all() else "concept_shift"
             raise FitError(f"Cannot fit {name}. {error}") from None
@@ -111,7 +113,7 @@ def _fitted(
         weight = BINOMIAL.variance(BINOMIAL.mean(fit.eta)) * fitted_on
         fit = replace(fit, term=EstimatedTerm(value_column, source, weight))
 
-    eta = fit.eta[:n_primary]
+    eta = fit.eta[..., :n_primary]
     slopes: list[tuple[Estimated, Floats]] = []
     if sample.validation and sample.recalibrate:
         for sign, whole in ((1, primary), (-1, fitted_on)):
@@ -119,7 +121,7 @@ def _fitted(
             eta = eta + sign * logit(share.value)
             slopes.append((share, sign / (share.value * (1 - share.value))))
 
-    probability = BINOMIAL.mean(eta) * primary[:n_primary]
+    probability = BINOMIAL.mean(eta) * primary[..., :n_primary]
     slope = BINOMIAL.variance(probability)
     parents = ((fit, slope), *((share, slope * by) for share, by in slopes))
     return Shift(Nuisance(probability, parents), fit)

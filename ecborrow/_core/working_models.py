@@ -1,9 +1,11 @@
 """All the working models of one sample."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
+from ecborrow._core.arrays import Mask, positions
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.outcome import OutcomeModel, fit_outcome
 from ecborrow._core.sample import Sample
@@ -27,6 +29,13 @@ class WorkingModels:
             return None
         return None if self.k.no_overlap or self.rho.no_overlap else (self.k, self.rho)
 
+    @property
+    def irregular(self) -> Mask:
+        """The replicates of a batch that must be fitted alone."""
+        models = (*self.outcomes.values(), self.k, self.rho)
+        flags = (model.fit.irregular for model in models if model and model.fit)
+        return reduce(np.logical_or, flags, np.zeros((), dtype=bool))
+
 
 def fit_working_models(
     sample: Sample, *, reuse: WorkingModels | None = None
@@ -39,7 +48,7 @@ def fit_working_models(
     outcomes = {}
     for mean, group in sample.arm_rows.items():
         old = before.outcomes.get(mean)
-        unchanged = old is not None and np.array_equal(old.rows, np.flatnonzero(group))
+        unchanged = old is not None and np.array_equal(old.rows, positions(group))
         outcomes[mean] = old if old and unchanged else fit_outcome(sample, group)
     if sample.covariate_shift is None or sample.concept_shift is None:
         return WorkingModels(outcomes)

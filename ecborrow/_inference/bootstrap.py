@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.batch import batch_size, read_together, resampled
 from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
@@ -17,6 +19,7 @@ from ecborrow._inference.randomization import FEWEST_REPS
 from ecborrow._inference.replicates import (
     Failure,
     Seed,
+    Together,
     failure_reasons,
     run_replicates,
 )
@@ -104,8 +107,10 @@ class Bootstrap:
 def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstrap:
     check_count("reps", reps, FEWEST_REPS)
     sample = analysis.sample
-    task = partial(_resampled, sample, analysis.options)
-    results = run_replicates(task, reps, seed, n_jobs, "Resampling")
+    given = sample, analysis.options
+    together = Together(partial(_resampled_together, *given), batch_size(*given))
+    task = partial(_resampled, *given)
+    results = run_replicates(task, reps, seed, n_jobs, "Resampling", together)
     reasons, notes = failure_reasons(results), not_capped(analysis, "bootstrap")
     if reps - len(reasons) < 2:
         raise FitError(
@@ -133,18 +138,37 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
 
 
 def _resampled(sample: Sample, options: FitOptions, rng: np.random.Generator) -> Floats:
-    refit = analyse(sample.take(resample_rows(sample, rng)), options)
-    return np.concatenate([found.values for found in refit.estimates.values()])
+    return _values(analyse(sample.take(resample_rows(sample, rng)), options))
 
 
-def resample_rows(sample: Sample, rng: np.random.Generator) -> Ints:
+def _resampled_together(
+    sample: Sample, options: FitOptions, streams: list[np.random.Generator]
+) -> list[Floats | None]:
+    groups = _groups(sample)
+    rows = np.array([resample_rows(sample, rng, groups) for rng in streams])
+    return read_together(resampled(sample, rows), options, _values, len(rows))
+
+
+def _values(refit: Analysis) -> Any:
+    return np.concatenate([found.values for found in refit.estimates.values()]).T
+
+
+def _groups(sample: Sample) -> list[Ints]:
+    groups = [np.flatnonzero(group) for group in sample.places.groups()]
+    if later := sample.validation:
+        groups += [
+            len(sample.places) + np.flatnonzero(g) for g in later.places.groups()
+        ]
+    return groups
+
+
+def resample_rows(
+    sample: Sample, rng: np.random.Generator, groups: list[Ints] | None = None
+) -> Ints:
     """Replace each row by one of the same frame, source and arm."""
     rows, places = np.arange(len(sample.all_places)), sample.places
-    groups = [np.flatnonzero(group) for group in places.groups()]
-    if later := sample.validation:
-        groups += [len(places) + np.flatnonzero(g) for g in later.places.groups()]
-    for group in groups:
-        rows[group] = rng.choice(group, len(group))
+    for group in groups or _groups(sample):
+        rows[group] = group[rng.integers(len(group), size=len(group))]
     if sample.strata is not None:
         trial = np.flatnonzero(places.trial)
         rows[trial] = _resample_blocked(trial, sample.strata, places.arm, rng)

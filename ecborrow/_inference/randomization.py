@@ -9,6 +9,7 @@ import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Ints
+from ecborrow._core.batch import batch_size, read_together, with_arms
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
@@ -17,6 +18,7 @@ from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow._inference.replicates import (
     Failure,
     Seed,
+    Together,
     failure_reasons,
     run_replicates,
 )
@@ -81,8 +83,11 @@ def randomization_test(
             "is missing or invalid. Give it for every row, from its x and y alone."
         )
 
-    task = partial(_shuffled, sample, analysis.options, analysis.models, rows, effect)
-    results = run_replicates(task, reps, seed, n_jobs, "Shuffling")
+    given = sample, analysis.options, analysis.models, rows, effect
+    size = batch_size(sample, analysis.options)
+    together = Together(partial(_shuffled_together, *given), size)
+    task = partial(_shuffled, *given)
+    results = run_replicates(task, reps, seed, n_jobs, "Shuffling", together)
     observed = statistic(analysis, effect)
     extremity: Any = {"two-sided": abs, "larger": float, "smaller": neg}[alternative]
     hits = sum(
@@ -105,15 +110,20 @@ def randomization_test(
     return RandomizationTest(observed, p, mcse, alternative, reps, len(reasons), notes)
 
 
-def statistic(analysis: Analysis, effect: Estimand) -> float:
+def statistic(analysis: Analysis, effect: Estimand) -> Any:
+    """A float, or a list of them for a batch."""
     shrunk = analysis.shrunk.select([effect])
     value, std_err = shrunk.values[0], shrunk.std_err(analysis.options.cov_type)[0]
-    if std_err == 0:
-        return float(np.copysign(np.inf, value)) if value else 0.0
-    return float(value / std_err)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(value == 0, 0.0, value / std_err).tolist()
 
 
 def shuffle_arms(sample: Sample, rows: Ints, rng: np.random.Generator) -> Sample:
+    arm = _permuted_arms(sample, rows, rng)
+    return replace(sample, places=replace(sample.places, arm=arm))
+
+
+def _permuted_arms(sample: Sample, rows: Ints, rng: np.random.Generator) -> Ints:
     """Permute the arms of `rows`, within strata if there are any."""
     shuffled = rng.permutation(rows)
     if sample.strata is not None:
@@ -123,7 +133,7 @@ def shuffle_arms(sample: Sample, rows: Ints, rng: np.random.Generator) -> Sample
         )
     arm = sample.places.arm.copy()
     arm[rows] = arm[shuffled]
-    return replace(sample, places=replace(sample.places, arm=arm))
+    return arm
 
 
 def _shuffled(
@@ -137,3 +147,22 @@ def _shuffled(
     sample = shuffle_arms(sample, rows, rng)
     models = fit_working_models(sample, reuse=before)
     return statistic(analyse(sample, options, models, shrinkage_only=True), effect)
+
+
+def _shuffled_together(
+    sample: Sample,
+    options: FitOptions,
+    before: WorkingModels,
+    rows: Ints,
+    effect: Estimand,
+    streams: list[np.random.Generator],
+) -> list[float | None]:
+    arms = np.array([_permuted_arms(sample, rows, rng) for rng in streams])
+    return read_together(
+        with_arms(sample, arms),
+        options,
+        partial(statistic, effect=effect),
+        len(arms),
+        reuse=before,
+        shrinkage_only=True,
+    )

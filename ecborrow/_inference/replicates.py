@@ -1,11 +1,11 @@
 """Run a random task many times, with the same draws on any number of workers."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from ecborrow.errors import EcborrowError
 T = TypeVar("T")
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
-_LARGEST_BATCH = 100
-_BATCHES_PER_WORKER = 8
+_LARGEST_JOB = 100
+_JOBS_PER_WORKER = 8
 _SECONDS_BEFORE_BAR = 2
 
 
@@ -25,6 +25,13 @@ class Failure:
     """A replicate that could not be fitted."""
 
     reason: str
+
+
+class Together(NamedTuple):
+    """`task` does `size` replicates at once, with None for any that it leaves."""
+
+    task: Callable[[list[np.random.Generator]], Sequence[Any]]
+    size: int
 
 
 def seed_sequence(seed: Seed) -> np.random.SeedSequence:
@@ -50,8 +57,14 @@ def run_replicates(
     seed: Seed,
     n_jobs: int,
     title: str,
+    together: Together | None = None,
+    first: int = 0,
 ) -> list[T | Failure]:
-    """Replicate i draws from its own stream, so batching cannot change a result."""
+    """The replicates from `first` up to `reps`.
+
+    Replicate i draws from its own stream, and has the same companions on any number
+    of workers, so that not even its rounding depends on them.
+    """
     from joblib import delayed, effective_n_jobs
     from tqdm import tqdm
 
@@ -60,11 +73,12 @@ def run_replicates(
             f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
         )
     root = seed_sequence(seed)
-    batches = _BATCHES_PER_WORKER * effective_n_jobs(n_jobs)
-    size = min(_LARGEST_BATCH, -(-reps // batches))
+    batch = together.size if together else 1
+    size = min(_LARGEST_JOB, -(-reps // (_JOBS_PER_WORKER * effective_n_jobs(n_jobs))))
+    size = batch * max(1, size // batch)
     jobs = (
-        delayed(_run_batch)(task, root, range(start, min(start + size, reps)))
-        for start in range(0, reps, size)
+        delayed(_run_job)(task, together, root, range(start, min(start + size, reps)))
+        for start in range(first, reps, size)
     )
     watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
     quiet = {} if watched else {"disable": True}
@@ -72,12 +86,16 @@ def run_replicates(
     with (
         _thread_pools().limit(limits=1),
         tqdm(
-            total=reps, desc=title, delay=_SECONDS_BEFORE_BAR, leave=False, **quiet
+            total=reps - first,
+            desc=title,
+            delay=_SECONDS_BEFORE_BAR,
+            leave=False,
+            **quiet,
         ) as bar,
     ):
-        for batch in _dispatch(jobs, n_jobs):
-            results += batch
-            bar.update(len(batch))
+        for done in _dispatch(jobs, n_jobs):
+            results += done
+            bar.update(len(done))
     return results
 
 
@@ -91,20 +109,31 @@ def _dispatch(jobs: Iterable[Any], n_jobs: int) -> Iterable[Any]:
     return parallel(jobs)
 
 
-def _run_batch(
+def _run_job(
     task: Callable[[np.random.Generator], T],
+    together: Together | None,
     root: np.random.SeedSequence,
     indices: range,
 ) -> list[T | Failure]:
-    results: list[T | Failure] = []
+    def stream(index: int) -> np.random.Generator:
+        return np.random.default_rng(child(root, index))
+
+    def alone(index: int) -> T | Failure:
+        try:
+            return task(stream(index))
+        except (EcborrowError, np.linalg.LinAlgError) as error:
+            return Failure(str(error))
+
     # One thread, as the order of a threaded sum would show in the last digits.
     with _thread_pools().limit(limits=1):
-        for index in indices:
-            try:
-                results.append(task(np.random.default_rng(child(root, index))))
-            except (EcborrowError, np.linalg.LinAlgError) as error:
-                results.append(Failure(str(error)))
-    return results
+        if together is None or together.size == 1:
+            return list(map(alone, indices))
+        results: list[T | Failure] = []
+        for at in range(0, len(indices), together.size):
+            batch = indices[at : at + together.size]
+            found = zip(batch, together.task(list(map(stream, batch))), strict=True)
+            results += [alone(index) if one is None else one for index, one in found]
+        return results
 
 
 @cache

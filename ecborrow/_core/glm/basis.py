@@ -2,17 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ecborrow._core.arrays import Floats, Ints, blocks, take_rows
+from ecborrow._core.arrays import (
+    BLOCK_ROWS,
+    Floats,
+    Ints,
+    Mask,
+    blocks,
+    every,
+    take_rows,
+    transposed,
+)
+from ecborrow._core.glm.cholesky import inverse_root
 from ecborrow._core.glm.design import Design
 
 # A column is redundant when what it adds is this small beside its own spread ...
 _COLLINEAR = 1e-7
 # ... or is within the rounding error of its values.
 _ROUNDING = 1e-13
+# Within this condition number, cross products give a basis orthonormal to 1e-10.
+_WELL_CONDITIONED = 1e3
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,55 @@ class Basis:
     columns: Floats
     transform: Floats
     redundant: tuple[int, ...]
+
+
+def quick_basis(design: Design, rows: Ints) -> tuple[Basis, Mask]:
+    """From the cross products, and whether the columns are far from collinear.
+
+    Where they are not the basis is 0, and only `orthonormal_basis` can tell the rank.
+    """
+    columns = take_rows(design.matrix, rows)
+    with np.errstate(all="ignore"):
+        products = cross_products(columns)
+        transform = inverse_root(products)
+        lengths = np.sqrt(products.diagonal(0, -2, -1))
+        lengths = lengths + _ROUNDING / _COLLINEAR * lengths[..., :1] * abs(
+            design.centre
+        )
+        condition = np.square(lengths[..., None] * transform).sum(axis=(-2, -1))
+    sound = (condition < _WELL_CONDITIONED**2) & (lengths.min(axis=-1) > 1e-100)
+    if not every(sound):
+        transform[~sound] = 0
+    return Basis(_transformed(columns, transform), transform, ()), sound
+
+
+def cross_products(columns: Floats, weight: Floats | None = None) -> Floats:
+    """Σ weight x x', over the rows."""
+    lines = transposed(columns)
+    if columns.shape[-2] <= BLOCK_ROWS:
+        # Without the copy, numpy picks a routine that is slower on so few columns.
+        return (
+            lines.copy("K") if weight is None else lines * weight[..., None, :]
+        ) @ columns
+    return reduce(
+        np.add,
+        (
+            cross_products(
+                columns[..., b, :], None if weight is None else weight[..., b]
+            )
+            for b in blocks(columns.shape[-2])
+        ),
+    )
+
+
+def _transformed(columns: Floats, transform: Floats) -> Floats:
+    """Tall columns are overwritten, a block at a time."""
+    if columns.shape[-2] <= BLOCK_ROWS:
+        return transposed(transposed(transform) @ transposed(columns))
+    rank = transform.shape[-1]
+    for block in blocks(columns.shape[-2]):
+        columns[..., block, :rank] = _transformed(columns[..., block, :], transform)
+    return columns[..., :rank]
 
 
 def orthonormal_basis(design: Design, rows: Ints) -> Basis:
@@ -41,10 +103,8 @@ def orthonormal_basis(design: Design, rows: Ints) -> Basis:
     transform = np.zeros((width, len(kept)))
     transform[kept] = lapack.dtrtri(factor)[0]
 
-    for block in blocks(len(rows)):
-        columns[block, : len(kept)] = (transform.T @ columns[block].T).T
     redundant = tuple(sorted(set(range(width)).difference(kept)))
-    return Basis(columns[:, : len(kept)], transform, redundant)
+    return Basis(_transformed(columns, transform), transform, redundant)
 
 
 def triangular_factor(matrix: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, take_rows
+from ecborrow._core.arrays import Floats, Ints, gather, take_rows
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,7 @@ class Design:
     """A column-major design matrix whose first column is the intercept.
 
     The other columns have had `centre` subtracted, so that a distant origin costs
-    no precision.
+    no precision. A batch has a matrix for each replicate, on a leading axis.
     """
 
     matrix: Floats
@@ -25,9 +25,9 @@ class Design:
         cls, matrix: Floats, names: tuple[str, ...], offset: Floats | None = None
     ) -> "Design":
         """Take ownership of `matrix`, and centre it in place."""
-        centre = matrix.mean(axis=0)
-        centre[0] = 0
-        matrix -= centre
+        centre = matrix.sum(axis=-2) / matrix.shape[-2]
+        centre[..., 0] = 0
+        matrix -= centre[..., None, :]
         return cls(matrix, centre, names, offset)
 
     @classmethod
@@ -35,11 +35,14 @@ class Design:
         return cls(np.ones((n_rows, 1)), np.zeros(1), ("Intercept",))
 
     def take(self, rows: Ints) -> "Design":
-        offset = None if self.offset is None else self.offset[rows]
+        offset = None if self.offset is None else gather(self.offset, rows)
         return replace(self, matrix=take_rows(self.matrix, rows), offset=offset)
 
     def with_column(self, at: int, values: Floats) -> "Design":
-        matrix, centre = self.matrix.copy(order="K"), self.centre.copy()
-        centre[at] = values.mean()
-        matrix[:, at] = values - centre[at]
+        lines, (n_rows, width) = values.shape[:-1], self.matrix.shape[-2:]
+        matrix = np.moveaxis(np.empty((width, *lines, n_rows)), 0, -1)
+        centre = np.empty((*lines, width))
+        matrix[:], centre[:] = self.matrix, self.centre
+        centre[..., at] = values.mean(axis=-1)
+        matrix[..., at] = values - centre[..., at, None]
         return replace(self, matrix=matrix, centre=centre)

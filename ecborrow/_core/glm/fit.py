@@ -1,24 +1,39 @@
 """One fitted GLM, whatever the scale, rank or separation of its design."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, blocks, times
+from ecborrow._core.arrays import (
+    ABSENT,
+    Floats,
+    Ints,
+    Mask,
+    blocks,
+    count,
+    every,
+    gather,
+    scatter,
+    times,
+    transposed,
+)
 from ecborrow._core.glm.basis import (
     Basis,
     least_varying,
     orthonormal_basis,
+    quick_basis,
     triangular_factor,
 )
+from ecborrow._core.glm.cholesky import inverse_root
 from ecborrow._core.glm.design import Design
-from ecborrow._core.glm.families import GAUSSIAN, Family
+from ecborrow._core.glm.families import GAUSSIAN, POISSON, Family
 from ecborrow._core.glm.newton import Optimum, maximise
 from ecborrow._core.nuisance import Estimated
+from ecborrow.errors import FitError
 
 _SATURATED = 1e-7
+_FLAT = 10 * _SATURATED
 _NULL = 1e-6
 
 
@@ -30,6 +45,9 @@ class GLMFit:
     counts those among `rows`. `residual` is 0 outside `rows`. `leverage` covers
     `rows`, where it was asked for. `response` and `term` are there if the response,
     or one column, was itself estimated.
+
+    A batch of replicates settles no question of rank or separation. It marks those
+    that raise one as `irregular`, and their numbers mean nothing.
     """
 
     design: Design
@@ -43,20 +61,21 @@ class GLMFit:
     n_separated: int
     response: Estimated | None = None
     term: "EstimatedTerm | None" = None
+    irregular: Mask | bool = False
 
     @property
     def fully_separated(self) -> bool:
-        return self.n_separated == len(self.rows)
+        return self.n_separated == self.rows.shape[-1]
 
     @property
     def rank(self) -> int:
-        return len(self.coefficients) - len(self.redundant)
+        return self.coefficients.shape[-1] - len(self.redundant)
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
         matrix, root, n = self.design.matrix, self.inverse_root, gradient.shape[-1]
-        scaled = gradient[..., None, :] @ matrix[..., :n, :] @ root
-        direction = times(root, scaled[..., 0, :])
+        total = times(transposed(matrix[..., :n, :]), gradient)
+        direction = times(root, times(transposed(root), total))
         pull = times(matrix, direction)
         influence[..., : pull.shape[-1]] += self.residual * pull
         if self.response is not None:
@@ -84,7 +103,7 @@ def fit_glm(
     y: Floats,
     family: Family,
     *,
-    population: Sequence[Ints] = (),
+    population: Mask | None = None,
     start: Floats | None = None,
     with_leverage: bool = False,
 ) -> GLMFit:
@@ -93,28 +112,48 @@ def fit_glm(
     Coefficients that `rows` leave open vary least over `population`, then over
     all rows. `start` is a first guess at the linear predictor of `rows`.
     """
-    n_rows = len(design.matrix)
-    basis = orthonormal_basis(design, rows)
-    if basis.redundant:
-        basis = least_varying(basis, design, rows, [*population, np.arange(n_rows)])
+    n_rows = design.matrix.shape[-2]
+    if y.ndim > rows.ndim and design.matrix.ndim == 2:
+        rows = np.broadcast_to(rows, y.shape)  # only the response varies
+    basis, regular = quick_basis(design, rows)
+    alone = basis.columns.ndim == 2
+    if alone and not regular:
+        del basis
+        basis = _basis_of_any_rank(design, rows, population)
+    average = y.sum(axis=-1, keepdims=True) / count(rows != ABSENT)
+    unit = average if family is POISSON else np.ones(1)
     if start is None:
-        start = np.full(len(y), family.link(y.mean(keepdims=True))[0])
-    offset = 0.0 if design.offset is None else design.offset[rows]
-    optimum = maximise(basis.columns, y, family, offset, start)
+        start = family.link(average).repeat(y.shape[-1], axis=-1)
+    offset = None if design.offset is None else gather(design.offset, rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        optimum = maximise(basis.columns, y, family, offset, start, unit)
+    if alone and not optimum.converged:
+        raise FitError(
+            "The model did not converge. Look for extreme values in its terms or "
+            "offset, or give it fewer terms."
+        )
 
-    coefficients = basis.transform @ optimum.coefficients
-    eta = design.matrix @ coefficients
-    if design.offset is not None:
-        eta += design.offset
-    residual = np.zeros(n_rows)
-    residual[rows] = optimum.residual
-
-    curvature, axes = np.linalg.eigh(optimum.information)
-    root = axes / np.sqrt(np.maximum(curvature, np.finfo(float).tiny))
+    root = inverse_root(optimum.information)
+    # The inverse's trace is at least the reciprocal of the least curvature.
+    curved = np.square(root).sum(axis=(-2, -1)) * (_FLAT * unit[..., 0]) < 1
+    regular = regular & optimum.converged & curved
+    if not alone and not every(regular):
+        for part in (root, optimum.coefficients, optimum.residual, optimum.weight):
+            part[~regular] = 0
+    elif alone and not curved:
+        curvature, axes = np.linalg.eigh(optimum.information)
+        root = axes / np.sqrt(np.maximum(curvature, np.finfo(float).tiny))
+        curved = family is GAUSSIAN or curvature[0] >= _FLAT * unit[0]
     leverage = _leverage(basis, root, optimum) if with_leverage else np.empty(0)
 
+    coefficients = times(basis.transform, optimum.coefficients)
+    eta = times(design.matrix, coefficients)
+    if design.offset is not None:
+        eta += design.offset
+    residual = scatter(optimum.residual, rows, n_rows)
+
     n_separated = 0
-    if family is not GAUSSIAN and curvature[0] < 10 * _SATURATED * optimum.unit:
+    if alone and not curved:
         finite, diverging = _split_directions(basis, optimum)
         if diverging.size:
             _send_to_limit(eta, design, basis, diverging, optimum)
@@ -133,13 +172,23 @@ def fit_glm(
         leverage,
         basis.redundant,
         n_separated,
+        irregular=not alone and ~regular,
     )
+
+
+def _basis_of_any_rank(design: Design, rows: Ints, population: Mask | None) -> Basis:
+    basis = orthonormal_basis(design, rows)
+    if not basis.redundant:
+        return basis
+    wider = [] if population is None else [np.flatnonzero(population)]
+    return least_varying(basis, design, rows, [*wider, np.arange(len(design.matrix))])
 
 
 def _leverage(basis: Basis, root: Floats, optimum: Optimum) -> Floats:
     leverage = optimum.weight.copy()
-    for block in blocks(len(leverage)):
-        leverage[block] *= np.square(root.T @ basis.columns[block].T).sum(axis=0)
+    for block in blocks(leverage.shape[-1]):
+        scaled = transposed(root) @ transposed(basis.columns[..., block, :])
+        leverage[..., block] *= np.square(scaled, out=scaled).sum(axis=-2)
     return leverage
 
 

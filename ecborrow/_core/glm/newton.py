@@ -1,16 +1,21 @@
-"""Newton's method for a canonical GLM on orthonormal columns."""
+"""Newton's method for a canonical GLM on orthonormal columns.
 
-from dataclasses import dataclass
-from functools import reduce
+Replicates on a leading axis step together, and each stops where it would alone. A row
+of zeros in the columns takes no part.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ecborrow._core.arrays import Floats, Mask, blocks
-from ecborrow._core.glm.families import GAUSSIAN, POISSON, Family
-from ecborrow.errors import FitError
+from ecborrow._core.arrays import Floats, Mask, dot, every, times, transposed
+from ecborrow._core.glm.basis import cross_products
+from ecborrow._core.glm.cholesky import solve
+from ecborrow._core.glm.families import GAUSSIAN, Family
 
 _MAX_STEPS = 200
+# A batch does not wait for a replicate that is on its way to separation.
+_MAX_STEPS_TOGETHER = 12
 _MAX_HALVINGS = 60
 # Convergence is quadratic, so a step this short leaves an error near 1e-12.
 _SETTLED = 1e-6
@@ -20,16 +25,19 @@ _AT_LIMIT = 1e-9
 _RIDGE = 1e-14
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """Where the iterations ended; under separation, `step` points to the limit."""
+class Optimum(NamedTuple):
+    """Where the iterations ended; under separation, `step` points to the limit.
+
+    `unit` is the size of a typical response, with a last axis of length 1.
+    """
 
     coefficients: Floats
     step: Floats
     residual: Floats
     weight: Floats
     information: Floats
-    unit: float
+    unit: Floats
+    converged: Mask
 
     def fitted_within(self, tolerance: float) -> Mask:
         """The rows whose fitted mean has run to the edge of its range."""
@@ -37,66 +45,88 @@ class Optimum:
 
 
 def maximise(
-    columns: Floats, y: Floats, family: Family, offset: Floats | float, start: Floats
+    columns: Floats,
+    y: Floats,
+    family: Family,
+    offset: Floats | None,
+    start: Floats,
+    unit: Floats,
 ) -> Optimum:
     """Solve Σ x (y − mean(xβ + offset)) = 0, from the linear predictor `start`."""
-    coefficients = (start - offset) @ columns
-    eta = columns @ coefficients + offset
+    lines = transposed(columns)
+    coefficients = times(lines, start if offset is None else start - offset)
+    eta = times(columns, coefficients)
+    if offset is not None:
+        eta += offset
     mean = family.mean(eta)
     residual = y - mean
-    step = np.zeros_like(coefficients)
-    unit = float(y.mean()) if family is POISSON else 1.0
-    settled = False
+    step: Floats = np.zeros(coefficients.shape)
+    settled = lost = np.zeros(step.shape[:-1], dtype=bool)[()]
 
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS if step.ndim == 1 else _MAX_STEPS_TOGETHER):
         weight = family.variance(mean)
         information = _information(columns, weight)
-        here = Optimum(coefficients, step, residual, weight, information, unit)
-        if settled:
-            return here
-        score = residual @ columns
-        _, step, failed = lapack.dposv(information, score)
-        if failed or not np.isfinite(step).all():
+        here = Optimum(coefficients, step, residual, weight, information, unit, settled)
+        if every(stopped := settled | lost):
             break
-        change = columns @ step
-        settled = family is GAUSSIAN or _is_last(change, score @ step, here)
+        score = times(lines, residual)
+        step = solve(information, score)
+        lost = lost | ~np.isfinite(decrement := dot(score, step)[..., 0])
+        if not every(moving := ~(stopped | lost)):
+            step[~moving] = 0
+        change = times(columns, step)
+        if family is GAUSSIAN:  # one step is exact, and leaves the weights alone
+            residual = y - (eta + change)
+            return Optimum(
+                coefficients + step, step, residual, weight, information, unit, moving
+            )
+        settled = settled | moving & _is_last(change, decrement, here)
 
         for _ in range(_MAX_HALVINGS):
             moved = eta + change
             mean = family.mean(moved)
             residual = y - mean
-            if settled or _improves(family, y, eta, change, residual):
+            if every(
+                kept := _improves(family, y, eta, change, residual, settled | lost)
+            ):
                 break
-            step, change = step / 2, change / 2
+            shrink = np.where(kept, 1, 0.5)[..., None]
+            step, change = step * shrink, change * shrink
         coefficients, eta = coefficients + step, moved
-
-    raise FitError(
-        "The model did not converge. Look for extreme values in its terms or "
-        "offset, or give it fewer terms."
-    )
+    return here
 
 
 def _information(columns: Floats, weight: Floats) -> Floats:
-    width = columns.shape[1]
-    parts = ((columns[b].T * weight[b]) @ columns[b] for b in blocks(len(weight)))
-    total = reduce(np.add, parts)
-    total.flat[:: width + 1] += _RIDGE * total.trace() / width
+    total, width = cross_products(columns, weight), columns.shape[-1]
+    diagonal = total.reshape(*total.shape[:-2], -1)[..., :: width + 1]
+    diagonal += diagonal.sum(axis=-1, keepdims=True) * (_RIDGE / width)
     return total
 
 
-def _is_last(change: Floats, decrement: float, here: Optimum) -> bool:
-    if decrement > 1e-2 * here.unit:
-        return False
+def _is_last(change: Floats, decrement: Floats, here: Optimum) -> Mask:
+    if every(far := decrement > 1e-2 * here.unit[..., 0]):
+        return ~far
     moving = np.abs(change) > _SETTLED
-    return not (moving & ~here.fitted_within(_AT_LIMIT)).any()
+    # Only a row without weight can be at its limit.
+    if not here.weight.min() >= _AT_LIMIT * here.unit.max():
+        moving &= ~here.fitted_within(_AT_LIMIT)
+    return ~(far | moving.any(axis=-1))
 
 
 def _improves(
-    family: Family, y: Floats, eta: Floats, change: Floats, new_residual: Floats
-) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):
-        # A step that still points uphill, or moves no row by 1, cannot have lost.
-        if change @ new_residual >= 0 or np.abs(change).max() < 1:
-            return True
-        gain = y * change - (family.cumulant(eta + change) - family.cumulant(eta))
-        return bool(gain.sum() >= 0)
+    family: Family,
+    y: Floats,
+    eta: Floats,
+    change: Floats,
+    new_residual: Floats,
+    excused: Mask,
+) -> Mask:
+    # A step that still points uphill, or moves no row by 1, cannot have lost.
+    if every(excused) or every(
+        safe := excused | (dot(change, new_residual)[..., 0] >= 0)
+    ):
+        return excused | True
+    if every(safe := safe | (np.abs(change).max(axis=-1) < 1)):
+        return safe
+    gain = y * change - (family.cumulant(eta + change) - family.cumulant(eta))
+    return safe | (gain.sum(axis=-1) >= 0)

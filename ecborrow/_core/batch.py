@@ -1,0 +1,126 @@
+"""Many replicates as one sample, which passes through the same `analyse`.
+
+A batch does only what is listed here as known. It settles nothing that is in doubt:
+such a replicate is marked, and its caller fits it alone.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.glm.design import Design
+from ecborrow._core.options import FitOptions
+from ecborrow._core.places import Places
+from ecborrow._core.sample import Sample
+from ecborrow._core.working_models import WorkingModels, fit_working_models
+from ecborrow.errors import EcborrowError
+
+T = TypeVar("T")
+
+# Rows times columns over a whole batch. More would not stay in the processor's cache.
+_CELLS = 120_000
+# Fewer replicates would gain too little for their memory.
+_FEWEST, _MOST = 8, 50
+# A field that is not listed must be at its default.
+_KNOWN_OPTIONS = {
+    *("baseline", "rule", "effect", "contrast", "cov_type", "max_inflation"),
+    *("augment", "alpha", "null", "alternative"),
+}
+_KNOWN_FIELDS = {
+    *("endpoint", "places", "treated_arms", "outcome", "covariate_shift"),
+    *("concept_shift", "value_column", "validation", "recalibrate", "strata"),
+}
+
+
+def batch_size(sample: Sample, options: FitOptions) -> int:
+    """How many replicates like this one to fit together; 1 if they cannot be."""
+    if not can_batch(sample, options):
+        return 1
+    designs = (sample.outcome, sample.covariate_shift, sample.concept_shift)
+    width = max(len(d.names) for d in designs if isinstance(d, Design))
+    # The vectors of a fit weigh as much as a few more columns.
+    size = _CELLS // (len(sample.all_places) * (width + 2))
+    return min(size, _MOST) if size >= _FEWEST else 1
+
+
+def can_batch(sample: Sample, options: FitOptions) -> bool:
+    return (
+        uses_only(options, _KNOWN_OPTIONS)
+        and uses_only(sample, _KNOWN_FIELDS)
+        and (sample.endpoint.has_arm_means or len(sample.effects) == 1)
+        and (sample.validation is None or sample.validation.endpoint is None)
+        and not sample.value.parents
+    )
+
+
+def uses_only(record: Any, names: Collection[str]) -> bool:
+    """Whether every other field of a dataclass is at its default."""
+    others = (
+        (getattr(record, f.name), f.default)
+        for f in fields(record)
+        if f.name not in names
+    )
+    return all(type(found) is type(usual) and found == usual for found, usual in others)
+
+
+def resampled(sample: Sample, rows: Ints) -> Sample:
+    """A replicate for each line of `rows`."""
+    endpoint, primary = sample.endpoint, rows[:, : len(sample.places)]
+    if endpoint.is_observed:
+        return sample.take(rows, sample.value.values[primary])
+    made = [_values(endpoint.take(own), sample.places[own]) for own in primary]
+    return sample.take(rows, np.array(made))
+
+
+def with_arms(sample: Sample, arms: Ints) -> Sample:
+    """A replicate for each line of `arms`."""
+    endpoint, places = sample.endpoint, sample.places
+    if endpoint.is_observed:
+        made = sample.value.values
+    else:
+        made = np.array([_values(endpoint, replace(places, arm=own)) for own in arms])
+    return replace(sample, places=replace(places, arm=arms), made=made)
+
+
+def _values(endpoint: Endpoint, places: Places) -> Floats:
+    """NaN, which marks the replicate, unless they can be treated as data."""
+    try:
+        if not (value := endpoint.values(places)).parents:
+            return value.values
+    except (EcborrowError, np.linalg.LinAlgError):
+        pass
+    return np.full(len(places), np.nan)
+
+
+def read_together(
+    batch: Sample,
+    options: FitOptions,
+    read: Callable[[Analysis], Sequence[T | None]],
+    size: int,
+    *,
+    reuse: WorkingModels | None = None,
+    shrinkage_only: bool = False,
+) -> list[T | None]:
+    """What `read` finds for each replicate, or None if it must be fitted alone."""
+    try:
+        with np.errstate(over="raise", divide="ignore", invalid="ignore"):
+            models = fit_working_models(batch, reuse=reuse)
+            analysis = analyse(batch, options, models, shrinkage_only=shrinkage_only)
+            if analysis.shrunk.values.ndim == 1:  # the replicates are all alike
+                return [None] * size
+            found = read(analysis)
+    except (EcborrowError, np.linalg.LinAlgError, FloatingPointError):
+        return [None] * size
+    regular = ~models.irregular & _finite(analysis)
+    return [one if kept else None for one, kept in zip(found, regular, strict=True)]
+
+
+def _finite(analysis: Analysis) -> Mask:
+    fits = [analysis, *analysis.parts.values()]
+    values = [found.values for fit in fits for found in fit.estimates.values()]
+    return np.isfinite(np.concatenate(values)).all(axis=0)

@@ -15,6 +15,7 @@ from ecborrow._formula.expression import Expression
 from ecborrow._formula.values import Column
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded
+from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError
 
 _LEAST_LIKENESS = 0.75
@@ -31,6 +32,15 @@ def check_labels(
         levels = column.categories.tolist()
         others = [level for level in levels if (name, level) not in condition.labels]
         start = f"The {option} looks for '{wanted}', but the column '{name}' of the"
+        if (
+            name in condition.as_numbers
+            and _is_number(wanted)
+            and not any(map(_is_number, levels))
+        ):
+            raise DataError(
+                f"{start} {title} holds text: {listing(levels)}. Compare it with one "
+                "of those labels, in quotes."
+            )
         for level in others:
             if _squeezed(level) == _squeezed(wanted):
                 raise DataError(
@@ -46,6 +56,10 @@ def check_labels(
             )
             cautions.append(Caution("condition_label", text, (name, wanted)))
     return cautions
+
+
+def _is_number(text: str) -> bool:
+    return text.replace(".", "").lstrip("-").isdigit()
 
 
 def _squeezed(text: str) -> str:

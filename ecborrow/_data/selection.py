@@ -1,7 +1,9 @@
 """Apply the subsets, before anything else about a row is checked."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?")
 
 
 class Tally(NamedTuple):
@@ -116,9 +120,24 @@ def _column(series: pd.Series, name: str, condition: Expression) -> Column:
     as_labels = name not in condition.as_numbers
     column = typed(series, name, declared_factor=as_labels)
     if not is_missing(column).all():
-        return column
+        wanted = [text for other, text in condition.labels if other == name and text]
+        return _in_date_order(column, wanted)
     blank = np.full(len(series), np.nan)
     return as_factor(blank) if as_labels else blank
+
+
+def _in_date_order(column: Column, wanted: list[str]) -> Column:
+    """Dates written as 2015-01-31 sort as text does, which gives them an order."""
+    if not (isinstance(column, pd.Categorical) and wanted):
+        return column
+    if not all(map(_DATE.fullmatch, chain(wanted, column.categories))):
+        return column
+    if any(len(text) > len("2015-01-31") for text in wanted):
+        return column  # a time of day has several spellings
+    own = [re.sub("[ T]00:00(:00)?$", "", text) for text in column.categories]
+    order = pd.Index(sorted({*own, *wanted}), dtype=object)
+    codes = np.append(order.get_indexer(own), -1)[column.codes]
+    return pd.Categorical.from_codes(codes, order, ordered=True)
 
 
 class _Groups:

@@ -77,6 +77,13 @@ def _has_column(node: ast.AST) -> bool:
     return any(getattr(part, "id", "") == "_column" for part in ast.walk(node))
 
 
+def _is_list(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(ast.Name("_call"), [ast.Constant("c"), _, _, *_]):
+            return True
+    return isinstance(node, ast.List | ast.Tuple)
+
+
 class _Logic(ast.NodeTransformer):
     """Replace each test by a column of its results, from the inside out.
 
@@ -167,6 +174,11 @@ class _Logic(ast.NodeTransformer):
             raise FormulaError(
                 f"In '{self.condition.text}', %in% needs a list of values on its "
                 'right, such as c("A", "B").'
+            )
+        if not is_member and any(map(_is_list, sides)):
+            raise FormulaError(
+                f"'{self.condition.text}' compares with several values at once. Write "
+                "x %in% c(...), or !(x %in% c(...)), instead."
             )
         # R's %in% is never unknown: a missing number is simply not in the list.
         found = np.full(

@@ -21,7 +21,7 @@ SMALL = pd.DataFrame(
 )
 
 
-# From R 4, with the blanks of s as "".
+# From R 4.2.2, with the blanks of s as "".
 @pytest.mark.parametrize(
     ("condition", "expected"),
     [
@@ -47,6 +47,21 @@ SMALL = pd.DataFrame(
 def test_a_condition_has_rs_value(condition, expected):
     found, _ = evaluate("subset", condition, Frame(SMALL, "data"), np.arange(6), {})
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    "convert", [list, pd.to_datetime, lambda d: pd.to_datetime(d).date]
+)
+def test_dates_are_compared_in_their_order(convert):
+    frame = Frame(
+        {"day": convert(["2015-01-01", "2014-12-31", None, "2016-02-03"])}, "data"
+    )
+    for condition, expected in (
+        ('day >= "2015-01-01"', [1, 0, NA, 1]),
+        ('day < "2015-06-01"', [1, 1, NA, 0]),
+    ):
+        found, _ = evaluate("subset", condition, frame, np.arange(4), {})
+        np.testing.assert_array_equal(found, expected)
 
 
 @pytest.fixture
@@ -120,6 +135,8 @@ def test_a_label_like_another_earns_a_warning():
         ({"subset": "agee > 30"}, "Did you mean 'age'"),
         ({"subset": "year != NA"}, r"is\.na"),
         ({"subset": 'flag = "Y"'}, "Test equality with =="),
+        ({"subset": "g != 1"}, "holds text: 'a', 'b', 'c'"),
+        ({"subset": 'g == c("a", "b")'}, "Write x %in%"),
         ({"subset": "age"}, "true or false"),
         ({"subset": "flag & age > 3"}, "true or false"),
         ({"subset": '"flag" == "Y"'}, "names no column"),

@@ -1,5 +1,6 @@
 """The whole fit from arrays: the one call that resampling repeats."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,7 +19,9 @@ from ecborrow._core.estimators import (
 )
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
+from ecborrow._core.shifts import covariate_shift
 from ecborrow._core.shrinkage import Borrowing, assess, shrink
+from ecborrow._core.sources import SourceWeights, combined, weigh_sources
 from ecborrow._core.strata import stratified
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow.errors import FitError
@@ -29,7 +32,8 @@ class Analysis:
     """A sample with its fit. `baseline` names the estimator that was shrunk to.
 
     An endpoint with no arm means has only effects here. Each comes from its own fit,
-    in `parts`, and `models` are those of the first.
+    in `parts`, and `models` are those of the first. With several sources, `by_source`
+    has the fit of the trial with each alone, and `borrowing` describes them together.
     """
 
     sample: Sample
@@ -40,6 +44,12 @@ class Analysis:
     baseline: str
     borrowing: dict[Estimand, Borrowing]
     parts: dict[Estimand, "Analysis"] = field(default_factory=dict)
+    by_source: dict[int, "Analysis"] = field(default_factory=dict)
+    source_weights: dict[Estimand, SourceWeights] = field(default_factory=dict)
+
+    @property
+    def augments_control_only(self) -> bool:
+        return _control_only(self.sample, self.options)
 
     @property
     def with_means(self) -> "Analysis":
@@ -75,7 +85,10 @@ class Analysis:
         """Each estimator beyond the main ones that exists for these data."""
         if self.parts:
             return _effects({e: p.comparators(weight) for e, p in self.parts.items()})
-        fit = Ingredients(self.sample, self.models, weight=weight)
+        models = self.models
+        if models.sources and (shift := self.sample.covariate_shift):  # they pool them
+            models = replace(models, k=covariate_shift(self.sample, shift))
+        fit = Ingredients(self.sample, models, weight=weight)
         return {
             name: with_effects(stratified(means, self.sample), self.contrast)
             for name, estimator in ESTIMATORS.items()
@@ -89,11 +102,15 @@ def analyse(
     models: WorkingModels | None = None,
     *,
     shrinkage_only: bool = False,
+    unchanged: Mapping[str, Estimate] = {},
 ) -> Analysis:
-    """Fit the main estimators of every estimand, or only those that shrinkage needs."""
+    """Fit the main estimators of every estimand, or only those that shrinkage needs.
+
+    `unchanged` has estimates that an earlier fit has made already.
+    """
     contrast = sample.endpoint.contrast(options.contrast)
     models = models or fit_working_models(sample)
-    first = _analyse(sample, options, contrast, models, shrinkage_only)
+    first = _analyse(sample, options, contrast, models, shrinkage_only, unchanged)
     if sample.endpoint.has_arm_means:
         return first
     effect, *others = sample.effects
@@ -108,6 +125,9 @@ def analyse(
         estimates=_effects({effect: part.estimates for effect, part in parts.items()}),
         borrowing={effect: part.borrowing[effect] for effect, part in parts.items()},
         parts=parts,
+        source_weights={
+            e: p.source_weights[e] for e, p in parts.items() if p.by_source
+        },
     )
 
 
@@ -126,28 +146,66 @@ def _analyse(
     contrast: Contrast,
     models: WorkingModels,
     shrinkage_only: bool,
+    unchanged: Mapping[str, Estimate] = {},
 ) -> Analysis:
-    fit = Ingredients(sample, models, options.augment == "control")
+    fit = Ingredients(sample, models, _control_only(sample, options))
     needed = (options.baseline, TRIAL_ONLY, AUGMENTED, SHRINKAGE)
     names = [name for name in MAIN_ESTIMATORS if name in needed or not shrinkage_only]
     estimates = {}
     for name in names:
-        if means := ESTIMATORS[name].means(fit):
+        if name in unchanged:
+            estimates[name] = unchanged[name]
+        elif means := ESTIMATORS[name].means(fit):
             if not ESTIMATORS[name].unguarded:
                 _check_domain(name, means, contrast, sample)
             estimates[name] = with_effects(stratified(means, sample), contrast)
 
-    baseline = options.baseline if fit.models.usable_shifts else TRIAL_ONLY
+    baseline = options.baseline if models.can_borrow else TRIAL_ONLY
     base, augmented = estimates[baseline], estimates[AUGMENTED]
-    borrowing = assess(base, augmented, options.rule, sample)
-    estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
+    by_source = {
+        code: _analyse(own, replace(options, effect="direct"), contrast, fitted, True)
+        for code, (own, fitted) in models.sources.items()
+    }
+    weights = _source_weights(sample, base, by_source) if by_source else {}
+    if weights:
+        steps = {e: found.overall(base[e]) for e, found in weights.items()}
+        estimates[AUGMENTED], estimates[SHRINKAGE] = combined(
+            base, weights, augmented.leverage
+        )
+    else:
+        borrowing = assess(base, augmented, options.rule, sample)
+        steps = borrowing.by_estimand(base.estimands)
+        estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
     if options.effect == "by_arm":
         means = estimates[SHRINKAGE].select(sample.arm_codes)
         _check_domain(SHRINKAGE, means, contrast, sample)
         estimates[SHRINKAGE] = with_effects(means, contrast)
     ordered = {name: estimates[name] for name in names}
-    steps = borrowing.by_estimand(base.estimands)
-    return Analysis(sample, options, contrast, fit.models, ordered, baseline, steps)
+    found = (sample, options, contrast, models, ordered, baseline, steps)
+    return Analysis(*found, by_source=by_source, source_weights=weights)
+
+
+def _control_only(sample: Sample, options: FitOptions) -> bool:
+    """A score is in no shift model, so k could not carry its predictions."""
+    return options.augment == "control" or sample.score is not None
+
+
+def _source_weights(
+    sample: Sample, base: Estimate, by_source: dict[int, Analysis]
+) -> dict[Estimand, SourceWeights]:
+    influence = np.zeros((len(base.estimands), len(by_source), len(sample.places)))
+    for at, (code, fit) in enumerate(by_source.items()):
+        own, augmented = fit.estimates[fit.baseline], fit.estimates[AUGMENTED]
+        influence[:, at, sample.rows_with(code)] = augmented.influence - own.influence
+    return {
+        estimand: weigh_sources(
+            [fit.borrowing[estimand] for fit in by_source.values()],
+            f,
+            base[estimand][1],
+            sample.n_trial,
+        )
+        for estimand, f in zip(base.estimands, influence, strict=True)
+    }
 
 
 def _check_domain(

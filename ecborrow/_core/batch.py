@@ -55,6 +55,7 @@ def can_batch(sample: Sample, options: FitOptions) -> bool:
         and (sample.endpoint.has_arm_means or len(sample.effects) == 1)
         and (sample.validation is None or sample.validation.endpoint is None)
         and not sample.value.parents
+        and not sample.separate_sources
     )
 
 

@@ -32,12 +32,20 @@ class Validation(NamedTuple):
     endpoint: Endpoint | None = None
 
 
+class Score(NamedTuple):
+    """A prognostic score. If it `is_used`, it is the outcome model's last column."""
+
+    values: Floats
+    is_used: bool
+
+
 @dataclass(frozen=True)
 class Sample:
     """The primary rows, and any validation rows.
 
     A shift's design and an influence cover both, the primary rows first; all else
-    covers the primary rows. The shifts are None where no row is external.
+    covers the primary rows. The shifts are None where no row is external, and the
+    concept shift also where only a score is borrowed.
     `value_column` is the concept shift's column for the analysed value, which each
     fit fills in. `drift` is how much too high the external outcomes are supposed to be.
 
@@ -58,6 +66,7 @@ class Sample:
     strata: Ints | None = None
     drift: float = 0.0
     made: Floats | None = None
+    score: Score | None = None
 
     @cached_property
     def value(self) -> Nuisance:
@@ -77,9 +86,23 @@ class Sample:
 
     @property
     def shifts_are_its_own(self) -> bool:
-        """Whether both shifts are fitted, and on the primary rows."""
+        """Whether one source has both shifts fitted, and on the primary rows."""
+        if self.separate_sources:
+            return False
         shifts = (self.covariate_shift, self.concept_shift)
         return self.validation is None and all(isinstance(s, Design) for s in shifts)
+
+    @cached_property
+    def separate_sources(self) -> list[int]:
+        """The codes of the external sources, if there are several."""
+        if (source := self.places.source).max() <= EXTERNAL:
+            return []
+        codes = np.unique(source[self.places.external]).tolist()
+        return codes if len(codes) > 1 else []
+
+    def rows_with(self, source: int) -> Ints:
+        """The trial's rows, and one source's."""
+        return np.flatnonzero(self.places.trial | (self.places.source == source))
 
     @cached_property
     def n_trial(self) -> Any:
@@ -126,6 +149,7 @@ class Sample:
             self,
             endpoint=self.endpoint.take(primary) if made is None else self.endpoint,
             made=made,
+            score=self.score and self.score._replace(values=self.score.values[primary]),
             places=self.places[primary],
             outcome=self.outcome.take(primary),
             covariate_shift=covariate and covariate.take(rows),

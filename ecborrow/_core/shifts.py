@@ -48,7 +48,7 @@ def concept_shift(
     """ρ on the control rows, and 0 on the treated ones.
 
     From a known ratio b(x,y), ρ = π₀ k / (π₀ k + (1 − k) b). `tilt` is added to the
-    log odds of the primary rows. `previous` is the fit before arms were shuffled.
+    log odds of the primary rows. `previous` is the fit before a shuffle or a drift.
     """
     controls = sample.places.untreated
     if isinstance(given, Design):
@@ -97,14 +97,20 @@ def _fitted(
     fitted_on = covered & ~primary if sample.validation else primary
 
     if previous is not None and sample.validation and value_column is None:
-        fit = previous
+        fit = previous if design is previous.design else previous.on(design)
     else:
         rows = positions(fitted_on)
         usable = previous is not None and not previous.n_separated
         start = gather(previous.eta, rows) if previous is not None and usable else None
+        basis = previous and previous.basis
         try:
             fit = fit_glm(
-                design, rows, gather(trial * 1.0, rows), BINOMIAL, start=start
+                design,
+                rows,
+                gather(trial * 1.0, rows),
+                BINOMIAL,
+                start=start,
+                basis=basis,
             )
         except FitError as error:
             name = "covariate_shift" if covered.all() else "concept_shift"

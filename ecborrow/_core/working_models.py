@@ -1,6 +1,6 @@
 """All the working models of one sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
@@ -14,11 +14,21 @@ from ecborrow._core.shifts import Shift, concept_shift, covariate_shift, drift_t
 
 @dataclass(frozen=True)
 class WorkingModels:
-    """The outcome models by arm, and the shifts (None without external rows)."""
+    """The outcome models by arm, and the shifts (None without external rows).
+
+    Several sources have no shifts in common. Each is in `sources` instead, by its code,
+    as a study of the trial with that source alone.
+    """
 
     outcomes: dict[Estimand, OutcomeModel]
     k: Shift | None = None
     rho: Shift | None = None
+    sources: dict[int, tuple[Sample, "WorkingModels"]] = field(default_factory=dict)
+
+    @property
+    def can_borrow(self) -> bool:
+        each = (models.usable_shifts for _, models in self.sources.values())
+        return bool(self.usable_shifts or any(each))
 
     @property
     def usable_shifts(self) -> tuple[Shift, Shift] | None:
@@ -50,11 +60,24 @@ def fit_working_models(
         old = before.outcomes.get(mean)
         unchanged = old is not None and np.array_equal(old.rows, positions(group))
         outcomes[mean] = old if old and unchanged else fit_outcome(sample, group)
-    if sample.covariate_shift is None or sample.concept_shift is None:
+    if sample.covariate_shift is None:
         return WorkingModels(outcomes)
+    if codes := sample.separate_sources:
+        sources = {code: _one_source(sample, code, before) for code in codes}
+        return WorkingModels(outcomes, sources=sources)
 
     k = before.k or covariate_shift(sample, sample.covariate_shift)
+    if sample.concept_shift is None:
+        return WorkingModels(outcomes, k)
     tilt = drift_tilt(sample, outcomes[CONTROL_MEAN].mean.values)
     previous = before.rho.fit if before.rho else None
     rho = concept_shift(sample, sample.concept_shift, k.probability, tilt, previous)
     return WorkingModels(outcomes, k, rho)
+
+
+def _one_source(
+    sample: Sample, code: int, before: WorkingModels
+) -> tuple[Sample, WorkingModels]:
+    own = sample.take(sample.rows_with(code))
+    k = before.sources[code][1].k if before.sources else None
+    return own, fit_working_models(own, reuse=WorkingModels({}, k))

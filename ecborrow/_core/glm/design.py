@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Ints, gather, take_rows
+from ecborrow._core.arrays import Floats, Ints, gather, take_rows, times
 
 
 @dataclass(frozen=True)
@@ -46,3 +46,23 @@ class Design:
         centre[..., at] = values.mean(axis=-1)
         matrix[..., at] = values - centre[..., at, None]
         return replace(self, matrix=matrix, centre=centre)
+
+    def moved(self, at: int, change: Floats) -> "Design":
+        """With `change` added to one column, which keeps its centre."""
+        matrix = self.matrix.copy(order="K")
+        matrix[:, at] += change
+        return replace(self, matrix=matrix)
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        eta = times(self.matrix, coefficients)
+        return eta if self.offset is None else eta + self.offset
+
+    def followed_by(self, name: str, values: Floats) -> "Design":
+        centre = np.r_[self.centre, values.mean()]
+        matrix = np.asfortranarray(np.c_[self.matrix, values - centre[-1]])
+        return Design(matrix, centre, (*self.names, name), self.offset)
+
+    def first(self, width: int) -> "Design":
+        """Its first columns, in the same memory."""
+        kept = self.matrix[..., :width], self.centre[..., :width], self.names[:width]
+        return Design(*kept, self.offset)

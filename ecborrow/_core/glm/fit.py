@@ -1,6 +1,6 @@
 """One fitted GLM, whatever the scale, rank or separation of its design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class GLMFit:
     response: Estimated | None = None
     term: "EstimatedTerm | None" = None
     irregular: Mask | bool = False
+    basis: Basis | None = None  # as large as the design, so kept only during refits
 
     @property
     def fully_separated(self) -> bool:
@@ -70,6 +71,10 @@ class GLMFit:
     @property
     def rank(self) -> int:
         return self.coefficients.shape[-1] - len(self.redundant)
+
+    def on(self, design: Design) -> "GLMFit":
+        """The same fit, for a design that differs only outside `rows`."""
+        return replace(self, design=design, eta=design.predictor(self.coefficients))
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
@@ -106,6 +111,7 @@ def fit_glm(
     population: Mask | None = None,
     start: Floats | None = None,
     with_leverage: bool = False,
+    basis: Basis | None = None,
 ) -> GLMFit:
     """Fit `y`, which has one value for each of `rows` and is not constant at a limit.
 
@@ -115,7 +121,7 @@ def fit_glm(
     n_rows = design.matrix.shape[-2]
     if y.ndim > rows.ndim and design.matrix.ndim == 2:
         rows = np.broadcast_to(rows, y.shape)  # only the response varies
-    basis, regular = quick_basis(design, rows)
+    basis, regular = (basis, np.ones((), bool)) if basis else quick_basis(design, rows)
     alone = basis.columns.ndim == 2
     if alone and not regular:
         del basis
@@ -147,9 +153,7 @@ def fit_glm(
     leverage = _leverage(basis, root, optimum) if with_leverage else np.empty(0)
 
     coefficients = times(basis.transform, optimum.coefficients)
-    eta = times(design.matrix, coefficients)
-    if design.offset is not None:
-        eta += design.offset
+    eta = design.predictor(coefficients)
     residual = scatter(optimum.residual, rows, n_rows)
 
     n_separated = 0

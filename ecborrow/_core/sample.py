@@ -11,7 +11,7 @@ from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import CONTROL, Places
+from ecborrow._core.places import CONTROL, EXTERNAL, Places
 
 
 @dataclass(frozen=True)

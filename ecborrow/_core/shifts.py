@@ -102,7 +102,7 @@ def _fitted(
         rows = positions(fitted_on)
         usable = previous is not None and not previous.n_separated
         start = gather(previous.eta, rows) if previous is not None and usable else None
-        basis = previous and previous.basis
+        basis = previous.basis if previous else None
         try:
             fit = fit_glm(
                 design,

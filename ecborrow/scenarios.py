@@ -1,15 +1,14 @@
 """Ready-made scenarios for `simulate`, `operating_characteristics` and `sample_size`.
 
 Each draws a frame with the columns ``R`` (1 trial, 0 external), ``treat`` (1 treated,
-0 control), ``x`` and ``y``.
-Their truth is exact, and follows the contrast of the plan that is run.
+0 control), ``x`` and its outcome, which is ``y`` unless it is a survival time.
+Their truth is exact, and follows the contrast, measure and horizon of the plan.
 """
 
 from typing import Any
 
-from ecborrow._data.specification import family_name
 from ecborrow._shared.calls import strict_options
-from ecborrow._simulation.built_in.hybrid import HybridTrial
+from ecborrow._simulation.built_in.choice import hybrid_trial
 from ecborrow._simulation.built_in.paper import PaperTrial
 from ecborrow._simulation.scenario import Scenario
 
@@ -85,6 +84,19 @@ def hybrid(
     drift: float = 0.0,
     validation: float = 0,
     known_shifts: bool = False,
+    exposure: float | None = None,
+    external_exposure: float | None = None,
+    dispersion: float | None = None,
+    hazard_ratio: float | None = None,
+    measure: str | None = None,
+    horizon: float | None = None,
+    median: float | None = None,
+    shape: float | None = None,
+    accrual: float | None = None,
+    follow_up: float | None = None,
+    dropout: float | None = None,
+    external_follow_up: float | None = None,
+    external_dropout: float | None = None,
 ) -> Scenario:
     """A two-arm trial with external controls and one prognostic covariate.
 
@@ -92,6 +104,10 @@ def hybrid(
     scale, y's mean is the arm's intercept + `covariate_strength` · x, and external
     rows add `drift` to the control's. With no drift, the right models are ``y ~ x``
     and ``R ~ x`` for both shifts.
+
+    With ``family="survival"`` each arm's times are Weibull, and the two arms' marginal
+    hazards are proportional. A higher x brings the event sooner. An argument that has
+    no meaning for the outcome is an error.
 
     Parameters
     ----------
@@ -105,7 +121,7 @@ def hybrid(
         0.3 (gaussian), 0.15 (binomial) or 0.5 (poisson).
     contrast : {"difference", "log_ratio", "log_odds_ratio"}
         The scale of `effect`.
-    family : {"gaussian", "binomial", "poisson"}
+    family : {"gaussian", "binomial", "poisson", "survival"}
         The outcome's distribution, with its canonical link.
     control_mean : float, optional
         The mean of y in the trial's control arm: by default 0 (gaussian), 0.3
@@ -113,12 +129,13 @@ def hybrid(
     sd : float, optional
         A gaussian outcome's standard deviation given x; 1 by default.
     covariate_strength : float
-        The slope of x on the link scale.
+        The slope of x on the link scale; for survival, on the probit scale.
     covariate_shift : float
         The external mean of x, in standard deviations from the trial's.
     drift : float
         How far external outcomes lie from those of trial controls with the same x:
-        in y's units (gaussian), log odds (binomial) or the log mean (poisson).
+        in y's units (gaussian), log odds (binomial), the log mean (poisson) or the log
+        hazard (survival).
     validation : float
         The size of a validation sample from the same process, drift included, as a
         multiple of the primary data's. 0 means none.
@@ -126,11 +143,36 @@ def hybrid(
         Whether to add the true shifts, as the columns ``covariate_ratio`` and
         ``concept_ratio`` for ``Known(ratio=...)``, and ``k`` and ``rho`` for
         ``Known(probability=...)``.
+    exposure, external_exposure : float, optional
+        For poisson counts, a patient's mean time at risk in the trial, and outside it
+        if that differs. Each patient has from a half to one and a half times that.
+        `control_mean` and `effect` then describe rates.
+    dispersion : float, optional
+        With `exposure`, the variance of a gamma frailty of mean 1, which makes the
+        counts negative binomial; 0 by default.
+    hazard_ratio : float, optional
+        For survival, the marginal ratio of treated to control; 0.7 by default.
+    measure, horizon : optional
+        For survival, as in `Model`. They say what `effect` means, if it is given in
+        the place of `hazard_ratio`, and what ``truth`` shows. A simulation always
+        uses the truth at the plan's own measure and horizon.
+    median, shape : float, optional
+        The control arm's median survival time, 12 by default, and the Weibull shape,
+        by default 1 for a constant hazard.
+    accrual, follow_up : float, optional
+        Patients enter evenly during `accrual`, and the study ends `follow_up` after
+        that. By default these are one and two medians long.
+    dropout : float, optional
+        For survival, the share who would be lost over the study's whole length, at a
+        constant rate, if no one had the event; 0.1 by default.
+    external_follow_up, external_dropout : float, optional
+        The external rows' own, if they differ from the trial's.
 
     Returns
     -------
     Scenario
-        It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``.
+        It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``, with
+        ``exposure`` for a rate. A survival time has ``time`` and ``event`` for ``y``.
 
     Examples
     --------
@@ -138,18 +180,4 @@ def hybrid(
     >>> ecb.scenarios.hybrid(family="binomial", control_mean=0.25, effect=0.25).truth
     {'treated': 0.5, 'control': 0.25, 'effect': 0.25}
     """
-    return HybridTrial(
-        n_trial=n_trial,
-        n_external=n_external,
-        effect=effect,
-        contrast=contrast,
-        drift=drift,
-        validation=validation,
-        known_shifts=known_shifts,
-        allocation=allocation,
-        family=family_name("family", family),
-        control_mean=control_mean,
-        sd=sd,
-        covariate_strength=covariate_strength,
-        covariate_shift=covariate_shift,
-    ).scenario()
+    return hybrid_trial(locals()).scenario()

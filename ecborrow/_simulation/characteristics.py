@@ -112,7 +112,7 @@ def operating_characteristics(
     """
     runner.check_plan(plan)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
-    variation = Variation(scenario, plan._options.contrast, arm, ("drift", "effect"))
+    variation = Variation(scenario, plan, arm, ("drift", "effect"))
     if effects is None:
         if variation.own_effect is None:
             raise EcborrowError(

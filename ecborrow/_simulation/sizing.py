@@ -131,7 +131,7 @@ def sample_size(
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     alpha, null = hypothesis.alpha, hypothesis.null
     names = ("n_trial", "drift", "effect")
-    variation = Variation(scenario, plan._options.contrast, arm, names)
+    variation = Variation(scenario, plan, arm, names)
     effect = _checked_effect(
         variation.own_effect if effect is None else effect, hypothesis
     )

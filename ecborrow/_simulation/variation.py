@@ -6,11 +6,14 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
+from ecborrow._api.plan import Plan
+from ecborrow._core.endpoints.survival import HAZARD
 from ecborrow._core.estimands import Estimand
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
-from ecborrow._simulation.built_in.base import BuiltInTrial
+from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
@@ -24,25 +27,24 @@ class Variation:
     """
 
     def __init__(
-        self, given: Adjustable, contrast: str, arm: object, names: tuple[str, ...]
+        self, given: Adjustable, plan: Plan, arm: object, names: tuple[str, ...]
     ) -> None:
         self.estimand = Estimand("effect", None if arm is None else label(arm)).label
         self.own_effect: float | None = None
         self.own_drift = 0.0
-        self._contrast = contrast
+        self._plan, contrast = plan, plan._options.contrast
         self._make: Callable[..., Any]
-        if isinstance(given, Scenario) and isinstance(given.draw, BuiltInTrial):
-            trial = given.draw
-            if given.outcome == "y" and given.truth == trial.scenario().truth:
-                # Without the rounding of a subtraction, so that 0.15 is 0.15.
-                self.own_effect = float(f"{self._true_effect(given):.12g}")
-                if trial.contrast == contrast and trial.effect is not None:
-                    self.own_effect = trial.effect
-                self.own_drift = trial.drift
-                self._make = lambda **changes: replace(
-                    trial, contrast=contrast, **changes
-                ).scenario()
-                return
+        if (found := built_in(given)) is not None:
+            trial = found.restated(plan._spec)
+            # Without the rounding of a subtraction, so that 0.15 is 0.15.
+            self.own_effect = float(f"{self._true_effect(trial.scenario()):.12g}")
+            if trial.contrast == contrast and trial.effect is not None:
+                self.own_effect = trial.effect
+            self.own_drift = trial.drift
+            self._make = lambda **changes: replace(
+                trial, contrast=contrast, **changes
+            ).scenario()
+            return
         if not (callable(given) and _accepts(given, names)):
             raise EcborrowError(
                 f"The scenario must let {listing(names)} vary. Pass "
@@ -62,15 +64,19 @@ class Variation:
         # An effect found by subtracting two means carries their rounding error.
         rounding = 1e-12 * max(1, *map(abs, scenario.truth.values()))
         if not math.isclose(truth, effect, rel_tol=1e-6, abs_tol=rounding):
+            measure, contrast = self._plan._spec.measure, self._plan._options.contrast
+            scale = f"contrast={contrast!r}"
+            if measure == HAZARD:
+                contrast, scale = "log hazard ratio", f"measure={measure!r}"
             raise EcborrowError(
                 f"Asked for effect={effect:g}, the scenario function gave a true "
-                f"{self._contrast} of {truth:g}. Make its effect argument the marginal "
-                f"effect on the plan's scale, contrast={self._contrast!r}."
+                f"{contrast} of {truth:g}. Make its effect argument the marginal "
+                f"effect on the plan's scale, {scale}."
             )
         return scenario
 
     def _true_effect(self, scenario: Scenario) -> float:
-        truth = scenario.truth_on(self._contrast)
+        truth = planned_truth(scenario, self._plan)
         if self.estimand not in truth:
             raise EcborrowError(
                 f"The scenario's truth has no '{self.estimand}'; it has "

@@ -85,12 +85,16 @@ def longest_horizon(
     return min(ends, default=(np.inf, ""))
 
 
+def rounded_down(time: float) -> str:
+    """So that the figure can be typed as it stands."""
+    digits = Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(time))
+    return f"{float(digits):.10g}"
+
+
 def allowed(longest: float) -> str:
-    """Rounded down, so that the figure can be typed as it stands."""
     if np.isinf(longest):
         return "These data allow any horizon."
-    digits = Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(longest))
-    return f"The longest horizon that the data allow is {float(digits):.10g}."
+    return f"The longest horizon that the data allow is {rounded_down(longest)}."
 
 
 def require_followed(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,9 @@ from scipy.special import expit
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._data.left_side import LeftSide
+from ecborrow._data.specification import Specification
+from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import check_choice, check_count, check_finite, check_flag
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
@@ -19,6 +23,9 @@ SMALLEST_TRIAL = 4
 @dataclass(frozen=True)
 class BuiltInTrial(ABC):
     """The settings of a built-in scenario. Calling it draws the data."""
+
+    described: ClassVar[str] = "a complete outcome"
+    outcome: ClassVar[str] = "y"  # the left side that the truth describes
 
     n_trial: int
     n_external: int
@@ -62,12 +69,33 @@ class BuiltInTrial(ABC):
     @abstractmethod
     def rows(
         self, rng: np.random.Generator, n_trial: int, n_external: int
-    ) -> tuple[Ints, Floats, Floats]:
-        """The arm, x and y, with the trial's rows first."""
+    ) -> tuple[Ints, Floats, Any]:
+        """The arm, x and y, with the trial's rows first; y may be columns by name."""
 
-    @abstractmethod
     def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The log of the external density over the trial's, of x and of y given x."""
+        raise NotImplementedError
+
+    def refuse_known_shifts(self) -> None:
+        if self.known_shifts:
+            raise EcborrowError(
+                f"known_shifts= has no meaning for {self.described}, whose concept "
+                "shift has no formula. Remove it, and fit both shifts as 'R ~ x'."
+            )
+
+    def restated(self, spec: Specification) -> Self:
+        """The same trial, with the truth that this plan estimates; or an error."""
+        if spec.endpoint.kind.has_exposure:
+            raise EcborrowError(
+                "The scenario's truth is a mean, but the plan's offset asks for a "
+                "rate. Remove the offset, or give scenarios.hybrid an exposure=."
+            )
+        return self
+
+    @staticmethod
+    def is_analysed_by(spec: Specification, *columns: str) -> bool:
+        """Whether the plan's left side is made of just these columns."""
+        return LeftSide.of(spec).parts == tuple(map(Expression.of_column, columns))
 
     def scenario(self) -> Scenario:
         treated, control = self.means
@@ -78,7 +106,7 @@ class BuiltInTrial(ABC):
                 "contrast='difference'."
             )
         truth = {"treated": treated, "control": control, "effect": effect}
-        return Scenario(self, truth, outcome="y")
+        return Scenario(self, truth, outcome=self.outcome)
 
     def __call__(
         self, rng: np.random.Generator
@@ -99,7 +127,8 @@ class BuiltInTrial(ABC):
         treat, x, y = self.rows(rng, n_trial, n_external)
         source = np.zeros(len(x), dtype=np.int64)
         source[:n_trial] = 1
-        columns = {"R": source, "treat": treat, "x": x, "y": y}
+        columns = {"R": source, "treat": treat, "x": x}
+        columns |= y if isinstance(y, dict) else {"y": y}
         if self.known_shifts:
             log_a, log_b = self.log_ratios(x, y)
             odds = np.log(n_trial / n_external) if n_external else np.inf
@@ -110,3 +139,15 @@ class BuiltInTrial(ABC):
                 "rho": expit(odds + np.log(self.control_share) - log_a - log_b),
             }
         return pd.DataFrame(columns, copy=False)
+
+
+def built_in(scenario: object) -> BuiltInTrial | None:
+    """The trial behind a scenario, unless the user gave it another truth."""
+    if isinstance(scenario, Scenario) and isinstance(scenario.draw, BuiltInTrial):
+        trial = scenario.draw
+        if (scenario.outcome, scenario.truth) == (
+            trial.outcome,
+            trial.scenario().truth,
+        ):
+            return trial
+    return None

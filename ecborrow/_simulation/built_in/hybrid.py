@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -22,13 +23,10 @@ _LINK_SCALE_LIMITS = {"covariate_strength": 3, "covariate_shift": 5, "drift": 5}
 
 
 @dataclass(frozen=True)
-class HybridTrial(BuiltInTrial):
-    """`scenarios.hybrid` documents each field."""
+class AllocatedTrial(BuiltInTrial):
+    """The patients of `scenarios.hybrid`, whatever their outcome."""
 
     allocation: float
-    family: str
-    control_mean: float | None
-    sd: float | None
     covariate_strength: float
     covariate_shift: float
 
@@ -41,6 +39,32 @@ class HybridTrial(BuiltInTrial):
                 f"allocation={self.allocation:g} leaves an arm empty. It is the share "
                 "of the trial that is treated: use allocation=2/3 for 2:1."
             )
+
+    @property
+    def control_share(self) -> float:
+        return 1 - round(self.allocation * self.n_trial) / self.n_trial
+
+    def patients(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> tuple[Ints, Floats]:
+        x = rng.standard_normal(n_trial + n_external)
+        x[n_trial:] += self.covariate_shift
+        treat = np.zeros(len(x), dtype=np.int64)
+        # The rows are exchangeable, so treating the first ones is a randomization.
+        treat[: round(self.allocation * n_trial)] = 1
+        return treat, x
+
+
+@dataclass(frozen=True)
+class HybridTrial(AllocatedTrial):
+    """`scenarios.hybrid` documents each field."""
+
+    family: str
+    control_mean: float | None
+    sd: float | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.control_mean is not None:
             check_finite("control_mean", self.control_mean)
         if self.family == "gaussian":
@@ -79,10 +103,6 @@ class HybridTrial(BuiltInTrial):
         return treated_mean(control, self.effect, self.contrast), control
 
     @property
-    def control_share(self) -> float:
-        return 1 - round(self.allocation * self.n_trial) / self.n_trial
-
-    @property
     def _sd(self) -> float:
         return 1.0 if self.sd is None else self.sd
 
@@ -91,18 +111,16 @@ class HybridTrial(BuiltInTrial):
         slope = self.covariate_strength
         return [_intercept(self.family, mean, slope) for mean in self.means]
 
-    def rows(
-        self, rng: np.random.Generator, n_trial: int, n_external: int
-    ) -> tuple[Ints, Floats, Floats]:
-        x = rng.standard_normal(n_trial + n_external)
-        x[n_trial:] += self.covariate_shift
-        treat = np.zeros(len(x), dtype=np.int64)
-        # The rows are exchangeable, so treating the first ones is a randomization.
-        treat[: round(self.allocation * n_trial)] = 1
+    def linear_predictor(self, treat: Ints, x: Floats, n_trial: int) -> Floats:
         eta = np.where(treat, *self._intercepts) + self.covariate_strength * x
         eta[n_trial:] += self.drift
+        return eta
 
-        mean = FAMILIES[self.family].mean(eta)
+    def rows(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> tuple[Ints, Floats, Any]:
+        treat, x = self.patients(rng, n_trial, n_external)
+        mean = FAMILIES[self.family].mean(self.linear_predictor(treat, x, n_trial))
         if self.family == "gaussian":
             return treat, x, mean + self._sd * rng.standard_normal(len(x))
         y = rng.poisson(mean) if self.family == "poisson" else rng.random(len(x)) < mean

@@ -1,0 +1,147 @@
+"""The chance of surviving to each of several times: one refit a time."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.contrasts import DIFFERENCE
+from ecborrow._core.endpoints.base import Endpoint, Group
+from ecborrow._core.endpoints.kaplan_meier import Curve
+from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
+from ecborrow._core.endpoints.survival_input import longest_horizon, rounded_down
+from ecborrow._core.estimands import CONTROL_MEAN
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.outcomes import named_groups
+from ecborrow._data.study import Study
+from ecborrow._inference.refits import refit, stacked
+from ecborrow._inference.tables import estimate_table
+from ecborrow._shared.checks import is_number
+from ecborrow.errors import EcborrowError
+
+_MIRRORED = {"larger": "smaller", "smaller": "larger", "two-sided": "two-sided"}
+# Each time is a refit, so a large study's curve gets fewer of them.
+_LARGE_STUDY = 50_000
+
+
+class GroupCurve(NamedTuple):
+    """`ends` has every patient's time in order, and `censored` those with no event."""
+
+    group: Group
+    curve: Curve
+    ends: Floats
+    censored: Floats
+
+    def at_risk(self, times: Floats) -> Ints:
+        return len(self.ends) - np.searchsorted(self.ends, times)
+
+
+def survival_endpoint(endpoint: Endpoint) -> Survival:
+    if not isinstance(endpoint, Survival):
+        raise EcborrowError(
+            f"Survival curves need a survival outcome, and '{endpoint.name}' is not "
+            "one. Write the left side as Surv(time, event)."
+        )
+    return endpoint
+
+
+def survival_table(
+    study: Study, analysis: Analysis, times: ArrayLike | None, hypothesis: Hypothesis
+) -> pd.DataFrame:
+    """Effects are differences, so a margin on any other scale does not apply."""
+    measure = survival_endpoint(study.sample.endpoint).measure
+    if (measure, analysis.contrast.name) != (SURVIVAL, DIFFERENCE.name):
+        hypothesis = replace(hypothesis, null=0)
+    if measure == HAZARD:  # a smaller hazard is a larger chance of surviving
+        hypothesis = replace(hypothesis, alternative=_MIRRORED[hypothesis.alternative])
+    chosen = _round_times(_last_time(study)) if times is None else _read(study, times)
+    return stacked(
+        "time", {t: estimate_table(_at(analysis, t), hypothesis) for t in chosen}
+    )
+
+
+def group_curves(study: Study) -> list[GroupCurve]:
+    endpoint, found = survival_endpoint(study.sample.endpoint), []
+    for group in study.groups:
+        time, event = endpoint.time[group.rows], endpoint.event[group.rows]
+        curve = Curve.of(time, event)
+        found.append(GroupCurve(group, curve, np.sort(time), np.unique(time[~event])))
+    return found
+
+
+def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
+    """The shrinkage control curve up to the horizon; None if it borrows at no time.
+
+    Separate fits need not fall with time, so this is the nearest curve that does.
+    """
+    from scipy.optimize import nnls
+
+    if not analysis.models.usable_shifts:
+        return None
+    steps = 40 if len(study.sample.all_places) <= _LARGE_STUDY else 10
+    times, chances, borrows = np.linspace(0, _last_time(study), steps + 1), [], False
+    for time in times:
+        found = _at(analysis, time)
+        chances.append(found.shrunk[CONTROL_MEAN][0])
+        borrows |= found.borrows(CONTROL_MEAN)
+    if not borrows:
+        return None
+    drops, _ = nnls(np.tri(len(times)), 1 - np.array(chances))
+    return pd.Series(np.maximum(1 - drops.cumsum(), 0), times)
+
+
+def _at(analysis: Analysis, time: float) -> Analysis:
+    options = replace(analysis.options, contrast=DIFFERENCE.name)
+    return refit(
+        analysis, lambda e: survival_endpoint(e).measuring(SURVIVAL, time), options
+    )
+
+
+def _longest(study: Study) -> tuple[float, str]:
+    """Where the first group's follow-up ends, a validation sample's included."""
+    own = survival_endpoint(study.sample.endpoint)
+    longest = longest_horizon(own.time, own.event, study.groups)
+    if (later := study.sample.validation) is None or later.endpoint is None:
+        return longest
+    other = survival_endpoint(later.endpoint)
+    groups = named_groups(later.places, study.labels)
+    controls = [g for g in groups if later.places.untreated[g.rows].all()]
+    end, title = longest_horizon(other.time, other.event, controls)
+    return min(longest, (end, f"{title} of the validation data"))
+
+
+def _last_time(study: Study) -> float:
+    return min(survival_endpoint(study.sample.endpoint).horizon, _longest(study)[0])
+
+
+def _round_times(last: float) -> list[float]:
+    """Four to ten round times, of which the last is `last` itself."""
+    if not last:
+        return [0.0]
+    steps = 10 ** np.floor(np.log10(last / 10)) * np.array([1, 2, 5, 10])
+    step = steps[np.searchsorted(steps, last / 10 * (1 - 1e-9))]
+    earlier = np.arange(step, last - step / 2, step)
+    return [*(float(f"{time:.12g}") for time in earlier), last]
+
+
+def _read(study: Study, times: ArrayLike) -> list[float]:
+    given = np.atleast_1d(np.asarray(times, dtype=object))
+    if given.ndim != 1 or not len(given) or not all(map(_is_time, given)):
+        raise EcborrowError(
+            f"times must be a number from 0 up, or a list of them, not {times!r}."
+        )
+    longest, title = _longest(study)
+    if (latest := max(given)) > longest:
+        raise EcborrowError(
+            f"The time {latest:.10g} is past the end of follow-up in {title}, so its "
+            f"survival until then is unknown. Give times up to {rounded_down(longest)}."
+        )
+    return sorted(set(map(float, given)))
+
+
+def _is_time(value: float) -> bool:
+    return is_number(value) and 0 <= value < np.inf

@@ -1,0 +1,101 @@
+"""Kaplan–Meier curves, the control curve with borrowing, and the numbers at risk."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ecborrow._core.arrays import Floats
+from ecborrow._core.endpoints.survival import Survival
+from ecborrow._data.study import Study
+from ecborrow._inference.survival_curves import GroupCurve
+from ecborrow._output.plots.axes import number_axis
+from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
+
+# From Okabe and Ito's palette, each with its own dashes.
+_TREATED = (
+    (BLUE, "solid"),
+    ("#009E73", (0, (6, 1))),
+    ("#CC79A7", (0, (4, 1, 1, 1))),
+    ("#56B4E9", (0, (4, 1, 1, 1, 1, 1))),
+)
+# Beyond these, more marks or steps only thicken the line.
+_MOST_MARKS, _MOST_STEPS = 400, 2000
+
+
+@styled
+def survival_plot(
+    study: Study,
+    endpoint: Survival,
+    curves: list[GroupCurve],
+    borrowed: pd.Series | None,
+) -> Figure:
+    """`curves` are in the order of `study.groups`."""
+    labels, column = study.labels, study.spec.treatment
+    names = [f"{column} = {arm}" for arm in labels.treated]
+    names.append(f"{column} = {labels.control} (control)")
+    names += [found.group.key for found in curves if found.group.is_external]
+    names = [wrapped(name, 30, 2) for name in names]
+    styles: list[Any] = [style for style, _ in zip(cycle(_TREATED), labels.treated)]
+    styles += [(INK, "solid"), *[(ORANGE, (0, (3, 2)))] * len(curves)]
+
+    table_height = row_heights(names).sum() + 0.1
+    figure = new_figure(4.3 + table_height)
+    axes, table = figure.subplots(2, sharex=True, height_ratios=[3.2, table_height])
+    end = max(found.ends[-1] for found in curves if not found.group.is_external) or 1
+    for found, name, (colour, dashes) in zip(curves, names, styles, strict=False):
+        _steps(axes, found, colour, linestyle=dashes, label=name)
+    if borrowed is not None:
+        name = "control, with borrowing"
+        axes.plot(borrowed, color=INK, alpha=0.3, lw=4, zorder=1, label=name)
+    if endpoint.horizon <= end:
+        axes.axvline(endpoint.horizon, color=GREY, ls="dotted", lw=1, label="horizon")
+
+    axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
+    axes.set_title("Kaplan–Meier curves; a tick marks a censored time")
+    axes.set_xlabel(wrapped(endpoint.time_name, 60, 1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.tick_params(labelbottom=True)
+    axes.grid(axis="y")
+    number_axis(axes.xaxis, bins=8)
+    ticks = np.array([tick for tick in axes.get_xticks() if 0 <= tick <= end])
+    _at_risk(table, curves, names, [colour for colour, _ in styles], ticks)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3
+    )
+    return figure
+
+
+def _steps(axes: Axes, found: GroupCurve, colour: str, **style: Any) -> None:
+    times = np.concatenate([[0], found.curve.times, found.ends[-1:]])
+    chances = np.append(1.0, found.curve.survival)
+    chances = np.append(chances, chances[-1])
+    kept = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))
+    axes.step(times[kept], chances[kept], where="post", color=colour, lw=1.2, **style)
+    if len(found.censored) <= _MOST_MARKS:
+        heights = chances[np.searchsorted(found.curve.times, found.censored, "right")]
+        axes.plot(found.censored, heights, "|", color=colour, markersize=4, mew=0.6)
+
+
+def _at_risk(
+    table: Axes,
+    curves: list[GroupCurve],
+    names: list[str],
+    colours: list[str],
+    times: Floats,
+) -> None:
+    lines = zip(curves, label_rows(table, names), colours, strict=False)
+    for found, height, colour in lines:
+        for time, count in zip(times, found.at_risk(times), strict=True):
+            table.text(time, height, f"{count:,}", ha="center", va="center", c=colour)
+    table.set_title("Number at risk", fontsize="medium")
+    table.spines["bottom"].set_visible(False)
+    table.tick_params(axis="x", bottom=False, labelbottom=False)
+    table.tick_params(
+        axis="y", pad=4 + 2 * len(f"{max(len(c.ends) for c in curves):,}")
+    )

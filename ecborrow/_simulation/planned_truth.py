@@ -1,0 +1,31 @@
+"""What a plan estimates on a scenario. A truth about something else is refused."""
+
+from ecborrow._api.plan import Plan
+from ecborrow._data.specification import Specification
+from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.terms import split_sides
+from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.scenario import Scenario
+from ecborrow.errors import EcborrowError
+
+
+def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
+    """On the plan's scale, and for a built-in scenario at its measure and horizon."""
+    if (trial := built_in(scenario)) is not None:
+        scenario = trial.restated(plan._spec).scenario()
+    _check_outcome(scenario, plan._spec)
+    return scenario.truth_on(plan._options.contrast)
+
+
+def _check_outcome(scenario: Scenario, spec: Specification) -> None:
+    if scenario.outcome is None or not (left := split_sides(spec.outcome)[0]):
+        return
+    kind, arguments = spec.endpoint
+    if kind.function and f"{kind.function}({', '.join(arguments)})" == scenario.outcome:
+        return
+    if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
+        raise EcborrowError(
+            f"The scenario's truth describes the column '{scenario.outcome}', but the "
+            f"plan analyses '{left}'. Put {scenario.outcome} alone on the left, or "
+            "state the truth for that outcome with Scenario(scenario.draw, truth)."
+        )

@@ -8,19 +8,15 @@ from html import escape
 
 from tabulate import tabulate
 
+from ecborrow._output.summary.latex import spelled_in_latex
+
 WIDTH = 80
 _WIDEST_LABEL = 24
 _WIDEST_CELL = 40
-_LATEX = {
-    **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
-    **{"[": "{[}", "]": "{]}", "~": r"$\sim$", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"\\": r"\textbackslash{}", "`": r"\textasciigrave{}", "*": "{*}"},
-}
 
 
 def latex_escape(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _one_line(text))
+    return spelled_in_latex(_one_line(text))
 
 
 def markdown_escape(text: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
+from ecborrow._output.summary.latex import with_definitions
 from ecborrow._output.summary.layout import (
     WIDTH,
     Block,
@@ -32,12 +33,17 @@ class Summary:
         return "\n".join(["<div>", f"<h3>{escape(self._title)}</h3>", *parts, "</div>"])
 
     def as_latex(self) -> str:
-        """Return a LaTeX fragment that needs no package."""
+        """Return a LaTeX fragment that needs no package.
+
+        Under pdflatex, a character that the document's fonts lack is shown by its
+        code, such as ``[U+4E2D]``. XeLaTeX and LuaLaTeX get the character itself.
+        """
         parts = [
             f"\\subsubsection*{{{latex_escape(b.title)}}}\n{b.latex()}"
             for b in self._blocks
         ]
-        return "\n\n".join([f"\\subsection*{{{latex_escape(self._title)}}}", *parts])
+        heading = f"\\subsection*{{{latex_escape(self._title)}}}"
+        return with_definitions("\n\n".join([heading, *parts]))
 
     def as_markdown(self) -> str:
         """Return Markdown, with pipe tables."""

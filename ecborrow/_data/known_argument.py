@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ecborrow._shared.checks import is_number
+from ecborrow._shared.checks import is_huge, is_number
 from ecborrow.errors import EcborrowError
 
 KnownValue = str | float | Callable[[Any], Any]
@@ -56,6 +56,10 @@ class Known:
                 f"Known({kind}=...) takes a column name, a number or a function of "
                 f"the frame, not a {type(value).__name__}. Put the values in a "
                 "column, and give its name."
+            )
+        if is_huge(value):
+            raise EcborrowError(
+                f"Known({kind}=...) has a number too large to compute with. Correct it."
             )
 
     def __repr__(self) -> str:

@@ -16,7 +16,7 @@ from ecborrow._data.specification import SHIFTS, Specification
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.functions import LISTED
 from ecborrow._formula.tokens import tokenize
-from ecborrow._shared.checks import is_number, refuse_unknown
+from ecborrow._shared.checks import is_huge, is_number, refuse_unknown
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds
 from ecborrow._shared.phrases import listing
@@ -101,6 +101,12 @@ def to_toml(spec: Specification, options: FitOptions) -> str:
 def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The arguments of `Plan` in a file. Nothing unknown is passed over."""
     document = _read_toml(path)
+    for key, value in document.items():
+        if _has_huge_number(value):
+            raise EcborrowError(
+                f"Its {key!r} has a number too large to compute with. Correct it, or "
+                "put quotes around it if it is a label."
+            )
     version = document.pop("format", None)
     if type(version) is int and version > FORMAT:
         raise EcborrowError(
@@ -120,11 +126,18 @@ def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
+def _has_huge_number(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return any(map(_has_huge_number, items))
+    return is_huge(value)
+
+
 def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             content = file.read(_LARGEST_FILE + 1)
-    except (OSError, TypeError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise EcborrowError(
             f"{getattr(error, 'strerror', error)}. Check the path."
         ) from None

@@ -8,6 +8,7 @@ import pandas as pd
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints
 from ecborrow._shared.calls import strict_options
+from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow.errors import EcborrowError
 
 
@@ -24,7 +25,7 @@ def read_data(
     """Read a CSV, TSV, xlsx, SAS, Stata, SPSS or Parquet file.
 
     The content decides the format, whatever the file is called. CSV and TSV files
-    may be gzipped; the other formats need the extra ``ecborrow[files]``.
+    may be gzipped; the other formats need ``pip install openpyxl pyarrow pyreadstat``.
 
     A title above the header, empty rows, spaces around names and values, and a
     column of row names are left out. ``NA`` and ``.`` are missing among numbers,
@@ -43,7 +44,8 @@ def read_data(
     decimal : {".", ","}, optional
         The decimal mark of numbers that could be read either way, such as ``1,234``.
     encoding : str, optional
-        The encoding of text that is not Unicode. The default is Windows-1252.
+        The encoding of text that is not Unicode, by any of Python's names for it. The
+        default is the one that the file records, or else Windows-1252.
     value_labels : bool
         Whether a Stata or SPSS column that has a label for each of its values
         becomes a category of those labels. Otherwise it holds its codes.
@@ -79,7 +81,8 @@ def read_data(
     wanted = () if columns is None else tuple(columns)
     table = open_sheet(path, Hints(sheet, decimal, encoding, wanted)).spelled_as(wanted)
     values = {}
-    for name in table.names if columns is None else wanted:
-        column = table.column(name)
-        values[name] = column.values if value_labels else column.codes
-    return pd.DataFrame(values, copy=False)
+    with caught_warnings():  # pandas swaps the filters, which threads must not share
+        for name in table.names if columns is None else wanted:
+            column = table.column(name)
+            values[name] = column.values if value_labels else column.codes
+        return pd.DataFrame(values, copy=False)

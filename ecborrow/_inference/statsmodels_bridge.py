@@ -1,7 +1,6 @@
 """Real statsmodels objects, made on demand so that importing ecborrow stays quick."""
 
 import re
-import warnings
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +12,7 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.fit import GLMFit
 from ecborrow._data.study import Study
+from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 
@@ -47,8 +47,8 @@ def _glm(y: pd.Series, rows: Ints, fit: GLMFit | None, family: str) -> Any:
     matrix: Floats = (design.matrix[rows] + design.centre)[:, kept]
     exog = pd.DataFrame(matrix, y.index, [names[at] for at in kept])
     offset = None if design.offset is None else design.offset[rows]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the fit has already warned, in its own words
+    # The fit has already warned, in its own words.
+    with caught_warnings(), np.errstate(all="ignore"):
         model = GLM(y, exog, getattr(families, family.capitalize())(), offset=offset)
         if fit is None and family != "gaussian":
             return model.fit(start_params=[model.family.link(max(y.mean(), 1e-15))])

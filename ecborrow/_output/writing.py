@@ -1,11 +1,18 @@
 """Write a file whole, or not at all."""
 
 import os
+import re
 import shutil
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
 from ecborrow.errors import EcborrowError
+
+# Programs that open these cannot read HTML under that name.
+_NEVER_HTML = (".docx", ".xlsx", ".pptx", ".odt", ".ods", ".pdf")
+_LARGEST_PLAN = 2**20
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
@@ -26,7 +33,7 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
             "is writable and has room."
         ) from None
     finally:
-        if draft.exists():
+        with suppress(OSError):  # it was renamed, or never made
             draft.unlink()
 
 
@@ -38,11 +45,30 @@ def require_report_target(path: str | os.PathLike[str]) -> None:
             f"Cannot write '{path}': it would replace a file that is not HTML. Give "
             "another name."
         )
+    if (suffix := target.suffix.lower()) in _NEVER_HTML:
+        raise EcborrowError(
+            f"Cannot write '{path}': the report is HTML, and would not open as a "
+            f"{suffix} file. End its name in .html; a browser can print it as a PDF."
+        )
+
+
+def require_plan_target(path: str | os.PathLike[str]) -> None:
+    target = _target(path)
+    if os.path.exists(target) and not _may_be_plan(target):
+        raise EcborrowError(
+            f"Cannot write '{path}': it would replace a file that is not a plan. Give "
+            "another name."
+        )
 
 
 def resolved(path: str | os.PathLike[str]) -> Path:
     """The file that writing would touch: `absent/../data.csv` is `data.csv`."""
-    return Path(os.path.realpath(os.path.expanduser(path)))
+    try:
+        return Path(os.path.realpath(os.path.expanduser(os.fsdecode(path))))
+    except (OSError, ValueError) as error:
+        raise EcborrowError(
+            f"Cannot write {os.fspath(path)!r}: {error}. Check the path."
+        ) from None
 
 
 def is_other_than_file(target: Path) -> bool:
@@ -71,3 +97,18 @@ def _may_be_report(target: Path) -> bool:
     except OSError:
         return False
     return not start or start.lstrip().startswith((b"<!doctype html", b"<html"))
+
+
+def _may_be_plan(target: Path) -> bool:
+    """A plan with a slip in it counts, but not a script or a page that quotes one."""
+    try:
+        with target.open("rb") as file:
+            content = file.read(_LARGEST_PLAN)
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+        if target.suffix.lower() != ".toml":
+            tomllib.loads(text)
+    except (OSError, ValueError, RecursionError):
+        return False
+    keys = re.findall(r"(?m)^[ \t\"']*(format|outcome|treatment)[ \t\"']*=", text)
+    return not text.strip() or len(set(keys)) > 1

@@ -1,5 +1,6 @@
 """The checks that arguments go through."""
 
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -26,13 +27,18 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def is_huge(value: object) -> bool:
+    """A whole number that no float can hold."""
+    return isinstance(value, int) and abs(value) > sys.float_info.max
+
+
 def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise EcborrowError(f"{name} must be True or False, not {value!r}.")
 
 
 def check_finite(name: str, value: float) -> None:
-    if not (is_number(value) and np.isfinite(value)):
+    if not (is_number(value) and not is_huge(value) and np.isfinite(float(value))):
         raise EcborrowError(f"{name} must be a finite number, not {value!r}.")
 
 

@@ -13,6 +13,8 @@ def label(value: Any) -> str:
     """1, 1.0, True and "1" are one label, as files pass freely between them."""
     if isinstance(value, bytes):
         return value.decode(errors="replace")
+    if isinstance(value, int):  # it may be too large for a float
+        return str(int(value))
     if isinstance(value, NUMBER_TYPES):
         # Through text, so that a 32-bit 0.1 is not 0.10000000149.
         number: Any = float(str(value)) if isinstance(value, np.float32) else value

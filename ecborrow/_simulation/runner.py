@@ -1,7 +1,5 @@
 """Repeat a plan on a scenario: draw, check, fit, and keep only the numbers."""
 
-import threading
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +23,7 @@ from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
 from ecborrow._inference.intervals import infer
 from ecborrow._inference.replicates import Failure, child, run_replicates
+from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_count
 from ecborrow._shared.phrases import listing, nearest
@@ -35,7 +34,6 @@ from ecborrow.errors import DataError, EcborrowError, FitError
 # If this many replicates fail before any is fitted, the cause is not chance.
 _PILOT = 50
 READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
-_WARNINGS_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -138,13 +136,14 @@ def _replicate(
 
 @contextmanager
 def _recorded_warnings(into: list[Caution]) -> Iterator[None]:
-    """Python's warning filters are global, so threads must take turns with them."""
-    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        # The garbage collector raises these, about objects from anywhere.
-        warnings.simplefilter("ignore", ResourceWarning)
+    with caught_warnings() as caught:
         yield
-    into += [uncoded(f"{found.category.__name__}: {found.message}") for found in caught]
+    into += [
+        uncoded(f"{type(found).__name__}: {found}")
+        for found in caught
+        # The garbage collector raises these, about objects from anywhere.
+        if not isinstance(found, ResourceWarning)
+    ]
 
 
 def _frames(drawn: Any) -> tuple[Any, Any]:

@@ -132,6 +132,9 @@ def test_the_first_value(read, content, options, expected):
         ("", "empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old xls"),
         ("<html><table>", "HTML"),
+        (bytes(12) + b"\xc2\xea\x81\x63", "a SAS catalog"),
+        (b"\x1c" + bytes(7) + b"ENCRYPTEDSAV", "SPSS file with a password"),
+        (b"SQLite format 3\0", "SQLite"),
         (gzip.compress(b"$FL2"), "Unzip it"),
     ],
 )
@@ -258,7 +261,7 @@ def test_the_stated_limit(tmp_path):
 def test_a_missing_package(tmp_path, study, monkeypatch, extension, package):
     path = save(study, tmp_path / f"s.{extension}")
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(ecb.DataError, match=rf"{package}.*ecborrow\[files\]"):
+    with pytest.raises(ecb.DataError, match=f"pip install {package}$"):
         ecb.read_data(path)
 
 

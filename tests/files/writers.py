@@ -53,13 +53,13 @@ def save(frame, path, **options):
             pyreadstat.write_sav(frame, str(path), **options)
         case ".xpt":
             upper = frame.rename(columns=str.upper)
-            pyreadstat.write_xport(upper, str(path), file_format_version=5)
+            pyreadstat.write_xport(upper, str(path), file_format_version=5, **options)
         case ".sas7bdat":
             path.write_bytes(sas7bdat(frame, **options))
     return path
 
 
-def sas7bdat(frame, n_bytes=8):
+def sas7bdat(frame, n_bytes=8, deleted=()):
     """No Python library writes this format. Here is its plainest kind: 32-bit,
     little-endian and uncompressed, with one page of descriptions and one of rows.
     """
@@ -87,6 +87,7 @@ def sas7bdat(frame, n_bytes=8):
         for at in range(n)
     ]
     sizes = (20, "2I", starts[-1], len(frame)), (36, "I", n), (60, "I", len(frame))
+    sizes += ((28, "I", len(deleted)),)
     descriptions = [
         block(480, (0, "4s", b"\xf7" * 4), *sizes),
         block(12, (0, "4sI", b"\xf6" * 4, n)),
@@ -114,5 +115,8 @@ def sas7bdat(frame, n_bytes=8):
         (196, "3I", 1024, page_size, 2),
         (216, "8s", b"9.0401M0"),
     )
-    data = block(page_size, (16, "2H", 256, len(frame)), (24, f"{len(rows)}s", rows))
+    # A deleted row stays in place, and a bit after the page's rows marks it.
+    rows += np.packbits(np.isin(range(len(frame)), deleted)).tobytes()
+    kind = 384 if deleted else 256
+    data = block(page_size, (16, "2H", kind, len(frame)), (24, f"{len(rows)}s", rows))
     return header + block(page_size, *parts) + data

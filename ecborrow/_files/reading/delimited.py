@@ -113,8 +113,8 @@ def _records(file: Iterable[str], separator: str, origin: Origin) -> Iterator[_R
             text = "".join(parts)
         if "\0" in text:
             raise origin.error(
-                f"Line {line} has a NUL byte, so the file is damaged or is not a "
-                "table. Export it again."
+                f"Line {line} has a NUL byte, so this is not a table of text, or any "
+                "other format that can be read. Export it again, as CSV."
             )
         if filled.search(text):
             yield _Record(line, text, width)

@@ -4,7 +4,6 @@ import importlib
 import os
 import re
 import stat
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +14,8 @@ from ecborrow._files.reading.parquet import read_parquet
 from ecborrow._files.reading.sheet import Hints, Origin, Sheet
 from ecborrow._files.reading.statistical import read_statistical
 from ecborrow._files.reading.text import open_bytes
-from ecborrow._files.reading.workbook import read_workbook
+from ecborrow._files.reading.workbook import is_intact, read_workbook
+from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow.errors import EcborrowError
 
 
@@ -43,6 +43,18 @@ _FORMATS = (
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     rb"\*\*COMPRESSED\*\*": "a SAS CPORT file",
+    rb"\x00{12}\xc2\xea\x81\x63": "a SAS catalog, which holds no data",
+    rb"\xc8\xc5\xc1\xc4\xc5\xd9\x40": "a SAS transport file that was turned to EBCDIC",
+    rb"(?s).{456,470}SPSSPORT": "an SPSS portable file",
+    rb"\x1c\x00{7}ENCRYPTED": "an SPSS file with a password",
+    rb"\x5b\xc6\xd3[\xf2\xf3]": "an SPSS file in EBCDIC",
+    rb"[\x66\x67][\x00-\x02]\x01": "a file of Stata 3 or earlier",
+    rb"PARE[^\t\n\r -~]": "an encrypted Parquet file",
+    rb"SQLite format 3\x00": "an SQLite database",
+    rb"\x00\x01\x00\x00Standard (Jet|ACE)": "an Access database",
+    rb"\x89HDF\r\n|MATLAB \d\.\d MAT-file": "an HDF5 or MATLAB file",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"\x89PNG|\xff\xd8\xff": "a picture",
     rb"RD[AXB][23]\n|X\n\x00\x00": "an R data file",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "a compressed archive",
     rb"ARROW1": "a Feather file",
@@ -65,17 +77,32 @@ def open_sheet(path: str | os.PathLike[str], hints: Hints) -> Sheet:
         _require_package(kind, origin)
         if hints.sheet is not None and kind.read is not read_workbook:
             raise origin.error("It is not a workbook, so leave out the sheet's name.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and the like, never values
+        with caught_warnings():  # about styles and the like, never values
             return kind.read(path, origin, hints)
     except (EcborrowError, MemoryError):
         raise
     except Exception as error:  # a damaged file makes these libraries raise anything
         detail = " ".join(str(error).split())[:200] or type(error).__name__
+        if _is_sound(error, kind, path):
+            raise origin.error(
+                f"This {kind.title} file uses something that {kind.package} cannot "
+                f"read ({detail}). Save it again in an older version of the format, or "
+                "as CSV."
+            ) from error
         raise origin.error(
             f"This {kind.title} file is damaged or cut short ({detail}). Copy or "
             "export it again."
         ) from error
+
+
+def _is_sound(error: Exception, kind: _Format, path: str) -> bool:
+    """Its checksums hold, or the library knows what it has met and lacks."""
+    if kind.read is read_workbook:
+        return is_intact(path)
+    return kind is not _TEXT and (
+        isinstance(error, NotImplementedError)
+        or bool(re.search("unsupported|not supported", str(error), re.IGNORECASE))
+    )
 
 
 def _check_file(path: str, origin: Origin) -> None:
@@ -93,7 +120,7 @@ def _check_file(path: str, origin: Origin) -> None:
 
 def _recognise(path: str, origin: Origin) -> _Format:
     with open_bytes(path) as file:
-        start = file.read(64)
+        start = file.read(512)
     for pattern, what in _UNSUPPORTED.items():
         if re.match(pattern, start):
             raise origin.error(
@@ -114,6 +141,6 @@ def _require_package(kind: _Format, origin: Origin) -> None:
         importlib.import_module(kind.package)
     except ImportError:
         raise origin.error(
-            f"{kind.title} files need {kind.package}, which is in the extra 'files'. "
-            'Install it with: pip install "ecborrow[files]"'
+            f"{kind.title} files need {kind.package}. Install it with: pip install "
+            f"{kind.package}"
         ) from None

@@ -1,11 +1,15 @@
 """Stata, SPSS and SAS. pyreadstat makes their special missing values NaN."""
 
 import mmap
+import re
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ecborrow._data.short_floats import from_truncated
+from ecborrow._files.reading.dates import as_dates, clock_of
 from ecborrow._files.reading.limits import check_size
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
 from ecborrow._files.reading.stored import stored_column, with_value_labels
@@ -14,11 +18,15 @@ from ecborrow._files.reading.text import WINDOWS
 # What an IBM zero turns into in some programs, pandas among them.
 _XPT_ZERO = 16.0**-65
 _XPT_CARD = 80
+# One character a byte. Python then decodes, as iconv knows other names and encodings.
+_BYTES = "ISO-8859-1"
 
 
 def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Sheet:
     """`kind` names one of pyreadstat's readers."""
-    outline = _read(kind, path, hints, metadataonly=True)[1]
+    if kind == "sas7bdat":
+        _require_deletions_known(origin)
+    outline = _read(kind, path, metadataonly=True, encoding=_BYTES)[1]
     row_bytes = sum(outline.variable_storage_width.values())
     if kind == "xport":
         n_rows = _transport_rows(path, row_bytes, origin)
@@ -30,19 +38,57 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
         n_rows=n_rows,
         n_columns=outline.number_columns,
     )
-    frame, metadata = _read(kind, path, hints)
+    frame, metadata, encoding = _content(kind, path, hints.encoding)
     check_size(origin, n_rows=len(frame), n_columns=frame.shape[1])
     if len(frame) < n_rows and kind != "xport":
         raise ValueError(f"it has {len(frame):,} of its {n_rows:,} rows")
 
+    def decoded(value: Any, errors: str = "strict") -> Any:
+        if encoding is None or not isinstance(value, str):
+            return value
+        return value.encode(_BYTES).decode(encoding, errors)
+
+    names = tuple(tidied(decoded(name, "replace")) for name in frame.columns)
+
     def read(at: int) -> Column:
         values, name = frame.iloc[:, at], frame.columns[at]
+        labels = metadata.variable_value_labels.get(name, {})
+        is_text = metadata.readstat_variable_types[name] == "string"
+        try:
+            decoded(name)
+            labels = {decoded(code): decoded(text) for code, text in labels.items()}
+            if is_text and encoding:
+                values = values.map({text: decoded(text) for text in values.unique()})
+        except UnicodeError:
+            raise origin.error(
+                f"The column '{names[at]}' is not {encoding} text. Name the file's "
+                "encoding with --encoding (in Python, encoding=)."
+            ) from None
         if values.dtype.kind == "f":
             values = _as_stored(values, kind, name, metadata)
-        labels = metadata.variable_value_labels.get(name, {})
+        display = metadata.original_variable_types.get(name)
+        if not is_text and (clock := clock_of(kind, display)):
+            try:
+                values = as_dates(values.to_numpy(float, na_value=np.nan), clock)
+            except OverflowError:
+                raise origin.error(
+                    f"The column '{names[at]}' has the date format {display}, and a "
+                    "number too large for any date. Mend it, or remove the format."
+                ) from None
         return with_value_labels(stored_column(values, origin), labels)
 
-    return Sheet(origin, tuple(map(tidied, frame.columns)), len(frame), read)
+    return Sheet(origin, names, len(frame), read)
+
+
+def _require_deletions_known(origin: Origin) -> None:
+    """pip enforces no floor on a package that was installed by its own name."""
+    import pyreadstat
+
+    if tuple(map(int, re.findall(r"\d+", pyreadstat.__version__)[:3])) < (1, 3, 6):
+        raise origin.error(
+            f"pyreadstat {pyreadstat.__version__} would bring back rows that were "
+            'deleted in SAS. Upgrade it with: pip install "pyreadstat>=1.3.6"'
+        )
 
 
 def _as_stored(values: pd.Series, kind: str, name: str, metadata: Any) -> pd.Series:
@@ -58,15 +104,29 @@ def _as_stored(values: pd.Series, kind: str, name: str, metadata: Any) -> pd.Ser
     return values
 
 
-def _read(kind: str, path: str, hints: Hints, **options: bool) -> tuple[Any, Any]:
+def _content(kind: str, path: str, stated: str | None) -> tuple[Any, Any, str | None]:
+    """The frame, its metadata, and the encoding of any text that is left as bytes."""
     import pyreadstat
 
+    with suppress(UnicodeDecodeError, pyreadstat.ReadstatError):
+        if stated is None or _declares_unicode(kind, path):
+            return *_read(kind, path), None
+    return *_read(kind, path, encoding=_BYTES), stated or WINDOWS
+
+
+def _declares_unicode(kind: str, path: str) -> bool:
+    if kind == "dta":
+        with open(path, "rb") as file:
+            return bool(re.search(rb"<release>1(1[89]|[2-9])", file.read(40)))
+    return bool(_read(kind, path, metadataonly=True)[1].file_encoding == "UTF-8")
+
+
+def _read(kind: str, path: str, **options: Any) -> tuple[Any, Any]:
+    import pyreadstat
+
+    # pyreadstat misses many date formats, and wraps long durations round the clock.
     reader = getattr(pyreadstat, f"read_{kind}")
-    try:
-        return reader(path, **options)
-    except (UnicodeDecodeError, pyreadstat.ReadstatError):
-        # Transport and older files do not record their encoding.
-        return reader(path, encoding=hints.encoding or WINDOWS, **options)
+    return reader(path, disable_datetime_conversion=True, **options)
 
 
 def _transport_rows(path: str, row_bytes: int, origin: Origin) -> int:

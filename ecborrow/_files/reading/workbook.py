@@ -5,9 +5,9 @@ import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from itertools import chain, islice, zip_longest
-from typing import Any
+from typing import IO, Any
 
 from ecborrow._files.reading.cells import UNCOMPUTED
 from ecborrow._files.reading.grid import Grid
@@ -18,26 +18,23 @@ from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError
 
 _ROWS_AT_ONCE = 2000
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_OTHER_ARCHIVES = {
+    "xl/workbook.bin": "an xlsb workbook",
+    "content.xml": "an OpenDocument file",
+    "word/document.xml": "a Word document",
+}
 _Row = tuple[int, list[Any]]
 
 
 def read_workbook(path: str, origin: Origin, hints: Hints) -> Sheet:
-    import openpyxl
-
     awaits_calculation = _inspect_archive(path, origin)
     with ExitStack() as stack:
         # One view shows which cells are formulas, and the other their results. An
         # open file, unlike a path, is not refused for its extension.
         formulas, results = (
             stack.enter_context(
-                closing(
-                    openpyxl.load_workbook(
-                        stack.enter_context(open(path, "rb")),
-                        read_only=True,
-                        data_only=data_only,
-                        keep_links=False,
-                    )
-                )
+                closing(_load(stack.enter_context(open(path, "rb")), data_only))
             )
             for data_only in (False, True)
         )
@@ -57,17 +54,55 @@ def read_workbook(path: str, origin: Origin, hints: Hints) -> Sheet:
         return _table(rows_of(title), origin, hints)
 
 
+def is_intact(path: str) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except Exception:  # each kind of compression has errors of its own
+        return False
+
+
+def _load(file: IO[bytes], data_only: bool) -> Any:
+    from openpyxl.cell.text import Text
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    def read_strings() -> None:
+        """openpyxl's own drops the escape that marks a literal `_x000D_`."""
+        if (part := reader.package.find(SHARED_STRINGS)) is None:
+            return
+        with reader.archive.open(part.PartName[1:]) as source:
+            for _, node in iterparse(source):
+                if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                    reader.shared_strings.append(Text.from_tree(node).content)
+                    node.clear()
+
+    reader = ExcelReader(file, read_only=True, data_only=data_only, keep_links=False)
+    reader.read_strings = read_strings
+    reader.read()
+    return reader.wb
+
+
 def _inspect_archive(path: str, origin: Origin) -> bool:
     """Check the size, and say if the workbook asks to be calculated when opened."""
     with zipfile.ZipFile(path) as archive:
         # zipfile never gives more of a member than this, so the sizes cannot lie.
         check_size(origin, n_bytes=sum(part.file_size for part in archive.infolist()))
-        if "xl/workbook.xml" not in archive.namelist():
+        parts = archive.namelist()
+        if "xl/workbook.xml" not in parts:
+            for part, what in _OTHER_ARCHIVES.items():
+                if part in parts:
+                    raise origin.error(f"It is {what}. Save the table as xlsx or CSV.")
             raise origin.error(
                 "It is a zip archive, but not an xlsx workbook. Unzip it, or save "
                 "the table as xlsx or CSV."
             )
         settings = archive.read("xl/workbook.xml")
+    if b"purl.oclc.org/ooxml/spreadsheetml" in settings:
+        raise origin.error(
+            "It is a Strict Open XML workbook. Save it as an ordinary xlsx workbook."
+        )
     return bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
 
 
@@ -108,7 +143,18 @@ def _text(value: Any) -> str:
         return repr(value).removesuffix(".0")
     if isinstance(value, datetime) and value.time() == time():
         return str(value.date())
-    return str(value).strip()
+    if isinstance(value, timedelta):  # as its cell shows it, and not "1 day, 1:00:00"
+        hours, rest = divmod(abs(value), timedelta(hours=1))
+        return f"{'-' * (value < timedelta())}{hours}{str(rest)[1:]}"
+    return _unescaped(str(value)).strip()
+
+
+def _unescaped(text: str) -> str:
+    """What XML cannot hold is written in UTF-16 units: a return is `_x000D_`."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text).replace("\0", " ")
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _header(sample: list[_Row], origin: Origin) -> tuple[int, list[str]]:

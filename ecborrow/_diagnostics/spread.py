@@ -15,6 +15,7 @@ from ecborrow._diagnostics.balance import external_weights, weighted_variance
 from ecborrow._shared.caution import Caution
 
 _WIDEST_RATIO = 2
+_ROUNDING = 1e-6  # the shift model already spans the square
 _CRITICAL = -ndtri(0.001 / 2)
 
 
@@ -32,15 +33,14 @@ def spread_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
         if design is None:  # a factor, or a basis of several columns
             continue
         x = design.matrix[: len(trial), design.names.index(name)]
-        own, own_error = _log_variance(
-            x[trial], np.full(sample.n_trial, 1 / sample.n_trial)
-        )
-        other, other_error = _log_variance(x[~trial], weights)
-        bar = max(np.log(_WIDEST_RATIO), _CRITICAL * np.hypot(own_error, other_error))
-        if abs(other - own) > bar and len(np.unique(x)) > 2:
+        own = weighted_variance(x[trial], np.full(sample.n_trial, 1 / sample.n_trial))
+        other = weighted_variance(x[~trial], weights)
+        if not 0 < _WIDEST_RATIO * min(own, other) < max(own, other):
+            continue
+        if len(np.unique(x)) > 2 and _shift_lacks_square(analysis, x):
             text = (
                 f"After weighting, the external variance of '{name}' is "
-                f"{np.exp(other - own):.2g} times the trial's. With a "
+                f"{other / own:.2g} times the trial's. With a "
                 f"{sample.endpoint.family.name} outcome, that biases the augmented "
                 "means even with no drift. Fit with augment='control', or add "
                 f"I({name}^2) to the shift formulas."
@@ -55,12 +55,20 @@ def _candidates(study: Study) -> list[str]:
     return [v.text for v in study.formulas.covariates if forms[v.columns] < 2]
 
 
-def _log_variance(x: Floats, weights: Floats) -> tuple[float, float]:
-    """With its standard error, which is at least that of a normal covariate.
+def _shift_lacks_square(analysis: Analysis, x: Floats) -> bool:
+    """By the score test for adding x² to the covariate shift.
 
-    A skewed covariate's own fourth moment is smallest just when its variance is.
+    The ratio's own standard error would not do. A few external rows often miss a
+    skewed covariate's tail, and then understate both its variance and that error.
     """
-    if not (variance := weighted_variance(x, weights)) > 0:
-        return np.nan, np.nan
-    influence = weights * (np.square(x - weights @ x) / variance - 1)
-    return np.log(variance), np.sqrt(max(influence @ influence, 2 * weights @ weights))
+    shift, trial = analysis.sample.covariate_shift, analysis.sample.places.trial
+    assert analysis.models.k is not None
+    k = analysis.models.k.probability.values
+    x = (x - x.mean()) / x.std()
+    fitted = [shift.matrix[: len(x)]] if isinstance(shift, Design) else []
+    terms = np.column_stack([np.ones_like(x), x, *fitted])
+    terms /= np.where(sizes := np.abs(terms).max(axis=0), sizes, 1)
+    root = np.sqrt(k * (1 - k))
+    rest = x**2 - terms @ np.linalg.lstsq(terms * root[:, None], root * x**2, None)[0]
+    std_err = np.linalg.norm(root * rest)
+    return bool(std_err > _ROUNDING and abs((trial - k) @ rest) > _CRITICAL * std_err)

@@ -95,8 +95,19 @@ def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
             "bound that, fit with max_inflation=2, say."
         )
     each = " in each direction" if hypothesis.alternative == "two-sided" else ""
-    tail, most = hypothesis.tail, min(1, inflation * hypothesis.tail)
+    tail, most = hypothesis.tail, inflation * hypothesis.tail
+    if most >= 1:
+        return (
+            f"None. {inflation:g} times {percent(tail)} is 100% or more, so this "
+            "max_inflation bounds nothing. Use a smaller one, such as 2."
+        )
     alone = "trial-only" if analysis.baseline == TRIAL_ONLY else "unadjusted"
+    if inflation == 1:
+        return (
+            f"With max_inflation=1 the interval and p-value are the {alone} ones, so "
+            f"the type I error{each} is {percent(tail)} in large samples, whatever the "
+            "external controls are. Only the estimate and its standard error borrow."
+        )
     several = " It holds for each arm separately." * (len(analysis.sample.effects) > 1)
     return (
         f"Whatever the external controls are, the type I error{each} is at most "

@@ -6,6 +6,7 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.sample import KnownShift
 from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.reliance import reliance
@@ -33,9 +34,13 @@ from ecborrow._output.row_counts import patient_items, row_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
+_IDLE_SHIFT = (
+    "Serves only the checks of balance and overlap, and the comparators. It need not "
+    "be right."
+)
 _CONTROL_ONLY = (
     "The control arm alone, standardized to the trial's rows. With no concept shift, "
-    "it is enough that either that shift's model or the control arm's is right."
+    "either that shift's model or the control arm's outcome model must be right."
 )
 
 
@@ -100,12 +105,21 @@ def _models(study: Study, analysis: Analysis) -> Items:
     items += study.sample.endpoint.assumptions(study.groups).items()
     for name in formulas.shifts:
         title = name.replace("_", " ").capitalize()
-        items.append((title, [formulas.text(name), shift_assumption(study, name)]))
+        idle = name == "covariate_shift" and _needs_no_k(study, analysis)
+        assumed = _IDLE_SHIFT if idle else shift_assumption(study, name)
+        items.append((title, [formulas.text(name), assumed]))
     if analysis.options.augment == "control":
         items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
     return Items("Models", items + patient_items(study))
+
+
+def _needs_no_k(study: Study, analysis: Analysis) -> bool:
+    """A known ratio gives ρ only through k."""
+    concept = study.sample.concept_shift
+    through_k = isinstance(concept, KnownShift) and concept.is_ratio
+    return analysis.options.augment == "control" and not (concept is None or through_k)
 
 
 def shift_assumption(study: Study, name: str) -> str:
@@ -215,6 +229,12 @@ def amount_text(analysis: Analysis) -> str:
     gain = "they still move the control mean, but make it no more precise"
     if worth := round(amount.equivalent_controls):
         gain = f"the gain is worth {counted(worth, 'more trial control')}"
+        if (inflation := analysis.options.max_inflation) is not None:
+            kept = "none" if inflation == 1 else "only part"
+            gain += (
+                f". A capped interval keeps {kept} of the gain, and need not be "
+                "centred on its estimate"
+            )
     return (
         f"External rows carry {amount.external_share:.0%} of the augmented control "
         f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
@@ -243,6 +263,8 @@ def drift_items(
         for name, row in worst_case_table(analysis, hypothesis, shown).iterrows()
     ]
     cases.append("In large samples no drift does worse.")
+    if analysis.options.max_inflation == 1:
+        cases = [f"No drift can lower the coverage, which is {analysis.baseline}'s."]
     if analysis.options.max_inflation is None:
         cases.append("To bound the type I error, fit with max_inflation=2, say.")
     return [("Drift test", [" ".join(tests)]), ("Worst case", [" ".join(cases)])]

@@ -143,7 +143,7 @@ print(change.fit().summary())
 # equal variances. The p-values test for no effect.
 #
 # **Shrinkage.** How the answer was reached. Read along the `effect` row. **Drift** is
-# our word for an error in the external data that the shift models miss, and that
+# our word for a shift in the external outcomes that the shift models miss, and that
 # therefore biases `augmented`.
 #
 # | column | meaning |
@@ -167,6 +167,8 @@ print(change.fit().summary())
 # - *Drift test.* The drift z again, with a p-value. It neither alarms nor reassures.
 # - *Worst case.* **Coverage** is how often an interval holds the truth. The most
 #   harmful drift would cut it from 95% to about 92%, by a large-sample calculation.
+#   [The third vignette](../3-when-external-data-are-wrong.md#cap-the-damage) explains
+#   `max_inflation`, which limits that harm.
 #
 # **Notes.** Any warnings appear here. This note explains why, for `shrinkage`,
 # `treated` minus `control` need not be exactly `effect`.

@@ -94,23 +94,71 @@ print(f"Of those, the drift test gave an alarm in {(alarm & misled).sum()}.")
 # that is too small to detect reliably, and too large to ignore. **Passing the drift
 # test does not show that there is no drift.**
 #
+# ## Cap the damage
+#
+# We cannot see such a drift, but we can limit what it does. With `max_inflation=2`, a
+# finding counts only if the trial alone supports it too, at twice the usual level. So
+# however wrong the external data are, a false benefit is found in at most about 5% of
+# trials, and with no drift the rate is still 2.5%. The estimate stays as it was, and
+# only the interval and the p-value change.
+#
+# To see what this **cap** buys and costs, count the claims of benefit in four worlds.
+# In the last two, the treatment really adds 0.4.
+
+# %%
+capped = ecb.Plan(**plan.options | {"max_inflation": 2})
+worlds = {
+    "useless, no drift": {"effect": 0, "drift": 0},
+    "useless, drift -0.3": {"effect": 0, "drift": -0.3},
+    "works, no drift": {"effect": 0.4, "drift": 0},
+    "works, drift +0.3": {"effect": 0.4, "drift": 0.3},
+}
+test = {"alpha": 0.025, "alternative": "larger"}
+claims = {"trial only": {}, "uncapped": {}, "capped": {}}
+for name, changes in worlds.items():
+    world = ecb.scenarios.hybrid(**design | changes)
+    for title, analysis in [("uncapped", plan), ("capped", capped)]:
+        runs = ecb.simulate(world, analysis, reps=400, seed=1, **test)
+        rates = runs.summary().rejection.xs("effect", level="estimand")
+        claims[title][name] = rates.shrinkage
+    claims["trial only"][name] = rates.trial_only
+print(pd.DataFrame(claims).round(3))
+
+# %% [markdown]
+# With 400 trials, the small rates are good to a point or two, and the large ones to
+# about five. Read the rows in turn.
+#
+# - **Useless, no drift.** All three are near the promised 2.5%.
+# - **Useless, with drift.** Uncapped borrowing claims a benefit in one trial in five.
+#   The cap holds that to 5% or so.
+# - **Works, no drift.** Finding a real benefit is called *power*. The cap keeps about
+#   half of the power that borrowing adds.
+# - **Works, with drift.** This drift hides the benefit, and borrowing now costs power,
+#   with or without the cap.
+#
 # ## What to report
 #
-# We pick, on purpose, the first of the trials that misled us. (You have met it, in the
-# second row of the first table.) Imagine that it is yours, and that you do not know the
-# truth. What would keep you from overclaiming?
+# A false finding is now rare, but it can still happen. We pick, on purpose, the first
+# trial that misleads the capped analysis, though not the trial's own. Imagine that it
+# is yours, and that you do not know the truth. What would keep you from overclaiming?
 #
 # ### The trial's own answer, beside the borrowed one
 
 # %%
-result = results[misled.argmax()]
-effect = result.estimates.xs("effect", level="estimand")
-print(effect.loc[["trial_only", "shrinkage"], ["estimate", "lower", "upper"]].round(2))
-print(f"drift test: p = {result.shrinkage.drift_pvalue.effect:.2f}")
+rng = np.random.default_rng(1)
+while True:
+    result = capped.fit(scenario.draw(rng))
+    effect = result.estimates.xs("effect", level="estimand")
+    if effect.lower.shrinkage > 0 > effect.lower.trial_only:
+        break
+print(str(result.summary()).split("\n\n")[0])
+print(f"\nDrift test: p = {result.shrinkage.drift_pvalue.effect:.2f}")
 
 # %% [markdown]
-# The drift test is quiet. But only the borrowed interval excludes 0, so a reader can
-# see that the claim rests on the external data.
+# The drift test is quiet. But only the borrowed interval excludes 0, and the summary
+# says that the claim rests on the external data. It also gives the **tipping drift**,
+# the smallest drift that would undo the claim. Ask whether you can rule out one of that
+# size.
 #
 # ### The worst case
 
@@ -118,17 +166,16 @@ print(f"drift test: p = {result.shrinkage.drift_pvalue.effect:.2f}")
 print(result.worst_case().loc[["effect"]].round(2))
 
 # %% [markdown]
-# This large-sample calculation needs no simulation, and finds much the same dip as
-# ours. It gives the lowest `coverage` over all drifts, the `bias` in `augmented` that
-# brings it about, and the highest chance of missing on one given side, which ought to
-# be 0.025.
+# This large-sample calculation needs no simulation. It gives the lowest `coverage` over
+# all drifts, the `bias` in `augmented` that brings it about, and the highest chance of
+# missing on one given side, which is the cap's 5%.
 #
 # ### An interval that allows for bias
 #
 # Suppose that you can argue, from what you know of the two sources, that `augmented` is
 # biased by at most some amount. A **bias-aware interval** keeps its coverage, in large
-# samples, for any bias up to that bound. It uses the bound in place of the guard. The
-# **tipping point** is the smallest bound at which it includes 0.
+# samples, for any bias up to that bound. It uses the bound in place of the guard and
+# the cap. The **tipping point** is the smallest bound at which it includes 0.
 
 # %%
 for bound in [0, 0.1, 0.2, 0.3, np.inf]:
@@ -137,9 +184,10 @@ for bound in [0, 0.1, 0.2, 0.3, np.inf]:
 print(f"tipping point: {result.tipping_point():.2f}")
 
 # %% [markdown]
-# A bias of little more than a tenth of the outcome's standard deviation would undo the
-# finding, and few registries can be trusted that far. With no limit on the bias, we are
-# back at the trial's own interval.
+# With no limit on the bias, we are back at the trial's own interval. That only just
+# includes 0, so it takes a large bias, of half the outcome's standard deviation, to
+# undo the finding. This trial misleads us mostly by the bad luck of its own
+# randomization, which no analysis can remove.
 #
 # ### A sensitivity analysis
 #
@@ -150,22 +198,25 @@ print(f"tipping point: {result.tipping_point():.2f}")
 result.plot_sensitivity(np.linspace(-0.6, 0.6, 49))
 
 # %% [markdown]
-# At 0 is the analysis that we ran. Suppose that the external outcomes are somewhat too
-# low, to the left, and the interval takes in 0. Further out on either side, the
-# corrected data disagree with the trial, and the guard shuts.
+# At 0 is the analysis that we ran. The interval's lower end is flat there, because the
+# cap holds it at the trial's own 5% bound. Suppose that the external outcomes are too
+# low, to the left, and it falls through 0 at the tipping drift. Further out on either
+# side, the corrected data disagree with the trial, and the guard shuts.
 #
 # A fair report of this trial would say:
 #
 # > With external controls the interval for the effect excludes 0; from the trial alone
 # > it does not. Borrowing assumed no concept shift. The drift test found none, but it
-# > often misses a drift large enough to matter. A small bias would overturn the result.
+# > often misses a drift large enough to matter. The analysis was capped in advance, so
+# > that its one-sided type I error is at most about 5% whatever the drift.
 #
 # It would give the numbers above as well, and `result.report("report.html")` writes a
 # page to start from. [Drift](../../docs/drift.md) has the details of each tool, and a
 # test that stays valid under any drift, because it only reshuffles the trial's arms.
 #
 # So the guard saves us from large mistakes, and not from moderate ones. Against those,
-# the defence is to choose external controls with care, and to say what was assumed.
+# the defence is to set a cap, to choose external controls with care, and to say what
+# was assumed.
 #
 # ## Exercises
 #

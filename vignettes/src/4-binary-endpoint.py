@@ -179,7 +179,10 @@ print(pd.DataFrame(claims))
 #   (`test_then_pool` recovers only because the gap is now too wide to miss.)
 #
 # Mind the direction. External controls who do *worse* than the trial's make any new
-# treatment look good, and a registry with poorer care is easy to imagine.
+# treatment look good, and a registry with poorer care is easy to imagine. We left the
+# cap off here, to compare the guard with the other methods on equal terms. A real
+# protocol would add `max_inflation=2`, and `augment="control"` for a binary outcome:
+# see [Choosing the models](../../docs/choosing.md).
 #
 # ## Exercises
 #

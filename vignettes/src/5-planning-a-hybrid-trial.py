@@ -22,17 +22,26 @@
 # Those rates belong to a procedure. An analyst who tries several models and keeps the
 # most pleasing has changed the procedure, and the rates with it. So we write down every
 # choice now, as a `Plan`. The outcome `y` is the change in distance walked, and `x` is
-# a baseline score that predicts it. We assume no concept shift.
+# a baseline score that predicts it. We assume no concept shift, and in case we are
+# wrong we [cap](../3-when-external-data-are-wrong.md#cap-the-damage) the type I error
+# at twice its level. The test is part of the plan too.
 
 # %%
 from scipy.stats import norm
 
 import ecborrow as ecb
 
-plan = ecb.Plan("y ~ x", treatment="treat", concept_shift="R ~ x")
-altered = ecb.Plan("y ~ x + I(x^2)", treatment="treat", concept_shift="R ~ x")
-print("plan:   ", plan.fingerprint)
-print("altered:", altered.fingerprint)
+plan = ecb.Plan(
+    "y ~ x",
+    treatment="treat",
+    concept_shift="R ~ x",
+    max_inflation=2,
+    alpha=0.025,
+    alternative="larger",
+)
+uncapped = ecb.Plan(**plan.options | {"max_inflation": None})
+print("plan:    ", plan.fingerprint)
+print("uncapped:", uncapped.fingerprint)
 
 # %% [markdown]
 # The **fingerprint** is a code computed from the plan's options, and another analysis
@@ -70,28 +79,28 @@ scenario = ecb.scenarios.hybrid(
 # same `x`. The resulting rates are the design's **operating characteristics**.
 
 # %% alt="Type I error, power and root mean squared error against drift"
-test = {"alpha": 0.025, "alternative": "larger"}
 table = ecb.operating_characteristics(
-    scenario, plan, drifts=[-40, -15, 0, 15], effects=[0, 20], reps=250, seed=1, **test
+    scenario, plan, drifts=[-40, -15, 0, 15], effects=[0, 20], reps=400, seed=1
 )
 shown = table.query("estimator in ['trial_only', 'shrinkage']")
 rates = shown.pivot(index="drift", columns=["effect", "estimator"], values="rejection")
-print(rates.round(2))
+print(rates.round(3))
 table.plot()
 
 # %% [markdown]
 # The table gives the share of trials that claimed a benefit: the type I error under
 # effect 0, and the power under effect 20. The top panels draw it, and the bottom ones
 # show the typical error of the estimate, in metres. The bars show **Monte Carlo
-# error**, the noise from simulating only 250 trials. For a protocol, simulate 10,000,
+# error**, the noise from simulating only 400 trials. For a protocol, simulate 10,000,
 # and use a finer and wider grid of drifts.
 #
-# - **With no drift,** borrowing lifts the power from under two thirds to above our
-#   target. The type I error is within Monte Carlo error of 2.5%.
-# - **If the registry does 15 metres worse,** a useless drug succeeds in about one trial
-#   in five. At 40 metres the guard sees the drift, and the rate comes back down.
+# - **With no drift,** borrowing lifts the power from under two thirds to three
+#   quarters, which is still short of our target. The type I error is 2.5%, as promised.
+# - **If the registry does 15 metres worse,** a useless drug succeeds more often, but
+#   the cap keeps the rate to 5%. At 40 metres the guard sees the drift, and the rate
+#   falls.
 # - **If the registry does 15 metres better,** it hides the drug's effect. The power is
-#   then lower than if we had never borrowed.
+#   then lower than if we had never borrowed. The cap does not prevent that.
 #
 # ## The sample size
 #
@@ -104,23 +113,27 @@ size = ecb.sample_size(
     plan,
     power=0.8,
     drifts=[-30, -15, 0],
-    size_range=(90, 360),
-    reps=250,
+    size_range=(125, 360),
+    reps=400,
     seed=1,
-    **test,
 )
 print(size[["n_trial", "n_trial_mcse"]].astype(float).round().astype(int))
-print(size[["power", "worst_type1"]].round(2))
+print(size[["power", "worst_type1"]].round(3))
 size.plot()
 
 # %% [markdown]
 # `n_trial` counts both arms, and `n_trial_mcse` is its Monte Carlo error. Without
-# borrowing, the simulation agrees with the textbook formula. With it, about half as
-# many patients give the same power.
+# borrowing, the simulation agrees with the textbook formula. With it, about a fifth
+# fewer patients give the same power.
 #
 # **The two designs do not carry the same risk.** The larger keeps its type I error
-# whatever the registry is like. The smaller has several times that error at the worst
-# of the drifts that we tried, and one that we did not try may be worse still.
+# whatever the registry is like. The smaller has twice that error at the worst drift;
+# our 5.5% is within Monte Carlo error of the cap. That limit also holds at the drifts
+# that we did not try, as far as the trial's own large-sample test is accurate.
+#
+# Why not drop the registry, and test the trial alone at 5%? That needs fewer patients
+# still, though only just. But it passes a useless drug 5% of the time even when nothing
+# is wrong, and the capped design does so only if the registry has drifted.
 #
 # So the choice turns on something that no simulation can tell you: how large a drift is
 # plausible? If the registry shares the trial's clinics, years, entry criteria and
@@ -132,10 +145,9 @@ size.plot()
 #
 # 1. The registry turns out to hold only 100 suitable patients. Change `n_external` and
 #    run `sample_size` again. What happens to the saving, and to the worst type I error?
-# 2. Try to buy the type I error back with a stricter test. At 150 patients, rerun
-#    `operating_characteristics` with `alpha=0.005`, then `0.001`. Does either hold
-#    `shrinkage` to about 2.5% at a drift of −15? Compare its power at no drift with
-#    that of `trial_only` in the table above.
+# 2. Run `sample_size` with the `uncapped` plan, and then with `max_inflation=3`. How
+#    many more patients does each save, and what is its worst type I error? Which of the
+#    three designs could you defend?
 #
 # [Planning](../../docs/planning.md) covers scenarios of your own and larger
 # simulations. Read [Limits](../../docs/limits.md) before you plan a real trial.

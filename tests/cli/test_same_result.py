@@ -140,7 +140,7 @@ def test_na_as_an_external_arm_or_a_named_label(fit, study, direct):
 
 
 def test_a_dot_leaves_out_row_names_and_removed_columns(fit, study, direct):
-    dotted, study = plan(". - id"), study.assign(id="1,234")
+    dotted, study = plan(". - code"), study.assign(code="1,234")
     name = fit.save(study, "s.csv", index=True)
     assert fit.json(name, plan=dotted) == direct(study, dotted)
 

@@ -29,7 +29,7 @@ Run the analysis that a plan describes, and print its summary.
 
 Data files may be CSV or TSV (also gzipped), xlsx, SAS xpt or sas7bdat, Stata,
 SPSS or Parquet, of up to 4 GiB uncompressed and 200 million cells. All but CSV
-and TSV need: pip install "ecborrow[files]"
+and TSV need: pip install openpyxl pyarrow pyreadstat
 """
 _FIT_EPILOG = """\
 A plan is a TOML file, whose keys are the arguments of ecborrow.Plan:

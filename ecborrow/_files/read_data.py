@@ -53,6 +53,8 @@ def read_data(
     Returns
     -------
     pandas.DataFrame
+        If any of its columns has a SAS, Stata or SPSS variable label,
+        ``attrs["labels"]`` is a dict of those labels by column name.
 
     Raises
     ------
@@ -85,4 +87,7 @@ def read_data(
         for name in table.names if columns is None else wanted:
             column = table.column(name)
             values[name] = column.values if value_labels else column.codes
-        return pd.DataFrame(values, copy=False)
+        frame = pd.DataFrame(values, copy=False)
+    if labels := {k: v for k, v in table.labels_by_name.items() if k in values}:
+        frame.attrs["labels"] = labels
+    return frame

@@ -174,3 +174,14 @@ def test_sound_files_that_cannot_be_read(tmp_path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("xl/workbook.bin", "")
     assert "It is an xlsb workbook" in refusal(path)
+
+
+@pytest.mark.parametrize("name", ["s.xpt", "s.dta", "s.sav"])
+def test_variable_labels(tmp_path, name):
+    frame = pd.DataFrame({"AGE": [60.0], "X": 1.0})
+    path = save(frame, tmp_path / name, column_labels=["Age (years)", None])
+    assert ecb.read_data(path).attrs == {"labels": {"AGE": "Age (years)"}}
+    assert ecb.read_data(path, columns=["age"]).attrs["labels"] == {
+        "age": "Age (years)"
+    }
+    assert ecb.read_data(path, columns=["X"]).attrs == {}

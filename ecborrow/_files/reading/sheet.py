@@ -101,6 +101,8 @@ class Sheet:
     n_rows: int
     read: Callable[[int], Column]
     read_rows: Callable[[int, Ints], Column] | None = None
+    # Each column's variable label, in the order of `names`, if the format has them.
+    labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not (self.n_rows and self.names):
@@ -116,6 +118,11 @@ class Sheet:
                 f"It has {count} columns named '{name}'. Rename or remove all but one."
             )
         return self.read(self.names.index(name))
+
+    @property
+    def labels_by_name(self) -> dict[str, str]:
+        pairs = zip(self.names, self.labels, strict=False)
+        return {name: text for name, text in pairs if text}
 
     def spelled_as(self, wanted: Collection[str]) -> "Sheet":
         """Give the `wanted` spelling to each name that differs from it only in case."""

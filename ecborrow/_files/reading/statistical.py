@@ -77,7 +77,9 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
                 ) from None
         return with_value_labels(stored_column(values, origin), labels)
 
-    return Sheet(origin, names, len(frame), read)
+    described = (metadata.column_names_to_labels.get(name) for name in frame.columns)
+    texts = tuple(tidied(decoded(text or "", "replace")) for text in described)
+    return Sheet(origin, names, len(frame), read, labels=texts)
 
 
 def _require_deletions_known(origin: Origin) -> None:

@@ -59,8 +59,12 @@ class Model:
         The outcome model's family, with its canonical link.
     strata : str or list of str, optional
         The columns within which the trial used permuted blocks.
-    missing : {"raise", "drop"}
-        ``"drop"`` analyses the rows that are complete for every model.
+    missing : {"raise", "drop", "impute"}
+        ``"drop"`` analyses the rows that are complete for every model. ``"impute"``
+        keeps every trial row: a missing outcome is predicted within its arm or source,
+        and a missing covariate takes the trial's mean or commonest level. External
+        rows that lack a covariate are dropped. A time, event or exposure is never
+        imputed, and a visit always is.
     id : str, optional
         The patient column. A patient with two rows in one source is then an error,
         and so are trial patients who are given again as external rows.
@@ -81,6 +85,13 @@ class Model:
         For a survival outcome, the terms of a Cox model of the external rows'
         censoring, such as ``"~ age"``. By default they are the outcome model's;
         ``"~ 1"`` assumes that censoring is unrelated to prognosis.
+    visit : str, optional
+        The visit column of long data, which needs `id`. Wide data list their visits
+        in order on the left side instead, as in ``"cbind(week4, week8) ~ age"``.
+        Missing visits are imputed from the others, as an MMRM does.
+    at : label, optional
+        The visit to analyse: a value of `visit`, or a column in ``cbind``. By default
+        it is the last.
 
     Raises
     ------
@@ -124,6 +135,8 @@ class Model:
         measure: str | None = None,
         horizon: float | None = None,
         censoring: str | None = None,
+        visit: str | None = None,
+        at: Hashable = None,
     ) -> None:
         self._study = build_study(Specification.of_call(locals()), data, validation)
         warn(self._study.cautions)

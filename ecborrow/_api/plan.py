@@ -50,6 +50,8 @@ class Plan:
         measure: str | None = None,
         horizon: float | None = None,
         censoring: str | None = None,
+        visit: str | None = None,
+        at: Hashable = None,
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",

@@ -20,11 +20,17 @@ from ecborrow._inference.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.drift_range import sensitivity_curve
 from ecborrow._inference.intervals import infer, not_capped
+from ecborrow._inference.missing_sensitivity import (
+    delta_table,
+    require_imputing,
+    tipping_delta,
+)
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
 from ecborrow._inference.tipping_drift import tipping_drift
+from ecborrow._inference.visits import Course, visit_course
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
 from ecborrow._output.summary.sections import summary_blocks
@@ -423,6 +429,75 @@ class Results:
         return sensitivity_table(self._study, self._analysis, drift, effect, hypothesis)
 
     @strict_options
+    def by_visit(self, *, alpha: float | None = None) -> pd.DataFrame:
+        """Repeat the analysis at every visit, with no adjustment for multiplicity.
+
+        A visit that the external rows cannot serve borrows nothing, and one that the
+        trial cannot fit is NaN. Either brings a warning.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level; by default the fit's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimates`, with the index (``visit``, ``estimator``, ``estimand``).
+        """
+        return self._course(self._planned(alpha)).table
+
+    @strict_options
+    def missing_sensitivity(
+        self, delta: ArrayLike, *, arm: Any = None, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """Refit, with `delta` added to each imputed outcome of the treated arm.
+
+        Parameters
+        ----------
+        delta : float or array_like
+            How much higher the missing outcomes are than the model predicts. For a
+            gaussian outcome it is in the outcome's units, and otherwise it is a log
+            odds ratio or a log rate ratio.
+        arm : label, optional
+        alpha : float, optional
+            One minus the confidence level; by default the fit's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each delta, the shrinkage effect's ``estimate``, ``lower`` and
+            ``upper``.
+        """
+        hypothesis = self._planned(alpha)
+        return delta_table(self._analysis, delta, self._effect(arm), hypothesis)
+
+    @strict_options
+    def tipping_delta(
+        self, null: float | None = None, alpha: float | None = None, *, arm: Any = None
+    ) -> float:
+        """The delta of `missing_sensitivity` nearest 0 that changes the conclusion.
+
+        Parameters
+        ----------
+        null : float, optional
+            On the scale of `params`; by default the fit's.
+        alpha : float, optional
+            One minus the confidence level; by default the fit's.
+        arm : label, optional
+
+        Returns
+        -------
+        float
+            Where the interval starts, or ceases, to exclude `null`. It is infinite if
+            no delta within 100 standard deviations of the outcome (20 on the link
+            scale) does that, and NaN if the search left the range of a ratio first.
+        """
+        require_imputing(self._analysis)
+        hypothesis = self._planned(alpha, null)
+        return tipping_delta(self._analysis, self._effect(arm), hypothesis)
+
+    @strict_options
     def randomization_test(
         self,
         reps: int = 1999,
@@ -589,6 +664,28 @@ class Results:
         return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
 
     @strict_options
+    def plot_visits(self, *, arm: Any = None, alpha: float | None = None) -> "Figure":
+        """Plot `by_visit`: the arms' means, the effect, and the patients observed.
+
+        Parameters
+        ----------
+        arm : label, optional
+            By default, every treated arm.
+        alpha : float, optional
+            One minus the confidence level; by default the fit's.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.visits import visits_plot
+
+        study, hypothesis = self._study, self._planned(alpha)
+        effects = [*study.sample.effects] if arm is None else [self._effect(arm)]
+        course = self._course(hypothesis)
+        return visits_plot(study, self._analysis, course, effects, hypothesis)
+
+    @strict_options
     def report(
         self, path: str | os.PathLike[str], *, alpha: float | None = None
     ) -> None:
@@ -639,6 +736,11 @@ class Results:
                 self._study, self._analysis, self._fit_cautions, hypothesis
             )
         return self._gathered[hypothesis]
+
+    def _course(self, hypothesis: Hypothesis) -> Course:
+        course = visit_course(self._study, self._analysis, hypothesis)
+        warn(course.problems)
+        return course
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
         return pd.Series(values, estimand_index(self._shrunk.estimands), copy=True)

@@ -87,6 +87,9 @@ def _subsets(
         return tables, (None, None)
     places = {name: use for name, use in uses.items() if use.option}
     frames = _frames(tables, spec, formulas, places, ReadingNotes())
+    if spec.visit is not None:  # to count the patients who have no row left
+        for role, frame in frames.items():
+            frame[spec.id] = identifiers(tables[role].column(str(spec.id)))
     placed = Frame(_primary(frames, tables, spec, formulas), "data")
     primary = {role: table for role, table in tables.items() if role != "validation"}
     kept, selection = selected(primary, placed, spec, formulas.source, notes)

@@ -41,7 +41,7 @@ def augmented(
         w = rho if mean == CONTROL_MEAN else Nuisance.fixed(in_arm)
         means[mean] = _arm_mean(sample, outcomes[mean].mean, in_arm, k, w)
     leverage = reduce(np.add, (model.leverage for model in outcomes.values()))
-    return Estimate.of(means, sample.padded(leverage))
+    return Estimate.of(means, _reported(sample, leverage))
 
 
 def _arm_mean(
@@ -78,7 +78,11 @@ def weighted_mean(sample: Sample, v: Nuisance, w: Nuisance) -> Solution:
 def group_leverage(sample: Sample, groups: Iterable[Mask]) -> Floats:
     """1 / (the size of the row's group): the leverage of a sample mean."""
     shares = (group / count(group) for group in groups)
-    return sample.padded(reduce(np.add, shares))
+    return _reported(sample, reduce(np.add, shares))
+
+
+def _reported(sample: Sample, leverage: Floats) -> Floats:
+    return sample.padded(sample.endpoint.leverage(sample.value, leverage))
 
 
 def _total(weights: Nuisance) -> Floats:

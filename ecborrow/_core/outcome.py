@@ -16,13 +16,11 @@ from ecborrow._core.arrays import (
 )
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN
-from ecborrow._core.glm.fit import GLMFit, fit_glm
+from ecborrow._core.glm.fit import GLMFit
+from ecborrow._core.glm.usable import UNBOUNDED, usable_fit
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.sample import Sample
 from ecborrow.errors import FitError
-
-# Beyond any outcome that the data layer admits, yet its square is still finite.
-_UNBOUNDED = 1e145
 
 
 @dataclass(frozen=True)
@@ -57,21 +55,11 @@ def fit_outcome(
         return OutcomeModel(rows, fixed, group / len(rows), None)
 
     needed = sample.places.trial | group
-
-    def attempt(design: Design) -> tuple[GLMFit, Floats]:
-        fit = fit_glm(design, rows, y, family, population=needed, with_leverage=True)
-        return fit, family.mean(fit.eta)
-
-    try:
-        fit, mean = attempt(design or sample.outcome)
-        abandoned = fit.fully_separated or (needed & (mean > _UNBOUNDED)).any()
-    except FitError:  # separation that runs too slowly to reach its limit
-        abandoned = True
-    if abandoned and y.ndim == 1:
-        fit, mean = attempt(Design.intercept_only(n_primary))
+    design = design or sample.outcome
+    fit, mean, abandoned = usable_fit(design, rows, y, family, needed)
     # An external row's prediction must not spoil what uses the trial alone.
-    if not every(bounded := ~(mean > _UNBOUNDED).any(axis=-1)):
-        mean = np.where(mean > _UNBOUNDED, 0, mean)
+    if not every(bounded := ~(mean > UNBOUNDED).any(axis=-1)):
+        mean = np.where(mean > UNBOUNDED, 0, mean)
     if value.parents:
         fit = replace(fit, response=Nuisance(value.values, ((value, 1.0 * group),)))
     leverage = scatter(fit.leverage, rows, n_primary)
@@ -80,4 +68,4 @@ def fit_outcome(
         fit = replace(fit, irregular=fit.irregular | constant | ~bounded)
         return OutcomeModel(rows, Nuisance(mean, ((fit, slope),)), leverage, fit)
     nuisance = Nuisance(mean, ((fit, slope),))
-    return OutcomeModel(rows, nuisance, leverage, fit, bool(abandoned), not bounded)
+    return OutcomeModel(rows, nuisance, leverage, fit, abandoned, not bounded)

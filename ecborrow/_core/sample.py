@@ -73,10 +73,13 @@ class Sample:
         """The analysed value, which every refit makes again."""
         if self.made is not None:
             return Nuisance(self.made)
+        if not self.drift:
+            return self.endpoint.values(self.places)
+        correction = -self.drift * self.places.external
+        if self.endpoint.drifts_on_link_scale:
+            return self.endpoint.shifted(correction).values(self.places)
         value = self.endpoint.values(self.places)
-        if not self.drift or self.endpoint.drifts_on_link_scale:
-            return value
-        return replace(value, values=value.values - self.drift * self.places.external)
+        return replace(value, values=value.values + correction)
 
     @cached_property
     def all_places(self) -> Places:

@@ -138,7 +138,10 @@ def _analysed_values(sample: Sample) -> tuple[Floats, Estimated]:
         return sample.value.values, sample.value
     places, endpoint = sample.validation.places, sample.validation.endpoint
     controls = np.flatnonzero(places.untreated)
-    later = endpoint.take(controls).values(places[controls])
+    try:
+        later = endpoint.take(controls).values(places[controls])
+    except FitError as error:
+        raise FitError(f"In the validation data: {error}") from None
     values, rows = sample.padded(sample.value.values), len(sample.places) + controls
     values[rows] = later.values
     return values, Stacked(sample.value, later, rows)
@@ -160,9 +163,10 @@ def drift_tilt(sample: Sample, control_mean: Floats) -> Floats | None:
     """−drift · y + log E[exp(drift · y) | x], for a drift on the link scale.
 
     It is the change in ρ's log odds when the external outcomes are off by so much.
+    No weight can move an imputed value, so `Sample.value` corrects that one instead.
     """
     if not (sample.drift and sample.endpoint.drifts_on_link_scale):
         return None
     growth = control_mean * np.expm1(sample.drift)
     normaliser = np.log1p(growth) if sample.endpoint.is_binary else growth
-    return normaliser - sample.drift * sample.value.values
+    return (normaliser - sample.drift * sample.value.values) * ~sample.endpoint.imputed

@@ -12,6 +12,8 @@ _WRITTEN = parse_expression(ANALYSED_VALUE.text, ())
 
 def with_analysed_value(side: RightSide, option: str, left: LeftSide) -> RightSide:
     """`side` with what `outcome()` stands for. `option` is the formula's."""
+    if option == "concept_shift" and left.kind.imputes and len(left.parts) == 1:
+        side = _swapped(side, left.parts[0], _WRITTEN)  # as for a complete outcome
     if not any(_WRITTEN.code in variable.code for variable in side.named):
         return side
     if option != "concept_shift":
@@ -27,10 +29,12 @@ def with_analysed_value(side: RightSide, option: str, left: LeftSide) -> RightSi
             f"outcome() must be a term of its own, not part of '{nested[0]}'. Add it "
             f"plainly, as in 'R ~ age + outcome()'{cure}."
         )
-    value = replace(left.value, text=ANALYSED_VALUE.text)
+    return _swapped(side, _WRITTEN, replace(left.value, text=ANALYSED_VALUE.text))
 
+
+def _swapped(side: RightSide, old: Expression, new: Expression) -> RightSide:
     def swapped(variables: tuple[Expression, ...]) -> tuple[Expression, ...]:
-        return tuple(value if v == _WRITTEN else v for v in variables)
+        return tuple(new if v == old else v for v in variables)
 
     terms = tuple(dict.fromkeys(map(swapped, side.terms)))
     return replace(side, terms=terms, named=swapped(side.named))

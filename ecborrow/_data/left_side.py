@@ -1,21 +1,27 @@
 """A formula's left side: which endpoint it asks for, and that endpoint's columns."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Floats
 from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Part
+from ecborrow._core.endpoints.complete import check_outcome
 from ecborrow._core.glm.design import Design
+from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.places import Places
+from ecborrow._data.columns import is_missing
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import parse_right_side, split_call, split_sides
-from ecborrow._formula.values import Column
-from ecborrow.errors import FormulaError
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.labels import folded, label
+from ecborrow._shared.phrases import listing
+from ecborrow.errors import EcborrowError, FormulaError
 
 # The analysed value as a term of the concept shift, where it is made and not observed.
 ANALYSED_VALUE = Expression("_analysed_value", "outcome()", (), frozenset())
@@ -23,9 +29,12 @@ ANALYSED_VALUE = Expression("_analysed_value", "outcome()", (), frozenset())
 
 @dataclass(frozen=True)
 class LeftSide:
+    """`visits` are the values of the visit column, once long data have a part each."""
+
     text: str
     kind: type[Endpoint]
     parts: tuple[Expression, ...]
+    visits: tuple[Hashable, ...] = ()
 
     @classmethod
     def of(cls, spec: Specification, columns: Collection[str] = ()) -> "LeftSide":
@@ -49,6 +58,26 @@ class LeftSide:
         """What stands for the analysed value in a concept shift."""
         return self.parts[0] if self.kind.is_observed else ANALYSED_VALUE
 
+    @property
+    def visit_keys(self) -> tuple[Hashable, ...]:
+        """What the user calls each part, where the parts are visits."""
+        written = (p.columns[0] if p.is_column else p.text for p in self.parts)
+        return self.visits or tuple(written)
+
+    def visit_at(self, at: Hashable) -> int:
+        """The position of the visit that `at` names, or by default of the last."""
+        if at is None:
+            return len(self.parts) - 1
+        names = [label(key) for key in self.visit_keys]
+        firsts = () if self.visits else self.outcome_columns
+        for choices in (names, firsts, [*map(folded, names)]):
+            for wanted in (label(at), folded(label(at))):
+                if choices.count(wanted) == 1:
+                    return choices.index(wanted)
+        raise EcborrowError(
+            f"at={at!r} is not one of the visits. Choose from {listing(names)}."
+        )
+
     def read(
         self,
         values: Evaluator,
@@ -57,11 +86,34 @@ class LeftSide:
         groups: Sequence[Group],
         design: Callable[[str], Design],
     ) -> Endpoint:
-        parts = tuple(_part(part.text, values.finite(part)) for part in self.parts)
-        options = spec.arguments()
+        if self.kind.imputes:
+            names = [p.text for p in self.parts] if self.visits else self.visit_keys
+            parts = tuple(
+                Part(str(name), where_observed(part, values))
+                for name, part in zip(names, self.parts, strict=True)
+            )
+        else:
+            parts = tuple(_part(p.text, values.finite(p)) for p in self.parts)
+        options, at = spec.arguments(), self.visit_at(spec.at)
         return self.kind.read(
-            Observed(self.text, parts, places, options, groups, design)
+            Observed(self.text, parts, places, options, groups, design, at)
         )
+
+
+def where_observed(part: Expression, values: Evaluator) -> Floats:
+    """NaN where one of its columns is missing. `I(y > 0)` would call that false."""
+    table = values.table
+    gaps = [is_missing(table.columns[name]) for name in part.columns]
+    if not gaps:
+        raise FormulaError(f"'{part.text}' on the left side names no column.")
+    numbers, rows = np.full(table.n_rows, np.nan), np.flatnonzero(~np.any(gaps, axis=0))
+    if len(rows):
+        own = {name: table.columns[name][rows] for name in part.columns}
+        seen = Evaluator(Columns(own, len(rows)), values.functions)
+        if (found := _part(part.text, seen.finite(part))).levels:
+            check_outcome(found, GAUSSIAN)
+        numbers[rows] = found.numbers
+    return numbers
 
 
 def _exposure(right: str, columns: Collection[str]) -> str:

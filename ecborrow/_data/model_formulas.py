@@ -94,7 +94,7 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
             "every row is a trial row."
         )
     _check_roles(spec, left, source, columns)
-    reserved = {*left.columns, spec.treatment, source, spec.id}
+    reserved = {*left.columns, spec.treatment, source, spec.id, spec.visit}
     dot = [column for column in columns if column not in reserved]
 
     def parse(option: str) -> RightSide:
@@ -219,6 +219,7 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.treatment: ("treatment", "Each arm gets its own fit"),
         formulas.source: ("source", "The shift models already compare the sources"),
         spec.id: ("id", "A patient's number is no covariate"),
+        spec.visit: ("visit", "Each visit gets its own coefficients"),
     }
     own = formulas.left.outcome_columns
     is_observed = formulas.left.kind.is_observed

@@ -41,6 +41,18 @@ def patient_codes(series: pd.Series) -> Ints:
     return np.append(pd.factorize(trimmed)[0], -1)[codes]
 
 
+def patients_by_source(frame: Frame, id_column: str, source: str | None) -> Ints:
+    """Each row's patient, counted in order of appearance; −1 where the ID is blank."""
+    codes = patient_codes(frame[id_column])
+    named = np.flatnonzero(codes >= 0)
+    patients, keys = np.full(len(codes), -1), codes[named]
+    if source is not None:  # sources number their patients apart
+        origin, labels = encode(frame[source])
+        keys = keys * (len(labels) + 1) + origin[named] + 1
+    patients[named] = pd.factorize(keys)[0]
+    return patients
+
+
 def check_one_row_each(
     frame: Frame, places: Places, id_column: str | None, source: str | None
 ) -> list[Caution]:

@@ -8,6 +8,7 @@ import pandas as pd
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.places import UNKNOWN, Places
 from ecborrow._data.columns import is_missing, typed
+from ecborrow._data.filling import fill_trial_covariates
 from ecborrow._data.frames import Frame
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas
@@ -23,7 +24,9 @@ from ecborrow.errors import DataError
 class Rows:
     """The rows in use, at `positions` among those of `selection`.
 
-    `excluded` has, for each reason, the places of the rows that it cost.
+    `excluded` has, for each reason, the places of the rows that it cost. `filled`
+    counts the trial rows in which each covariate was filled in. Long data have become
+    one row a patient, and `visit_rows` has the places of the rows that they had.
     """
 
     table: Columns
@@ -32,6 +35,15 @@ class Rows:
     strata: Ints | None
     excluded: dict[str, Places]
     selection: Selection = field(default_factory=Selection)
+    filled: dict[str, int] = field(default_factory=dict)
+    visit_rows: Places | None = None
+
+    def traced(
+        self, selection: Selection, read: Places, patient: Ints | None
+    ) -> "Rows":
+        """With how they were chosen. `patient` is each long row's, among `read`."""
+        visit_rows = None if patient is None else read[patient]
+        return replace(self, selection=selection, visit_rows=visit_rows)
 
     def without(self, unwanted: Mask, reason: str) -> "Rows":
         if not unwanted.any():
@@ -72,6 +84,9 @@ def validation_rows(
         ).columns:
             needed[column] = needed.get(column, False) | rows
     if ANALYSED_VALUE in formulas.inputs:
+        if formulas.left.kind.imputes:  # by the outcome model's terms
+            for column in (c for v in formulas.outcome.inputs for c in v.columns):
+                needed[column] = needed.get(column, False) | places.untreated
         _need_of_external(needed, places, formulas)
     return _read(frame, places, needed, (), spec, formulas)
 
@@ -105,10 +120,17 @@ def _read(
 
     note_gaps(str(formulas.source), places.source == UNKNOWN)
     note_gaps(spec.treatment, places.in_arm(UNKNOWN))
-    columns = {}
+    columns = {
+        name: typed(frame[name], name, declared_factor=name not in as_numbers)
+        for name in needed
+    }
+    imputing, filled = spec.missing == "impute", {}
+    if imputing:
+        filled = fill_trial_covariates(columns, places.trial, frame, formulas)
+    imputed = _imputed_columns(formulas, spec)
     for name, rows in needed.items():
-        columns[name] = typed(frame[name], name, declared_factor=name not in as_numbers)
-        note_gaps(name, is_missing(columns[name]) & rows)
+        if name not in imputed:
+            note_gaps(name, is_missing(columns[name]) & rows)
 
     strata: Ints | None = None
     for name in strata_columns:
@@ -119,17 +141,63 @@ def _read(
         )[0]
 
     if gaps and spec.missing == "raise":
-        raise _missing_error(gaps, places, frame)
+        raise _missing_error(gaps, places, frame, _cure(gaps, formulas))
+    if imputing:
+        _refuse_unfilled(gaps, places, frame, formulas)
     incomplete = np.any([*gaps.values(), np.zeros(len(places), dtype=bool)], axis=0)
     for name, rows in needed.items():
         _refuse_infinite(name, columns[name], rows & ~incomplete, frame)
     everyone = Rows(
         Columns(columns, len(places)), places, np.arange(len(places)), strata, {}
     )
-    return everyone.without(incomplete, "missing")
+    return replace(everyone, filled=filled).without(incomplete, "missing")
 
 
-def _missing_error(gaps: dict[str, Mask], places: Places, frame: Frame) -> DataError:
+def _imputed_columns(formulas: Formulas, spec: Specification) -> set[str]:
+    """Those of the left side whose gaps make an outcome missing, and cost no row."""
+    if not (left := formulas.left).kind.imputes:
+        return set()
+    if spec.missing != "impute":
+        return set(left.outcome_columns)
+    return set(left.columns) - {c for v in formulas.inputs for c in v.columns}
+
+
+def _cure(gaps: dict[str, Mask], formulas: Formulas) -> str:
+    cure = (
+        "Fill them in, take the column out of the model, or pass missing='drop' to "
+        "analyse the complete rows."
+    )
+    left = formulas.left
+    fillable = {c for variable in formulas.inputs for c in variable.columns}
+    if left.kind.is_observed or left.kind.imputes:
+        fillable |= set(left.columns)
+    keeps = gaps.keys() <= fillable
+    return cure + " With missing='impute', no randomized patient is lost." * keeps
+
+
+def _refuse_unfilled(
+    gaps: dict[str, Mask], places: Places, frame: Frame, formulas: Formulas
+) -> None:
+    """Under `missing="impute"`, only an external row that lacks a covariate may go."""
+    variables = (*formulas.inputs, *formulas.external_inputs)
+    covariates = {column for variable in variables for column in variable.columns}
+    others = {
+        name: left
+        for name, rows in gaps.items()
+        if (left := rows & ~(places.external & (name in covariates))).any()
+    }
+    if others:
+        cure = (
+            "missing='impute' fills in covariates and outcomes that are numbers, but "
+            "no arm, source, stratum, known shift, time, event or exposure. Fill them "
+            "in, or leave those rows out with subset=."
+        )
+        raise _missing_error(others, places, frame, cure)
+
+
+def _missing_error(
+    gaps: dict[str, Mask], places: Places, frame: Frame, cure: str
+) -> DataError:
     sources = {
         "trial": places.trial,
         "external": places.external,
@@ -141,9 +209,7 @@ def _missing_error(gaps: dict[str, Mask], places: Places, frame: Frame) -> DataE
         detail = ", ".join(f"{n:,} {source}" for source, n in counts.items() if n)
         found.append(f"'{name}' in {counted(missing.sum(), 'row')} ({detail})")
     return DataError(
-        f"The {frame.title} have missing values: {listing(found, quote=False)}. Fill "
-        "them in, take the column out of the model, or pass missing='drop' to "
-        "analyse the complete rows."
+        f"The {frame.title} have missing values: {listing(found, quote=False)}. {cure}"
     )
 
 

@@ -13,6 +13,7 @@ from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.condition_labels import check_labels
 from ecborrow._data.frames import Frame
+from ecborrow._data.patients import patients_by_source
 from ecborrow._data.specification import Specification
 from ecborrow._formula.conditions import holds, parse_condition
 from ecborrow._formula.expression import Expression
@@ -47,12 +48,16 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """`kept` are positions among the rows `read`. Without a condition both are None."""
+    """`kept` are positions among the rows `read`. Without a condition both are None.
+
+    In long data, `lost` counts the patients who have no row left.
+    """
 
     kept: Ints | None = None
     read: Tally | None = None
     left_out: tuple[LeftOut, ...] = ()
     cautions: list[Caution] = field(default_factory=list)
+    lost: Tally | None = None
 
     def of(self, frame: Frame) -> Frame:
         if self.kept is None:
@@ -93,7 +98,12 @@ def select(
         left_out.append(step)
         cautions += found
     everyone = groups.tally(np.arange(len(kept)))
-    return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions)
+    lost = None
+    if spec.visit is not None:
+        patient = patients_by_source(frame, str(spec.id), source)
+        codes, first = np.unique(patient, return_index=True)
+        lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
+    return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost)
 
 
 def evaluate(

@@ -131,7 +131,9 @@ class Specification(Options):
     recalibrate: bool = option(True, read=check_flag, always_saved=True)
     family: str = option("gaussian", read=family_name, always_saved=True)
     strata: tuple[str, ...] = _columns((), read=_column_names)
-    missing: str = option("raise", choices=("raise", "drop"), always_saved=True)
+    missing: str = option(
+        "raise", choices=("raise", "drop", "impute"), always_saved=True
+    )
     id: str | None = _columns(None, read=_check_column_name)
     subset: str | None = _condition(None)
     trial_subset: str | None = _condition(None)
@@ -139,6 +141,8 @@ class Specification(Options):
     measure: str | None = option(None, choices=MEASURES)
     horizon: float | None = option(None, read=_read_horizon)
     censoring: str | None = _formula(None, read=_check_one_sided)
+    visit: str | None = _columns(None, read=_check_column_name)
+    at: Hashable = _label(None)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod

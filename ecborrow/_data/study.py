@@ -1,6 +1,6 @@
 """The one door for input: a specification and frames in, a checked study out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample, Validation
 from ecborrow._data import allocation, levels, oversights, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
+from ecborrow._data.carried_forward import carried_forward
 from ecborrow._data.columns import stack
 from ecborrow._data.copies import check_copies
 from ecborrow._data.designs import DesignStore, shift_values
@@ -18,6 +19,7 @@ from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
 from ecborrow._data.known import known_shift, widened
 from ecborrow._data.left_side import ANALYSED_VALUE
+from ecborrow._data.long_form import by_patient, validation_by_patient
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
 from ecborrow._data.outcomes import named_groups, read_endpoint
 from ecborrow._data.patients import anonymous_note, check_one_row_each
@@ -72,10 +74,13 @@ def build_study(
     frame = Frame(data, "data")
     formulas = resolve_formulas(spec, frame.names)
     frame, selection = _selected(frame, spec, formulas, selections[0])
+    cautions, patient = [*selection.cautions, *carried_forward(frame)], None
+    if spec.visit is not None:
+        frame, formulas, patient = by_patient(frame, spec, formulas)
     places, labels = assign_arms(frame, spec, formulas.source)
-    cautions = list(selection.cautions)
     cautions += check_one_row_each(frame, places, spec.id, formulas.source)
-    rows = replace(primary_rows(frame, places, spec, formulas), selection=selection)
+    rows = primary_rows(frame, places, spec, formulas)
+    rows = rows.traced(selection, places, patient)
     sizes.require_rows_in_arms(rows.places, labels)
     cautions += oversights.check_external_losses(frame, rows)
     cautions += oversights.check_censoring(frame, rows, formulas)
@@ -167,10 +172,13 @@ def _read_validation(
             "none. Remove validation=, or give a shift as a formula."
         )
     frame, selection = _selected(Frame(data, "validation data"), spec, formulas, made)
+    cautions, patient = [*selection.cautions, *carried_forward(frame)], None
+    if spec.visit is not None:
+        frame, patient = validation_by_patient(frame, spec, formulas)
     places, _ = assign_arms(frame, spec, formulas.source, labels)
-    repeats = check_one_row_each(frame, places, spec.id, formulas.source)
-    rows = replace(validation_rows(frame, places, spec, formulas), selection=selection)
-    return rows, [*selection.cautions, *repeats]
+    cautions += check_one_row_each(frame, places, spec.id, formulas.source)
+    rows = validation_rows(frame, places, spec, formulas)
+    return rows.traced(selection, places, patient), cautions
 
 
 def _validation(

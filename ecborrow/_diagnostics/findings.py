@@ -16,7 +16,9 @@ from ecborrow._diagnostics.notes import fit_notes
 from ecborrow._diagnostics.reliance import Reliance, reliance
 from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow._inference.drift_range import sensitivity_curve
+from ecborrow._inference.missing_sensitivity import tipping_delta
 from ecborrow._inference.tables import effect_tables, estimate_table
+from ecborrow._inference.visits import Course, visit_course
 from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError
@@ -27,18 +29,25 @@ FEWEST_AVERAGED = 5
 
 @dataclass(frozen=True)
 class EffectFindings:
-    """`sensitivity` is None where nothing is borrowed, or else `failure` says why."""
+    """`sensitivity` is None where nothing is borrowed, or else `failure` says why.
+
+    `tipping_delta` is NaN for an endpoint that imputes nothing.
+    """
 
     comparison: pd.DataFrame
     tipping_point: float
     sensitivity: pd.DataFrame | None
     failure: str
     reliance: Reliance
+    tipping_delta: float
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`balance` is None without external rows. `remarks` are the other notes."""
+    """`balance` is None without external rows. `remarks` are the other notes.
+
+    `course` is None unless the outcome has visits.
+    """
 
     study: Study
     analysis: Analysis
@@ -48,6 +57,7 @@ class Findings:
     balance: pd.DataFrame | None
     warnings: list[str]
     remarks: list[str]
+    course: Course | None
 
 
 def gather(
@@ -56,18 +66,28 @@ def gather(
     cautions: Sequence[Caution],
     hypothesis: Hypothesis,
 ) -> Findings:
+    endpoint, course = study.sample.endpoint, None
+    if endpoint.at_each_visit():
+        course = visit_course(study, analysis, hypothesis)
     return Findings(
         study,
         analysis,
         hypothesis,
         estimate_table(analysis, hypothesis),
         {
-            effect: EffectFindings(table, *_drift(study, analysis, effect, hypothesis))
+            effect: EffectFindings(
+                table,
+                *_drift(study, analysis, effect, hypothesis),
+                tipping_delta(analysis, effect, hypothesis)
+                if endpoint.imputes
+                else np.nan,
+            )
             for effect, table in effect_tables(analysis, hypothesis).items()
         },
         None if study.sample.places.trial.all() else _balance(study, analysis),
         list(map(str, cautions)),
-        fit_notes(study, analysis),
+        [*fit_notes(study, analysis), *(course.problems if course else ())],
+        course,
     )
 
 

@@ -26,7 +26,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
-    found: list[Caution] = []
+    found = list(sample.endpoint.value_cautions(sample.value))
     for mean, code in sample.arm_codes.items():
         title = arm_title(study.labels, code)
         model = models.outcomes[mean]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import CONTROL_MEAN
+from ecborrow._data.rows import Rows
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 
@@ -36,16 +37,38 @@ def _data_notes(study: Study) -> Iterator[str]:
                     "where a missing value leaves it undecided. To keep such rows, add "
                     "a test with is.na()."
                 )
-        if rows is not None and "missing" in rows.excluded:
-            yield (
-                f"Dropped {counted(len(rows.excluded['missing']), title)} with missing "
-                "values. The result describes complete cases, and can be biased if "
-                "treatment affects what is missing."
-            )
+        if rows is not None:
+            yield from _missing_notes(rows, title, study.spec.missing == "impute")
     if study.validation is None and not study.spec.recalibrate:
         yield "recalibrate=False changes nothing, as there is no validation sample."
     if own := study.labels.external_arms:
         yield f"External rows labelled {listing(own)} are taken as controls."
+
+
+def _missing_notes(rows: Rows, title: str, imputing: bool) -> Iterator[str]:
+    if rows.visit_rows is not None:
+        title = title.replace("row", "patient")
+    if (lost := rows.selection.lost) and lost.total:
+        yield (
+            f"The subsets leave no row for {counted(lost.total, title)} "
+            f"({sum(lost.arms.values()):,} in the trial), who are therefore not "
+            "analysed. To have a patient's visits imputed, keep one of their rows, "
+            "with its outcome blank."
+        )
+    if rows.filled:
+        found = (f"'{name}' in {counted(n, title)}" for name, n in rows.filled.items())
+        yield (
+            "Missing covariates of the trial were filled in with its mean or commonest "
+            f"level: {listing(found, quote=False)}."
+        )
+    if dropped := len(rows.excluded.get("missing", ())):
+        yield (
+            f"Dropped {counted(dropped, f'external {title}')} with a missing covariate."
+            if imputing
+            else f"Dropped {counted(dropped, title)} with missing values. The result "
+            "describes complete cases, and can be biased if treatment affects what is "
+            "missing."
+        )
 
 
 def _borrowing_notes(analysis: Analysis) -> Iterator[str]:

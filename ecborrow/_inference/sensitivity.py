@@ -28,7 +28,8 @@ def sensitivity_table(
     effect: Estimand,
     hypothesis: Hypothesis,
 ) -> pd.DataFrame:
-    amounts = _amounts(drift, on_link_scale=study.sample.endpoint.drifts_on_link_scale)
+    on_link_scale = study.sample.endpoint.drifts_on_link_scale
+    amounts = checked_amounts("drift", drift, on_link_scale=on_link_scale)
     rows = []
     for amount in amounts:
         refit = refit_without_drift(study, analysis, amount)
@@ -50,18 +51,18 @@ def refit_without_drift(study: Study, analysis: Analysis, amount: float) -> Anal
     return analyse(sample, analysis.options, models, shrinkage_only=True)
 
 
-def _amounts(drift: ArrayLike, *, on_link_scale: bool) -> Floats:
+def checked_amounts(name: str, given: ArrayLike, *, on_link_scale: bool) -> Floats:
     try:
-        amounts = np.atleast_1d(np.asarray(drift, dtype=float))
+        amounts = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
         amounts = np.empty(0)
     if amounts.ndim != 1 or not len(amounts) or not np.isfinite(amounts).all():
         raise EcborrowError(
-            f"drift must be a finite number or a list of them, not {drift!r}."
+            f"{name} must be a finite number or a list of them, not {given!r}."
         )
     if on_link_scale and np.abs(amounts).max() > LARGEST_LOG_DRIFT:
         raise EcborrowError(
-            "For this family, drift is a log odds ratio or log rate ratio, and "
+            f"For this family, {name} is a log odds ratio or log rate ratio, and "
             f"{np.abs(amounts).max():g} is beyond any real one. Try values within ±2."
         )
     return amounts

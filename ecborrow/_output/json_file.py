@@ -49,6 +49,8 @@ def _document(findings: Findings) -> dict[str, Any]:
         "worst_case": _by_label(worst_case_table(analysis, findings.hypothesis)),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
         "tipping_drift": {name: e.reliance.drift for name, e in effects.items()},
+        "tipping_delta": {name: e.tipping_delta for name, e in effects.items()},
+        "by_visit": findings.course and _records(findings.course.table),
         "conclusions_differ": {name: e.reliance.differs for name, e in effects.items()},
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),

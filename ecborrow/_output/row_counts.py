@@ -26,15 +26,28 @@ def _tally(labels: ArmLabels, *groups: Places) -> Tally:
 
 
 def _read(rows: Rows, labels: ArmLabels) -> Tally:
-    return rows.selection.read or _tally(labels, rows.places, *rows.excluded.values())
+    return rows.selection.read or _tally(labels, *_selected(rows))
+
+
+def _selected(rows: Rows) -> list[Places]:
+    return _patients(rows) if rows.visit_rows is None else [rows.visit_rows]
+
+
+def _patients(rows: Rows) -> list[Places]:
+    return [rows.places, *rows.excluded.values()]
 
 
 def _stages(rows: Rows, labels: ArmLabels) -> dict[str, Tally]:
     """From the rows that were read to the last that were lost, if any could be."""
     stages = {f"left out: {s.option}": s.rows for s in rows.selection.left_out}
+    if rows.visit_rows is not None:  # from here on, patients are counted
+        if stages:
+            stages["rows kept"] = _tally(labels, rows.visit_rows)
+        stages["their patients"] = _tally(labels, *_patients(rows))
     for why, places in rows.excluded.items():
         stages[_EXCLUSIONS[why]] = _tally(labels, places)
-    return stages and {"read": _read(rows, labels)} | stages
+    read = "read" if rows.visit_rows is None else "rows read"
+    return stages and {read: _read(rows, labels)} | stages
 
 
 def row_table(study: Study) -> TextTable:
@@ -91,7 +104,12 @@ def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
     def excluded(why: str) -> Tally:
         return _tally(labels, *([rows.excluded[why]] if why in rows.excluded else []))
 
-    return {
+    more: dict[str, dict[str, Any]] = {"filled": rows.filled} if rows.filled else {}
+    if rows.visit_rows is not None:
+        more["visit_rows"] = counts(_tally(labels, rows.visit_rows), *unplaced)
+        lost = rows.selection.lost or _tally(labels)
+        more["patients_left_out"] = counts(lost, "other_arm", *unplaced)
+    found: dict[str, dict[str, Any]] = {
         "analysed": counts(_tally(labels, rows.places)),
         "dropped_missing": counts(excluded("missing"), *unplaced),
         "removed_level": counts(excluded("level")),
@@ -104,3 +122,4 @@ def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
             for step in rows.selection.left_out
         },
     }
+    return found | more

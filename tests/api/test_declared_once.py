@@ -31,6 +31,8 @@ MODEL_OPTIONS = {
     "subset": 'PARAMCD == "OS" & !is.na(AVAL)',
     "trial_subset": 'ITTFL == "Y"',
     "external_subset": "year >= 2015",
+    "visit": "AVISIT",
+    "at": "Week 24",
     "measure": "hazard",
     "horizon": 365,
     "censoring": "~ age",
@@ -38,6 +40,8 @@ MODEL_OPTIONS = {
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}
 NEEDS = {"measure": SURVIVAL, "horizon": SURVIVAL, "censoring": SURVIVAL}
+NEEDS |= {"at": {"outcome": "cbind(a, b) ~ x"}}
+BESIDE = NEEDS | {"visit": {"id": "USUBJID"}}
 FIT_OPTIONS = {
     "baseline": "unadjusted",
     "rule": "paper",
@@ -77,7 +81,7 @@ def test_an_option_has_one_default_and_is_documented(name):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_an_option_survives_its_file_and_changes_the_fingerprint(name, tmp_path):
-    base = BASE | NEEDS.get(name, {})
+    base = BASE | BESIDE.get(name, {})
     plan, path = ecb.Plan(**base | {name: OPTIONS[name]}), tmp_path / "plan.toml"
     plan.save(path)
     assert name in tomllib.loads(path.read_text())

@@ -28,6 +28,7 @@ def codes(*arguments, **options):
     } & NEW_CODES
 
 
+@pytest.mark.filterwarnings("ignore:.*carried forward")
 def test_visit_rows_are_not_patients():
     data = ecb.read_data(third_party_path("adqscibc.xpt"))
     words = "730 rows for 236 patients.*differ in 'AVISIT', 'ANL01FL'.*subset=.*visit="

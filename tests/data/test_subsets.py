@@ -116,6 +116,7 @@ def test_a_label_that_no_row_has_is_usable(blank):
     assert_same(found, fit(data))
 
 
+@pytest.mark.filterwarnings("ignore:.*carried forward")
 def test_a_label_like_another_earns_a_warning():
     data = simulated()
     data["DTYPE"] = np.where(data.index % 9, "", "LOCF")

@@ -50,6 +50,7 @@ class Observed(NamedTuple):
 
     `design("outcome")` builds the outcome model's design on these rows. Any other
     name is an option of the endpoint that holds a formula about the external rows.
+    Where the parts are visits, `at` is the position of the one to analyse.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Observed(NamedTuple):
     options: Mapping[str, Any]
     groups: Sequence[Group]
     design: Callable[[str], Design]
+    at: int = 0
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Endpoint(ABC):
     options: ClassVar[Mapping[str, Any]] = {}
     described: ClassVar[str] = ""  # completes "horizon= is for ..."
     is_observed: ClassVar[bool] = False  # the left side is the analysed value itself
+    imputes: ClassVar[bool] = False  # a part is then NaN where it is missing
     has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
     # If not, only effects are reported, and each has its own values: see `against`.
     has_arm_means: ClassVar[bool] = True
@@ -89,8 +92,9 @@ class Endpoint(ABC):
         return bool(cls.function) and request.function == cls.function
 
     @classmethod
-    def check(cls, request: Request, arguments: Sequence[str]) -> None:  # noqa: B027
+    def check(cls, request: Request, arguments: Sequence[str]) -> None:
         """Refuse what is wrong whatever the data are."""
+        return
 
     @classmethod
     @abstractmethod
@@ -109,6 +113,27 @@ class Endpoint(ABC):
             if isinstance(held, np.ndarray | Design)
         }
         return replace(self, **taken)
+
+    def leverage(self, value: Nuisance, fitted: Floats) -> Floats:
+        """The rows' leverage, from that in an estimator's own model of `value`."""
+        return fitted
+
+    def value_cautions(self, value: Nuisance) -> Iterable[Caution]:
+        """The warnings that making `value` has earned."""
+        return ()
+
+    @property
+    def imputed(self) -> Mask:
+        """The rows whose value is a model's prediction."""
+        return np.zeros(1, dtype=bool)
+
+    def shifted(self, amounts: Floats) -> Self:
+        """With each row's amount added to its value if imputed, on the link scale."""
+        return self
+
+    def at_each_visit(self) -> list["Endpoint"]:
+        """Empty unless there are visits, of which this endpoint analyses one."""
+        return []
 
     def against(self, arm: int) -> Self:
         """Without arm means: the endpoint whose controls suit this treated arm."""

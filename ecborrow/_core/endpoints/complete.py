@@ -29,18 +29,21 @@ class Complete(Endpoint):
     def read(cls, observed: Observed) -> Self:
         (part,), family = observed.parts, FAMILIES[observed.options["family"]]
         check_outcome(part, family)
-        return cls(part.name, family, _without_noise(part.numbers, observed.places))
+        return cls(part.name, family, without_noise(part.numbers, observed.places))
 
     def values(self, places: Places) -> Nuisance:
         return Nuisance(self.y)
 
     def support(self, rows: Mask) -> dict[str, float]:
-        y = self.y[rows]
-        if self.family is BINOMIAL:
-            return {"event": y.sum(), "non-event": len(y) - y.sum()}
-        if self.family is POISSON:
-            return {"event": max(y.sum(), int((y > 0).sum()))}  # y may be a rate
-        return {}
+        return event_support(self.y[rows], self.family)
+
+
+def event_support(y: Floats, family: Family) -> dict[str, float]:
+    if family is BINOMIAL:
+        return {"event": y.sum(), "non-event": len(y) - y.sum()}
+    if family is POISSON:
+        return {"event": max(y.sum(), int((y > 0).sum()))}  # y may be a rate
+    return {}
 
 
 def check_outcome(part: Part, family: Family) -> None:
@@ -72,7 +75,7 @@ def check_outcome(part: Part, family: Family) -> None:
         )
 
 
-def _without_noise(y: Floats, places: Places) -> Floats:
+def without_noise(y: Floats, places: Places) -> Floats:
     """Make exactly constant an arm that is so but for rounding, as `a - b` may be."""
     for rows in map(places.in_arm, range(places.arm.max() + 1)):
         own = y[rows]

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from ecborrow._data.carried_forward import derivation_columns
 from ecborrow._data.oversights import censoring_columns
 from ecborrow._data.patients import patient_columns
 from ecborrow._files.reading.sheet import Column, Sheet
@@ -38,7 +39,7 @@ def bystanders(
                     # An object column can be stacked on one of any type.
                     found[name] = values.astype(object)
 
-    add([*ids, *censoring_columns(table.names)])
+    add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
     patients = [
         values for name, values in (*frame.items(), *found.items()) if name in ids
     ]

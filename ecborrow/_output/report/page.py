@@ -12,6 +12,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
+from ecborrow._output.delta_words import delta_text
 from ecborrow._output.effect_words import (
     arm_of,
     effect_text,
@@ -33,6 +34,7 @@ from ecborrow._output.plots.figure import as_svg
 from ecborrow._output.plots.forest import forest_plot
 from ecborrow._output.plots.overlap import overlap_plot
 from ecborrow._output.plots.sensitivity import sensitivity_plot
+from ecborrow._output.plots.visits import visits_plot
 from ecborrow._output.report import words
 from ecborrow._output.summary.layout import Items, TextTable
 from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
@@ -73,6 +75,11 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
         "forest": _embedded(forest_plot(study, analysis, own, hypothesis)),
+        "visits": findings.course
+        and _embedded(
+            visits_plot(study, analysis, findings.course, [*own], hypothesis)
+        ),
+        "deltas": list(filter(None, (delta_text(findings, name) for name in own))),
         "amount": amount_text(analysis),
         "unguarded": [name for name, found in ESTIMATORS.items() if found.unguarded],
         "drift": Items("", drift) if borrowed else None,

@@ -1,0 +1,1 @@
+"""Models that predict one group's missing outcomes, with their influence."""

@@ -1,0 +1,66 @@
+"""What an imputation model is given for one group, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.glm.design import Design
+from ecborrow._core.nuisance import Estimated
+from ecborrow._shared.phrases import counted
+from ecborrow.errors import FitError
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    """One arm or source: its `rows` of `design`, and their outcomes by visit.
+
+    `y` is NaN where it is missing, and column `at` is analysed. Coefficients that the
+    observed rows leave open vary least over `population`, as the outcome model's do.
+    """
+
+    title: str
+    rows: Ints
+    design: Design
+    population: Mask
+    y: Floats
+    visits: tuple[str, ...]
+    at: int
+
+    @cached_property
+    def missing(self) -> Ints:
+        return self.rows[np.isnan(self.y[:, self.at])]
+
+    @cached_property
+    def observed(self) -> Ints:
+        return self.rows[~np.isnan(self.y[:, self.at])]
+
+    def require_rows(self, visit: int, coefficients: int) -> None:
+        """Refuse a visit whose model would fit its observed rows exactly."""
+        seen = np.count_nonzero(~np.isnan(self.y[:, visit]))
+        if seen > coefficients:
+            return
+        cure = ", or leave that visit out" if len(self.visits) > 1 else ""
+        raise FitError(
+            f"Too few outcomes are observed to impute the rest: in {self.title}, "
+            f"'{self.visits[visit]}' is observed in {counted(seen, 'patient')}, and "
+            f"its model has {counted(coefficients, 'coefficient')}. Use fewer terms "
+            f"in the outcome formula{cure}."
+        )
+
+
+class Prediction(NamedTuple):
+    """The linear predictor of a group's missing rows, and the `fit` that it rests on.
+
+    `leverage` finds that of the observed rows. `extrapolated` says that they leave
+    some prediction open, and `abandoned` that the model has only an intercept.
+    """
+
+    eta: Floats
+    fit: Estimated | None
+    leverage: Callable[[], Floats]
+    extrapolated: bool = False
+    abandoned: bool = False

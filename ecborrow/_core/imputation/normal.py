@@ -1,0 +1,219 @@
+"""A missing visit's conditional mean, under one group's multivariate normal.
+
+In the letters of `likelihood`, the value at visit a is (B'x + Σ u)ₐ. With c the a-th
+column of I − K Σ, its derivative in the direction (b, S) is x' b c + c' S u.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ecborrow._core.arrays import Floats, Ints, Mask, take_rows
+from ecborrow._core.glm.basis import least_varying, orthonormal_basis
+from ecborrow._core.glm.design import Design
+from ecborrow._core.imputation.group import Incomplete, Prediction
+from ecborrow._core.imputation.likelihood import Parameters, Patterns, Point, maximise
+from ecborrow.errors import FitError
+
+MOST_VISITS = 60  # a pattern is the bits of one integer
+# A residual this small beside the visit's spread, or its size, is rounding error.
+_EXACT, _ROUNDING = 1e-7, 1e-13
+# Observed rows that keep this much of every direction have certainly lost none.
+_FULL_RANK = 1e-6
+
+
+@dataclass(frozen=True)
+class NormalFit:
+    """`x`, `u` and `c` have a line for each of `rows`. `c` is 0 on an observed row."""
+
+    rows: Ints
+    pattern: Ints
+    x: Floats
+    u: Floats
+    c: Floats
+    top: Point
+    root: Floats
+
+    def add_influence(self, gradient: Floats, influence: Floats) -> None:
+        """Add the score times I⁻¹ Σ g ∂value, for a derivative g in the values."""
+        if not (own := gradient[self.rows]).any():
+            return
+        x, u, parameters = self.x, self.u, self.top.parameters
+        pull = self.c.T * own
+        total = parameters.pack((pull @ x).T, pull @ u)
+        slopes, covariance = parameters.unpack(lapack.dpotrs(self.root, total)[0])
+        constant = self.top.precision.reshape(-1, covariance.size) @ covariance.ravel()
+        moved = np.einsum("ij,ij->i", x @ slopes + u @ (covariance / 2), u)
+        influence[self.rows] += moved - constant[self.pattern] / 2
+
+
+class _Visit(NamedTuple):
+    """A visit's regression on the terms and on the earlier visits' residuals.
+
+    `residual` is y − `mean` in units of `scale`, and is predicted where y is missing.
+    """
+
+    at: int
+    span: Floats
+    mean: Floats
+    scale: float
+    residual: Floats
+    slopes: Floats
+    variance: float
+
+
+def conditional_means(group: Incomplete) -> Prediction:
+    x = orthonormal_basis(group.design, group.rows).columns
+    seen = ~np.isnan(group.y)
+    missing = ~seen[:, group.at]
+    visits: list[_Visit] = []
+    for at in _informative(seen, group.at):
+        visit = _regress(group, x, at, visits)
+        if visit.scale:
+            visits.append(visit)
+        elif at == group.at:  # the terms settle it, so no visit has anything to add
+            leverage = partial(_leverage, x, x[:, :0], ~missing)
+            lost = visit.span.shape[1] < x.shape[1]
+            return Prediction(visit.mean[missing], None, leverage, lost)
+
+    used = [visit.at for visit in visits]
+    at, seen = used.index(group.at), seen[:, used]
+    together = seen.T @ seen
+    _require_together(group, used, together[at])
+    y = np.column_stack([visit.residual for visit in visits]) * seen
+    patterns, pattern, members = _by_pattern(x, y, seen)
+    parameters = Parameters([visit.span for visit in visits], together)
+    no_slopes = np.zeros((x.shape[1], len(used)))
+    try:
+        top, root = maximise(Point(patterns, parameters, no_slopes, _joined(visits)))
+        if together.all():  # the patterns may each be sound, and yet not agree
+            np.linalg.cholesky(top.covariance)
+    except (FitError, np.linalg.LinAlgError):
+        raise FitError(
+            f"The model that imputes '{group.visits[group.at]}' in {group.title} did "
+            f"not converge: only {seen.all(axis=1).sum():,} of its {len(seen):,} "
+            "patients have every visit, or some visits nearly repeat others. Use fewer "
+            "visits, or fewer terms in the outcome formula."
+        ) from None
+
+    fitted, u = x @ top.slopes, np.empty_like(y)
+    for rows, precision in zip(members, top.precision, strict=True):
+        u[rows] = (y[rows] - fitted[rows]) @ precision
+    completed, own = fitted + u @ top.covariance, visits[at]
+    c = np.eye(len(used))[at] - top.precision @ top.covariance[at]
+    c *= own.scale * ~patterns.seen[:, at, None]
+    return Prediction(
+        (own.mean + own.scale * completed[:, at])[missing],
+        NormalFit(group.rows, pattern, x, u, c[pattern], top, root),
+        partial(_leverage, x, completed[:, :at], ~missing),
+        own.span.shape[1] < x.shape[1],
+    )
+
+
+def _informative(seen: Mask, at: int) -> list[int]:
+    """The recorded visits, less the last ones if they can say nothing about `at`.
+
+    The likelihood of a visit whose patients have every earlier one is a factor apart.
+    """
+    used = [j for j in range(seen.shape[1]) if j == at or seen[:, j].any()]
+    while used[-1] > at and seen[seen[:, used[-1]]][:, used].all():
+        used.pop()
+    return used
+
+
+def _regress(group: Incomplete, x: Floats, at: int, earlier: list[_Visit]) -> _Visit:
+    """Under dropout alone these regressions are the maximum; else they start there.
+
+    A visit that the terms fit exactly, such as the baseline, gets a `scale` of 0.
+    """
+    seen = ~np.isnan(group.y[:, at])
+    group.require_rows(at, 0 if seen.any() else x.shape[1])
+    offset = group.design.offset
+    origin = np.zeros(len(x)) if offset is None else offset[group.rows]
+    y = (group.y[:, at] - origin)[seen]
+    size, origin, y = np.abs(y).max(), origin + y[0], y - y[0]
+    span = _span(group, x, seen)
+    terms = x if span.shape[1] == x.shape[1] else x @ span
+    group.require_rows(at, width := terms.shape[1])
+
+    negligible = _EXACT * y.std() + _ROUNDING * size
+    coefficients, spread = _least_squares(terms[seen], y)
+    if spread <= negligible:
+        return _Visit(at, span, origin + terms @ coefficients, 0, y, y[:0], 0)
+    group.require_rows(at, width + len(earlier))
+    scale, columns = spread, np.column_stack([terms, *(v.residual for v in earlier)])
+    if earlier:
+        coefficients, spread = _least_squares(columns[seen], y)
+    if spread <= negligible:
+        raise FitError(
+            f"In {group.title}, '{group.visits[at]}' follows exactly from the earlier "
+            "visits and the terms, so the visits' covariance is singular. Leave out a "
+            "visit that copies or is computed from others."
+        )
+    mean, slopes = terms @ coefficients[:width], coefficients[width:] / scale
+    residual = columns[:, width:] @ slopes
+    residual[seen] = (y - mean[seen]) / scale
+    variance = (spread / scale) ** 2
+    return _Visit(at, span, origin + mean, scale, residual, slopes, variance)
+
+
+def _least_squares(columns: Floats, y: Floats) -> tuple[Floats, float]:
+    coefficients = np.linalg.lstsq(columns, y, rcond=1e-11)[0]
+    residual = y - columns @ coefficients
+    return coefficients, float(np.sqrt(residual @ residual / len(y)))
+
+
+def _span(group: Incomplete, x: Floats, seen: Mask) -> Floats:
+    """The coefficients of `x` that the rows `seen` can estimate."""
+    shown = x[seen]
+    if np.linalg.eigvalsh(shown.T @ shown)[0] < _FULL_RANK:
+        design, rows = group.design, group.rows[seen]
+        basis = orthonormal_basis(design, rows)
+        if basis.columns.shape[1] < x.shape[1]:
+            basis = least_varying(
+                basis, design, rows, [np.flatnonzero(group.population)]
+            )
+            return x.T @ (take_rows(design.matrix, group.rows) @ basis.transform)
+    return np.eye(x.shape[1])
+
+
+def _require_together(group: Incomplete, used: list[int], known: Mask) -> None:
+    if not known.all():
+        own, other = group.visits[group.at], group.visits[used[known.argmin()]]
+        raise FitError(
+            f"In {group.title}, no patient has both '{other}' and '{own}', so one "
+            f"cannot be imputed from the other. Leave '{other}' out, or merge the two."
+        )
+
+
+def _joined(visits: list[_Visit]) -> Floats:
+    """The covariance that the visits' regressions imply."""
+    covariance = np.zeros((len(visits), len(visits)))
+    for at, visit in enumerate(visits):
+        shared = covariance[:at, :at] @ visit.slopes
+        covariance[at, :at] = covariance[:at, at] = shared
+        covariance[at, at] = visit.variance + shared @ visit.slopes
+    return covariance
+
+
+def _by_pattern(x: Floats, y: Floats, seen: Mask) -> tuple[Patterns, Ints, list[Ints]]:
+    """The patterns, each row's pattern, and each pattern's rows."""
+    codes = seen @ (1 << np.arange(seen.shape[1]))
+    order = np.argsort(codes, kind="stable")
+    edges = np.flatnonzero(np.diff(codes[order], prepend=-1, append=-1))
+    members = [order[start:end] for start, end in pairwise(edges)]
+    both, pattern = np.hstack([x, y]), np.empty(len(x), dtype=np.intp)
+    pattern[order] = np.repeat(np.arange(len(members)), np.diff(edges))
+    products = np.array([(part := both[rows]).T @ part for rows in members])
+    return Patterns(seen[order[edges[:-1]]], np.diff(edges), products), pattern, members
+
+
+def _leverage(x: Floats, earlier: Floats, observed: Mask) -> Floats:
+    matrix = np.asfortranarray(np.column_stack([np.ones(len(x)), x[:, 1:], earlier]))
+    design = Design.centred(matrix, ())
+    columns = orthonormal_basis(design, np.flatnonzero(observed)).columns
+    return np.square(columns).sum(axis=1)

@@ -1,0 +1,59 @@
+"""Missing covariates under `missing="impute"`, which loses no randomized patient.
+
+What fills a gap ignores the arm and the outcome, so randomization still holds.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Mask
+from ecborrow._data.columns import is_missing
+from ecborrow._data.frames import Frame
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._formula.values import Column
+from ecborrow.errors import DataError
+
+
+def fill_trial_covariates(
+    columns: dict[str, Column], trial: Mask, frame: Frame, formulas: Formulas
+) -> dict[str, int]:
+    """Fill `columns` in place, and count the rows that were filled in each."""
+    variables = [v for v in formulas.inputs if not formulas.uses_outcome(v)]
+    filled = {}
+    for name in dict.fromkeys(c for variable in variables for c in variable.columns):
+        if name not in columns or not (rows := is_missing(columns[name]) & trial).any():
+            continue
+        if not (known := trial & ~rows).any():
+            raise DataError(
+                f"In the {frame.title}, '{name}' is missing in every trial row, so "
+                "nothing can fill it in. Take it out of the formulas."
+            )
+        _blank_outcomes_from(name, rows, columns, formulas)
+        has_levels = pd.api.types.infer_dtype(frame[name]) == "boolean" or any(
+            name in v.columns and name not in v.as_numbers for v in variables
+        )
+        columns[name][rows] = _typical(columns[name][known], has_levels)
+        filled[name] = int(rows.sum())
+    return filled
+
+
+def _typical(values: Column, has_levels: bool) -> Any:
+    """The mean, or the commonest level; of tied levels, the first as they sort."""
+    if isinstance(values, pd.Categorical):
+        counts = np.bincount(values.codes)
+        return min(values.categories[np.flatnonzero(counts == counts.max())])
+    levels, counts = np.unique(values, return_counts=True)
+    # An infinite value is refused later, by name.
+    is_mean = not has_levels and len(levels) > 1 and np.isfinite(levels).all()
+    return values.mean() if is_mean else levels[counts.argmax()]
+
+
+def _blank_outcomes_from(
+    name: str, rows: Mask, columns: dict[str, Column], formulas: Formulas
+) -> None:
+    """A change from a baseline that was not measured is not observed."""
+    for part in formulas.left.parts:
+        if name in part.columns and part.columns[0] in columns:
+            columns[part.columns[0]][rows] = np.nan

@@ -1,0 +1,183 @@
+"""Long data, with a row for each patient and visit, as one row a patient.
+
+The left side is evaluated on the long rows and becomes a column for each visit, so
+that all that follows sees the wide form alone.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.imputation.normal import MOST_VISITS
+from ecborrow._data.columns import typed
+from ecborrow._data.frames import Frame
+from ecborrow._data.left_side import ANALYSED_VALUE, LeftSide, where_observed
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.patients import patient_codes, patients_by_source, what_differs
+from ecborrow._data.specification import Specification
+from ecborrow._data.visit_order import ordered_visits
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.values import Columns
+from ecborrow._shared.labels import label
+from ecborrow._shared.phrases import counted, listing
+from ecborrow.errors import DataError
+
+
+def by_patient(
+    frame: Frame, spec: Specification, formulas: Formulas
+) -> tuple[Frame, Formulas, Ints]:
+    """The wide frame, formulas that have a part for each visit, and each row's patient.
+
+    A patient keeps the index of their first row.
+    """
+    patients, (part,) = _Patients(frame, spec, formulas.source), formulas.left.parts
+    matrix, visits = _by_visit(patients, part, spec)
+    # Any other column of the left side may change by visit, or be a baseline value.
+    baseline = tuple(c for c in part.columns[1:] if not patients.changing(c))
+    parts = []
+    for visit in visits:
+        text = visit if isinstance(visit, str) else f"{spec.visit} = {label(visit)}"
+        column = Expression.of_column(f"{part.text} at {text}")
+        parts.append(replace(column, text=text, columns=column.columns + baseline))
+    left = replace(formulas.left, parts=tuple(parts), visits=tuple(visits))
+    formulas = replace(formulas, left=left)
+    return _wide(patients, spec, formulas, matrix), formulas, patients.codes
+
+
+def validation_by_patient(
+    frame: Frame, spec: Specification, formulas: Formulas
+) -> tuple[Frame, Ints]:
+    """With the visits that `by_patient` has given `formulas`, if a shift needs them."""
+    patients, matrix = _Patients(frame, spec, formulas.source), None
+    if ANALYSED_VALUE in formulas.inputs:
+        (part,) = LeftSide.of(spec, frame.names).parts
+        own, found = _by_visit(patients, part, spec)
+        visits = [label(visit) for visit in formulas.left.visits]
+        if strange := [one for one in map(label, found) if one not in visits]:
+            raise DataError(
+                f"In the validation data, the visit column '{spec.visit}' has "
+                f"{listing(strange)}, but the data's visits are {listing(visits)}. Use "
+                "the same visits."
+            )
+        matrix = np.full((len(visits), own.shape[1]), np.nan)
+        matrix[[visits.index(label(one)) for one in found]] = own
+    return _wide(patients, spec, formulas, matrix), patients.codes
+
+
+def _by_visit(
+    patients: "_Patients", part: Expression, spec: Specification
+) -> tuple[Floats, list[Hashable]]:
+    """The outcomes, with a line for each visit and an entry for each patient."""
+    frame, name = patients.frame, str(spec.visit)
+    outcome = _outcomes(frame, part, spec)
+    visit, visits = ordered_visits(frame[name], name)
+    _check_visits(frame, name, visits, (visit < 0) & ~np.isnan(outcome))
+    rows = np.flatnonzero(visit >= 0)
+    patients.require_one_row_a_visit(rows, visit[rows], name)
+    matrix = np.full((len(visits), len(patients.first)), np.nan)
+    matrix[visit[rows], patients.codes[rows]] = outcome[rows]
+    return matrix, visits
+
+
+def _wide(
+    patients: "_Patients",
+    spec: Specification,
+    formulas: Formulas,
+    matrix: Floats | None,
+) -> Frame:
+    frame = patients.frame
+    fixed = [spec.treatment, *spec.strata, *spec.known_columns.values()]
+    fixed += [
+        column for variable in formulas.expressions for column in variable.columns
+    ]
+    wide = frame.data.take(patients.first)
+    for column in dict.fromkeys(c for c in fixed if c in frame.names):
+        wide.isetitem(frame.names.index(column), patients.constant(column))
+    if matrix is not None:
+        wide = wide.assign(
+            **dict(zip(formulas.left.outcome_columns, matrix, strict=True))
+        )
+    return Frame(wide, frame.title)
+
+
+class _Patients:
+    """`codes` has each row's patient, and `first` each patient's first row."""
+
+    def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
+        self.frame, self.id_column = frame, str(spec.id)
+        self.codes = patients_by_source(frame, self.id_column, source)
+        if blank := np.count_nonzero(self.codes < 0):
+            raise DataError(
+                f"In the {frame.title}, the id column '{spec.id}' is blank in "
+                f"{counted(blank, 'row')}, whose visits therefore belong to no "
+                "patient. Fill it in, or leave those rows out with a subset."
+            )
+        self.first = np.unique(self.codes, return_index=True)[1]
+
+    def changing(self, column: str) -> int:
+        """How many patients have two values of a column. A blank is no value."""
+        values, filled = self._filled(column)
+        differs = (values >= 0) & (values != values[filled][self.codes])
+        return len(np.unique(self.codes[differs]))
+
+    def constant(self, column: str) -> pd.api.extensions.ExtensionArray:
+        if changing := self.changing(column):
+            raise DataError(
+                f"In the {self.frame.title}, '{column}' changes within "
+                f"{counted(changing, 'patient')}. The arm, the strata and the "
+                "covariates must be settled at baseline, so give each patient one "
+                f"value, and check that '{self.id_column}' identifies the patients."
+            )
+        return self.frame[column].array.take(self._filled(column)[1])
+
+    def _filled(self, column: str) -> tuple[Ints, Ints]:
+        """The column's codes, and a row of each patient that has a value, if any."""
+        values, rows = patient_codes(self.frame[column]), self.first.copy()
+        present = np.flatnonzero(values >= 0)
+        rows[self.codes[present]] = present
+        return values, rows
+
+    def require_one_row_a_visit(self, rows: Ints, visit: Ints, name: str) -> None:
+        cell = pd.factorize(self.codes[rows] * MOST_VISITS + visit)[0]
+        sizes = np.bincount(cell)
+        if not (repeated := sizes[cell] > 1).any():
+            return
+        first = rows[repeated.argmax()]
+        differs = what_differs(self.frame, rows[repeated], cell[repeated])
+        who, when = (self.frame[c].iloc[first] for c in (self.id_column, name))
+        raise DataError(
+            f"The {self.frame.title} have more than one row for a patient and visit in "
+            f"{counted((sizes > 1).sum(), 'case')} (the first is '{label(who)}' at "
+            f"'{label(when)}'). {differs} Keep one row for each patient and visit "
+            "with subset=."
+        )
+
+
+def _outcomes(frame: Frame, part: Expression, spec: Specification) -> Floats:
+    columns = {
+        name: typed(frame[name], name, declared_factor=name not in part.as_numbers)
+        for name in part.columns
+    }
+    values = Evaluator(Columns(columns, len(frame.data)), spec.functions)
+    return where_observed(part, values)
+
+
+def _check_visits(frame: Frame, name: str, visits: list[Hashable], lost: Mask) -> None:
+    if lost.any() or not visits:
+        where = (
+            f"{counted(lost.sum(), 'row')} with an outcome" if visits else "every row"
+        )
+        raise DataError(
+            f"In the {frame.title}, the visit column '{name}' is blank in {where}. "
+            f"Fill it in, or leave those rows out with subset='!is.na({name})'."
+        )
+    if len(visits) > MOST_VISITS:
+        raise DataError(
+            f"The visit column '{name}' has {len(visits):,} values, and each would get "
+            f"its own mean and variance; the most is {MOST_VISITS}. Name the column of "
+            "scheduled visits, not one of days or dates."
+        )

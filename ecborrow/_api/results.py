@@ -28,6 +28,11 @@ from ecborrow._inference.missing_sensitivity import (
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.sensitivity import sensitivity_table
+from ecborrow._inference.survival_curves import (
+    borrowed_curve,
+    group_curves,
+    survival_table,
+)
 from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
 from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow._inference.visits import Course, visit_course
@@ -60,7 +65,7 @@ class Results:
     The estimands are ``treated``, ``control`` and ``effect``; with several treated
     arms, ``treated[A]``, ``effect[A]`` and so on. Attributes named as in statsmodels
     describe the shrinkage estimator. Under a ratio contrast the effect is on the log
-    scale everywhere, and the arm means are not. Intervals and p-values are
+    scale everywhere, and the arm means are not. A hazard ratio has no arm means. Intervals and p-values are
     large-sample ones, except in `randomization_test`.
 
     With several treated arms, a method that concerns one effect takes ``arm``, the
@@ -410,7 +415,9 @@ class Results:
         ----------
         drift : float or array_like
             For a gaussian outcome, in the units of the formula's left side.
-            Otherwise on the link scale: a log odds ratio or a log rate ratio.
+            Otherwise on the link scale: a log odds ratio or a log rate ratio. For a
+            survival outcome or a rate, it is in the units of the arm means, or is a
+            log hazard ratio.
             A validation sample is taken to be free of it. Under a gaussian drift, a
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.
@@ -684,6 +691,48 @@ class Results:
         effects = [*study.sample.effects] if arm is None else [self._effect(arm)]
         course = self._course(hypothesis)
         return visits_plot(study, self._analysis, course, effects, hypothesis)
+
+    @strict_options
+    def survival_curves(
+        self, times: ArrayLike | None = None, *, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """The chance of surviving past each time, for a survival outcome.
+
+        Each time is a fit of its own, with ``measure="survival"``. So the intervals
+        are pointwise, an adjusted curve need not fall at every step, and the effects
+        are differences whatever this fit's contrast. ``unadjusted`` is Kaplan-Meier.
+
+        Parameters
+        ----------
+        times : float or array_like, optional
+            Within every group's follow-up. By default, round times up to the horizon.
+        alpha : float, optional
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The index is (``time``, ``estimator``, ``estimand``), and the columns are
+            those of `estimates`.
+        """
+        return survival_table(self._study, self._analysis, times, self._planned(alpha))
+
+    @strict_options
+    def plot_survival(self) -> "Figure":
+        """Plot each arm's and source's Kaplan-Meier curve, with the numbers at risk.
+
+        Where anything is borrowed, a broad line adds the shrinkage control curve up
+        to the horizon, made monotone. Unlike the others, it is adjusted for covariates.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.survival import survival_plot
+
+        study = self._study
+        curves, borrowed = group_curves(study), borrowed_curve(study, self._analysis)
+        return survival_plot(study, curves, borrowed)
 
     @strict_options
     def report(

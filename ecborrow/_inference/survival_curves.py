@@ -80,10 +80,11 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
     """
     from scipy.optimize import nnls
 
+    last = _last_time(study)
     if not analysis.models.usable_shifts:
         return None
     steps = 40 if len(study.sample.all_places) <= _LARGE_STUDY else 10
-    times, chances, borrows = np.linspace(0, _last_time(study), steps + 1), [], False
+    times, chances, borrows = np.linspace(0, last, steps + 1), [], False
     for time in times:
         found = _at(analysis, time)
         chances.append(found.shrunk[CONTROL_MEAN][0])

@@ -19,14 +19,13 @@ from ecborrow._core.options import FitOptions
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._formula.expression import Expression, parse_expression
-from ecborrow._formula.terms import split_sides
 from ecborrow._inference.intervals import infer
 from ecborrow._inference.replicates import Failure, child, run_replicates
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_count
 from ecborrow._shared.phrases import listing, nearest
+from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import uncoded
 from ecborrow.errors import DataError, EcborrowError, FitError
@@ -81,8 +80,7 @@ def run(
 ) -> Run | Unfitted:
     """All the replicates, or the first failure if the pilot holds nothing else."""
     check_count("reps", reps, 2)
-    _check_outcome(scenario, plan._spec)
-    truth = scenario.truth_on(plan._options.contrast)
+    truth = planned_truth(scenario, plan)
     task = partial(_replicate, scenario.draw, plan._spec, plan._options, hypothesis)
 
     results: list[Any] = run_replicates(
@@ -199,15 +197,4 @@ def _check_varies(pilot: list[Fitted | Unfitted]) -> None:
         raise EcborrowError(
             f"The first {_PILOT} replicates gave the same numbers. The scenario's draw "
             "must take its randomness from the generator that it is given."
-        )
-
-
-def _check_outcome(scenario: Scenario, spec: Specification) -> None:
-    if scenario.outcome is None or not (left := split_sides(spec.outcome)[0]):
-        return
-    if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
-        raise EcborrowError(
-            f"The scenario's truth describes the column '{scenario.outcome}', but the "
-            f"plan analyses '{left}'. Put {scenario.outcome} alone on the left, or "
-            "state the truth for that outcome with Scenario(scenario.draw, truth)."
         )

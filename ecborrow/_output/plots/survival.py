@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ecborrow._core.arrays import Floats
-from ecborrow._core.endpoints.survival import Survival
 from ecborrow._data.study import Study
-from ecborrow._inference.survival_curves import GroupCurve
+from ecborrow._inference.survival_curves import GroupCurve, survival_endpoint
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
@@ -30,12 +29,10 @@ _MOST_MARKS, _MOST_STEPS = 400, 2000
 
 @styled
 def survival_plot(
-    study: Study,
-    endpoint: Survival,
-    curves: list[GroupCurve],
-    borrowed: pd.Series | None,
+    study: Study, curves: list[GroupCurve], borrowed: pd.Series | None
 ) -> Figure:
     """`curves` are in the order of `study.groups`."""
+    endpoint = survival_endpoint(study.sample.endpoint)
     labels, column = study.labels, study.spec.treatment
     names = [f"{column} = {arm}" for arm in labels.treated]
     names.append(f"{column} = {labels.control} (control)")

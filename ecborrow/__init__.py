@@ -8,6 +8,7 @@ from ecborrow import datasets, scenarios
 from ecborrow._api.model import Model
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
+from ecborrow._api.table import table
 from ecborrow._data.known_argument import Known
 from ecborrow._files.read_data import read_data
 from ecborrow._inference.bootstrap import Bootstrap
@@ -54,4 +55,5 @@ __all__ = [
     "sample_size",
     "scenarios",
     "simulate",
+    "table",
 ]

@@ -8,6 +8,7 @@ from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
 from ecborrow._data.fit_options import fit_options
 from ecborrow._data.known_argument import Known
+from ecborrow._data.originals import Originals
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
@@ -138,7 +139,9 @@ class Model:
         visit: str | None = None,
         at: Hashable = None,
     ) -> None:
-        self._study = build_study(Specification.of_call(locals()), data, validation)
+        spec = Specification.of_call(locals())
+        self._originals = Originals.of(data, validation)
+        self._study = build_study(spec, *self._originals)
         warn(self._study.cautions)
 
     @classmethod
@@ -207,7 +210,8 @@ class Model:
         FitError
             If the contrast does not exist for these data.
         """
-        return fit_study(self._study, fit_options(self._study.spec, locals()))
+        options = fit_options(self._study.spec, locals())
+        return fit_study(self._study, options, self._originals)
 
     @strict_options
     def plot_shift(self) -> "Figure":
@@ -232,8 +236,10 @@ class Model:
         return shift_plot(self._study)
 
 
-def fit_study(study: Study, options: FitOptions) -> Results:
+def fit_study(
+    study: Study, options: FitOptions, originals: Originals | None = None
+) -> Results:
     analysis = analyse(study.sample, options)
     cautions = fit_cautions(study, analysis)
     warn(cautions)
-    return Results(study, analysis, cautions)
+    return Results(study, analysis, cautions, originals)

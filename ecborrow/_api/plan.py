@@ -10,6 +10,7 @@ from ecborrow._data import plan_file
 from ecborrow._data.fit_options import fit_options
 from ecborrow._data.known_argument import Known
 from ecborrow._data.model_formulas import written_expressions
+from ecborrow._data.originals import Originals
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._output.writing import write_whole
@@ -95,9 +96,10 @@ class Plan:
         -------
         Results
         """
-        study = build_study(self._spec, data, validation)
+        originals = Originals.of(data, validation)
+        study = build_study(self._spec, *originals)
         warn(study.cautions)
-        return fit_study(study, self._options)
+        return fit_study(study, self._options, originals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as TOML, whole or not at all.

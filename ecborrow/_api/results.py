@@ -1,6 +1,7 @@
 """The results of a fit."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import TREATED_MEAN, Estimand
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.originals import Originals
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
+from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
 from ecborrow._inference.bias_aware import Blend, bias_aware_limits, tipping_point
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
@@ -74,8 +77,13 @@ class Results:
     """
 
     def __init__(
-        self, study: Study, analysis: Analysis, cautions: list[Caution]
+        self,
+        study: Study,
+        analysis: Analysis,
+        cautions: list[Caution],
+        originals: Originals | None = None,
     ) -> None:
+        self._originals = originals
         self._study = study
         self._analysis = analysis
         self._cautions = [*study.cautions, *cautions]
@@ -316,6 +324,57 @@ class Results:
                 "overlap, or an arm mean is outside the range of the contrast.",
             )
         return table
+
+    @strict_options
+    def subgroups(
+        self, by: str | Sequence[str], *, arm: Any = None, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """Fit the whole analysis again within each level of a baseline column.
+
+        Terms that are constant in a level are left out. The horizon, the visit, the
+        hypothesis and the cap stay those of this fit.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Columns of the data as they were when the model was made, whether or not a
+            formula uses them. Each is taken by itself.
+        arm : label, optional
+        alpha : float, optional
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The effect, on the index (``variable``, ``level``, ``estimator``), with the
+            columns of `estimates` and ``n_treated``, ``n_control`` and ``n_external``.
+            ``interaction_pvalue`` is from Cochran's Q over the fitted levels. It is
+            never capped, and drift can mislead the one for ``shrinkage``. ``note`` has
+            a level's warnings, or why it was not fitted or could not borrow. The
+            level ``"(missing)"`` counts the patients who have none.
+        """
+        return self._subgroups(by, arm, alpha).table
+
+    @strict_options
+    def plot_subgroups(
+        self, by: str | Sequence[str], *, arm: Any = None, alpha: float | None = None
+    ) -> "Figure":
+        """Plot `subgroups` as a forest, under the effect in all patients.
+
+        Parameters
+        ----------
+        by, arm, alpha
+            As in `subgroups`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.subgroups import subgroups_plot
+
+        found, effect = self._subgroups(by, arm, alpha), self._effect(arm)
+        hypothesis = self._planned(alpha)
+        return subgroups_plot(self._study, self._analysis, found, effect, hypothesis)
 
     @strict_options
     def worst_case(self, alpha: float | None = None) -> pd.DataFrame:
@@ -790,6 +849,13 @@ class Results:
         course = visit_course(self._study, self._analysis, hypothesis)
         warn(course.problems)
         return course
+
+    def _subgroups(self, by: object, arm: Any, alpha: float | None) -> Subgroups:
+        assert self._originals is not None  # only the command line keeps none
+        fit = self._study, self._analysis, self._fit_cautions, self._originals
+        found = subgroups(*fit, by, self._effect(arm), self._planned(alpha))
+        warn(found.cautions)
+        return found
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
         return pd.Series(values, estimand_index(self._shrunk.estimands), copy=True)

@@ -34,7 +34,7 @@ def by_patient(
 
     A patient keeps the index of their first row.
     """
-    patients, (part,) = _Patients(frame, spec, formulas.source), formulas.left.parts
+    patients, (part,) = Patients(frame, spec, formulas.source), formulas.left.parts
     matrix, visits = _by_visit(patients, part, spec)
     # Any other column of the left side may change by visit, or be a baseline value.
     baseline = tuple(c for c in part.columns[1:] if not patients.changing(c))
@@ -52,7 +52,7 @@ def validation_by_patient(
     frame: Frame, spec: Specification, formulas: Formulas
 ) -> tuple[Frame, Ints]:
     """With the visits that `by_patient` has given `formulas`, if a shift needs them."""
-    patients, matrix = _Patients(frame, spec, formulas.source), None
+    patients, matrix = Patients(frame, spec, formulas.source), None
     if ANALYSED_VALUE in formulas.inputs:
         (part,) = LeftSide.of(spec, frame.names).parts
         own, found = _by_visit(patients, part, spec)
@@ -69,11 +69,11 @@ def validation_by_patient(
 
 
 def _by_visit(
-    patients: "_Patients", part: Expression, spec: Specification
+    patients: "Patients", part: Expression, spec: Specification
 ) -> tuple[Floats, list[Hashable]]:
     """The outcomes, with a line for each visit and an entry for each patient."""
     frame, name = patients.frame, str(spec.visit)
-    outcome = _outcomes(frame, part, spec)
+    outcome = observed_outcomes(frame, part, spec)
     visit, visits = ordered_visits(frame[name], name)
     _check_visits(frame, name, visits, (visit < 0) & ~np.isnan(outcome))
     rows = np.flatnonzero(visit >= 0)
@@ -84,7 +84,7 @@ def _by_visit(
 
 
 def _wide(
-    patients: "_Patients",
+    patients: "Patients",
     spec: Specification,
     formulas: Formulas,
     matrix: Floats | None,
@@ -104,7 +104,7 @@ def _wide(
     return Frame(wide, frame.title)
 
 
-class _Patients:
+class Patients:
     """`codes` has each row's patient, and `first` each patient's first row."""
 
     def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
@@ -157,7 +157,7 @@ class _Patients:
         )
 
 
-def _outcomes(frame: Frame, part: Expression, spec: Specification) -> Floats:
+def observed_outcomes(frame: Frame, part: Expression, spec: Specification) -> Floats:
     columns = {
         name: typed(frame[name], name, declared_factor=name not in part.as_numbers)
         for name in part.columns

@@ -1,6 +1,8 @@
 """Estimates with their intervals, as labelled tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,25 @@ def estimator_index(
         names=["estimator", "estimand"],
         verify_integrity=False,
     )
+
+
+def index_in_order(
+    keys: Sequence[tuple[Hashable, ...]], names: list[str]
+) -> pd.MultiIndex:
+    """With levels so ordered that pandas finds the keys sorted, if any order does."""
+    levels, codes = [], []
+    for at in range(len(names)):
+        order = TopologicalSorter({key[at]: () for key in keys})
+        for above, below in pairwise(keys):
+            if above[:at] == below[:at] and above[at] != below[at]:
+                order.add(below[at], above[at])
+        try:
+            labels = list(order.static_order())
+        except CycleError:
+            labels = list(dict.fromkeys(key[at] for key in keys))
+        levels.append(pd.Index(labels, dtype=object, tupleize_cols=False))
+        codes.append([labels.index(key[at]) for key in keys])
+    return pd.MultiIndex(levels, codes, names=names)
 
 
 def estimate_table(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
@@ -22,7 +23,7 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
 )
 
-_EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
+EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
 
 
 @styled
@@ -55,6 +56,27 @@ def forest_plot(
     )
     axes = figure.subplots()
     rows = label_rows(axes, labels)
+    draw_null(axes, hypothesis, as_ratio)
+    numbers = pd.concat(effects.values())[["estimate", "lower", "upper"]]
+    edges = open_ends(np.r_[numbers.to_numpy().ravel(), 0, hypothesis.null])
+
+    beside = axes.get_yaxis_transform()
+    for y, tick, entry in zip(rows, axes.get_yticklabels(), entries, strict=True):
+        if entry is None:
+            tick.set_fontweight("bold")
+            continue
+        draw_interval(axes, y, entry, edges, as_ratio)
+        ink = BLUE if entry.name == SHRINKAGE else INK
+        axes.text(1.03, y, entry["text"], color=ink, va="center", transform=beside)
+    header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
+    axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
+    number_axis(axes.xaxis, as_ratio=as_ratio)
+    axes.set_xlabel(scale)
+    axes.set_ylabel("Estimator")
+    return figure
+
+
+def draw_null(axes: Axes, hypothesis: Hypothesis, as_ratio: bool) -> None:
     axes.axvline(float(as_ratio), color=GREY, linewidth=0.8, linestyle="dashed")
     if hypothesis.null:
         margin = float(on_axis(hypothesis.null, as_ratio))
@@ -68,29 +90,22 @@ def forest_plot(
             color=ORANGE,
             transform=axes.get_xaxis_transform(),
         )
-    numbers = pd.concat(effects.values())[["estimate", "lower", "upper"]]
-    edges = open_ends(np.r_[numbers.to_numpy().ravel(), 0, hypothesis.null])
 
-    beside = axes.get_yaxis_transform()
-    for y, tick, entry in zip(rows, axes.get_yticklabels(), entries, strict=True):
-        if entry is None:
-            tick.set_fontweight("bold")
-            continue
-        colour, marker = _EMPHASIS.get(entry.name, (GREY, "o"))
-        estimate, *ends = on_axis(
-            np.clip(entry[numbers.columns].to_numpy(float), *edges), as_ratio
-        )
-        if not np.isnan(estimate):
-            axes.plot(ends, [y, y], color=colour, linewidth=1.6)
-            for end, name, arrow in zip(ends, ("lower", "upper"), "<>", strict=True):
-                if np.isinf(entry[name]):
-                    axes.plot(end, y, arrow, color=colour, markersize=4)
-            axes.plot(estimate, y, marker, color=colour, markersize=5.5)
-        ink = BLUE if colour == BLUE else INK
-        axes.text(1.03, y, entry["text"], color=ink, va="center", transform=beside)
-    header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
-    axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
-    number_axis(axes.xaxis, as_ratio=as_ratio)
-    axes.set_xlabel(scale)
-    axes.set_ylabel("Estimator")
-    return figure
+
+def draw_interval(
+    axes: Axes, y: float, row: pd.Series, edges: tuple[float, float], as_ratio: bool
+) -> None:
+    """`row` is named for its estimator. An end beyond `edges` is an arrow."""
+    colour, marker = EMPHASIS.get(row.name, (GREY, "o"))
+    numbers = row[["estimate", "lower", "upper"]].to_numpy(float)
+    if np.isnan(numbers[0]):
+        return
+    shown = np.clip(numbers, *edges)
+    estimate, *ends = on_axis(shown, as_ratio)
+    axes.plot(ends, [y, y], color=colour, linewidth=1.6)
+    for end, is_cut, arrow in zip(
+        ends, abs(shown - numbers)[1:] > 0, "<>", strict=True
+    ):
+        if is_cut:
+            axes.plot(end, y, arrow, color=colour, markersize=4)
+    axes.plot(estimate, y, marker, color=colour, markersize=5.5)

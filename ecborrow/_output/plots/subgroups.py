@@ -1,0 +1,127 @@
+"""The effect in each subgroup, with and without borrowing."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.subgroups import COUNTS, ESTIMATORS, Subgroups
+from ecborrow._output.effect_words import (
+    arm_of,
+    effect_text,
+    interval_name,
+    interval_text,
+    scale_name,
+)
+from ecborrow._output.formats import pvalue_phrase
+from ecborrow._output.plots.axes import number_axis, open_ends
+from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
+from ecborrow._output.plots.forest import EMPHASIS, draw_interval, draw_null
+from ecborrow._output.plots.lettering import (
+    FONT_SIZE,
+    label_rows,
+    row_heights,
+    wrapped,
+    wrapped_lines,
+)
+
+_ENDS = ["estimate", "lower", "upper"]
+_HALF_LINE = 0.65 * FONT_SIZE / 72
+# An interval this many times as wide as the overall one ends in an arrow.
+_WIDEST = 6
+
+
+@styled
+def subgroups_plot(
+    study: Study,
+    analysis: Analysis,
+    found: Subgroups,
+    effect: Estimand,
+    hypothesis: Hypothesis,
+) -> Figure:
+    table, as_ratio = found.table, analysis.contrast.is_ratio
+    labels, entries = [_label("All patients", found.overall)], [found.overall]
+    headings = set()
+    for name, rows in table.groupby(level="variable", sort=False):
+        headings.add(len(labels))
+        labels.append(wrapped(str(name), 30, 2))
+        entries.append(rows.droplevel([0, 1]).iloc[: len(ESTIMATORS)])
+        for start in range(0, len(rows), len(ESTIMATORS)):
+            pair = rows.iloc[start : start + len(ESTIMATORS)]
+            mark = " *" * bool(pair["note"].iloc[0] and pair["estimate"].notna().any())
+            labels.append(_label(f"{pair.index[0][1]}{mark}", pair))
+            entries.append(pair.droplevel([0, 1]))
+    treated = "treated" if effect.arm is None else arm_of(study, effect)
+    scale = wrapped_lines(scale_name(analysis, treated), 50)
+    heights = row_heights(labels)
+    figure = new_figure(1.5 + 0.15 * scale.count("\n") + 1.1 * heights.sum())
+    axes = figure.subplots()
+    positions = label_rows(axes, labels)
+    draw_null(axes, hypothesis, as_ratio)
+
+    edges = _edges(found, hypothesis)
+    for at, (y, rows) in enumerate(zip(positions, entries, strict=True)):
+        if at in headings:
+            axes.get_yticklabels()[at].set_fontweight("bold")
+            axes.axhline(y - heights[at] / 2, color="#E6E6E6", linewidth=0.8)
+            _beside(axes, y, _interaction_text(rows), GREY)
+        elif rows["estimate"].isna().all():
+            _beside(axes, y, "not fitted", GREY)
+        else:
+            texts = effect_text(analysis, pd.concat([found.overall, rows])).iloc[2:]
+            for name, step in zip(ESTIMATORS, (-_HALF_LINE, _HALF_LINE), strict=True):
+                draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
+                text = texts.loc[name]
+                words = f"{text.estimate} ({interval_text(text, hypothesis)})"
+                _beside(axes, y + step, words, BLUE if name == SHRINKAGE else INK)
+    header = f"Estimate ({interval_name(hypothesis)} CI)"
+    axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
+    counts = "Rows: treated / control / external"
+    axes.text(-0.02, 1, counts, ha="right", va="bottom", transform=axes.transAxes)
+    number_axis(axes.xaxis, as_ratio=as_ratio)
+    axes.set_xlabel(scale)
+    _legend(figure, axes, analysis, any(" *" in label for label in labels))
+    return figure
+
+
+def _label(name: str, rows: pd.DataFrame) -> str:
+    counts = " / ".join(f"{rows[column].iloc[0]:,}" for column in COUNTS)
+    return f"{wrapped(name, 30, 2)}\n{counts}"
+
+
+def _interaction_text(rows: pd.DataFrame) -> str:
+    """The trial's own test is the one that no drift can mislead."""
+    pvalue = rows.loc[TRIAL_ONLY, "interaction_pvalue"]
+    if np.isnan(pvalue):
+        return "no interaction test"
+    return f"interaction {pvalue_phrase(pvalue)} ({TRIAL_ONLY})"
+
+
+def _edges(found: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
+    """One tiny subgroup must not squeeze all the others into a point."""
+    numbers = pd.concat([found.overall[_ENDS], found.table[_ENDS]]).to_numpy()
+    centre, std_err = found.overall.loc[TRIAL_ONLY, ["estimate", "std_err"]]
+    reach = _WIDEST * hypothesis.critical_value * std_err or np.inf
+    near = numbers[np.abs(numbers - centre) <= reach]
+    return open_ends(np.r_[near, numbers[:, 0], 0, hypothesis.null])
+
+
+def _beside(axes: Axes, y: float, text: str, colour: str) -> None:
+    beside = axes.get_yaxis_transform()
+    axes.text(1.03, y, text, color=colour, va="center", transform=beside)
+
+
+def _legend(figure: Figure, axes: Axes, analysis: Analysis, has_notes: bool) -> None:
+    capped = " (capped)" * (analysis.options.max_inflation is not None)
+    for name in ESTIMATORS:
+        colour, marker = EMPHASIS[name]
+        label = name + capped * (name == SHRINKAGE)
+        axes.plot([], [], marker=marker, color=colour, markersize=5.5, label=label)
+    if has_notes:
+        axes.plot([], [], " ", label="* has a note in subgroups()")
+    figure.legend(loc="outside lower center", ncols=3)

@@ -1,12 +1,9 @@
 """Fill the report's template from the findings."""
 
-from base64 import b64encode
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
@@ -30,25 +27,18 @@ from ecborrow._output.formats import (
     pvalue_text,
 )
 from ecborrow._output.plots.balance import balance_plot
-from ecborrow._output.plots.figure import as_svg
 from ecborrow._output.plots.forest import forest_plot
 from ecborrow._output.plots.overlap import overlap_plot
 from ecborrow._output.plots.sensitivity import sensitivity_plot
 from ecborrow._output.plots.visits import visits_plot
 from ecborrow._output.report import words
+from ecborrow._output.report.parts import embedded, filled
 from ecborrow._output.summary.layout import Items, TextTable
 from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
 
 
 def render(findings: Findings, command: str) -> str:
-    templates = Environment(
-        loader=PackageLoader("ecborrow._output", "report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("report.html").render(_context(findings, command))
+    return filled("report.html", _context(findings, command))
 
 
 def _context(findings: Findings, command: str) -> dict[str, Any]:
@@ -74,11 +64,9 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         "baseline": analysis.baseline,
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
-        "forest": _embedded(forest_plot(study, analysis, own, hypothesis)),
+        "forest": embedded(forest_plot(study, analysis, own, hypothesis)),
         "visits": findings.course
-        and _embedded(
-            visits_plot(study, analysis, findings.course, [*own], hypothesis)
-        ),
+        and embedded(visits_plot(study, analysis, findings.course, [*own], hypothesis)),
         "deltas": list(filter(None, (delta_text(findings, name) for name in own))),
         "amount": amount_text(analysis),
         "unguarded": [name for name, found in ESTIMATORS.items() if found.unguarded],
@@ -91,11 +79,6 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
         "versions": versions(),
     }
-
-
-def _embedded(figure: Figure) -> str:
-    # As an image rather than inline, so that nothing in it can act on the page.
-    return f"data:image/svg+xml;base64,{b64encode(as_svg(figure)).decode()}"
 
 
 def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
@@ -117,7 +100,7 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
         "verdict": words.verdict(findings, name),
         "sensitivity": None
         if curve is None
-        else _embedded(
+        else embedded(
             sensitivity_plot(study, analysis, curve, name, findings.hypothesis)
         ),
         "failure": found.failure,
@@ -148,7 +131,7 @@ def _comparison(findings: Findings, rows: pd.DataFrame, arm: str) -> TextTable:
 def _balance(findings: Findings) -> dict[str, Any] | None:
     if (table := findings.balance) is None:
         return None
-    overlap = _embedded(overlap_plot(findings.study, findings.analysis))
+    overlap = embedded(overlap_plot(findings.study, findings.analysis))
     if table.empty:
         return {"overlap": overlap, "table": None}
     cells = []
@@ -166,5 +149,5 @@ def _balance(findings: Findings) -> dict[str, Any] | None:
         "overlap": overlap,
         "table": TextTable(title, headers, cells),
         "sentence": words.balance(table),
-        "plot": _embedded(balance_plot(table)),
+        "plot": embedded(balance_plot(table)),
     }

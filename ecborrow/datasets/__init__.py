@@ -82,7 +82,7 @@ def load_pbc() -> pd.DataFrame:
     (418, 23)
     """
     with files(__name__).joinpath("pbc.csv").open("rb") as file:
-        data = pd.read_csv(file, float_precision="round_trip")
+        data = pd.read_csv(file)
     data["R"] = data["trt"].notna().astype("int64")
     data["treat"] = (data["trt"] == 1).astype("int64")
     data["death"] = (data["status"] == 2).astype("int64")

@@ -68,8 +68,8 @@ class Results:
     The estimands are ``treated``, ``control`` and ``effect``; with several treated
     arms, ``treated[A]``, ``effect[A]`` and so on. Attributes named as in statsmodels
     describe the shrinkage estimator. Under a ratio contrast the effect is on the log
-    scale everywhere, and the arm means are not. A hazard ratio has no arm means. Intervals and p-values are
-    large-sample ones, except in `randomization_test`.
+    scale everywhere, and the arm means are not. A hazard ratio has no arm means.
+    Intervals and p-values are large-sample ones, except in `randomization_test`.
 
     With several treated arms, a method that concerns one effect takes ``arm``, the
     label of the treated arm. ``alpha``, ``null`` and ``alternative`` default to those

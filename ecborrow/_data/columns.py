@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._data.short_floats import from_rounded
+from ecborrow._data.short_floats import XPT_ZERO, from_rounded
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.tokens import spelled
 from ecborrow._formula.values import Column, Columns
@@ -67,6 +67,7 @@ def as_float64(series: pd.Series) -> Floats:
         values = np.array(series.to_numpy(), dtype=float)
     else:
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    values[values == XPT_ZERO] = 0  # or `CNSR == 0` would find no events
     return from_rounded(values.astype(np.float32), 6) if is_short else values
 
 

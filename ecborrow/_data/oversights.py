@@ -24,7 +24,8 @@ def censoring_columns(names: tuple[str, ...]) -> list[str]:
 
 
 def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Caution]:
-    left = formulas.left
+    if (left := formulas.left).kind.has_exposure:  # which allows for the follow-up
+        return []
     for name in censoring_columns(frame.names):
         if name in left.columns or left.kind.function or frame.names.count(name) > 1:
             continue

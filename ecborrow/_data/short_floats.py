@@ -4,6 +4,9 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats
 
+# What the zero of a SAS transport file turns into in some programs, pandas among them.
+XPT_ZERO = 16.0**-65
+
 
 def from_rounded(values: np.ndarray, most_digits: int | None = None) -> Floats:
     """A float of 2 or 4 bytes is the decimal that it prints as, in a CSV file too.

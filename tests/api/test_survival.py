@@ -42,7 +42,9 @@ def test_the_reference_values(pbc, measure, name, censoring):
     assert_reference(on_pbc(pbc, measure, censoring=censoring), f"{measure}_{name}")
 
 
-@pytest.mark.parametrize("offset", ["log(years)", "log_years", "log(2 * years) - log(2)"])
+@pytest.mark.parametrize(
+    "offset", ["log(years)", "log_years", "log(2 * years) - log(2)"]
+)
 def test_the_reference_rate_however_the_offset_is_written(offset):
     data = pd.read_csv(CORE / "simulated.csv").query("study in ('trial', 'A')")
     result = ecb.Model(
@@ -55,12 +57,16 @@ def test_the_reference_rate_however_the_offset_is_written(offset):
     assert_reference(result, "rate")
     groups = json.loads(result.to_json())["endpoint"]["groups"]
     own = data[(data.R == 1) & (data.treat == 0)]
-    assert groups["control"]["rate"] == pytest.approx(own["count"].sum() / own.years.sum())
+    assert groups["control"]["rate"] == pytest.approx(
+        own["count"].sum() / own.years.sum()
+    )
 
 
 def unadjusted(data, left, treatment="treat", **options):
     model = ecb.Model(f"{left} ~ 1", data, treatment=treatment, source=False, **options)
-    return model.fit(cov_type="HC0").estimates.loc["unadjusted", ["estimate", "std_err"]]
+    return model.fit(cov_type="HC0").estimates.loc[
+        "unadjusted", ["estimate", "std_err"]
+    ]
 
 
 def test_pbc_as_r_has_it(pbc):
@@ -122,7 +128,9 @@ def test_with_no_censoring_it_is_the_complete_outcome(
     drift = [0.05 * found.params["control"]]
     np.testing.assert_allclose(found.sensitivity(drift), expected.sensitivity(drift))
     np.testing.assert_allclose(found.compare(), expected.compare(), 1e-6)
-    np.testing.assert_allclose(*(r.bootstrap(19, seed=0).draws for r in (found, expected)))
+    np.testing.assert_allclose(
+        *(r.bootstrap(19, seed=0).draws for r in (found, expected))
+    )
 
 
 def test_with_one_exposure_a_rate_is_the_mean_count_over_it(data):
@@ -173,7 +181,9 @@ def test_the_order_of_the_arms_does_not_change_a_hazard_ratio(pbc):
     first = on_pbc(data, "hazard", **options)
     second = on_pbc(data.replace({"treat": {"high": "top"}}), "hazard", **options)
     np.testing.assert_allclose(first.confint(), second.confint()[::-1])
-    np.testing.assert_allclose(*(r.sensitivity(0.3, arm="low") for r in (first, second)))
+    np.testing.assert_allclose(
+        *(r.sensitivity(0.3, arm="low") for r in (first, second))
+    )
     tests = [r.randomization_test(19, seed=0, arm="low") for r in (first, second)]
     assert tests[0].pvalue == tests[1].pvalue
     assert not tests[0].failures
@@ -271,7 +281,8 @@ def test_plot_shift_uses_no_treated_outcome(pbc):
     def drawn(data):
         options = {"treatment": "treat", "source": "R", "measure": "hazard"}
         axes = ecb.Model(f"{SURV} ~ age", data, **options).plot_shift().axes[-1]
-        return np.concatenate([mark.get_ydata() for mark in axes.lines])
+        paths = (path for mark in axes.collections for path in mark.get_paths())
+        return np.concatenate([path.vertices for path in paths])
 
     changed = pbc.assign(time=pbc.time.mask(pbc.treat == 1, pbc.time / 2))
     np.testing.assert_array_equal(drawn(changed), drawn(pbc))

@@ -40,7 +40,7 @@ def test_only_the_external_file_needs_the_censoring_covariates(fit, direct):
         censoring="~ albumin",
         max_inflation=2,
     )
-    trial = fit.save(data[data.R == 1].drop(columns=["R", "albumin"]), "trial.csv")
+    trial = fit.save(data[data.R == 1].assign(albumin=np.nan), "trial.csv")
     external = fit.save(data[data.R == 0].drop(columns=["R", "treat"]), "external.csv")
     found = fit.json(trial, "--external", external, plan=plan)
     assert found["estimates"] == direct(data, plan)["estimates"]

@@ -52,11 +52,11 @@ def test_the_zero_that_pandas_reads_from_an_xpt_file_is_zero(pbc):
     ("left", "options", "message"),
     [
         ("Surv(time, coded)", {}, "has 1, 2. Say which"),
-        ("Surv(time, status)", {}, "Surv(time, status == ...)"),
-        ("Surv(time, word)", {}, 'Surv(time, word == "...")'),
+        ("Surv(time, status)", {}, "Surv(time, status == 2)"),
+        ("Surv(time, word)", {}, 'Surv(time, word == "dead")'),
         ("Surv(time, CNSR)", {}, "Surv(time, CNSR == 0)"),
         ("Surv(time, os_censored)", {}, "Surv(time, os_censored == 0)"),
-        ("Surv(time - 100, death)", {}, "negative in 6 rows"),
+        ("Surv(time - 100, death)", {}, "negative in 7 rows"),
         ("Surv(date, death)", {}, "'date' holds datetime"),
         ("Surv(word, death)", {}, "holds labels"),
         ("Surv(age, time, death)", {}, "delayed entry is not supported"),
@@ -185,7 +185,7 @@ def test_for_a_complete_outcome_it_is_the_left_side(data, shift):
     ],
 )
 def test_outcome_anywhere_else_is_refused_before_any_data(options):
-    with pytest.raises(ecb.FormulaError, match="only the concept shift|of its own"):
+    with pytest.raises(ecb.FormulaError, match=r"only the concept shift|of its own"):
         ecb.Plan(**{"outcome": "y ~ x", "treatment": "treat"} | options)
 
 

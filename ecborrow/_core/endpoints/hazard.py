@@ -29,6 +29,7 @@ class Hazard(Survival):
     takes_validation = False
 
     arm: int = 1
+    horizon_is_stated: bool = True
 
     @classmethod
     def claims(cls, request: Request) -> bool:
@@ -51,7 +52,7 @@ class Hazard(Survival):
                     "two arms has no event until the other's follow-up has ended. Use "
                     "measure='rmst' or 'survival'."
                 )
-        return found
+        return replace(found, horizon_is_stated=observed.options["horizon"] is not None)
 
     @classmethod
     def _horizon(cls, time: Floats, event: Mask, observed: Observed) -> float:
@@ -71,7 +72,11 @@ class Hazard(Survival):
         return replace(self, arm=arm)
 
     def of_controls(self, places: Places) -> Endpoint:
-        return self.measuring(RMST, self.horizon).of_controls(places)
+        horizon = self.horizon
+        if not self.horizon_is_stated:  # it may then be a treated patient's time
+            groups = (rows for rows in places.groups() if places.untreated[rows].all())
+            horizon = min(float(self.time[rows].max()) for rows in groups)
+        return self.measuring(RMST, horizon).of_controls(places)
 
     def values(self, places: Places) -> Nuisance:
         values, controls = np.zeros(len(places)), places.in_arm(CONTROL)

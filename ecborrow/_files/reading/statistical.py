@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._data.short_floats import from_truncated
+from ecborrow._data.short_floats import XPT_ZERO, from_truncated
 from ecborrow._files.reading.dates import as_dates, clock_of
 from ecborrow._files.reading.limits import check_size
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
 from ecborrow._files.reading.stored import stored_column, with_value_labels
 from ecborrow._files.reading.text import WINDOWS
 
-# What an IBM zero turns into in some programs, pandas among them.
-_XPT_ZERO = 16.0**-65
 _XPT_CARD = 80
 # One character a byte. Python then decodes, as iconv knows other names and encodings.
 _BYTES = "ISO-8859-1"
@@ -98,7 +96,7 @@ def _as_stored(values: pd.Series, kind: str, name: str, metadata: Any) -> pd.Ser
     if metadata.readstat_variable_types[name] == "float":
         return values.astype("float32")
     if kind == "xport":
-        values = values.mask(values.abs() <= _XPT_ZERO, 0.0)
+        values = values.mask(values.abs() <= XPT_ZERO, 0.0)
     n_bytes = metadata.variable_storage_width[name]
     if kind in ("xport", "sas7bdat") and n_bytes < 8:
         is_ibm = kind == "xport"

@@ -4,19 +4,19 @@ A batch does only what is listed here as known. It settles nothing that is in do
 such a replicate is marked, and its caller fits it alone.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
-from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask, shared
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.glm.design import Design
 from ecborrow._core.options import FitOptions
 from ecborrow._core.places import Places
-from ecborrow._core.sample import Sample
+from ecborrow._core.sample import KnownShift, Sample, Validation
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow.errors import EcborrowError
 
@@ -39,7 +39,7 @@ _KNOWN_FIELDS = {
 
 def batch_size(sample: Sample, options: FitOptions) -> int:
     """How many replicates like this one to fit together; 1 if they cannot be."""
-    if not can_batch(sample, options):
+    if not _is_known(sample, options):
         return 1
     designs = (sample.outcome, sample.covariate_shift, sample.concept_shift)
     width = max(len(d.names) for d in designs if isinstance(d, Design))
@@ -48,13 +48,13 @@ def batch_size(sample: Sample, options: FitOptions) -> int:
     return min(size, _MOST) if size >= _FEWEST else 1
 
 
-def can_batch(sample: Sample, options: FitOptions) -> bool:
+def _is_known(sample: Sample, options: FitOptions) -> bool:
     return (
         uses_only(options, _KNOWN_OPTIONS)
         and uses_only(sample, _KNOWN_FIELDS)
         and (sample.endpoint.has_arm_means or len(sample.effects) == 1)
         and (sample.validation is None or sample.validation.endpoint is None)
-        and not sample.value.parents
+        and sample.endpoint.values_are_data
         and not sample.separate_sources
     )
 
@@ -88,14 +88,60 @@ def with_arms(sample: Sample, arms: Ints) -> Sample:
     return replace(sample, places=replace(places, arm=arms), made=made)
 
 
+def layout(sample: Sample) -> Hashable:
+    """What the samples of one batch must have in common."""
+
+    def form(model: Design | KnownShift | None) -> Hashable:
+        if isinstance(model, Design):
+            return model.names, model.offset is None
+        return model and model.is_ratio
+
+    models = (sample.outcome, sample.covariate_shift, sample.concept_shift)
+    sizes = len(sample.places), len(sample.all_places)
+    return sizes, sample.treated_arms, tuple(map(form, models))
+
+
+def stacked(samples: Sequence[Sample]) -> Sample:
+    """A replicate for each of these, which have one `layout`."""
+
+    def model(each: list[Any]) -> Any:
+        if isinstance(first := each[0], KnownShift):
+            return replace(first, values=np.array([known.values for known in each]))
+        return first and Design(
+            np.stack([design.matrix.T for design in each], 1).transpose(1, 2, 0),
+            np.array([design.centre for design in each]),
+            first.names,
+            _lines([design.offset for design in each]),
+        )
+
+    later = [sample.validation.places for sample in samples if sample.validation]
+    return replace(
+        samples[0],
+        made=_lines([sample.value.values for sample in samples]),
+        places=_places([sample.places for sample in samples]),
+        outcome=model([sample.outcome for sample in samples]),
+        covariate_shift=model([sample.covariate_shift for sample in samples]),
+        concept_shift=model([sample.concept_shift for sample in samples]),
+        validation=Validation(_places(later)) if later else None,
+        strata=_lines([sample.strata for sample in samples]),
+    )
+
+
+def _lines(each: list[Any]) -> Any:
+    return None if each[0] is None else np.array(each)
+
+
+def _places(each: list[Places]) -> Places:
+    arm, source = _lines([p.arm for p in each]), _lines([p.source for p in each])
+    return Places(shared(arm), shared(source))
+
+
 def _values(endpoint: Endpoint, places: Places) -> Floats:
-    """NaN, which marks the replicate, unless they can be treated as data."""
+    """NaN, which marks the replicate, where they cannot be made."""
     try:
-        if not (value := endpoint.values(places)).parents:
-            return value.values
+        return endpoint.values(places).values
     except (EcborrowError, np.linalg.LinAlgError):
-        pass
-    return np.full(len(places), np.nan)
+        return np.full(len(places), np.nan)
 
 
 def read_together(

@@ -13,6 +13,7 @@ from ecborrow._core.arrays import (
     gather,
     positions,
     scatter,
+    shared,
 )
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN
@@ -44,6 +45,7 @@ def fit_outcome(
     sample: Sample, group: Mask, design: Design | None = None
 ) -> OutcomeModel:
     """Fit on the rows in `group`, and predict for every primary row."""
+    group = shared(group)
     rows, family = positions(group), sample.endpoint.family
     value, n_primary = sample.value, group.shape[-1]
     y = gather(value.values, rows)

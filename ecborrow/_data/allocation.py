@@ -11,7 +11,7 @@ from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 
 _RATIO_LEVEL = 1e-3
-_BALANCE_LEVEL = 1e-4
+BALANCE_LEVEL = 1e-4
 
 
 def check_ratios(
@@ -78,7 +78,7 @@ def check_balance(sample: Sample) -> list[Caution]:
     to_x, to_arms = _whitener(x), _whitener(arms)
     statistic = free * np.square(to_x.T @ cross @ to_arms).sum()
     degrees = to_x.shape[1] * to_arms.shape[1]
-    if not degrees or chdtrc(degrees, statistic) >= _BALANCE_LEVEL:
+    if not degrees or chdtrc(degrees, statistic) >= BALANCE_LEVEL:
         return []
     worst = sample.outcome.names[1 + np.square(cross @ to_arms).sum(axis=1).argmax()]
     text = (

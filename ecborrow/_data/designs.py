@@ -60,8 +60,8 @@ def shift_values(
 class DesignStore:
     """Builds designs for one set of rows, and reuses the start of a wider one."""
 
-    def __init__(self, n_rows: int) -> None:
-        self._n_rows = n_rows
+    def __init__(self, n_rows: int, centred: bool = True) -> None:
+        self._n_rows, self._centred = n_rows, centred
         self._built: list[tuple[RightSide, Mapping[Expression, Column], Design]] = []
 
     def design(self, side: RightSide, values: Mapping[Expression, Column]) -> Design:
@@ -80,7 +80,7 @@ class DesignStore:
                     centre=design.centre[kept],
                     names=design.names[kept],
                 )
-        design = build_design(side, values, self._n_rows)
+        design = build_design(side, values, self._n_rows, self._centred)
         self._built.append((side, values, design))
         return design
 

@@ -17,8 +17,8 @@ from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
-_FEWEST_IDS = 20
-_ID_NAME = re.compile(
+FEWEST_IDS = 20
+ID_NAME = re.compile(
     r"(^|[\W_])id([\W_]|$)|^unnamed|^[pu]id(num)?$"
     r"|^(pat|pt|patient|u?subj|subject|participant|record|row)[\W_]?(id|no|num|number)?$",
     re.IGNORECASE,
@@ -58,13 +58,13 @@ def refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> No
         column = values(variable)
         if isinstance(column, pd.Categorical):
             distinct = len(pd.unique(column.codes[trial]))
-            is_id, cure = distinct > max(_FEWEST_IDS, n_trial / 2), "group its levels"
-        elif variable.text.strip("`") in variable.columns and _ID_NAME.search(
+            is_id, cure = distinct > max(FEWEST_IDS, n_trial / 2), "group its levels"
+        elif variable.text.strip("`") in variable.columns and ID_NAME.search(
             variable.columns[0]
         ):
             own = column[trial]
             distinct = len(pd.unique(own))
-            is_id = distinct == n_trial > _FEWEST_IDS and not (own % 1).any()
+            is_id = distinct == n_trial > FEWEST_IDS and not (own % 1).any()
             cure = f"write I({variable.text}) if it is a measurement"
         else:
             continue

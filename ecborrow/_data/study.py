@@ -69,8 +69,14 @@ def build_study(
     data: Any,
     validation_data: Any = None,
     selections: tuple[Selection | None, Selection | None] = (None, None),
+    *,
+    centred: bool = True,
 ) -> Study:
-    """`selections` are for frames that the subsets have already cut, as files are."""
+    """`selections` are for frames that the subsets have already cut, as files are.
+
+    `end_to_end.py` passes many replicates as one frame, and centres each itself. A
+    check that such a frame can pass while one replicate fails needs a screen there.
+    """
     frame = Frame(data, "data")
     formulas = resolve_formulas(spec, frame.names)
     frame, selection = _selected(frame, spec, formulas, selections[0])
@@ -114,15 +120,11 @@ def build_study(
         )
 
     copy = widened(frame.data, rows.positions) if spec.known_functions else None
-    sample = _sample(spec, formulas, labels, rows, validation, values, copy)
+    sample = _sample(spec, formulas, labels, rows, validation, values, copy, centred)
     if sample.validation:
         cautions += repeated_rows(values.table, sample.all_places, len(rows.places))
-    cautions += sizes.check_arm_sizes(sample, labels)
-    cautions += sample.endpoint.cautions(named_groups(rows.places, labels))
-    one_arm = sizes.check_strata(sample, spec.strata)
-    ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
-    cautions += one_arm or ratios
-    cautions += allocation.check_balance(sample)
+    earned, notes = design_cautions(sample, labels, formulas, spec)
+    cautions += earned
     cautions += check_copies(frame, rows, formulas, spec.id)
     notes += anonymous_note(frame, places, spec.id)
     index = frame.data.index.take(rows.positions)
@@ -138,6 +140,17 @@ def build_study(
         tuple(dict.fromkeys(cautions)),
         notes=tuple(notes),
     )
+
+
+def design_cautions(
+    sample: Sample, labels: ArmLabels, formulas: Formulas, spec: Specification
+) -> tuple[list[Caution], list[str]]:
+    """Of the arms' sizes, outcomes and allocation; and any notes."""
+    cautions = sizes.check_arm_sizes(sample, labels)
+    cautions += sample.endpoint.cautions(named_groups(sample.places, labels))
+    one_arm = sizes.check_strata(sample, spec.strata)
+    ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
+    return [*cautions, *(one_arm or ratios), *allocation.check_balance(sample)], notes
 
 
 def stacked_values(
@@ -243,10 +256,11 @@ def _sample(
     validation: Rows | None,
     stacked: Evaluator,
     frame: pd.DataFrame | None,
+    centred: bool,
 ) -> Sample:
     later = validation and _validation(validation, spec, formulas, labels)
     primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
-    store = DesignStore(len(rows.places))
+    store = DesignStore(len(rows.places), centred)
     shifts: dict[str, Any] = {}
 
     def outcome() -> Design:
@@ -261,7 +275,7 @@ def _sample(
     endpoint = read() if formulas.left.kind.is_observed else None
     if rows.places.external.any():
         places = rows.places.followed_by(later.places) if later else rows.places
-        shift_store = DesignStore(len(places)) if later else store
+        shift_store = DesignStore(len(places), centred) if later else store
         # The concept shift first: it is usually the widest, and the others part of it.
         for name, side in reversed(formulas.fitted_shifts.items()):
             values = shift_values(side, formulas, stacked, places, primary)

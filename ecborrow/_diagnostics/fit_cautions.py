@@ -19,10 +19,11 @@ from ecborrow._diagnostics.spread import spread_cautions
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
-_ABSURD = 10  # times the largest count observed
+ABSURD = 10  # times the largest count observed
 
 
 def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
+    """One that a regular fit can earn needs a screen in `batch_screen.py` too."""
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
@@ -124,7 +125,7 @@ def _extrapolation(
             "extreme covariates among those rows."
         )
         yield Caution("unbounded_prediction", text, arm)
-    elif largest > _ABSURD * seen:
+    elif largest > ABSURD * seen:
         text = (
             f"The outcome model of {arm} predicts a count of {largest:.2g} or more "
             f"outside that arm, though none above {seen:g} was seen. The "

@@ -14,7 +14,7 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import external_weights, weighted_variance
 from ecborrow._shared.caution import Caution
 
-_WIDEST_RATIO = 2
+WIDEST_RATIO = 2
 _ROUNDING = 1e-6  # the shift model already spans the square
 _CRITICAL = -ndtri(0.001 / 2)
 
@@ -35,7 +35,7 @@ def spread_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
         x = design.matrix[: len(trial), design.names.index(name)]
         own = weighted_variance(x[trial], np.full(sample.n_trial, 1 / sample.n_trial))
         other = weighted_variance(x[~trial], weights)
-        if not 0 < _WIDEST_RATIO * min(own, other) < max(own, other):
+        if not 0 < WIDEST_RATIO * min(own, other) < max(own, other):
             continue
         if len(np.unique(x)) > 2 and _shift_lacks_square(analysis, x):
             text = (

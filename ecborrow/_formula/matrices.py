@@ -23,7 +23,10 @@ _LARGEST = 1e150  # its square must not overflow
 
 
 def build_design(
-    side: RightSide, values: Mapping[Expression, Column], n_rows: int
+    side: RightSide,
+    values: Mapping[Expression, Column],
+    n_rows: int,
+    centred: bool = True,
 ) -> Design:
     """The design always has an intercept; a side without one must span it."""
     values = {variable: _simplified(values[variable]) for variable in side.inputs}
@@ -61,7 +64,9 @@ def build_design(
 
     names = tuple(_STAND_IN.sub(title, name) for name in names)
     _refuse_overflow(matrix, names)
-    return Design.centred(matrix, names, _offset(side, values))
+    if centred:
+        return Design.centred(matrix, names, _offset(side, values))
+    return Design(matrix, np.zeros(len(names)), names, _offset(side, values))
 
 
 def _simplified(value: Column) -> Column:

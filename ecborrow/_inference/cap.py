@@ -10,29 +10,33 @@ credit c gives that back.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, dot
 from ecborrow._core.shrinkage import Borrowing, guard
 
 _NODES = np.linspace(0, 1, 651)
 _REACH = 6.5  # of the standard normal, beyond which its mass is under 1e-10
 _MOST_STEPS = 100
+_SHORT_STEP = 3e-5
 _MOST_GAIN = 0.999  # nearer to 1, the integrand is too steep for the nodes
+_TABULATED = np.linspace(0.005, 0.995, 199)  # values of r
 # The credit is held fixed past these critical values, where chances underflow.
 _CRITICAL_RANGE = (-6.0, 20.0)
 
 
 @dataclass(frozen=True)
 class Cap:
-    """`inflation` is K, and is above 1."""
+    """`inflation` is K, and is above 1. `n_trial` may have one for each replicate."""
 
     inflation: float
-    n_trial: int
+    n_trial: Any
 
     def floor(self, critical: ArrayLike) -> Floats:
         """q(K a), given q(a). It is −∞ where K a ≥ 1."""
@@ -48,41 +52,56 @@ class Cap:
         credit = np.zeros(gain.shape)
         if (borrows := gain > 0).any():
             critical = float(np.clip(critical, *_CRITICAL_RANGE))
-            credit[borrows] = self._solve(
-                np.minimum(gain[borrows, None], _MOST_GAIN), critical
-            )
+            sizes = self.n_trial
+            if np.ndim(sizes):
+                sizes = np.broadcast_to(sizes, gain.shape)[borrows, None]
+            own = np.minimum(gain[borrows], _MOST_GAIN)
+            start = np.zeros(len(own))
+            if gain.ndim > 1:  # a batch, which repays a table of first guesses
+                table = _credits(self.inflation, int(np.ravel(sizes)[0]), critical)
+                start = np.interp(np.sqrt(own), _TABULATED, table)
+            credit[borrows] = self._solve(own[:, None], sizes, critical, start)
         return credit
 
-    def _solve(self, gain: Floats, critical: float) -> Floats:
+    def _solve(self, gain: Floats, n_trial: Any, critical: float, c: Floats) -> Floats:
         """Newton's method on the probit of the error, kept within a bracket."""
         # Rare errors come from z near −r q, so the nodes reach further that way.
         z = _REACH - _NODES * (2 * _REACH + max(critical, 0))
         mass = np.exp(-(z**2) / 2)
         mass /= mass.sum()
-        delta, g = guard("standardized", z, 1.0, self.n_trial)
-        r, spread = np.sqrt(gain), np.sqrt(1 - gain)
-        s = np.sqrt(spread**2 + gain * (1 - g) ** 2)
-        plain = (critical * s + r * (1 - delta) * z) / spread
-        least, relief = (self.floor(critical) + r * z) / spread, delta * s / spread
+        delta, g = guard("standardized", z, 1.0, n_trial)
+        odds = gain / (1 - gain)
+        r, s = np.sqrt(odds), np.sqrt(1 + odds * (1 - g) ** 2)  # over √(1 − r²)
+        plain, relief = critical * s + r * ((1 - delta) * z), delta * s
+        least = self.floor(critical) / np.sqrt(1 - gain) + r * z
 
-        c = np.zeros(len(gain))
+        found, left = c.copy(), np.arange(len(c))
         low, high = c - np.inf, c + np.inf
+        hurdle = plain - c[:, None] * relief
         for _ in range(_MOST_STEPS):
-            hurdle = plain - c[:, None] * relief
-            probit = ndtri(ndtr(-np.maximum(hurdle, least)) @ mass)
-            if (settled := np.abs(excess := probit + critical) < 1e-9).all():
-                break
+            binds = hurdle > least
+            probit = ndtri(dot(ndtr(-np.maximum(hurdle, least)), mass)[:, 0])
+            settled = np.abs(excess := probit + critical) < 1e-9
             low, high = np.where(excess < 0, c, low), np.where(excess < 0, high, c)
             with np.errstate(all="ignore"):
                 density = np.exp((probit[:, None] ** 2 - hurdle**2) / 2)
-                slope = ((hurdle > least) * density * relief) @ mass
+                slope = dot(np.where(binds, density * relief, 0), mass)[:, 0]
                 longest = 1 + np.abs(c)
                 moved = c - np.clip(excess / slope, -longest, longest)
-                moved = np.where(
-                    (low < moved) & (moved < high), moved, (low + high) / 2
-                )
-            c = np.where(settled | ~np.isfinite(moved), c, moved)
-        return c
+                inside = (low < moved) & (moved < high)
+                moved = np.where(inside, moved, (low + high) / 2)
+            moved = np.where(settled | ~np.isfinite(moved), c, moved)
+            found[left], hurdle = moved, plain - moved[:, None] * relief
+            # Between the kinks, a step this short leaves an error near its square.
+            short = inside & (np.abs(moved - c) < _SHORT_STEP)
+            settled |= short & ((hurdle > least) == binds).all(axis=-1)
+            if settled.all():
+                break
+            left, c, low, high, hurdle, plain, relief, least = (
+                part[~settled]
+                for part in (left, moved, low, high, hurdle, plain, relief, least)
+            )
+        return found
 
     def pvalue(
         self, z: float, z_baseline: float, step: Borrowing, planned: float
@@ -107,3 +126,8 @@ class Cap:
         while shortfall(low := max(high - stride, end)) >= 0:
             high, stride = low, 1.5 * stride
         return float(ndtr(-brentq(shortfall, low, high, xtol=1e-10)))
+
+
+@lru_cache(maxsize=64)
+def _credits(inflation: float, n_trial: int, critical: float) -> Floats:
+    return Cap(inflation, n_trial).credit(_TABULATED**2, critical)

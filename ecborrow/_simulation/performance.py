@@ -3,17 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.estimators import MAIN_ESTIMATORS
-from ecborrow._inference.tables import estimator_index
-from ecborrow._simulation.runner import READINGS, Run
+from ecborrow._inference.tables import estimand_index, estimator_index
+from ecborrow._simulation.fitting import BORROWING, READINGS
+from ecborrow._simulation.runner import Run
 
 
 def by_replicate(run: Run, reading: str) -> pd.DataFrame:
     """A row for each replicate, and a column for each (estimator, estimand)."""
     numbers = run.numbers[READINGS.index(reading)]
-    columns = estimator_index(MAIN_ESTIMATORS, run.estimands)
+    columns = estimator_index(run.estimators, run.estimands)
     index = pd.RangeIndex(len(numbers), name="replicate")
     return pd.DataFrame(numbers.reshape(len(numbers), -1), index, columns, copy=True)
+
+
+def borrowing_by_replicate(run: Run, name: str) -> pd.DataFrame:
+    """A row for each replicate, and a column for each estimand."""
+    numbers = run.borrowing[BORROWING.index(name)]
+    index = pd.RangeIndex(len(numbers), name="replicate")
+    return pd.DataFrame(numbers, index, estimand_index(run.estimands), copy=True)
 
 
 def performance_table(run: Run) -> pd.DataFrame:

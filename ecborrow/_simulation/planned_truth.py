@@ -12,6 +12,7 @@ from ecborrow.errors import EcborrowError
 def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
     """On the plan's scale, and for a built-in scenario at its measure and horizon."""
     if (trial := built_in(scenario)) is not None:
+        _check_arms(plan._spec)
         scenario = trial.restated(plan._spec).scenario()
     _check_outcome(scenario, plan._spec)
     return scenario.truth_on(plan._options.contrast)
@@ -28,4 +29,13 @@ def _check_outcome(scenario: Scenario, spec: Specification) -> None:
             f"The scenario's truth describes the column '{scenario.outcome}', but the "
             f"plan analyses '{left}'. Put {scenario.outcome} alone on the left, or "
             "state the truth for that outcome with Scenario(scenario.draw, truth)."
+        )
+
+
+def _check_arms(spec: Specification) -> None:
+    if spec.control_label == "1" and spec.treatment == "treat":
+        raise EcborrowError(
+            f"The plan has control={spec.control!r}, but that is the treated arm of a "
+            "built-in scenario, so its truth would describe the wrong arms. Remove "
+            "control=, or state your own truth with Scenario(scenario.draw, truth)."
         )

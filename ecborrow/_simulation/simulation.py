@@ -9,9 +9,13 @@ import pandas as pd
 from ecborrow._api.plan import Plan
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
-from ecborrow._shared.checks import check_count
+from ecborrow._shared.checks import check_count, check_flag
 from ecborrow._simulation import runner
-from ecborrow._simulation.performance import by_replicate, performance_table
+from ecborrow._simulation.performance import (
+    borrowing_by_replicate,
+    by_replicate,
+    performance_table,
+)
 from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
@@ -28,6 +32,9 @@ class Simulation:
     draws, std_errs : pandas.DataFrame
         The estimates and their standard errors, with a row for each replicate and a
         column for each (estimator, estimand). A failed replicate is a row of NaN.
+    drift_z, weights : pandas.DataFrame
+        The ``drift_z`` and ``weight`` of `Results.shrinkage`, with a row for each
+        replicate and a column for each estimand.
     failures : int
         The number of replicates that could not be fitted.
     failure_reasons, warnings : pandas.Series
@@ -48,6 +55,8 @@ class Simulation:
         self._draw, self._root = draw, root
         self.draws = by_replicate(run, "estimate")
         self.std_errs = by_replicate(run, "std_err")
+        self.drift_z = borrowing_by_replicate(run, "drift_z")
+        self.weights = borrowing_by_replicate(run, "weight")
         failed = [[uncoded(reason)] for reason in run.reasons if reason is not None]
         self.failures = len(failed)
         self.failure_reasons = tally(failed, "reason")
@@ -116,6 +125,7 @@ def simulate(
     alpha: float | None = None,
     null: float | None = None,
     alternative: str | None = None,
+    comparators: bool = False,
 ) -> Simulation:
     """Run a plan on many draws from a scenario.
 
@@ -141,6 +151,9 @@ def simulate(
     alternative : {"two-sided", "larger", "smaller"}, optional
         With one side, ``coverage`` is that of the one-sided bound. These three
         default to the plan's, and so to 0.05, 0 and two-sided.
+    comparators : bool
+        Whether to add the other estimators of `Results.compare` to the draws and the
+        summary. Replicates are then fitted one at a time, which is slower.
 
     Returns
     -------
@@ -165,9 +178,12 @@ def simulate(
             "Make one with ecborrow.scenarios.hybrid(), or Scenario(draw, truth)."
         )
     runner.check_plan(plan)
+    check_flag("comparators", comparators)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     root = seed_sequence(seed)
-    run = runner.run(scenario, plan, hypothesis, reps, root, n_jobs, "Simulating")
+    run = runner.run(
+        scenario, plan, hypothesis, reps, root, n_jobs, "Simulating", comparators
+    )
     if isinstance(run, runner.Unfitted):
         raise runner.hopeless(run, reps)
     promise = Promise(hypothesis, plan._options.max_inflation)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core import batch
 
 
 def simulated_with(n_jobs):
@@ -54,7 +55,23 @@ def test_joblibs_backends(serial, backend, n_jobs):
     assert warnings.filters == filters
 
 
-def test_a_dask_cluster(serial, tmp_path):
+def small_study(n_jobs):
+    """So small that some replicates are separated, or have an arm with no events."""
+    scenario = ecb.scenarios.hybrid(family="binomial", n_trial=24, n_external=40)
+    plan = ecb.Plan(
+        "y ~ x", treatment="treat", concept_shift="R ~ x", family="binomial"
+    )
+    options = {"seed": 0, "n_jobs": n_jobs}
+    found = ecb.simulate(scenario, plan, reps=60, **options)
+    result = plan.fit(found.data(0))
+    assert not found.warnings.filter(like="Separation").empty
+    draws = result.bootstrap(60, **options).all_draws
+    pvalue = result.randomization_test(60, **options).pvalue
+    return np.append([found.draws, found.std_errs, draws], pvalue)
+
+
+@pytest.mark.filterwarnings("ignore::ecborrow.BorrowingWarning")
+def test_a_dask_cluster(serial, tmp_path, monkeypatch):
     distributed = pytest.importorskip("dask.distributed")
     with (
         distributed.LocalCluster(
@@ -69,5 +86,8 @@ def test_a_dask_cluster(serial, tmp_path):
         distributed.Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        found = simulated_with(-1)
+        found, batched = simulated_with(-1), small_study(-1)
     assert_identical(found, serial, elsewhere=True)
+    np.testing.assert_array_equal(batched, small_study(1))
+    monkeypatch.setattr(batch, "_CELLS", 0)  # so that each is fitted alone
+    np.testing.assert_allclose(batched, small_study(1), rtol=1e-8, atol=1e-10)

@@ -76,6 +76,8 @@ class Endpoint(ABC):
     options: ClassVar[Mapping[str, Any]] = {}
     described: ClassVar[str] = ""  # completes "horizon= is for ..."
     is_observed: ClassVar[bool] = False  # the left side is the analysed value itself
+    # Its values have no parents, leverage or cautions, so a batch needs only them.
+    values_are_data: ClassVar[bool] = False
     imputes: ClassVar[bool] = False  # a part is then NaN where it is missing
     has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
     # If not, only effects are reported, and each has its own values: see `against`.

@@ -18,6 +18,7 @@ from ecborrow.errors import DataError
 @dataclass(frozen=True)
 class Complete(Endpoint):
     is_observed = True
+    values_are_data = True
 
     y: Floats
 

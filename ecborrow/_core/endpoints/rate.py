@@ -23,6 +23,7 @@ _OTHER_UNITS = 10
 @dataclass(frozen=True)
 class Rate(Endpoint):
     has_exposure = True
+    values_are_data = True
 
     y: Floats
     exposure: Floats

@@ -49,6 +49,7 @@ class Survival(Endpoint):
         "censoring": None,
     }
     described = "a survival outcome, such as 'Surv(time, event) ~ age'"
+    values_are_data = True
     at_zero = "no one in the arm survives"
 
     time: Floats

@@ -111,19 +111,25 @@ class BuiltInTrial(ABC):
     def __call__(
         self, rng: np.random.Generator
     ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
-        primary = self._frame(rng, self.n_trial, self.n_external)
+        if isinstance(drawn := self.arrays(rng), dict):
+            return pd.DataFrame(drawn, copy=False)
+        return pd.DataFrame(drawn[0], copy=False), pd.DataFrame(drawn[1], copy=False)
+
+    def arrays(self, rng: np.random.Generator) -> Any:
+        """The same draw, with each frame as its columns by name."""
+        primary = self._columns(rng, self.n_trial, self.n_external)
         if not self.validation:
             return primary
-        return primary, self._frame(rng, *self._validation_sizes)
+        return primary, self._columns(rng, *self._validation_sizes)
 
     @property
     def _validation_sizes(self) -> tuple[int, int]:
         times = self.validation
         return round(times * self.n_trial), round(times * self.n_external)
 
-    def _frame(
+    def _columns(
         self, rng: np.random.Generator, n_trial: int, n_external: int
-    ) -> pd.DataFrame:
+    ) -> dict[str, Any]:
         treat, x, y = self.rows(rng, n_trial, n_external)
         source = np.zeros(len(x), dtype=np.int64)
         source[:n_trial] = 1
@@ -138,7 +144,7 @@ class BuiltInTrial(ABC):
                 "k": expit(odds - log_a),
                 "rho": expit(odds + np.log(self.control_share) - log_a - log_b),
             }
-        return pd.DataFrame(columns, copy=False)
+        return columns
 
 
 def built_in(scenario: object) -> BuiltInTrial | None:

@@ -1,0 +1,243 @@
+"""Draw, check and fit replicates, alone or in batches, and keep only the numbers."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.arrays import Floats
+from ecborrow._core.batch import batch_size, layout, read_together, stacked
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.options import FitOptions
+from ecborrow._core.sample import Sample
+from ecborrow._data.end_to_end import kept_table, read_end_to_end, reads_by_row
+from ecborrow._data.specification import Specification
+from ecborrow._data.study import Study, build_study
+from ecborrow._diagnostics.batch_screen import may_earn_cautions
+from ecborrow._diagnostics.fit_cautions import fit_cautions
+from ecborrow._inference.intervals import Wald, infer
+from ecborrow._inference.replicates import Failure
+from ecborrow._shared.caught_warnings import caught_warnings
+from ecborrow._shared.caution import Caution
+from ecborrow._simulation.scenario import Draw
+from ecborrow._simulation.tally import uncoded
+from ecborrow.errors import DataError, EcborrowError, FitError
+
+READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
+BORROWING = ("drift_z", "weight")
+# Of a batch's frames together. Wider ones are read one at a time, and let go.
+_MOST_CELLS_KEPT = 1_000_000
+
+
+class Batching(NamedTuple):
+    """How replicates like one that was fitted alone can be fitted together."""
+
+    size: int = 1
+    end_to_end: bool = False
+
+
+class Numbers(NamedTuple):
+    """`readings` has `READINGS` by estimator and estimand; `borrowing`, by estimand."""
+
+    estimands: tuple[Estimand, ...]
+    readings: Floats
+    borrowing: Floats
+
+
+@dataclass(frozen=True)
+class Fitted:
+    numbers: Numbers
+    cautions: list[Caution]
+    batching: Batching | None = None
+
+
+@dataclass(frozen=True)
+class Unfitted(Failure):
+    error: type[EcborrowError]
+    cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """All that a worker needs."""
+
+    draw: Draw
+    spec: Specification
+    options: FitOptions
+    hypothesis: Hypothesis
+    comparators: bool = False
+
+    @property
+    def estimators(self) -> list[str]:
+        others = (name for name in ESTIMATORS if name not in MAIN_ESTIMATORS)
+        return [*MAIN_ESTIMATORS, *(others if self.comparators else ())]
+
+    def alone(self, rng: np.random.Generator) -> Fitted | Unfitted:
+        return _Replicate(self, rng).outcome()
+
+    def together(
+        self, end_to_end: bool, streams: list[np.random.Generator]
+    ) -> list[Fitted | Unfitted]:
+        replicates = [_Replicate(self, rng, keep=end_to_end) for rng in streams]
+        self._fit_frames([one for one in replicates if one.table is not None])
+        alike = defaultdict(list)
+        for one in replicates:
+            if sample := one.sample_for_a_batch():
+                alike[layout(sample)].append((one, sample))
+        for group in alike.values():
+            members, samples = zip(*group, strict=True)
+            found = self._fit_batch(stacked(samples), len(samples))
+            for one, numbers in zip(members, found, strict=True):
+                one.numbers = numbers
+        return [one.outcome() for one in replicates]
+
+    def _fit_frames(self, replicates: Sequence["_Replicate"]) -> None:
+        if not replicates:
+            return
+        with caught_warnings() as caught:
+            read = read_end_to_end(self.spec, [one.table for one in replicates])
+        if read is None or caught:
+            return
+        found = self._fit_batch(read.batch, len(replicates))
+        for one, cautions, numbers in zip(
+            replicates, read.cautions, found, strict=True
+        ):
+            if cautions is not None and numbers is not None:
+                one.cautions, one.numbers = cautions, numbers
+            one.irregular = cautions is not None
+
+    def _fit_batch(self, batch: Sample, size: int) -> list[Numbers | None]:
+        def read(analysis: Analysis) -> list[Numbers | None]:
+            estimands, readings, borrowing = self.numbers(analysis)
+            return [
+                None
+                if doubt
+                else Numbers(estimands, readings[..., at], borrowing[..., at])
+                for at, doubt in enumerate(may_earn_cautions(analysis))
+            ]
+
+        return read_together(batch, self.options, read, size)
+
+    def numbers(self, analysis: Analysis) -> Numbers:
+        rules = {
+            name: infer(analysis, self.hypothesis, name) for name in MAIN_ESTIMATORS
+        }
+        if self.comparators:
+            for name, found in analysis.comparators().items():
+                rules[name] = Wald.of(found, self.options.cov_type, self.hypothesis)
+        names, shrunk = self.estimators, analysis.shrunk
+        readings = np.full((len(READINGS), len(names), *shrunk.values.shape), np.nan)
+        for name, rule in rules.items():
+            row = rule.estimate, rule.std_err, *rule.limits().values(), rule.rejects()
+            readings[:, names.index(name)] = row
+        steps = [
+            (
+                step.drift_z,
+                np.where(_shrunk_by_arm(analysis, estimand), np.nan, step.weight),
+            )
+            for estimand, step in analysis.borrowing.items()
+        ]
+        return Numbers(shrunk.estimands, readings, np.swapaxes(steps, 0, 1))
+
+
+class _Replicate:
+    """One draw on its way to a result. The stages that a batch skips, it does alone."""
+
+    def __init__(self, fitter: Fitter, rng: np.random.Generator, keep: bool = False):
+        self._fitter = fitter
+        self._failure: Exception | None = None
+        self._study: Study | None = None
+        self._warnings: list[Caution] = []
+        self._names: tuple[str, ...] = ()
+        self.table: Any = None
+        self.cautions: list[Caution] = []
+        self.numbers: Numbers | None = None
+        self.irregular = False
+        with self._stage():
+            data, validation = _frames(fitter.draw(rng))
+            if keep and validation is None:
+                self.table = kept_table(data)
+            if self.table is None:
+                self._read(data, validation)
+
+    @contextmanager
+    def _stage(self) -> Iterator[None]:
+        with caught_warnings() as caught:
+            try:
+                yield
+            except (EcborrowError, np.linalg.LinAlgError) as error:
+                self._failure = error
+        self._warnings += [
+            uncoded(f"{type(found).__name__}: {found}")
+            for found in caught
+            # The garbage collector raises these, about objects from anywhere.
+            if not isinstance(found, ResourceWarning)
+        ]
+
+    def _read(self, data: Any, validation: Any = None) -> Study:
+        if self._study is None:
+            self._study = build_study(self._fitter.spec, data, validation)
+            self.cautions = list(self._study.cautions)
+            if isinstance(data, dict | pd.DataFrame):
+                self._names = tuple(map(str, data))
+        return self._study
+
+    def sample_for_a_batch(self) -> Sample | None:
+        if self._failure or self.numbers or self.irregular:
+            return None
+        with self._stage():
+            sample = self._read(self.table).sample
+            if batch_size(sample, self._fitter.options) > 1:
+                _ = sample.value  # made here, so that its error is this replicate's
+                return sample
+        return None
+
+    def outcome(self) -> Fitted | Unfitted:
+        batching = None
+        if not (self._failure or self.numbers):
+            with self._stage():
+                study = self._read(self.table)
+                analysis = analyse(study.sample, self._fitter.options)
+                self.cautions += fit_cautions(study, analysis)
+                self.numbers = self._fitter.numbers(analysis)
+                batching = self._batching(study)
+        cautions = self.cautions + self._warnings
+        if error := self._failure:
+            kind = type(error) if isinstance(error, EcborrowError) else FitError
+            return Unfitted(str(error), kind, cautions)
+        assert self.numbers is not None
+        return Fitted(self.numbers, cautions, batching)
+
+    def _batching(self, study: Study) -> Batching:
+        if self._fitter.comparators:
+            return Batching()
+        if (size := batch_size(study.sample, self._fitter.options)) == 1:
+            return Batching()
+        cells = size * len(study.index) * len(self._names)
+        return Batching(
+            size, 0 < cells <= _MOST_CELLS_KEPT and reads_by_row(study, self._names)
+        )
+
+
+def _shrunk_by_arm(analysis: Analysis, estimand: Estimand) -> Any:
+    """The opposite of `has_own_weight`, for each replicate."""
+    others = set(analysis.weighted(estimand)) - {estimand}
+    return np.any([analysis.borrowing[arm].possible for arm in others], axis=0)
+
+
+def _frames(drawn: Any) -> tuple[Any, Any]:
+    if not isinstance(drawn, tuple | list):
+        return drawn, None
+    if len(drawn) != 2:
+        raise DataError(
+            f"draw returned {len(drawn):,} items. It must return a frame, or a pair "
+            "of primary and validation frames."
+        )
+    return drawn[0], drawn[1]

@@ -20,19 +20,26 @@ from ecborrow._files.reconciling.merging import merged
 from ecborrow._files.reconciling.missing_words import refuse_missing_words
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
-from ecborrow._files.reconciling.stacking import stacked
+from ecborrow._files.reconciling.stacking import SourceFile, stacked
 from ecborrow.errors import EcborrowError
 
 
-def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Results:
-    """`tables` has the "data", and may have "external", "validation" and "merge"."""
+def fit_sheets(
+    plan: Plan, tables: dict[str, Sheet], labels: dict[str, str], notes: ReadingNotes
+) -> Results:
+    """`tables` has the "data", and may have "validation", "merge" and external files.
+
+    The roles of those start with "external", and `labels` names their sources.
+    """
     tables = dict(tables)
     if (patients := tables.pop("merge", None)) is not None:
         assert plan._spec.id is not None
         tables["data"] = merged(tables["data"], patients, plan._spec.id, notes)
     spec = _with_source(plan._spec, tables)
+    if labels:
+        spec = replace(spec, trial=spec.trial_label)
     source = source_column(spec)
-    made = [source] if source is not None and "external" in tables else []
+    made = [source] if source is not None and _externals(tables) else []
     data = tables["data"].spelled_as(named_columns(spec))
     for name in named_columns(spec):
         if name not in (*data.names, *made):
@@ -43,10 +50,10 @@ def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Res
 
     tables = {role: table.spelled_as(uses) for role, table in tables.items()}
     tables["data"] = data
-    tables, selections = _subsets(tables, spec, formulas, uses, notes)
+    tables, selections = _subsets(tables, labels, spec, formulas, uses, notes)
     uses.pop(str(spec.id), None)  # its labels need not be those of another file
     frames = _frames(tables, spec, formulas, uses, notes)
-    is_trial = {"data": True, "external": False} if made else {}
+    is_trial = {"data": True} | dict.fromkeys(_externals(tables), False) if made else {}
     for role, frame in frames.items():
         table = tables[role]
         refuse_missing_words(
@@ -63,7 +70,7 @@ def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Res
         columns=[name for name in dict.fromkeys(data.names) if name in kept]
     )
 
-    frame = _primary(frames, tables, spec, formulas)
+    frame = _primary(frames, tables, labels, spec, formulas)
     study = build_study(spec, frame, frames.get("validation"), selections)
     # The result records the plan as it was written, so that it has its fingerprint.
     study = replace(
@@ -77,6 +84,7 @@ def fit_sheets(plan: Plan, tables: dict[str, Sheet], notes: ReadingNotes) -> Res
 
 def _subsets(
     tables: dict[str, Sheet],
+    labels: dict[str, str],
     spec: Specification,
     formulas: Formulas,
     uses: dict[str, Use],
@@ -90,9 +98,11 @@ def _subsets(
     if spec.visit is not None:  # to count the patients who have no row left
         for role, frame in frames.items():
             frame[spec.id] = identifiers(tables[role].column(str(spec.id)))
-    placed = Frame(_primary(frames, tables, spec, formulas), "data")
+    placed = Frame(_primary(frames, tables, labels, spec, formulas), "data")
     primary = {role: table for role, table in tables.items() if role != "validation"}
-    kept, selection = selected(primary, placed, spec, formulas.source, notes)
+    kept, selection = selected(
+        primary, placed, spec, formulas.source, notes, relabelled=bool(labels)
+    )
     if "validation" not in tables:
         return kept, (selection, None)
     placed = Frame(frames["validation"], "validation data")
@@ -109,11 +119,13 @@ def _frames(
     notes: ReadingNotes,
 ) -> dict[str, pd.DataFrame]:
     """Each file's columns among `uses`, in types and spellings that they share."""
-    made = {formulas.source} if "external" in tables else set()
+    made = {formulas.source} if _externals(tables) else set()
     in_formulas = _in_formulas(formulas)
     optional: dict[str, set[str | None]] = {
         "data": made,
-        "external": {*made, spec.treatment, *spec.strata} - in_formulas,
+        **dict.fromkeys(
+            _externals(tables), {*made, spec.treatment, *spec.strata} - in_formulas
+        ),
         "validation": {*uses} - in_formulas - {spec.treatment, formulas.source},
     }
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
@@ -134,17 +146,24 @@ def _frames(
     }
 
 
+def _externals(tables: dict[str, Sheet]) -> list[str]:
+    return [role for role in tables if role.startswith("external")]
+
+
 def _primary(
     frames: dict[str, pd.DataFrame],
     tables: dict[str, Sheet],
+    labels: dict[str, str],
     spec: Specification,
     formulas: Formulas,
 ) -> pd.DataFrame:
-    if "external" not in tables:
+    if not (externals := _externals(tables)):
         return frames["data"]
-    origins = tables["data"].origin, tables["external"].origin
-    pair = frames["data"], frames["external"]
-    return stacked(pair, origins, str(formulas.source), spec)
+    files = [
+        SourceFile(frames[role], tables[role].origin, labels.get(role))
+        for role in ("data", *externals)
+    ]
+    return stacked(files, str(formulas.source), spec)
 
 
 def _in_formulas(formulas: Formulas) -> set[str]:
@@ -153,7 +172,7 @@ def _in_formulas(formulas: Formulas) -> set[str]:
 
 def _with_source(spec: Specification, tables: dict[str, Sheet]) -> Specification:
     """Two files say which rows are the trial's, even if the plan names no column."""
-    if "external" not in tables or source_column(spec) is not None:
+    if not _externals(tables) or source_column(spec) is not None:
         return spec
     if spec.source is False:
         raise EcborrowError(

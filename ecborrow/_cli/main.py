@@ -10,6 +10,7 @@ from typing import NoReturn
 from ecborrow._api.plan import Plan
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
+from ecborrow._cli.externals import External, check_labels, external_files
 from ecborrow._cli.fitting import fit_sheets
 from ecborrow._cli.outputs import check_report, same_file
 from ecborrow._data.left_side import LeftSide
@@ -76,17 +77,21 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _fit(options: argparse.Namespace) -> None:
-    paths = {
-        role: path
-        for role in ("data", "merge", "external", "validation")
-        if (path := getattr(options, role)) is not None
+    externals = external_files(options.external, options.external_sheet)
+    given = {
+        "data": (options.data, options.data_sheet),
+        "merge": (options.merge, options.merge_sheet),
+        **{role: (file.path, file.sheet) for role, file in externals.items()},
+        "validation": (options.validation, options.validation_sheet),
     }
-    for role in ("merge", "external", "validation"):
-        if role not in paths and getattr(options, f"{role}_sheet") is not None:
+    paths = {role: path for role, (path, _) in given.items() if path is not None}
+    for role, (path, sheet) in given.items():
+        if path is None and sheet is not None:
             raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
     if options.report is not None:
         check_report(options.report, [options.plan, *paths.values()])
     plan = Plan.load(options.plan)
+    check_labels(externals, plan._spec.trial_label)
     if "merge" in paths and plan._spec.id is None:
         raise EcborrowError(
             "--merge joins the files by the patient column. Name it in the plan, as "
@@ -94,7 +99,7 @@ def _fit(options: argparse.Namespace) -> None:
         )
     tables = {}
     for role, path in paths.items():
-        sheet = getattr(options, f"{role}_sheet")
+        sheet = given[role][1]
         wanted = LeftSide.of(plan._spec).columns
         if role == "merge":
             wanted = (str(plan._spec.id),)
@@ -103,31 +108,36 @@ def _fit(options: argparse.Namespace) -> None:
     _refuse_repeats(tables)
 
     notes = ReadingNotes()
-    result = fit_sheets(plan, tables, notes)
+    labels = {role: file.label for role, file in externals.items() if file.label}
+    result = fit_sheets(plan, tables, labels, notes)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
-        result._report(options.report, command=_command(options))
+        result._report(options.report, command=_command(options, [*externals.values()]))
     for remark in (*notes.cautions, *notes.remarks, *notes.advice):
         tell(f"note: {remark}")
     show(text)
 
 
-def _command(options: argparse.Namespace) -> str:
+def _command(options: argparse.Namespace, externals: list[External]) -> str:
     """What repeats this run. The files' names stay out, as a report is passed on."""
     words = ["ecborrow", "fit", "plan.toml", "TRIAL" if options.external else "DATA"]
+    sources = [
+        f"{file.label}=EXTERNAL{at}" if file.label else "EXTERNAL"
+        for at, file in enumerate(externals, 1)
+    ]
     for option, value in (
         ("--merge", options.merge and "PATIENTS"),
-        ("--external", options.external and "EXTERNAL"),
+        *(("--external", source) for source in sources),
         ("--validation", options.validation and "VALIDATION"),
         ("--sheet", options.data_sheet),
         ("--merge-sheet", options.merge_sheet),
-        ("--external-sheet", options.external_sheet),
+        *(("--external-sheet", sheet) for sheet in options.external_sheet),
         ("--validation-sheet", options.validation_sheet),
         ("--decimal", options.decimal),
         ("--encoding", options.encoding),
     ):
-        if value:
-            words += [f"{option}={value}"] if value[0] == "-" else [option, value]
+        if value is not None:
+            words += [f"{option}={value}"] if value[:1] == "-" else [option, value]
     return shlex.join(words)
 
 
@@ -137,7 +147,7 @@ def _refuse_repeats(tables: dict[str, Sheet]) -> None:
         if same_file(one.file, two.file) and one.sheet == two.sheet:
             raise EcborrowError(
                 f"{two} is both the {role} and the {other} file, so its patients "
-                f"would count twice. Give --{other} a file of its own."
+                f"would count twice. Give --{other.split()[0]} a file of its own."
             )
 
 
@@ -178,7 +188,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 class _Once(argparse.Action):
-    """argparse would keep the last of two --external files, and drop the first."""
+    """argparse would keep the last of two --merge files, and drop the first."""
 
     def __call__(
         self,
@@ -197,9 +207,16 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "data", metavar="DATA", help="all the rows; with --external, the trial's"
     )
+    fit.add_argument(
+        "--external",
+        metavar="[NAME=]FILE",
+        help="the external controls; makes the source column. Repeat it for several "
+        "sources, each labelled by its NAME, or else by its file's stem",
+        action="append",
+        default=[],
+    )
     for option, metavar, text in (
         ("--merge", "FILE", "one row a patient, to join to DATA by the plan's id"),
-        ("--external", "FILE", "the external controls; makes the source column"),
         ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
         ("--report", "OUT.html", "also write a self-contained HTML report"),
     ):
@@ -211,7 +228,6 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     for option, name, metavar, text in (
         ("--sheet", "data_sheet", "NAME", "the sheet of DATA"),
         ("--merge-sheet", None, "NAME", "the sheet of the merged file"),
-        ("--external-sheet", None, "NAME", "the sheet of the external file"),
         ("--validation-sheet", None, "NAME", "the sheet of the validation file"),
         (
             "--decimal",
@@ -224,3 +240,10 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         unclear.add_argument(
             option, dest=name, metavar=metavar, help=text, action=_Once
         )
+    unclear.add_argument(
+        "--external-sheet",
+        metavar="NAME",
+        help="the sheet of every external file; or repeat it, once for each",
+        action="append",
+        default=[],
+    )

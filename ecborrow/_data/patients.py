@@ -60,7 +60,7 @@ def check_one_row_each(
     unchecked = places.source != UNKNOWN
     if id_column is not None:
         codes = patient_codes(frame[id_column])
-        _require_ids(codes, places, id_column, frame)
+        _require_ids(codes, places, id_column, frame, source)
         if found := _repeats(frame, id_column, codes, unchecked, source):
             raise DataError(
                 f"{found} Keep one row a patient with subset=, or name the visit "
@@ -88,14 +88,15 @@ def check_one_row_each(
 
 
 def anonymous_note(frame: Frame, places: Places, id_column: str | None) -> list[str]:
-    """Once the IDs are checked, the first external row speaks for them all."""
     if id_column is None or not places.external.any():
         return []
-    if patient_codes(frame[id_column].iloc[[places.external.argmax()]])[0] >= 0:
+    blank = patient_codes(frame[id_column][places.external]) < 0
+    if not blank.any():
         return []
+    which = "The" if blank.all() else f"{blank.sum():,} of the"
     return [
-        f"The external rows have no '{id_column}', so each is taken as a patient of "
-        "its own."
+        f"{which} external rows have no '{id_column}', so each is taken as a patient "
+        "of its own."
     ]
 
 
@@ -106,12 +107,16 @@ def patient_columns(names: tuple[str, ...]) -> list[str]:
     return sorted(found, key=lambda n: (n.upper() != "USUBJID", n.upper() == "ID"))
 
 
-def _require_ids(codes: Ints, places: Places, name: str, frame: Frame) -> None:
+def _require_ids(
+    codes: Ints, places: Places, name: str, frame: Frame, source: str | None
+) -> None:
     """An anonymous registry has no IDs at all, which is no fault."""
     blank = codes < 0
     counts = {"trial row": (blank & places.trial).sum()}
-    if not blank[places.external].all():
-        counts["external row"] = (blank & places.external).sum()
+    if source is not None and (blank & places.external).any():
+        origin = encode(frame[source])[0]
+        has_ids = np.isin(origin, np.unique(origin[~blank]))
+        counts["external row"] = (blank & places.external & has_ids).sum()
     if found := [counted(n, rows) for rows, n in counts.items() if n]:
         raise DataError(
             f"In the {frame.title}, the id column '{name}' is blank in "

@@ -111,8 +111,9 @@ class Splitter:
             if validation is None and (rows & main.rows.places.external).any():
                 raise DataError("The validation data have no rows of this level.")
         both = rows if later is None else np.concatenate([rows, later])
-        changes = dict.fromkeys(main.spec.conditions) | _settled(main)
-        spec = replace(main.spec, **changes | self._terms.formulas_within(both))
+        changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
+        changes |= self._terms.formulas_within(both)
+        spec = replace(main.spec, **changes)
         return build_study(spec, self._primary.data(rows), validation)
 
     def _check_column(self, name: str) -> None:

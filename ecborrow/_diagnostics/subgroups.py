@@ -69,13 +69,16 @@ def subgroups(
         table.insert(table.shape[1] - 1, "interaction_pvalue", table.index.map(pvalues))
         tables.append(table)
         keys += [(name, level.value, one) for level in own for one in ESTIMATORS]
+    if any(type(level) is int and level in (0, 1) for _, level, _ in keys):
+        # An index cannot hold both True and 1, and would show stage 1 as True.
+        keys = [(n, int(v) if isinstance(v, bool) else v, e) for n, v, e in keys]
     index = index_in_order(keys, ["variable", "level", "estimator"])
     table = pd.concat(tables).set_axis(index)
     return Subgroups(table, _rows(main, study, analysis), _gathered(table, levels))
 
 
 def _names(by: object) -> list[str]:
-    names = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    names: list[Any] = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
     if not names or not all(isinstance(name, str) for name in names):
         raise EcborrowError(
             "by must be a column's name, or a list of names, as in by=['sex', 'stage']."

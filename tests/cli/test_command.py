@@ -23,7 +23,7 @@ from tests.support import ROOT
     ("arguments", "expected"),
     [
         (["--help"], "demo"),
-        (["fit", "--help"], "--external FILE"),
+        (["fit", "--help"], "--external [NAME=]FILE"),
         (["--version"], f"ecborrow {ecb.__version__}"),
         (["demo"], "LaLonde"),
     ],
@@ -53,7 +53,7 @@ def test_a_warning_is_only_a_note(fit, study):
         ("", "required: DATA"),
         ("s.csv --jsno", "--jsno"),
         ("absent.csv", "'absent.csv'. No such file"),
-        ("s.csv --external a.csv --external b.csv", "only once"),
+        ("s.csv --validation a.csv --validation b.csv", "only once"),
         ("s.csv --external-sheet A", "needs --external"),
         ("s.csv --decimal x", "decimal"),
         ("absent.csv --report nowhere/r.html", "folder does not exist"),

@@ -24,8 +24,13 @@ def selected(
     spec: Specification,
     source: str | None,
     notes: ReadingNotes,
+    *,
+    relabelled: bool = False,
 ) -> tuple[dict[str, Sheet], Selection]:
-    """`placed` has the arm and source of the rows of `tables`, one below the other."""
+    """`placed` has the arm and source of the rows of `tables`, one below the other.
+
+    If its sources are `relabelled`, a condition sees those labels and not the files'.
+    """
     starts = np.cumsum([0, *(table.n_rows for table in tables.values())])
 
     def parts(rows: Ints) -> dict[str, Sheet]:
@@ -40,6 +45,12 @@ def selected(
         # With two files, the source and an external row's arm may be in neither.
         made = {source, spec.treatment} if len(tables) > 1 else set()
         sheets = list(parts(rows).values())
+        made = {
+            name
+            for name in made
+            if (relabelled and name == source)
+            or not all(name in sheet.names for sheet in sheets)
+        }
         columns = _columns(
             option, spec, sheets, notes, made, lambda name: placed[name].take(rows)
         )
@@ -65,7 +76,7 @@ def _columns(
         use = Use(numbers=name in condition.as_numbers)
         if not use.numbers:
             use.labels = [x for column, x in condition.labels if column == name and x]
-        if name in made and not all(name in sheet.names for sheet in sheets):
+        if name in made:
             columns[name] = stand_in(name).astype("category").reset_index(drop=True)
             continue
         try:

@@ -1,4 +1,7 @@
-"""Put the external file's rows below the trial's, and say which are which."""
+"""Put the external files' rows below the trial's, and say which are which."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,17 +13,24 @@ from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 
+class SourceFile(NamedTuple):
+    frame: pd.DataFrame
+    origin: Origin
+    label: str | None
+
+
 def stacked(
-    frames: tuple[pd.DataFrame, pd.DataFrame],
-    origins: tuple[Origin, Origin],
-    source: str,
-    spec: Specification,
+    files: Sequence[SourceFile], source: str, spec: Specification
 ) -> pd.DataFrame:
-    """A source column that a file already has is checked, and its labels are kept."""
+    """The trial's file comes first. A source column that a file has is checked.
+
+    Its labels are kept, unless it has only one and the file has a label of its own.
+    """
     trial = spec.trial_label
     usual = {"1": "0", "0": "1", "external": "other"}.get(essence(trial), "external")
     sources = []
-    for frame, origin, is_trial in zip(frames, origins, (True, False), strict=True):
+    for at, (frame, origin, label) in enumerate(files):
+        is_trial = not at
         stated = frame.get(source, pd.Series(np.nan, frame.index)).astype(object)
         wrong = stated.notna() & ((stated == trial) != is_trial)
         if wrong.any():
@@ -35,14 +45,14 @@ def stacked(
             )
         own = stated.dropna().unique()
         filler = trial if is_trial else own[0] if len(own) == 1 else usual
-        sources.append(np.where(stated.isna(), filler, stated))
+        replaced = stated.isna() | (label is not None and len(own) == 1)
+        sources.append(np.where(replaced, label or filler, stated))
 
-    above, below = frames
+    above, *others = (file.frame for file in files)
     columns = {}
     for name in above:
-        blank = above[name].iloc[:0].reindex(below.index)
-        columns[name] = pd.concat(
-            [above[name], below.get(name, blank)], ignore_index=True
-        )
+        blank = above[name].iloc[:0].reindex
+        parts = [below.get(name, blank(below.index)) for below in others]
+        columns[name] = pd.concat([above[name], *parts], ignore_index=True)
     columns[source] = pd.Series(np.concatenate(sources), dtype=object)
     return pd.DataFrame(columns)

@@ -5,6 +5,7 @@ Each draws a frame with the columns ``R`` (1 trial, 0 external), ``treat`` (1 tr
 Their truth is exact, and follows the contrast, measure and horizon of the plan.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from ecborrow._shared.calls import strict_options
@@ -72,7 +73,7 @@ def paper(
 def hybrid(
     *,
     n_trial: int = 200,
-    n_external: int = 400,
+    n_external: int | Sequence[int] = 400,
     allocation: float = 0.5,
     effect: float | None = None,
     contrast: str = "difference",
@@ -80,8 +81,8 @@ def hybrid(
     control_mean: float | None = None,
     sd: float | None = None,
     covariate_strength: float = 0.5,
-    covariate_shift: float = 0.5,
-    drift: float = 0.0,
+    covariate_shift: float | Sequence[float] = 0.5,
+    drift: float | Sequence[float] = 0.0,
     validation: float = 0,
     known_shifts: bool = False,
     exposure: float | None = None,
@@ -109,10 +110,18 @@ def hybrid(
     hazards are proportional. A higher x brings the event sooner. An argument that has
     no meaning for the outcome is an error.
 
+    Lists for `n_external`, `drift` or `covariate_shift` give several sources, and a
+    number among them holds for each. ``R`` is then 1 in the trial and 2, 3 and so on
+    outside it, so a plan needs ``trial=1``. `operating_characteristics` and
+    `sample_size` give each of their drifts to the source that drifts most here, and
+    keep the others in proportion; if none drifts here, all drift together.
+
     Parameters
     ----------
-    n_trial, n_external : int
-        The numbers of trial and external rows.
+    n_trial : int
+        The number of trial rows.
+    n_external : int or list of int
+        The number of rows in each external source.
     allocation : float
         The share of the trial that is treated, to the nearest row: 2/3 for 2:1.
     effect : float, optional
@@ -130,9 +139,9 @@ def hybrid(
         A gaussian outcome's standard deviation given x; 1 by default.
     covariate_strength : float
         The slope of x on the link scale; for survival, on the probit scale.
-    covariate_shift : float
+    covariate_shift : float or list of float
         The external mean of x, in standard deviations from the trial's.
-    drift : float
+    drift : float or list of float
         How far external outcomes lie from those of trial controls with the same x:
         in y's units (gaussian), log odds (binomial), the log mean (poisson) or the log
         hazard (survival).

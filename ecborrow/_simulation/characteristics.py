@@ -141,6 +141,6 @@ def operating_characteristics(
     result = OperatingCharacteristics(stacked)
     result._promise = Promise(hypothesis, plan._options.max_inflation)
     trouble = trouble_notes(reasons, cautions)
-    result.notes = [*trouble, *result._promise.notes()]
+    result.notes = [*trouble, *variation.notes, *result._promise.notes()]
     warn(trouble)
     return result

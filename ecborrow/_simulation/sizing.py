@@ -174,7 +174,7 @@ def sample_size(
     result._target = (power, promise)
     cautions = [*outside, *search.trouble()]
     price = _price_notes(table.loc[SHRINKAGE], drifts, alpha)
-    result.notes = [*cautions, *price, *promise.notes()]
+    result.notes = [*cautions, *price, *variation.notes, *promise.notes()]
     warn(cautions)
     return result
 

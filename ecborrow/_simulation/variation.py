@@ -13,6 +13,7 @@ from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.built_in.sources import SeveralSources
 from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
@@ -32,6 +33,7 @@ class Variation:
         self.estimand = Estimand("effect", None if arm is None else label(arm)).label
         self.own_effect: float | None = None
         self.own_drift = 0.0
+        self.notes: list[str] = []
         self._plan, contrast = plan, plan._options.contrast
         self._make: Callable[..., Any]
         if (found := built_in(given)) is not None:
@@ -41,6 +43,8 @@ class Variation:
             if trial.contrast == contrast and trial.effect is not None:
                 self.own_effect = trial.effect
             self.own_drift = trial.drift
+            if isinstance(trial, SeveralSources):
+                self.notes.append(trial.drift_note)
             self._make = lambda **changes: replace(
                 trial, contrast=contrast, **changes
             ).scenario()

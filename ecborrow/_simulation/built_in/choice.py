@@ -7,15 +7,22 @@ from typing import Any
 from ecborrow._data.specification import family_name
 from ecborrow._simulation.built_in.base import BuiltInTrial
 from ecborrow._simulation.built_in.exposure import ExposedTrial
-from ecborrow._simulation.built_in.hybrid import HybridTrial
+from ecborrow._simulation.built_in.hybrid import AllocatedTrial, HybridTrial
+from ecborrow._simulation.built_in.sources import SeveralSources, listed_sources
 from ecborrow._simulation.built_in.survival import SurvivalTrial
 from ecborrow.errors import EcborrowError
 
 
 def hybrid_trial(arguments: Mapping[str, Any]) -> BuiltInTrial:
+    first, *others = sources = listed_sources(arguments)
+    trial = _with_one_source({**arguments, **first._asdict()})
+    return SeveralSources.of(trial, sources) if others else trial
+
+
+def _with_one_source(arguments: Mapping[str, Any]) -> AllocatedTrial:
     """A kind takes the arguments that are its fields, and refuses the others."""
     given = dict(arguments)
-    kind: type[BuiltInTrial]
+    kind: type[AllocatedTrial]
     if isinstance(given["family"], str) and given["family"] == "survival":
         kind, given["family"] = SurvivalTrial, None
     else:

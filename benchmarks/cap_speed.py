@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import ecborrow as ecb
 
-ROUNDS, REPS = 15, 10
+ROUNDS, REPS = 9, 200
 
 
 def milliseconds(work):

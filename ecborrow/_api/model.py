@@ -93,6 +93,18 @@ class Model:
     at : label, optional
         The visit to analyse: a value of `visit`, or a column in ``cbind``. By default
         it is the last.
+    sources : {"pooled", "separate"}
+        ``"separate"`` takes each external label of the source column as a source of its
+        own, with its own shifts, drift test and weight. The shifts must be formulas,
+        but for ``concept_shift=Known(ratio=1)``, and there is no validation sample.
+    score : str, optional
+        The predictors of a prognostic score, such as ``"~ age + stage"``. It is learned
+        from the external rows alone, and joins the outcome model. That is valid under
+        any drift. Nothing more is borrowed unless you give a `concept_shift`.
+    learner : {"glm", "boosting", "forest"} or scikit-learn regressor
+        What learns the score. All but ``"glm"`` need scikit-learn. Your own is cloned,
+        seeded if it has no seed, and given the score's design matrix as an array; a
+        plan that holds it has no fingerprint, and cannot be saved.
 
     Raises
     ------
@@ -138,6 +150,9 @@ class Model:
         censoring: str | None = None,
         visit: str | None = None,
         at: Hashable = None,
+        sources: str = "pooled",
+        score: str | None = None,
+        learner: Any = "glm",
     ) -> None:
         spec = Specification.of_call(locals())
         self._originals = Originals.of(data, validation)
@@ -191,7 +206,7 @@ class Model:
         augment : {"both", "control"}, optional
             By default both arms are augmented. ``"control"`` leaves the treated arms
             alone and does not lean on the covariate shift, which is safer for binary
-            and count outcomes.
+            and count outcomes. It is the only choice with a `score`.
         alpha : float
             The level of the test; intervals have confidence 1 − `alpha`.
         null : float

@@ -13,7 +13,7 @@ from ecborrow._data.model_formulas import written_expressions
 from ecborrow._data.originals import Originals
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
-from ecborrow._output.writing import write_whole
+from ecborrow._output.writing import require_plan_target, write_whole
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow.errors import EcborrowError
 
@@ -53,6 +53,9 @@ class Plan:
         censoring: str | None = None,
         visit: str | None = None,
         at: Hashable = None,
+        sources: str = "pooled",
+        score: str | None = None,
+        learner: Any = "glm",
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",
@@ -79,7 +82,8 @@ class Plan:
         """A SHA-256 digest of the options, to record before the data are seen.
 
         It ignores the spacing of formulas, and whether defaults were spelled out.
-        It is None if the plan calls a function of yours, as that could change unseen.
+        It is None if the plan holds a function or learner of yours, as that could
+        change unseen.
         """
         return plan_file.fingerprint(self._spec, self._options)
 
@@ -107,7 +111,7 @@ class Plan:
         Parameters
         ----------
         path : str or path
-            The file to write, or replace.
+            The file to write. An existing one is replaced only if it is a plan.
 
         Raises
         ------
@@ -115,6 +119,7 @@ class Plan:
             If the plan holds anything that `load` would refuse, such as a function.
         """
         plan_file.require_plain(self._spec)
+        require_plan_target(path)
         write_whole(path, plan_file.to_toml(self._spec, self._options))
 
     @classmethod

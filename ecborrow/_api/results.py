@@ -22,6 +22,7 @@ from ecborrow._inference.bias_aware import Blend, bias_aware_limits, tipping_poi
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.drift_range import sensitivity_curve
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.intervals import infer, not_capped
 from ecborrow._inference.missing_sensitivity import (
     delta_table,
@@ -30,7 +31,9 @@ from ecborrow._inference.missing_sensitivity import (
 )
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
+from ecborrow._inference.score_gain import score_gain
 from ecborrow._inference.sensitivity import sensitivity_table
+from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import (
     borrowed_curve,
     group_curves,
@@ -147,8 +150,29 @@ class Results:
         ``weight`` times that difference, and ``weight`` is ``optimal_weight`` times
         ``guard``. ``variance_ratio`` is the reported variance over the baseline's.
         With nothing to borrow, the weights are 0 and the test and guard are NaN.
+        With separate sources the weights are totals, and `sources` has each one's.
         """
         return shrinkage_table(self._analysis)
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        """How each external source compares with the trial.
+
+        The index is (``source``, ``estimand``). ``rows`` is the source's size, and
+        ``difference`` is how far it alone would move the baseline, tested by
+        ``drift_z`` and ``drift_pvalue``. The estimate is the baseline plus the sum of
+        ``weight`` times ``difference``. Pooled sources count as one.
+        """
+        return source_table(self._study, self._analysis)
+
+    @property
+    def score(self) -> pd.DataFrame:
+        """What the prognostic score did, with a row for each effect.
+
+        ``correlation`` is the score's with the outcome, within the trial's arms.
+        ``variance_removed`` is the share by which it cut the trial-only variance.
+        """
+        return score_gain(self._analysis)
 
     @property
     def notes(self) -> list[str]:
@@ -160,7 +184,8 @@ class Results:
         """The working models as statsmodels GLM results, fitted on first use.
 
         The keys are the arms' estimands, ``covariate_shift`` and ``concept_shift``;
-        a known shift has none. A model leaves out the columns that its rows cannot
+        a known shift has none, and separate sources have ``covariate_shift[A]`` and
+        so on. A model leaves out the columns that its rows cannot
         estimate, and a shift from a validation sample is shown before recalibration.
         """
         return statsmodels_bridge.working_models(self._study, self._analysis)
@@ -169,9 +194,11 @@ class Results:
     def weights(self) -> pd.DataFrame:
         """``k`` and ``rho`` for each row analysed, on the data's index.
 
-        ``rho`` is defined for controls only, and is NaN on treated rows.
+        ``rho`` is defined for controls only, and is NaN on treated rows. With separate
+        sources these two cover the external rows, and ``k[A]``, ``rho[A]`` and so on
+        cover the trial with each source. A prognostic score is in ``score``.
         """
-        return weight_table(self._analysis, self._study.index)
+        return weight_table(self._study, self._analysis)
 
     @property
     def borrowed(self) -> pd.Series:
@@ -462,7 +489,7 @@ class Results:
             if too low. Infinity if no drift changes the conclusion.
         """
         effect, hypothesis = self._effect(arm), self._planned(alpha, null)
-        return tipping_drift(self._study, self._analysis, effect, hypothesis)
+        return tipping_drift(self._refits(), effect, hypothesis)
 
     @strict_options
     def sensitivity(
@@ -492,7 +519,7 @@ class Results:
             the baseline as the guard shuts; the augmented one has no guard.
         """
         effect, hypothesis = self._effect(arm), self._planned(alpha)
-        return sensitivity_table(self._study, self._analysis, drift, effect, hypothesis)
+        return sensitivity_table(self._refits(), drift, effect, hypothesis)
 
     @strict_options
     def by_visit(self, *, alpha: float | None = None) -> pd.DataFrame:
@@ -640,7 +667,7 @@ class Results:
             ``after`` has ``weighted_mean`` instead, and is NaN with no overlap.
             ``std_dev`` is the root of the average of the two sources' unweighted
             sample variances. ``variance_ratio`` is the weighted external variance
-            over the trial's.
+            over the trial's. Separate sources add ``source`` to the index.
 
         Raises
         ------
@@ -726,7 +753,7 @@ class Results:
         from ecborrow._output.plots.sensitivity import sensitivity_plot
 
         study, analysis, effect = self._study, self._analysis, self._effect(arm)
-        curve = sensitivity_curve(study, analysis, drift, effect, self._planned(alpha))
+        curve = sensitivity_curve(self._refits(), drift, effect, self._planned(alpha))
         return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
 
     @strict_options
@@ -856,6 +883,9 @@ class Results:
         found = subgroups(*fit, by, self._effect(arm), self._planned(alpha))
         warn(found.cautions)
         return found
+
+    def _refits(self) -> DriftRefits:
+        return DriftRefits(self._study, self._analysis)
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
         return pd.Series(values, estimand_index(self._shrunk.estimands), copy=True)

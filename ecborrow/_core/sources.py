@@ -17,7 +17,7 @@ from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.shrinkage import Borrowing
 
 # Sources that move the estimate alike make V singular; this shares their weight.
-_RIDGE = 1e-10
+_RIDGE = 1e-8
 
 
 class SourceWeights(NamedTuple):

@@ -35,7 +35,8 @@ def assign_arms(
 
     A validation sample is read with the labels of the `primary` data.
     """
-    trial, external, external_sources = _sources(frame, source, spec)
+    origin, external_sources = _sources(frame, source, spec)
+    trial, external = origin == TRIAL, origin >= EXTERNAL
     codes, labels = encode(frame[spec.treatment])
     in_trial = _counts(codes[trial], labels)
     in_external = _counts(codes[external], labels)
@@ -64,23 +65,23 @@ def assign_arms(
     code_of = {name: code for code, name in enumerate((control, *treated), CONTROL)}
     arm = np.array([*(code_of.get(name, UNKNOWN) for name in labels), UNKNOWN])[codes]
     arm[~trial], arm[external] = UNKNOWN, CONTROL
-    origin = np.where(trial, TRIAL, np.where(external, EXTERNAL, UNKNOWN))
     own = tuple(name for name in in_external if name != control)
     return Places(arm, origin), ArmLabels(control, treated, own, external_sources)
 
 
 def _sources(
     frame: Frame, source: str | None, spec: Specification
-) -> tuple[Mask, Mask, tuple[str, ...]]:
+) -> tuple[Ints, tuple[str, ...]]:
     if source is None:
-        everyone = np.ones(len(frame.data), dtype=bool)
-        return everyone, ~everyone, ()
+        return np.full(len(frame.data), TRIAL), ()
     codes, labels = encode(frame[source])
     where = f"source column '{source}'"
     _refuse_lookalikes(labels, where)
     name = _chosen("trial", spec.trial, spec.trial_label, labels, where, frame)
-    trial = codes == labels.index(name)
-    return trial, ~trial & (codes >= 0), tuple(x for x in labels if x != name)
+    others = tuple(x for x in labels if x != name)
+    is_separate = spec.sources == "separate"
+    code_of = {x: EXTERNAL + at * is_separate for at, x in enumerate(others)}
+    return np.array([*(code_of.get(x, TRIAL) for x in labels), UNKNOWN])[codes], others
 
 
 def _counts(codes: Ints, labels: list[str]) -> dict[str, int]:

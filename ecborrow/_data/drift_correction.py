@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from ecborrow._core.arrays import Floats
+from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample
 from ecborrow._data.designs import shift_values
 from ecborrow._data.known import known_shift
 from ecborrow._data.known_argument import Known, stated
 from ecborrow._data.study import Study, stacked_values
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
 from ecborrow._formula.matrices import build_design
+from ecborrow._formula.terms import RightSide
 from ecborrow._formula.values import Columns
 from ecborrow.errors import FitError
 
@@ -45,6 +48,10 @@ def without_drift(study: Study, amount: float) -> Sample:
     using = set(filter(formulas.uses_outcome, shift.inputs))
     if not using:
         return sample
+    if _is_last_column(value, shift, using):
+        change = sample.padded(-amount * sample.places.external)
+        assert isinstance(sample.concept_shift, Design)
+        return replace(sample, concept_shift=sample.concept_shift.moved(-1, change))
     rows = study.rows
     if using != {value}:
         table = _with_outcome_column(study, _outcome_column_giving(study, y))
@@ -56,6 +63,11 @@ def without_drift(study: Study, amount: float) -> Sample:
         values[value] = np.r_[y, values[value][len(y) :]]
     design = build_design(shift, values, len(sample.all_places))
     return replace(sample, concept_shift=design)
+
+
+def _is_last_column(value: Expression, side: RightSide, using: set[Expression]) -> bool:
+    """Whether the outcome is a plain term and nothing more, as it usually is."""
+    return using == {value} and [t for t in side.terms if value in t] == [(value,)]
 
 
 def _with_outcome_column(study: Study, column: Floats) -> Columns:

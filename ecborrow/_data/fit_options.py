@@ -12,7 +12,17 @@ from ecborrow.errors import EcborrowError
 def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions:
     """From the `locals()` of a public call."""
     options = FitOptions.from_arguments(arguments)
-    if options.augment == "both":  # the default, spelled out
+    if spec.score is not None and options.augment == "both":
+        raise EcborrowError(
+            "A score is in no shift model, so only the control arm can be augmented. "
+            "Remove augment='both'."
+        )
+    if spec.sources == "separate" and options.rule == "paper":
+        raise EcborrowError(
+            "sources='separate' needs rule='standardized': the paper has no guard for "
+            "several sources. Remove rule='paper'."
+        )
+    if options.augment == "both" or spec.score is not None:  # the default, spelled out
         options = replace(options, augment=None)
     for name in ("max_inflation", "augment"):
         if spec.source is False and getattr(options, name) is not None:

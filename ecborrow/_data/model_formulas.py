@@ -28,6 +28,7 @@ class Formulas:
     source: str | None
     shifts: dict[str, RightSide | Known]
     external: dict[str, RightSide]
+    score: RightSide | None = None
 
     @cached_property
     def fitted_shifts(self) -> dict[str, RightSide]:
@@ -39,7 +40,7 @@ class Formulas:
 
     @cached_property
     def right_sides(self) -> tuple[RightSide, ...]:
-        return (self.outcome, *self.fitted_shifts.values())
+        return (self.outcome, *self.fitted_shifts.values(), *filter(None, [self.score]))
 
     @cached_property
     def inputs(self) -> tuple[Expression, ...]:
@@ -117,9 +118,13 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
             concept = _outcome_last(concept, left)
         concept = concept or _default_concept_shift(left.value, outcome, covariate)
         shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
+        if spec.borrows_score_only:
+            del shifts["concept_shift"]
     written = spec.arguments(Holds.FORMULA)
     external = {name: parse(name) for name in left.kind.options if written.get(name)}
-    formulas = Formulas(left, outcome, source, shifts, external)
+    formulas = Formulas(
+        left, outcome, source, shifts, external, parse("score") if spec.score else None
+    )
     _check_right_sides(formulas, spec)
     return formulas
 
@@ -228,6 +233,7 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         reason = "Only the concept shift may use the outcome, as the term outcome()"
     banned |= dict.fromkeys(own, ("outcome", reason))
     sides = {"outcome": formulas.outcome, **formulas.fitted_shifts, **formulas.external}
+    sides |= {"score": formulas.score} if formulas.score else {}
     for name, side in sides.items():
         for column in (c for variable in side.inputs for c in variable.columns):
             allowed = name == "concept_shift" and column in own and is_observed

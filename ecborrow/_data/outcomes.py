@@ -7,7 +7,7 @@ import numpy as np
 from ecborrow._core.endpoints.base import Endpoint, Group
 from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN
 from ecborrow._core.glm.design import Design
-from ecborrow._core.places import CONTROL, Places
+from ecborrow._core.places import CONTROL, EXTERNAL, Places
 from ecborrow._data.arms import ArmLabels
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.sizes import arm_title
@@ -25,7 +25,15 @@ def named_groups(places: Places, labels: ArmLabels) -> list[Group]:
         Group(mean.label, arm_title(labels, code), places.in_arm(code))
         for code, mean in (means | {CONTROL: CONTROL_MEAN}).items()
     ]
-    groups.append(Group("external", "the external source", places.external, True))
+    if places.source.max() > EXTERNAL:
+        groups += [
+            Group(
+                f"external[{name}]", f"the source '{name}'", places.source == at, True
+            )
+            for at, name in enumerate(labels.external_sources, EXTERNAL)
+        ]
+    else:
+        groups.append(Group("external", "the external source", places.external, True))
     return [group for group in groups if group.rows.any()]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ecborrow._core.learners import NAMED_LEARNERS
 from ecborrow._core.options import FitOptions
 from ecborrow._data.known_argument import Known, stated
 from ecborrow._data.model_formulas import written_expressions
@@ -52,7 +53,7 @@ def _plain(value: Any) -> Any:
 
 def fingerprint(spec: Specification, options: FitOptions) -> str | None:
     """SHA-256 of the options, blind to spacing and to 1 against 1.0."""
-    if spec.functions or spec.known_functions:
+    if spec.functions or spec.known_functions or spec.has_own_learner:
         return None
     document = as_document(spec, options)
     for key in document.keys() & _DECLARED.keys():
@@ -73,6 +74,11 @@ def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
 
 def require_plain(spec: Specification) -> None:
     """What a file may hold: nothing that could run its author's code."""
+    if spec.has_own_learner:
+        raise EcborrowError(
+            f"A plan file cannot hold a learner of your own. Use one of "
+            f"{listing(NAMED_LEARNERS)}."
+        )
     if names := spec.known_functions:
         raise EcborrowError(
             f"The known {names[0]} is a function, which a plan file cannot hold. Put "

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ecborrow._core.endpoints.survival import MEASURES
 from ecborrow._core.glm.families import FAMILIES
+from ecborrow._core.learners import check_learner
 from ecborrow._data.endpoint_choice import Choice, choose_endpoint
 from ecborrow._data.known_argument import Known, KnownValue, stated
 from ecborrow._formula.caller import caller_functions
@@ -143,6 +144,9 @@ class Specification(Options):
     censoring: str | None = _formula(None, read=_check_one_sided)
     visit: str | None = _columns(None, read=_check_column_name)
     at: Hashable = _label(None)
+    sources: str = option("pooled", choices=("pooled", "separate"))
+    score: str | None = _formula(None, read=_check_one_sided)
+    learner: Any = option("glm", read=check_learner)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -160,15 +164,44 @@ class Specification(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in (*SHIFTS, "external_subset", "censoring", "trial"):
+        for name in (*SHIFTS, "external_subset", "censoring", "score", "trial"):
             if self.source is False and getattr(self, name) is not None:
                 raise EcborrowError(
                     f"source=False says that every row is a trial row, so {name} "
                     "has no meaning. Remove one of the two."
                 )
+        if self.score is None and self.learner != "glm":
+            raise EcborrowError(
+                "learner= has no meaning without a prognostic score. Name the score's "
+                "predictors, as in score='~ age + sex'."
+            )
+        if self.sources == "separate":
+            self._check_separate()
         for name, default in self.endpoint.kind.options.items():
             if getattr(self, name) == default:  # spelled out, it is still the same plan
                 object.__setattr__(self, name, None)
+
+    def _check_separate(self) -> None:
+        if self.source is False or self.borrows_score_only:
+            raise EcborrowError(
+                "sources='separate' gives each source a weight, and this model borrows "
+                "no external outcome. Give it a concept_shift, or remove sources=."
+            )
+        if isinstance(self.covariate_shift, Known) or (
+            isinstance(self.concept_shift, Known) and self.concept_shift.ratio != 1
+        ):
+            raise EcborrowError(
+                "sources='separate' fits the shifts for each source, so they must be "
+                "formulas. Only concept_shift=Known(ratio=1) may be known."
+            )
+
+    @property
+    def borrows_score_only(self) -> bool:
+        return self.score is not None and self.concept_shift is None
+
+    @property
+    def has_own_learner(self) -> bool:
+        return not isinstance(self.learner, str)
 
     @cached_property
     def endpoint(self) -> Choice:

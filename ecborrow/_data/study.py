@@ -1,6 +1,6 @@
 """The one door for input: a specification and frames in, a checked study out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ecborrow._data.model_formulas import Formulas, resolve_formulas
 from ecborrow._data.outcomes import named_groups, read_endpoint
 from ecborrow._data.patients import anonymous_note, check_one_row_each
 from ecborrow._data.rows import Rows, primary_rows, validation_rows
+from ecborrow._data.score import with_score
 from ecborrow._data.selection import Selection, select
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
@@ -55,6 +56,12 @@ class Study:
     @property
     def groups(self) -> list[Group]:
         return named_groups(self.sample.places, self.labels)
+
+    def only(self, source: int, sample: Sample) -> "Study":
+        """The trial with one of several sources, whose `sample` a fit has made."""
+        kept = np.isin(np.arange(len(self.index)), self.sample.rows_with(source))
+        rows = self.rows.without(~kept, "source")
+        return replace(self, sample=sample, rows=rows, index=self.index[kept])
 
     def require_external_rows(self, what: str) -> None:
         if self.sample.places.trial.all():
@@ -103,10 +110,15 @@ def build_study(
         for side in (*formulas.right_sides, *formulas.external.values())
         for found in side.cautions
     ]
-    if len(labels.external_sources) > 1:
+    if (
+        len(labels.external_sources) > 1
+        and spec.sources == "pooled"
+        and not spec.borrows_score_only
+    ):
         text = (
             f"The sources {listing(labels.external_sources)} are not the trial, so "
-            "their rows are analysed together as one external source."
+            "their rows are analysed together as one external source, and a drift in "
+            "one spoils all. To weigh each by itself, use sources='separate'."
         )
         cautions.append(Caution("sources_pooled", text))
     values = stacked_values(rows, validation, spec)
@@ -121,6 +133,13 @@ def build_study(
 
     copy = widened(frame.data, rows.positions) if spec.known_functions else None
     sample = _sample(spec, formulas, labels, rows, validation, values, copy, centred)
+    sample, unused = with_score(
+        sample,
+        spec,
+        formulas,
+        values if validation is None else Evaluator(rows.table, spec.functions),
+    )
+    cautions += unused
     if sample.validation:
         cautions += repeated_rows(values.table, sample.all_places, len(rows.places))
     earned, notes = design_cautions(sample, labels, formulas, spec)
@@ -178,6 +197,16 @@ def _read_validation(
         raise EcborrowError(
             f"measure={spec.measure!r} takes no validation sample, as its values rest "
             "on the trial's own arms. Remove validation=, or use another measure."
+        )
+    if spec.sources == "separate":
+        raise EcborrowError(
+            "sources='separate' fits each source's shifts on the primary data. Remove "
+            "validation=, or pool the sources."
+        )
+    if spec.borrows_score_only:
+        raise EcborrowError(
+            "With a score and no concept_shift, no shift is used, so a validation "
+            "sample has no meaning. Remove validation=, or give a concept_shift."
         )
     if not formulas.fitted_shifts:
         raise EcborrowError(

@@ -11,6 +11,7 @@ from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.shifts import external_odds
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, covariates, level_name
+from ecborrow._inference.sources import by_source
 
 COLUMNS = (
     "trial_mean",
@@ -32,6 +33,9 @@ def balance_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     `after` weights the external mean, and keeps the denominator.
     """
     study.require_external_rows("balance")
+    if analysis.by_source:
+        each = {k: balance_table(*fit) for k, fit in by_source(study, analysis).items()}
+        return pd.concat(each, names=["source"])
     trial, weights = study.sample.places.trial, external_weights(analysis)
     rows = [
         row
@@ -110,3 +114,8 @@ def _unbiased(spread: Any, squared_weights: Any) -> float:
 
 def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom > 0 else np.nan
+
+
+def row_names(balance: pd.DataFrame) -> list[str]:
+    """Each covariate, after its source if there are several."""
+    return [": ".join(key) if isinstance(key, tuple) else key for key in balance.index]

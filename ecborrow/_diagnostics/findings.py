@@ -16,7 +16,9 @@ from ecborrow._diagnostics.notes import fit_notes
 from ecborrow._diagnostics.reliance import Reliance, reliance
 from ecborrow._inference.bias_aware import Blend, tipping_point
 from ecborrow._inference.drift_range import sensitivity_curve
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.missing_sensitivity import tipping_delta
+from ecborrow._inference.sources import by_source
 from ecborrow._inference.tables import effect_tables, estimate_table
 from ecborrow._inference.visits import Course, visit_course
 from ecborrow._shared.caution import Caution
@@ -93,6 +95,9 @@ def gather(
 
 def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
     """The mean of very few rows is all but a patient's own value."""
+    if analysis.by_source:
+        each = {k: _balance(*fit) for k, fit in by_source(study, analysis).items()}
+        return pd.concat(each, names=["source"])
     table, trial = balance_table(study, analysis), study.sample.places.trial
     for rows, means in (
         (trial, ["trial_mean"]),
@@ -107,15 +112,16 @@ def _drift(
     study: Study, analysis: Analysis, effect: Estimand, hypothesis: Hypothesis
 ) -> tuple[float, pd.DataFrame | None, str, Reliance]:
     tipping, curve, failure = np.nan, None, ""
+    refits = DriftRefits(study, analysis)
     if analysis.has_own_weight(effect):
         blend, (alpha, null, side) = Blend.of(analysis, effect), astuple(hypothesis)
         tipping = float(tipping_point(blend, null, alpha, side))
     if analysis.borrows(effect):
         try:
-            curve = sensitivity_curve(study, analysis, None, effect, hypothesis)
+            curve = sensitivity_curve(refits, None, effect, hypothesis)
         except EcborrowError as error:
             failure = str(error)
-    return tipping, curve, failure, reliance(study, analysis, effect, hypothesis, curve)
+    return tipping, curve, failure, reliance(refits, effect, hypothesis, curve)
 
 
 def versions() -> dict[str, str]:

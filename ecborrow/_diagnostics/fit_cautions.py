@@ -16,6 +16,7 @@ from ecborrow._core.shifts import Shift
 from ecborrow._data.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.spread import spread_cautions
+from ecborrow._inference.sources import by_source
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
@@ -35,13 +36,17 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             sample, model, title, everywhere["the outcome model"]
         )
         found += _extrapolation(analysis, model, title)
-    for title, shift in (
-        ("the covariate shift", models.k),
-        ("the concept shift", models.rho),
-    ):
-        if shift is not None and shift.fit is not None:
-            everywhere[title] = _collinear(shift.fit.design, [shift.fit])
-            found += _shift_cautions(sample, shift, title, everywhere[title])
+    spread: list[Caution] = []
+    for source, (own, fit) in by_source(study, analysis).items():
+        where = f" for the source '{source}'" if source else ""
+        spread += spread_cautions(own, fit, where)
+        for name, shift in (("covariate", fit.models.k), ("concept", fit.models.rho)):
+            if fit.models.rho and shift and shift.fit:
+                title = f"the {name} shift{where}"
+                everywhere[title] = _collinear(shift.fit.design, [shift.fit])
+                found += _shift_cautions(
+                    fit.sample, shift, title, everywhere[title], bool(source)
+                )
     if np.isnan(analysis.estimates[AUGMENTED].values).any():
         text = (
             f"An augmented arm mean is outside the range where a "
@@ -49,7 +54,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             "and is given no weight."
         )
         found.append(Caution("no_augmented_effect", text))
-    return [*_collinear_cautions(everywhere), *found, *spread_cautions(study, analysis)]
+    return [*_collinear_cautions(everywhere), *found, *spread]
 
 
 def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:
@@ -135,15 +140,19 @@ def _extrapolation(
 
 
 def _shift_cautions(
-    sample: Sample, shift: Shift, title: str, collinear: tuple[str, ...]
+    sample: Sample,
+    shift: Shift,
+    title: str,
+    collinear: tuple[str, ...],
+    is_one_of_several: bool,
 ) -> Iterator[Caution]:
     fit = shift.fit
     assert fit is not None
     if shift.no_overlap:
+        ending = "from it" if is_one_of_several else "and the result is trial_only"
         text = (
             f"No overlap: {title} separates the two sources completely, so nothing is "
-            "borrowed and the result is trial_only. Look for a term that gives the "
-            "source away."
+            f"borrowed {ending}. Look for a term that gives the source away."
         )
         yield Caution("no_overlap", text, title)
         return

@@ -78,7 +78,12 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
             "There are no external rows, so there is nothing to borrow: augmented and "
             "shrinkage are trial_only."
         )
-    if not analysis.models.usable_shifts:
+    elif sample.concept_shift is None:
+        yield (
+            "Only the score is borrowed, which no drift can bias: augmented and "
+            "shrinkage are trial_only. To borrow outcomes too, give a concept_shift."
+        )
+    if not analysis.models.can_borrow:
         return
     gains = {str(e): analysis.against_trial_only[e].best_gain for e in sample.effects}
     if slight := [label for label, gain in gains.items() if gain < _WORTHWHILE_GAIN]:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._data.study import Study
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.intervals import infer
 from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow.errors import EcborrowError
@@ -34,13 +33,13 @@ class Reliance(NamedTuple):
 
 
 def reliance(
-    study: Study,
-    analysis: Analysis,
+    refits: DriftRefits,
     effect: Estimand,
     hypothesis: Hypothesis,
     curve: pd.DataFrame | None = None,
 ) -> Reliance:
     """The drift is sought where the conclusions differ, or `curve` makes it cheap."""
+    analysis = refits.analysis
     shrunk, alone, base = (
         infer(analysis, hypothesis, name, effect).conclusions().item()
         for name in (SHRINKAGE, TRIAL_ONLY, analysis.baseline)
@@ -48,6 +47,6 @@ def reliance(
     found = Reliance(shrunk, alone, base, analysis.borrows(effect))
     if found.differs or curve is not None or not found.borrows:
         with suppress(EcborrowError):  # such as log(y), once y is moved below 0
-            drift = tipping_drift(study, analysis, effect, hypothesis, curve)
+            drift = tipping_drift(refits, effect, hypothesis, curve)
             return found._replace(drift=drift)
     return found

@@ -19,10 +19,12 @@ _ROUNDING = 1e-6  # the shift model already spans the square
 _CRITICAL = -ndtri(0.001 / 2)
 
 
-def spread_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
+def spread_cautions(
+    study: Study, analysis: Analysis, where: str = ""
+) -> Iterator[Caution]:
     """Under a curved link, augmenting both arms needs k to match the spreads too."""
     sample, shift = analysis.sample, study.sample.covariate_shift
-    if sample.endpoint.family is GAUSSIAN or analysis.options.augment == "control":
+    if sample.endpoint.family is GAUSSIAN or analysis.augments_control_only:
         return
     if not analysis.models.usable_shifts:
         return
@@ -39,13 +41,13 @@ def spread_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
             continue
         if len(np.unique(x)) > 2 and _shift_lacks_square(analysis, x):
             text = (
-                f"After weighting, the external variance of '{name}' is "
+                f"After weighting, the external variance of '{name}'{where} is "
                 f"{other / own:.2g} times the trial's. With a "
                 f"{sample.endpoint.family.name} outcome, that biases the augmented "
                 "means even with no drift. Fit with augment='control', or add "
                 f"I({name}^2) to the shift formulas."
             )
-            yield Caution("unequal_spread", text, name)
+            yield Caution("unequal_spread", text, (name, where))
 
 
 def _candidates(study: Study) -> list[str]:

@@ -4,8 +4,9 @@ The interval is the fixed-length one of Armstrong and Kolesár (2018, Econometri
 655-683), among the estimates τ̃ + w d.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -16,8 +17,18 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.sources import nonnegative_minimum
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
+
+
+class SeveralSources(NamedTuple):
+    """The estimates τ̃ + w′d, with variance `baseline` − 2 w′c + w′Vw."""
+
+    d: Floats
+    baseline: float
+    c: Floats
+    v: Floats
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Blend:
     floor: float
     curvature: float = 0.0
     best: float = 0.0
+    several: SeveralSources | None = None
 
     @classmethod
     def of(cls, analysis: Analysis, estimand: Estimand) -> "Blend":
@@ -40,6 +52,18 @@ class Blend:
         f = base.inflated(analysis.options.cov_type)[0]
         if not (step := analysis.borrowing[estimand]).possible:
             return cls(base.values[0], 0.0, f @ f)
+        if (weights := analysis.source_weights.get(estimand)) is not None:
+            used = weights.influence.any(axis=1)
+            each = replace(
+                augmented, influence=base.influence + weights.influence[used]
+            )
+            f_j = each.inflated(analysis.options.cov_type) - f
+            several = SeveralSources(
+                weights.difference[used], f @ f, -f_j @ f, f_j @ f_j.T
+            )
+            return cls(
+                base.values[0], 0.0, f @ f, several.v.diagonal().max(), 1.0, several
+            )
         f_d = augmented.inflated(analysis.options.cov_type)[0] - f
         best = -(f_d @ f) / (f_d @ f_d)
         floor = np.square(f + best * f_d).sum()
@@ -60,25 +84,58 @@ def bias_aware(
     z = Hypothesis(alpha, alternative=alternative).critical_value
     # Past this bound the best weight is 0 to rounding.
     if not blend.best or bound > 1e12 * np.sqrt(blend.curvature):
-        return blend.baseline, z * blend.std_err(0)
+        return blend.baseline, z * (
+            np.sqrt(blend.floor) if blend.several else blend.std_err(0)
+        )
+    if blend.several:
+        moved, reach = _among_sources(blend.several, bound, alpha, alternative)
+        return blend.baseline + moved, reach
 
     def reach_and_slope(share: float) -> tuple[float, float]:
         """At w = share × best, with the derivative in `share`."""
         s = max(blend.std_err(share * blend.best), 1e-12 * blend.std_err(0))
         s_slope = blend.curvature * blend.best**2 * (share - 1) / s
         full_bias = abs(blend.best) * bound
-        if alternative != "two-sided":
-            return share * full_bias + z * s, full_bias + z * s_slope
-        t = share * full_bias / s
-        c = _folded_quantile(t, alpha)
-        c_slope = np.tanh(c * t)
-        return s * c, s_slope * (c - t * c_slope) + full_bias * c_slope
+        reach, by_s, by_bias = _reach(s, share * full_bias, alpha, alternative)
+        return reach, s_slope * by_s + full_bias * by_bias
 
     share = 0.0
     if reach_and_slope(0)[1] < 0:
         share = brentq(lambda x: reach_and_slope(x)[1], 0, 1, xtol=1e-15, maxiter=500)
     centre = blend.baseline + share * blend.best * blend.difference
     return centre, reach_and_slope(share)[0]
+
+
+def _among_sources(
+    blend: SeveralSources, bound: float, alpha: float, alternative: str
+) -> tuple[float, float]:
+    """Each source's bias is within B, so the estimate's is within B Σw, for w ≥ 0.
+
+    The best w minimises the variance plus some price of Σw, and that price is found.
+    """
+
+    def at(price: float) -> tuple[float, float, float]:
+        w = nonnegative_minimum(blend.v, blend.c - price)
+        variance = blend.baseline - 2 * w @ blend.c + w @ blend.v @ w
+        s = float(np.sqrt(np.maximum(variance, 1e-24 * blend.baseline)))
+        reach, by_s, by_bias = _reach(s, bound * w.sum(), alpha, alternative)
+        return float(w @ blend.d), reach, price * by_s - s * bound * by_bias
+
+    price = max(blend.c.max(), 0)
+    if at(price)[2] > 0:
+        price *= brentq(lambda share: at(share * price)[2], 0, 1, xtol=1e-14)
+    return at(price)[:2]
+
+
+def _reach(
+    s: float, bias: float, alpha: float, alternative: str
+) -> tuple[float, float, float]:
+    """The half-length, and its derivatives in the standard error and in the bias."""
+    if alternative != "two-sided":
+        return bias - ndtri(alpha) * s, -ndtri(alpha), 1.0
+    c = _folded_quantile(t := bias / s, alpha)
+    slope = np.tanh(c * t)
+    return s * c, c - t * slope, slope
 
 
 def _folded_quantile(t: float, alpha: float) -> float:

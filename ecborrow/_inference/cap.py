@@ -33,10 +33,14 @@ _CRITICAL_RANGE = (-6.0, 20.0)
 
 @dataclass(frozen=True)
 class Cap:
-    """`inflation` is K, and is above 1. `n_trial` may have one for each replicate."""
+    """`inflation` is K, and is above 1. `n_trial` may have one for each replicate.
+
+    Several sources get no credit, as one source's would raise their error.
+    """
 
     inflation: float
     n_trial: Any
+    has_credit: bool = True
 
     def floor(self, critical: ArrayLike) -> Floats:
         """q(K a), given q(a). It is −∞ where K a ≥ 1."""
@@ -50,7 +54,7 @@ class Cap:
         """
         gain = np.asarray(gain, dtype=float)
         credit = np.zeros(gain.shape)
-        if (borrows := gain > 0).any():
+        if self.has_credit and (borrows := gain > 0).any():
             critical = float(np.clip(critical, *_CRITICAL_RANGE))
             sizes = self.n_trial
             if np.ndim(sizes):

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._data.study import Study
-from ecborrow._inference.sensitivity import refit_without_drift, sensitivity_table
+from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow.errors import EcborrowError
 
 _ROUND = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
@@ -19,18 +18,17 @@ _LARGE_STUDY = 50_000
 
 
 def sensitivity_curve(
-    study: Study,
-    analysis: Analysis,
+    refits: DriftRefits,
     drift: ArrayLike | None,
     effect: Estimand,
     hypothesis: Hypothesis,
 ) -> pd.DataFrame:
-    study.require_external_rows("sensitivity to their drift")
+    refits.study.require_external_rows("sensitivity to their drift")
     if drift is not None:
-        return sensitivity_table(study, analysis, drift, effect, hypothesis)
+        return sensitivity_table(refits, drift, effect, hypothesis)
     try:
-        drifts = default_drifts(study, analysis, effect)
-        return sensitivity_table(study, analysis, drifts, effect, hypothesis)
+        drifts = default_drifts(refits, effect)
+        return sensitivity_table(refits, drifts, effect, hypothesis)
     except EcborrowError as error:  # such as log(y), once y is moved below 0
         raise type(error)(
             f"The default drifts go further than this model allows. {error} Or give "
@@ -38,12 +36,13 @@ def sensitivity_curve(
         ) from None
 
 
-def default_drifts(study: Study, analysis: Analysis, effect: Estimand) -> Floats:
+def default_drifts(refits: DriftRefits, effect: Estimand) -> Floats:
     """Evenly spaced about 0, and far enough that the default guard shuts both ways.
 
     They stop near 2 units, a unit being the controls' standard deviation, or 1 on
     the link scale.
     """
+    analysis = refits.analysis
     sample, step = analysis.sample, analysis.borrowing[effect]
     unit = 1.0
     if not sample.endpoint.drifts_on_link_scale:
@@ -52,7 +51,7 @@ def default_drifts(study: Study, analysis: Analysis, effect: Estimand) -> Floats
     reach = unit
     if analysis.against_trial_only[effect].possible and step.possible:
         probe = unit / 100
-        refit = refit_without_drift(study, analysis, probe).estimates[AUGMENTED]
+        refit = refits(probe).estimates[AUGMENTED]
         moved = float(refit[effect][0] - analysis.estimates[AUGMENTED][effect][0])
         # At z = 2 √log n the guard is 1/17.
         z = abs(step.drift_z) + 2 * np.sqrt(np.log(sample.n_trial))

@@ -129,7 +129,9 @@ def infer(
 
 def cap_of(analysis: Analysis) -> Cap | None:
     inflation = analysis.options.max_inflation
-    return None if inflation is None else Cap(inflation, analysis.sample.n_trial)
+    if inflation is None:
+        return None
+    return Cap(inflation, analysis.sample.n_trial, has_credit=not analysis.by_source)
 
 
 def normal_pvalue(z: ArrayLike, alternative: str = "two-sided") -> Floats:

@@ -1,19 +1,14 @@
 """The fit again, supposing that the external outcomes are off by stated amounts."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.working_models import fit_working_models
-from ecborrow._data.drift_correction import without_drift
-from ecborrow._data.study import Study
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.intervals import infer
 from ecborrow.errors import EcborrowError
 
@@ -22,17 +17,16 @@ LARGEST_LOG_DRIFT = 30
 
 
 def sensitivity_table(
-    study: Study,
-    analysis: Analysis,
+    refits: DriftRefits,
     drift: ArrayLike,
     effect: Estimand,
     hypothesis: Hypothesis,
 ) -> pd.DataFrame:
-    on_link_scale = study.sample.endpoint.drifts_on_link_scale
+    on_link_scale = refits.study.sample.endpoint.drifts_on_link_scale
     amounts = checked_amounts("drift", drift, on_link_scale=on_link_scale)
     rows = []
     for amount in amounts:
-        refit = refit_without_drift(study, analysis, amount)
+        refit = refits(amount)
         found = infer(refit, hypothesis, only=effect)
         numbers = np.ravel([found.estimate, *found.limits().values()])
         own = refit.has_own_weight(effect)
@@ -40,15 +34,6 @@ def sensitivity_table(
         rows.append((*numbers, weight, refit.estimates[AUGMENTED][effect][0]))
     columns = ["estimate", "lower", "upper", "weight", AUGMENTED]
     return pd.DataFrame(rows, index=pd.Index(amounts, name="drift"), columns=columns)
-
-
-def refit_without_drift(study: Study, analysis: Analysis, amount: float) -> Analysis:
-    sample = without_drift(study, amount)
-    models, tilts = analysis.models, sample.endpoint.drifts_on_link_scale
-    unmoved = sample.concept_shift is study.sample.concept_shift
-    if amount and (tilts or not unmoved or sample.value_column is not None):
-        models = fit_working_models(sample, reuse=replace(models, rho=None))
-    return analyse(sample, analysis.options, models, shrinkage_only=True)
 
 
 def checked_amounts(name: str, given: ArrayLike, *, on_link_scale: bool) -> Floats:

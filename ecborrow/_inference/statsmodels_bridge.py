@@ -12,6 +12,7 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.fit import GLMFit
 from ecborrow._data.study import Study
+from ecborrow._inference.sources import by_source
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
@@ -24,13 +25,20 @@ def working_models(study: Study, analysis: Analysis) -> dict[str, Any]:
         y = pd.Series(sample.value.values[model.rows], study.index[model.rows])
         y.name = sample.endpoint.name
         found[mean.label] = _glm(y, model.rows, model.fit, sample.endpoint.family.name)
+    for source, fit in by_source(study, analysis).items():
+        found |= _shift_models(*fit, f"[{source}]" if source else "")
+    return found
+
+
+def _shift_models(study: Study, analysis: Analysis, suffix: str) -> dict[str, Any]:
+    sample, models, found = analysis.sample, analysis.models, {}
     for name, shift in (("covariate_shift", models.k), ("concept_shift", models.rho)):
         if shift is not None and shift.fit is not None:
             rows = shift.fit.rows
             index = None if sample.validation else study.index[rows]
             source = pd.Series(1.0 * sample.all_places.trial[rows], index)
             source.name = study.formulas.source
-            found[name] = _glm(source, rows, shift.fit, "binomial")
+            found[name + suffix] = _glm(source, rows, shift.fit, "binomial")
     return found
 
 

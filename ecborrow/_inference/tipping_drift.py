@@ -6,27 +6,25 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._data.study import Study
 from ecborrow._inference.drift_range import default_drifts
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.intervals import infer
-from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT, refit_without_drift
+from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT
 
 # As multiples of the default range, by which the guard has all but shut.
 _BEYOND = np.array([1.25, 1.5, 2, 3, 5, 10])
 
 
 def tipping_drift(
-    study: Study,
-    analysis: Analysis,
+    refits: DriftRefits,
     effect: Estimand,
     hypothesis: Hypothesis,
     curve: pd.DataFrame | None = None,
 ) -> float:
     """Signed, and infinite if there is none. `curve` saves refits at its drifts."""
-    if not analysis.borrows(effect):
+    if not (analysis := refits.analysis).borrows(effect):
         return np.inf
     known = (
         {} if curve is None else {d: (r.lower, r.upper) for d, r in curve.iterrows()}
@@ -34,7 +32,7 @@ def tipping_drift(
 
     def ends(drift: float) -> tuple[float, float]:
         if drift not in known:
-            refit = refit_without_drift(study, analysis, drift)
+            refit = refits(drift)
             lower, upper = infer(refit, hypothesis, only=effect).limits().values()
             known[drift] = lower.item(), upper.item()
         return known[drift]
@@ -48,9 +46,9 @@ def tipping_drift(
             lower if side >= 0 else -np.inf, upper if side <= 0 else np.inf
         )
 
-    grid = default_drifts(study, analysis, effect) if curve is None else curve.index
+    grid = default_drifts(refits, effect) if curve is None else curve.index
     sizes = np.r_[grid[grid >= 0], grid[-1] * _BEYOND]
-    if study.sample.endpoint.drifts_on_link_scale:
+    if analysis.sample.endpoint.drifts_on_link_scale:
         sizes = sizes[sizes <= LARGEST_LOG_DRIFT]
     excludes = clearance(0.0) > 0
     for near, far in pairwise(sizes):

@@ -108,10 +108,12 @@ def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
             f"the type I error{each} is {percent(tail)} in large samples, whatever the "
             "external controls are. Only the estimate and its standard error borrow."
         )
+    below = "at most about " if analysis.by_source else ""
     several = " It holds for each arm separately." * (len(analysis.sample.effects) > 1)
     return (
         f"Whatever the external controls are, the type I error{each} is at most "
-        f"{percent(most)}, and with no drift it is {percent(tail)}. This rests on the "
+        f"{percent(most)}, and with no drift it is "
+        f"{below}{percent(tail)}. This rests on the "
         f"accuracy of the {alone} interval, a large-sample approximation.{several}"
     )
 

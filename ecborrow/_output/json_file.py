@@ -14,6 +14,8 @@ import pandas as pd
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
+from ecborrow._inference.score_gain import score_gain
+from ecborrow._inference.sources import source_table
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output.group_counts import endpoint_document
 from ecborrow._output.row_counts import row_counts
@@ -45,6 +47,10 @@ def _document(findings: Findings) -> dict[str, Any]:
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
         },
         "shrinkage": _by_label(shrinkage_table(analysis)),
+        "sources": _records(source_table(study, analysis))
+        if analysis.by_source
+        else None,
+        "score": study.sample.score and _by_label(score_gain(analysis)),
         "borrowed": amount_borrowed(analysis)._asdict(),
         "worst_case": _by_label(worst_case_table(analysis, findings.hypothesis)),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},

@@ -36,11 +36,14 @@ MODEL_OPTIONS = {
     "measure": "hazard",
     "horizon": 365,
     "censoring": "~ age",
+    "sources": "separate",
+    "score": "~ x + age",
+    "learner": "forest",
 }
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}
 NEEDS = {"measure": SURVIVAL, "horizon": SURVIVAL, "censoring": SURVIVAL}
-NEEDS |= {"at": {"outcome": "cbind(a, b) ~ x"}}
+NEEDS |= {"at": {"outcome": "cbind(a, b) ~ x"}, "learner": {"score": "~ x"}}
 BESIDE = NEEDS | {"visit": {"id": "USUBJID"}}
 FIT_OPTIONS = {
     "baseline": "unadjusted",

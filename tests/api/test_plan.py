@@ -232,3 +232,14 @@ def test_mistakes_are_found_before_the_data_arrive():
         ecb.Plan(**BASIC, validation=None)
     with pytest.raises(ecb.FormulaError):
         ecb.Plan(**BASIC, concept_shift="R ~ log(x")
+
+
+def test_saving_replaces_a_plan_and_nothing_else(path):
+    data = path.with_name("data.csv")
+    data.write_text("x,y\n1,2\n")
+    with pytest.raises(ecb.EcborrowError, match="Cannot write"):
+        ecb.Plan(**BASIC).save(data)
+    assert data.read_text() == "x,y\n1,2\n"
+    path.write_text(VALID)
+    ecb.Plan(**BASIC).save(path)
+    assert ecb.Plan.load(path) == ecb.Plan(**BASIC)

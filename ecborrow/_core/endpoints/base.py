@@ -145,6 +145,10 @@ class Endpoint(ABC):
         """For the untreated rows alone, with values that no treated outcome moves."""
         return self.take(np.flatnonzero(places.untreated))
 
+    def for_score(self) -> "Endpoint":
+        """The endpoint whose values a prognostic score learns to predict."""
+        return self
+
     def contrast(self, name: str) -> Contrast:
         if CONTRASTS[name] is LOG_ODDS_RATIO and not self.is_binary:
             raise FitError(

@@ -94,6 +94,9 @@ class Survival(Endpoint):
         survival_input.require_followed(horizon, time, event, groups, hints)
         return float(horizon)
 
+    def for_score(self) -> Endpoint:
+        return self.measuring(RMST, self.horizon)
+
     def measuring(self, measure: str, horizon: float) -> "Survival":
         """The same patients, for a restricted mean or a chance of surviving."""
         kept = (self.name, self.family, self.time, self.event, self.censoring)

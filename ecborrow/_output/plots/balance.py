@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ecborrow._diagnostics.balance import THRESHOLD
+from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import BLUE, GREY, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
@@ -22,7 +22,7 @@ def balance_plot(balance: pd.DataFrame) -> Figure:
         )
     size = balance[["before", "after"]].abs().max(axis=1).to_numpy()
     shown = balance.iloc[np.sort(np.argsort(-size, kind="stable")[:_MOST_ROWS])]
-    labels = [wrapped(name) for name in shown.index]
+    labels = [wrapped(name) for name in row_names(shown)]
     figure = new_figure(1.25 + row_heights(labels).sum())
     axes = figure.subplots()
     number_axis(axes.xaxis)

@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import external_weights
+from ecborrow._inference.sources import by_source
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import EXTERNAL, INK, TRIAL, new_figure, styled
+from ecborrow._output.plots.lettering import wrapped
 from ecborrow._shared.phrases import counted
 
 _BINS = 25
@@ -20,34 +22,47 @@ _BINS = 25
 @styled
 def overlap_plot(study: Study, analysis: Analysis) -> Figure:
     study.require_external_rows("overlap")
-    sample, models = analysis.sample, analysis.models
-    assert models.k is not None
-    assert models.rho is not None
-    k, rho = models.k.probability.values, models.rho.probability.values
-    external, weights = ~sample.places.trial, external_weights(analysis)
-    figure = new_figure(3.5)
-    left, right = figure.subplots(1, 2)
+    fits = by_source(study, analysis)
+    has_rho = analysis.sample.concept_shift is not None
+    figure = new_figure(0.3 + 3.2 * len(fits))
+    grid = figure.subplots(len(fits), 1 + has_rho, squeeze=False)
+    for panels, (source, (_, fit)) in zip(grid, fits.items(), strict=True):
+        heading = f"{wrapped(source, 40, 1)}\n" if source else ""
+        _covariate_shift(panels[0], fit, heading)
+        if has_rho:
+            _concept_shift(panels[1], fit, heading)
+    keys = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside lower center", ncols=3)
+    return figure
 
-    edges = _mirrored(left, k[sample.places.trial], k[external])
+
+def _covariate_shift(axes: Axes, analysis: Analysis, heading: str) -> None:
+    assert analysis.models.k is not None
+    k, places = analysis.models.k.probability.values, analysis.sample.places
+    edges = _mirrored(axes, k[places.trial], k[places.external])
     remark = "No overlap, so no weighting"
-    if not np.isnan(weights).any():
-        shares = np.histogram(k[external], edges, weights=weights)[0]
-        left.stairs(-shares, edges, color=INK, label="External, weighted to the trial")
-        remark = f"{counted(sample.n_trial, 'trial row')}, {external.sum():,} external"
-    left.set_title(f"Covariate shift: all rows\n{remark}")
-    left.set_xlabel("k: probability of being a trial row,\ngiven the covariates")
+    if not np.isnan(weights := external_weights(analysis)).any():
+        shares = np.histogram(k[places.external], edges, weights=weights)[0]
+        axes.stairs(-shares, edges, color=INK, label="External, weighted to the trial")
+        remark = _sizes(places.trial, places.external)
+    axes.set_title(f"{heading}Covariate shift: all rows\n{remark}")
+    axes.set_xlabel("k: probability of being a trial row,\ngiven the covariates")
 
-    controls = sample.arm_rows[CONTROL_MEAN]
-    _mirrored(right, rho[controls], rho[external])
-    remark = f"{counted(controls.sum(), 'trial row')}, {external.sum():,} external"
-    right.set_title(f"Concept shift: controls only\n{remark}")
-    right.set_xlabel(
+
+def _concept_shift(axes: Axes, analysis: Analysis, heading: str) -> None:
+    assert analysis.models.rho is not None
+    rho, sample = analysis.models.rho.probability.values, analysis.sample
+    controls, external = sample.arm_rows[CONTROL_MEAN], sample.places.external
+    _mirrored(axes, rho[controls], rho[external])
+    remark = _sizes(controls, external)
+    axes.set_title(f"{heading}Concept shift: controls only\n{remark}")
+    axes.set_xlabel(
         "ρ: probability that a control is a\ntrial row, under the concept shift"
     )
-    figure.legend(
-        *left.get_legend_handles_labels(), loc="outside lower center", ncols=3
-    )
-    return figure
+
+
+def _sizes(trial: Mask, external: Mask) -> str:
+    return f"{counted(trial.sum(), 'trial row')}, {external.sum():,} external"
 
 
 def _mirrored(axes: Axes, trial: Floats, external: Floats) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
+from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
 from ecborrow._output.delta_words import delta_text
 from ecborrow._output.effect_words import (
@@ -135,7 +136,7 @@ def _balance(findings: Findings) -> dict[str, Any] | None:
     if table.empty:
         return {"overlap": overlap, "table": None}
     cells = []
-    for name, row in table.iterrows():
+    for name, (_, row) in zip(row_names(table), table.iterrows(), strict=True):
         means = row[["trial_mean", "external_mean", "weighted_mean"]]
         text = formatter(means, np.array([row.std_dev]))
         cells.append(

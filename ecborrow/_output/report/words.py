@@ -6,7 +6,7 @@ import pandas as pd
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
-from ecborrow._diagnostics.balance import THRESHOLD
+from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.effect_words import (
     interval_name,
@@ -92,6 +92,7 @@ def balance(table: pd.DataFrame) -> str:
     )
     if table["after"].isna().all():
         return f"{start}. The sources do not overlap, so they cannot be weighted."
+    table = table.set_axis(row_names(table))
     worst = table["after"].abs().sort_values(ascending=False, kind="stable").index
     which = f" ({listing(worst[:after], quote=False)})" if after else ""
     return f"{start}, and {after:,} after{which}."

@@ -11,6 +11,7 @@ from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.reliance import reliance
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
+from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.tables import estimand_index, estimate_table
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output.effect_words import (
@@ -31,6 +32,7 @@ from ecborrow._output.formats import (
 )
 from ecborrow._output.group_counts import group_table
 from ecborrow._output.row_counts import patient_items, row_table
+from ecborrow._output.source_words import score_item, sources_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
@@ -59,6 +61,8 @@ def summary_blocks(
     if analysis.contrast.is_ratio:
         blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
     blocks["shrinkage"] = _shrinkage(analysis, estimates)
+    if analysis.by_source:
+        blocks["sources"] = sources_table(study, analysis)
     if amount := amount_text(analysis):
         items = [("Amount", [amount]), *drift_items(analysis, hypothesis)]
         blocks["borrowing"] = Items("Borrowing", items)
@@ -88,7 +92,7 @@ def _headline(
                 (TRIAL_ONLY, "from the trial only"),
             )
         ]
-        found = reliance(study, analysis, effect, hypothesis)
+        found = reliance(DriftRefits(study, analysis), effect, hypothesis)
         sentences += filter(None, [reliance_text(analysis, hypothesis, found)])
         items.append((effect.label, sentences))
     if tested := hypothesis_text(analysis, hypothesis):
@@ -103,12 +107,14 @@ def _models(study: Study, analysis: Analysis) -> Items:
     formulas, spec = study.formulas, study.spec
     items = [("Outcome", [formulas.text("outcome"), study.sample.endpoint.assumption])]
     items += study.sample.endpoint.assumptions(study.groups).items()
-    for name in formulas.shifts:
+    if formulas.score is not None:
+        items.append(("Score", score_item(study, analysis)))
+    for name in () if spec.borrows_score_only else formulas.shifts:
         title = name.replace("_", " ").capitalize()
         idle = name == "covariate_shift" and _needs_no_k(study, analysis)
         assumed = _IDLE_SHIFT if idle else shift_assumption(study, name)
         items.append((title, [formulas.text(name), assumed]))
-    if analysis.options.augment == "control":
+    if analysis.augments_control_only and not spec.borrows_score_only:
         items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
@@ -144,7 +150,8 @@ def shift_assumption(study: Study, name: str) -> str:
     if name == "concept_shift" and not any(map(formulas.uses_outcome, shift.inputs)):
         assumed += f", and so {same_outcomes}"
     if study.validation is None:
-        return f"Fitted on the primary data. Assumes {assumed}."
+        apart = ", for each source alone" * bool(study.sample.separate_sources)
+        return f"Fitted on the primary data{apart}. Assumes {assumed}."
     how, mix = (
         ("recalibrated", "")
         if study.spec.recalibrate
@@ -262,7 +269,11 @@ def drift_items(
         f"the {level_text(hypothesis.alpha)} interval's coverage to {row.coverage:.1%}."
         for name, row in worst_case_table(analysis, hypothesis, shown).iterrows()
     ]
-    cases.append("In large samples no drift does worse.")
+    cases.append(
+        "This is only a guide, to sources that drift together."
+        if analysis.by_source
+        else "In large samples no drift does worse."
+    )
     if analysis.options.max_inflation == 1:
         cases = [f"No drift can lower the coverage, which is {analysis.baseline}'s."]
     if analysis.options.max_inflation is None:

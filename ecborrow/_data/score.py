@@ -1,0 +1,96 @@
+"""Add a prognostic score to a sample's outcome model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints
+from ecborrow._core.glm.basis import orthonormal_basis
+from ecborrow._core.glm.design import Design
+from ecborrow._core.learners import FOLDS, prognostic_score
+from ecborrow._core.sample import Sample, Score
+from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.specification import Specification
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.matrices import build_design
+from ecborrow._shared.caution import Caution
+from ecborrow.errors import DataError, FormulaError
+
+_FEWEST_ROWS = 2 * FOLDS
+_DIGITS = 12
+
+
+def with_score(
+    sample: Sample, spec: Specification, formulas: Formulas, values: Evaluator
+) -> tuple[Sample, list[Caution]]:
+    """The score is held fixed from here on, like any baseline covariate."""
+    if (side := formulas.score) is None:
+        return sample, []
+    external = _in_own_order(np.flatnonzero(sample.places.external), formulas, values)
+    if len(external) < _FEWEST_ROWS:
+        raise DataError(
+            f"The score is learned from the external rows in {FOLDS} folds, and there "
+            f"are only {len(external)}. Add external rows, or remove score=."
+        )
+    if not side.terms or side.offsets:
+        raise FormulaError(
+            "The score needs predictors and no offset, as in '~ age + sex'."
+        )
+    _refuse_trial_outcomes(formulas, values, external)
+    columns = {variable: values.finite(variable) for variable in side.inputs}
+    design = build_design(side, columns, len(sample.places))
+    endpoint = sample.endpoint.for_score().take(external)
+    y = endpoint.values(sample.places[external]).values
+    score = prognostic_score(spec.learner, _exact(design), y, external, endpoint.family)
+
+    outcome = sample.outcome.followed_by("score", score)
+    trial = np.flatnonzero(sample.places.trial)
+    if len(outcome.names) - 1 not in orthonormal_basis(outcome, trial).redundant:
+        return replace(sample, outcome=outcome, score=Score(score, True)), []
+    text = (
+        "In the trial, the score is constant or a combination of the outcome model's "
+        "terms, so it adds nothing and is left out. Give it other predictors, or "
+        "another learner."
+    )
+    return replace(sample, score=Score(score, False)), [
+        Caution("score_adds_nothing", text)
+    ]
+
+
+def _in_own_order(rows: Ints, formulas: Formulas, values: Evaluator) -> Ints:
+    """Sorted by every column in use, so that the folds ignore the rows' order."""
+    table = values.table.columns
+    names = [
+        name
+        for v in (*formulas.covariates, *formulas.expressions)
+        for name in v.columns
+    ]
+    keys = []
+    for column in (table[name] for name in dict.fromkeys(names)):
+        if isinstance(column, pd.Categorical):
+            column = np.argsort(np.argsort(column.categories))[column.codes]
+        keys.append(column[rows])
+    return rows[np.lexsort(keys[::-1])]
+
+
+def _exact(design: Design) -> Design:
+    """Without the rounding that centring leaves, which depends on the rows' order."""
+    raw = design.matrix + design.centre
+    size = 10.0 ** np.ceil(np.log10(np.abs(raw).max(axis=0).clip(1e-300)))
+    return replace(
+        design,
+        matrix=np.asfortranarray(np.round(raw / size, _DIGITS) * size),
+        centre=0 * design.centre,
+    )
+
+
+def _refuse_trial_outcomes(formulas: Formulas, values: Evaluator, rows: Ints) -> None:
+    alone = Evaluator(values.table.take(rows), values.functions)
+    for part in formulas.left.parts:
+        if not np.allclose(alone(part), values(part)[rows], 1e-12, 0, equal_nan=True):
+            raise FormulaError(
+                f"The outcome '{part.text}' depends on which rows it is computed from, "
+                "so the trial's outcomes would reach the score's learner. Compute it "
+                "with fixed constants."
+            )

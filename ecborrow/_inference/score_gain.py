@@ -1,0 +1,39 @@
+"""What a prognostic score did for the trial."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._inference.tables import estimand_index
+from ecborrow.errors import EcborrowError
+
+
+def score_gain(analysis: Analysis) -> pd.DataFrame:
+    """For each effect, the score's correlation with the analysed value within the
+    trial's arms, and the share of the trial-only variance that it removed.
+    """
+    sample, options = analysis.sample, analysis.options
+    if sample.score is None:
+        raise EcborrowError(
+            "This fit has no score. Give Model or Plan one with score=."
+        )
+    centred = [
+        np.concatenate([x[rows] - x[rows].mean() for rows in sample.arm_rows.values()])
+        for x in (sample.score.values, sample.value.values)
+    ]
+    spread = np.prod(np.linalg.norm(centred, axis=1))
+    outcome = sample.outcome.first(len(sample.outcome.names) - sample.score.is_used)
+    without = replace(sample, outcome=outcome, covariate_shift=None, concept_shift=None)
+    before, after = (
+        fit.estimates[TRIAL_ONLY].select(sample.effects).std_err(options.cov_type)
+        for fit in (analyse(without, options, shrinkage_only=True), analysis)
+    )
+    ratio = np.divide(after, before, out=np.ones_like(after), where=before > 0)
+    columns = {
+        "correlation": centred[0] @ centred[1] / spread if spread else np.nan,
+        "variance_removed": 1 - ratio**2,
+    }
+    return pd.DataFrame(columns, estimand_index(sample.effects))

@@ -98,6 +98,9 @@ def hybrid(
     dropout: float | None = None,
     external_follow_up: float | None = None,
     external_dropout: float | None = None,
+    visits: int | None = None,
+    correlation: float | None = None,
+    dropout_slope: float | tuple[float, float] | None = None,
 ) -> Scenario:
     """A two-arm trial with external controls and one prognostic covariate.
 
@@ -173,15 +176,29 @@ def hybrid(
         that. By default these are one and two medians long.
     dropout : float, optional
         For survival, the share who would be lost over the study's whole length, at a
-        constant rate, if no one had the event; 0.1 by default.
+        constant rate, if no one had the event; 0.1 by default. With `visits`, the
+        expected share of each arm that lacks the last one; 0.2 by default.
     external_follow_up, external_dropout : float, optional
         The external rows' own, if they differ from the trial's.
+    visits : int, optional
+        The number of visits of a gaussian outcome. The treated mean moves away from
+        the control's in equal steps, and reaches `effect` at the last. A simulation
+        uses the truth at the plan's own visit. Everyone has the first visit, and may
+        leave for good after each. ``visits=1`` gives one outcome of any family, whose
+        chance of being missing depends on x.
+    correlation : float, optional
+        That of any two visits of a patient, given x; 0.6 by default.
+    dropout_slope : float or pair of floats, optional
+        The rise in the log odds of leaving for each standard deviation by which the
+        latest visit (or x, for one visit) lies above the arm's mean; 1 by default. A
+        pair gives the treated arm's slope, and then that of all controls.
 
     Returns
     -------
     Scenario
         It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``, with
-        ``exposure`` for a rate. A survival time has ``time`` and ``event`` for ``y``.
+        ``exposure`` for a rate. A survival time has ``time`` and ``event`` for ``y``,
+        and several visits have ``y1``, ``y2`` and so on.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
 from ecborrow._inference.score_gain import score_gain
 from ecborrow._inference.sources import source_table
+from ecborrow._inference.visits import Course
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output.group_counts import endpoint_document
 from ecborrow._output.row_counts import row_counts
@@ -56,7 +57,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
         "tipping_drift": {name: e.reliance.drift for name, e in effects.items()},
         "tipping_delta": {name: e.tipping_delta for name, e in effects.items()},
-        "by_visit": findings.course and _records(findings.course.table),
+        "by_visit": findings.course and _by_visit(findings.course),
         "conclusions_differ": {name: e.reliance.differs for name, e in effects.items()},
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),
@@ -67,6 +68,21 @@ def _document(findings: Findings) -> dict[str, Any]:
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
         "versions": versions(),
     }
+
+
+def _by_visit(course: Course) -> list[dict[str, Any]]:
+    """In the visits' own order."""
+    return [
+        {
+            "visit": visit,
+            "observed": dict(sorted(observed.items())),
+            "estimates": {
+                name: _by_label(course.table.loc[visit, name])
+                for name in course.table.index.unique("estimator")
+            },
+        }
+        for visit, observed in course.observed.to_dict().items()
+    ]
 
 
 def _by_label(table: pd.DataFrame) -> dict[str, dict[str, float]]:

@@ -1,6 +1,7 @@
 """What a plan estimates on a scenario. A truth about something else is refused."""
 
 from ecborrow._api.plan import Plan
+from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import Specification
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
@@ -24,6 +25,8 @@ def _check_outcome(scenario: Scenario, spec: Specification) -> None:
     kind, arguments = spec.endpoint
     if kind.function and f"{kind.function}({', '.join(arguments)})" == scenario.outcome:
         return
+    if kind.imputes and spec.visit is None:  # of wide data, one visit is analysed
+        left = arguments[LeftSide.of(spec).visit_at(spec.at)]
     if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
         raise EcborrowError(
             f"The scenario's truth describes the column '{scenario.outcome}', but the "

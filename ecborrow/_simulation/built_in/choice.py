@@ -10,6 +10,7 @@ from ecborrow._simulation.built_in.exposure import ExposedTrial
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial, HybridTrial
 from ecborrow._simulation.built_in.sources import SeveralSources, listed_sources
 from ecborrow._simulation.built_in.survival import SurvivalTrial
+from ecborrow._simulation.built_in.visits import VisitTrial
 from ecborrow.errors import EcborrowError
 
 
@@ -28,6 +29,7 @@ def _with_one_source(arguments: Mapping[str, Any]) -> AllocatedTrial:
     else:
         given["family"] = family_name("family", given["family"])
         kind = HybridTrial if given["exposure"] is None else ExposedTrial
+        kind = kind if given["visits"] is None else VisitTrial
 
     required = {field.name: field.default is MISSING for field in fields(kind)}
     for name, value in given.items():

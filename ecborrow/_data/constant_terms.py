@@ -32,6 +32,9 @@ class ConstantTerms:
         constant = _constant(self._values, rows)
         sides = {"outcome": formulas.outcome, **formulas.fitted_shifts}
         shorter = {name: _without(side, constant) for name, side in sides.items()}
+        # A score with no predictor left stays, and its fit says that it adds nothing.
+        if formulas.score and (left := _without(formulas.score, constant)).terms:
+            sides["score"], shorter["score"] = formulas.score, left
         external = rows[: len(self._external)][self._external]
         constant = _constant(self._external_values, external)
         shorter |= {

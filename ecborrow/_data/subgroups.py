@@ -113,6 +113,8 @@ class Splitter:
         both = rows if later is None else np.concatenate([rows, later])
         changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
         changes |= self._terms.formulas_within(both)
+        if trial_alone:
+            changes |= {"score": None, "learner": "glm"}
         spec = replace(main.spec, **changes)
         return build_study(spec, self._primary.data(rows), validation)
 

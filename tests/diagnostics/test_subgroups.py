@@ -128,6 +128,19 @@ def test_long_data_are_split_by_patient():
         result.subgroups("sex")
 
 
+def test_each_level_has_its_own_score_and_source_weights():
+    data = DATA.assign(R=DATA.R.mask(DATA.R == 0, 2 + DATA.index % 3))
+    both = {"sources": "separate", "trial": 1, "max_inflation": 2}
+    table = fit(data, "x", score='~ age + I(g == "a")', **both).subgroups("g")
+    alone = fit(data[data.g == "b"], "x", score="~ age", **both)
+    assert_is_fit(table.loc["g", "b"], alone)
+
+    data = DATA[(DATA.R == 1) | (DATA.sex == "F")]
+    with pytest.warns(ecb.BorrowingWarning, match="on the trial alone: sex = M"):
+        table = fit(data, "x", score="~ age").subgroups("sex")
+    assert_is_fit(table.loc["sex", "M"], fit(data[data.sex == "M"], "x"))
+
+
 def test_a_validation_sample_is_split_too():
     later = patients(1)
     table = fit(DATA, "x + sex", validation=later).subgroups("sex")

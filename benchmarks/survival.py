@@ -16,7 +16,7 @@ from tabulate import tabulate
 
 import ecborrow as ecb
 
-RUNS, CAP_RUNS = 2000, 2000
+RUNS, CAP_RUNS = 2000, 1500
 TRIAL_SIZES = (120, 450)
 MEASURES = ("rmst", "survival", "hazard")
 HORIZON, ACCRUAL, STUDY, LOSS_RATE = 24, 12, 36, 0.005
@@ -28,7 +28,7 @@ DESIGNS = {
     "censoring by covariate": (0.02, 0.7, PROPORTIONAL),
     "that, and crossing hazards": (0.02, 0.7, CROSSING),
 }
-DRIFTS = {120: (0.2, 0.4, 0.6, 0.9), 450: (0.1, 0.2, 0.3, 0.45)}
+DRIFTS = {120: (0.3, 0.5, 0.8), 450: (0.15, 0.3, 0.45)}
 
 
 def plan(measure, **options):

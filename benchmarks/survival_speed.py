@@ -13,26 +13,26 @@ from threadpoolctl import threadpool_limits
 
 import ecborrow as ecb
 
-TERMS = "x + x2 + x3 + x4 + x5"
-COLUMNS = 6
+LARGE_COVARIATES = 20  # as in speed.py; the small study has 5
 MEASURES = ("rmst", "survival", "hazard")
 
 
-def study(n_rows):
+def study(n_rows, covariates):
     """A third are trial rows, and every time is distinct."""
     rng = np.random.default_rng(n_rows)
     sizes = {"n_trial": n_rows // 3, "n_external": n_rows - n_rows // 3}
     scenario = ecb.scenarios.hybrid(family="survival", external_dropout=0.5, **sizes)
-    noise = {f"x{at}": rng.normal(size=n_rows) for at in range(2, COLUMNS)}
+    noise = {f"x{at}": rng.normal(size=n_rows) for at in range(1, covariates)}
     return scenario.draw(rng).assign(**noise)
 
 
 def fit(data, measure):
-    left, options = "Surv(time, event)", {"measure": measure, "horizon": 24}
+    left, options = "Surv(time, event)", {"measure": measure, "horizon": 18}
     if measure is None:
         left, options = "time", {}
-    shift = {"treatment": "treat", "concept_shift": f"R ~ {TERMS}"}
-    return ecb.Model(f"{left} ~ {TERMS}", data, **shift, **options).fit()
+    terms = " + ".join(name for name in data if name.startswith("x"))
+    shift = {"treatment": "treat", "concept_shift": f"R ~ {terms}"}
+    return ecb.Model(f"{left} ~ {terms}", data, **shift, **options).fit()
 
 
 def least_seconds(jobs, rounds):
@@ -50,18 +50,19 @@ def peak_designs(data, measure):
     fit(data, measure)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / (len(data) * COLUMNS * 8)
+    return peak / (len(data) * (1 + LARGE_COVARIATES) * 8)
 
 
 if __name__ == "__main__":
-    small, medium, large = map(study, (600, 100_000, 1_000_000))
+    small = study(600, 5)
+    medium, large = (study(n, LARGE_COVARIATES) for n in (100_000, 1_000_000))
     lines = []
     with threadpool_limits(1):
         for measure in (None, *MEASURES):
             jobs = [partial(fit, small, measure), partial(fit, small, None)]
             own, complete = least_seconds(jobs, 60)
             jobs = [partial(fit, medium, measure), partial(fit, large, measure)]
-            tenth, whole = least_seconds(jobs, 3)
+            tenth, whole = least_seconds(jobs, 2)
             name, memory = measure or "complete outcome", peak_designs(large, measure)
             lines.append([name, own / complete, whole, whole / tenth, memory])
     headers = ["measure", "600 rows, over complete", "seconds for 1,000,000"]

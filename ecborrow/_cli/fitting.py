@@ -1,5 +1,6 @@
 """Run a plan on files."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import pandas as pd
@@ -8,13 +9,19 @@ from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
 from ecborrow._data.frames import Frame
+from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
 from ecborrow._data.selection import Selection
 from ecborrow._data.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._files.reading.sheet import Sheet, loosely
 from ecborrow._files.reconciling.bystanders import bystanders, identifiers
-from ecborrow._files.reconciling.column_roles import Use, column_uses, named_columns
+from ecborrow._files.reconciling.column_roles import (
+    Use,
+    column_uses,
+    external_columns,
+    named_columns,
+)
 from ecborrow._files.reconciling.common_type import in_common_type
 from ecborrow._files.reconciling.merging import merged
 from ecborrow._files.reconciling.missing_words import refuse_missing_words
@@ -41,10 +48,12 @@ def fit_sheets(
     source = source_column(spec)
     made = [source] if source is not None and _externals(tables) else []
     data = tables["data"].spelled_as(named_columns(spec))
+    # The trial's file need not have what only the external rows are asked for.
+    lacking = [n for n in external_columns(spec) if made and n not in data.names]
     for name in named_columns(spec):
-        if name not in (*data.names, *made):
+        if name not in (*data.names, *made, *lacking):
             data.column(name)  # raises, with the file's name and the nearest column
-    names = tuple(dict.fromkeys((*data.names, *made)))
+    names = tuple(dict.fromkeys((*data.names, *made, *lacking)))
     formulas = resolve_formulas(spec, names)
     uses = column_uses(spec, formulas)
 
@@ -69,6 +78,9 @@ def fit_sheets(
     frames["data"] = frames["data"].reindex(
         columns=[name for name in dict.fromkeys(data.names) if name in kept]
     )
+    for name in lacking:
+        blank = frames[_externals(tables)[0]][name].iloc[:0]
+        frames["data"][name] = blank.reindex(frames["data"].index)
 
     frame = _primary(frames, tables, labels, spec, formulas)
     study = build_study(spec, frame, frames.get("validation"), selections)
@@ -120,13 +132,23 @@ def _frames(
 ) -> dict[str, pd.DataFrame]:
     """Each file's columns among `uses`, in types and spellings that they share."""
     made = {formulas.source} if _externals(tables) else set()
-    in_formulas = _in_formulas(formulas)
-    optional: dict[str, set[str | None]] = {
-        "data": made,
+    in_formulas, outside = _in_formulas(formulas), set(external_columns(spec))
+    unasked = outside - in_formulas - {*formulas.left.columns, *tables["data"].names}
+    in_values = (
+        {*formulas.left.columns, *outside}
+        if ANALYSED_VALUE in formulas.inputs
+        else set()
+    )
+    optional: dict[str, Collection[str | None]] = {
+        "data": made and {*made, *unasked},
         **dict.fromkeys(
-            _externals(tables), {*made, spec.treatment, *spec.strata} - in_formulas
+            _externals(tables),
+            {*made, spec.treatment, *spec.strata} - in_formulas - outside,
         ),
-        "validation": {*uses} - in_formulas - {spec.treatment, formulas.source},
+        "validation": {*uses}
+        - in_formulas
+        - in_values
+        - {spec.treatment, formulas.source},
     }
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
     for name, use in uses.items():

@@ -145,9 +145,7 @@ def _combine(a: float, first: Solution, b: float, second: Solution) -> Solution:
 
 
 ESTIMATORS = {
-    UNADJUSTED: Estimator(
-        "The trial's arm means, with no covariates.", _unadjusted, True
-    ),
+    UNADJUSTED: Estimator("The trial alone, with no covariates.", _unadjusted, True),
     TRIAL_ONLY: Estimator(
         "The trial alone, adjusted for the covariates.", _trial_only, True
     ),

@@ -41,7 +41,7 @@ def choose_endpoint(options: Mapping[str, Any]) -> Choice:
 @lru_cache(maxsize=64)
 def _read(formula: str) -> tuple[str, str, tuple[str, ...], bool]:
     left, right = split_sides(formula)
-    function, arguments = split_call(left)
+    function, arguments = split_call(left.removeprefix("survival::"))
     has_offset = "offset" in right and bool(parse_right_side(right, (), ["x"]).offsets)
     return left, function, tuple(arguments), has_offset
 

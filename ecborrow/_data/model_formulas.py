@@ -232,6 +232,10 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
     if not is_observed:
         reason = "Only the concept shift may use the outcome, as the term outcome()"
     banned |= dict.fromkeys(own, ("outcome", reason))
+    if formulas.left.kind.has_exposure:
+        exposure = formulas.left.parts[-1].columns[:1]
+        reason = "Only the outcome formula's offset may use it"
+        banned |= dict.fromkeys(exposure, ("exposure", reason))
     sides = {"outcome": formulas.outcome, **formulas.fitted_shifts, **formulas.external}
     sides |= {"score": formulas.score} if formulas.score else {}
     for name, side in sides.items():

@@ -37,10 +37,24 @@ def test_only_the_external_file_needs_the_censoring_covariates(fit, direct):
         concept_shift="R ~ age",
         id="id",
         measure="hazard",
-        censoring="~ albumin",
+        censoring="~ albumin + sex",
         max_inflation=2,
     )
-    trial = fit.save(data[data.R == 1].assign(albumin=np.nan), "trial.csv")
+    trial = fit.save(data[data.R == 1].drop(columns=["albumin", "sex"]), "trial.csv")
     external = fit.save(data[data.R == 0].drop(columns=["R", "treat"]), "external.csv")
     found = fit.json(trial, "--external", external, plan=plan)
     assert found["estimates"] == direct(data, plan)["estimates"]
+
+
+def test_a_validation_file_gives_what_the_analysed_value_needs(fit, direct):
+    data = ecb.datasets.load_pbc()
+    plan = ecb.Plan(
+        "Surv(time, death) ~ age",
+        treatment="treat",
+        source="R",
+        horizon=2000,
+        censoring="~ albumin",
+    )
+    first, second = fit.save(data[::2], "a.csv"), fit.save(data[1::2], "b.csv")
+    found = fit.json(first, "--validation", second, plan=plan)
+    assert found["estimates"] == direct(data[::2], plan, data[1::2])["estimates"]

@@ -33,7 +33,7 @@ def survival(data, left=SURV, terms="age", **options):
     [
         "Surv(time, status == 2)",
         "Surv(time, CNSR == 0)",
-        "Surv(time, 1 - CNSR)",
+        "survival::Surv(time, 1 - CNSR)",
         'Surv(time, word == "dead")',
         "Surv(event = death, time = time)",
         "Surv(time, event = status == 2)",

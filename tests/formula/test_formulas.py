@@ -196,7 +196,7 @@ def test_the_callers_functions_work_but_not_its_variables(data):
         (
             "x + age + offset(log(age))",
             {"family": "poisson"},
-            "outcome formula uses the outcome column 'age'",
+            "outcome formula uses the exposure column 'age'",
         ),
         ("x:offset(age)", {}, "offset in an interaction"),
         ("x + lg(age)", {}, "'lg'.*Did you mean 'log'"),

@@ -110,7 +110,7 @@ class Hazard(Survival):
 
     @property
     def drift_units(self) -> str:
-        return "log hazard ratio"
+        return "log hazard; higher means earlier events"
 
     def effect_name(self, contrast: Contrast) -> str:
         return f"Hazard ratio up to {self._when}"

@@ -26,9 +26,9 @@ print(data.groupby(["R", "treat"]).death.agg(patients="size", deaths="sum"))
 #
 # ## Choose a measure
 #
-# No one can estimate a mean lifetime from unfinished lives. The **restricted mean** asks
-# instead how many of the next ten years a patient lives, on average. Ten years is the
-# **horizon**, which a real protocol would fix in advance.
+# No one can estimate a mean lifetime from unfinished lives. The **restricted mean**
+# asks instead how many of the next ten years a patient lives, on average. Ten years is
+# the **horizon**, which a real protocol would fix in advance.
 #
 # Our concept shift leaves the outcome out. So it assumes that untreated patients of the
 # same age and liver function survive alike, in the trial or out of it. In case that is
@@ -42,27 +42,28 @@ result = plan.fit(data)
 print(result.summary())
 
 # %% [markdown]
-# Patients lived about 7.2 of the ten years in either arm. The drug's effect is a loss of
-# 0.13 years, with an interval from a loss of about eight months to a gain of five. Borrowing
-# did not change the conclusion, and was worth some 48 more trial controls.
+# Patients lived about 7.2 of the ten years in either arm. The drug's effect is a loss
+# of 0.13 years, with an interval from a loss of about eight months to a gain of five.
+# Borrowing did not change the conclusion, and was worth some 48 more trial controls.
 #
 # Read the notes, too. Only three external patients were still followed at ten years, so
 # that source says little about the last years before the horizon.
 #
 # ## Look at the curves
 
-# %% alt="Kaplan-Meier curves of the two arms and the external patients, with numbers at risk"
+# %% alt="Kaplan-Meier curves of both arms and the external patients"
 result.plot_survival()
 
 # %% [markdown]
 # Each thin line is a **Kaplan–Meier curve**: the share of a group that is still alive,
-# allowing for censoring. The table counts the patients on whom it still rests. The broad
-# line is the control curve with borrowing, adjusted to the trial's mix of patients.
+# allowing for censoring. The table counts the patients on whom it still rests. The
+# broad line is the control curve with borrowing, adjusted to the trial's mix of
+# patients.
 #
 # ## Other measures
 #
-# A **hazard ratio** compares the rates of death among those still alive. Below 1 favours
-# the drug. It has no arm means, and ecborrow keeps it on the log scale.
+# A **hazard ratio** compares the rates of death among those still alive. Below 1
+# favours the drug. It has no arm means, and ecborrow keeps it on the log scale.
 
 # %%
 hazard = ecb.Plan(**plan.options | {"measure": "hazard"}).fit(data)
@@ -71,8 +72,8 @@ print(ratios.xs("effect", level="estimand").round(2))
 
 # %% [markdown]
 # `unadjusted` is the ordinary Cox model of the arm. All four rows estimate that same
-# ratio. Most of the precision comes from the covariates, which predict death strongly in
-# this disease. The external patients add a little more.
+# ratio. Most of the precision comes from the covariates, which predict death strongly
+# in this disease. The external patients add a little more.
 #
 # The chance of being alive at a given time is the easiest measure to explain.
 
@@ -100,8 +101,8 @@ print(plain.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(2))
 print(result.sensitivity([-1, -0.5, 0, 0.5, 1]).round(2))
 
 # %% [markdown]
-# Every interval includes 0. Whatever we suppose about the external patients, these data
-# show no benefit of the drug.
+# Every interval includes 0. Under none of these drifts do the data
+# show a benefit of the drug.
 #
 # ## Exercises
 #

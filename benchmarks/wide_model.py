@@ -45,7 +45,7 @@ def ratios(left, **options):
         result = ecb.Model(formula, data, **options).fit()
         with (
             tempfile.TemporaryDirectory() as folder,
-            patch("ecborrow._output.report.page._embedded", lambda figure: ""),
+            patch("matplotlib.figure.Figure.savefig"),
         ):
             report = timed(lambda: result.report(Path(folder, "r.html")))[1]  # noqa: B023
         rounds.append((json / fit, report / fit))

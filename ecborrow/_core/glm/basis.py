@@ -24,6 +24,7 @@ from ecborrow._core.glm.design import Design
 _COLLINEAR = 1e-7
 # ... or is within the rounding error of its values.
 _ROUNDING = 1e-13
+_WIDE = 32
 # Within this condition number, cross products give a basis orthonormal to 1e-10.
 _WELL_CONDITIONED = 1e3
 
@@ -60,6 +61,10 @@ def quick_basis(design: Design, rows: Ints) -> tuple[Basis, Mask]:
 def cross_products(columns: Floats, weight: Floats | None = None) -> Floats:
     """Σ weight x x', over the rows."""
     lines = transposed(columns)
+    if columns.shape[-2] <= BLOCK_ROWS and columns.shape[-1] >= _WIDE:
+        # A matrix times its own transpose takes half the work of any other product.
+        lines = lines if weight is None else lines * np.sqrt(weight)[..., None, :]
+        return lines @ transposed(lines)
     if columns.shape[-2] <= BLOCK_ROWS:
         # Without the copy, numpy picks a routine that is slower on so few columns.
         return (

@@ -150,7 +150,8 @@ class Results:
         ``weight`` times that difference, and ``weight`` is ``optimal_weight`` times
         ``guard``. ``variance_ratio`` is the reported variance over the baseline's.
         With nothing to borrow, the weights are 0 and the test and guard are NaN.
-        With separate sources the weights are totals, and `sources` has each one's.
+        With separate sources the weights are totals, and the estimate moves as
+        `sources` says instead: drifts that cancel here show there.
         """
         return shrinkage_table(self._analysis)
 

@@ -20,9 +20,11 @@ def score_gain(analysis: Analysis) -> pd.DataFrame:
         raise EcborrowError(
             "This fit has no score. Give Model or Plan one with score=."
         )
+    # What the score predicts. A hazard's own values fall as survival rises.
+    outcomes = sample.endpoint.for_score().values(sample.places).values
     centred = [
         np.concatenate([x[rows] - x[rows].mean() for rows in sample.arm_rows.values()])
-        for x in (sample.score.values, sample.value.values)
+        for x in (sample.score.values, outcomes)
     ]
     spread = np.prod(np.linalg.norm(centred, axis=1))
     outcome = sample.outcome.first(len(sample.outcome.names) - sample.score.is_used)

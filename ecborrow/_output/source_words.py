@@ -1,6 +1,7 @@
 """What the summary and the report say of several sources, and of a score."""
 
 import numpy as np
+import pandas as pd
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._data.study import Study
@@ -42,6 +43,14 @@ def sources_table(study: Study, analysis: Analysis) -> TextTable:
         "weight",
     ]
     return TextTable("Sources, each compared with the trial alone", headers, cells, 2)
+
+
+def furthest_sources(study: Study, analysis: Analysis) -> pd.DataFrame:
+    """For each estimand, the row of the largest drift z, with its `source` in words."""
+    table = source_table(study, analysis).reset_index("source")
+    table = table.sort_values("drift_z", key=abs, ascending=False, kind="stable")
+    table = table[~table.index.duplicated()]
+    return table.assign(source=[f"'{name}' differs most: " for name in table["source"]])
 
 
 def score_item(study: Study, analysis: Analysis) -> list[str]:

@@ -160,3 +160,14 @@ def test_only_a_named_learner_can_be_saved(tmp_path):
 def test_what_is_refused(data, options, words):
     with pytest.raises(ecb.EcborrowError, match=words):
         fit(data, **options)
+
+
+def test_a_good_score_correlates_positively_under_any_measure():
+    data = ecb.scenarios.hybrid(family="survival").draw(np.random.default_rng(0))
+    usual = {"treatment": "treat", "source": "R", "score": "~ x", "horizon": 20}
+    rmst, hazard = (
+        ecb.Model("Surv(time, event) ~ 1", data, measure=measure, **usual).fit().score
+        for measure in ("rmst", "hazard")
+    )
+    assert hazard.correlation.item() == pytest.approx(rmst.correlation.item())
+    assert hazard.correlation.item() > 0.2

@@ -195,3 +195,11 @@ def test_every_output_shows_each_source(tmp_path):
 def test_what_is_refused(options, words):
     with pytest.raises(ecb.EcborrowError, match=words):
         separately(several(), **options)
+
+
+def test_the_summarys_drift_test_names_the_source_that_differs_most():
+    result = separately(several(drifts=(0, 1, -0.8)))
+    z = result.sources.drift_z.xs("effect", level="estimand")
+    name = z.abs().idxmax()
+    text = " ".join(str(result.summary()).split())
+    assert f"For effect, '{name}' differs most: z = {z[name]:.2f} (p < 0.001)" in text

@@ -16,6 +16,8 @@ KINDS = [
     {"family": "binomial"},
     {"family": "poisson", "exposure": 2},
     {"family": "survival"},
+    {"visits": 3},
+    {"visits": 1, "family": "binomial"},
 ]
 
 

@@ -49,7 +49,7 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         findings.hypothesis,
     )
     blocks = summary_blocks(study, analysis, [], findings.hypothesis)
-    drift = drift_items(analysis, findings.hypothesis)
+    drift = drift_items(findings.study, analysis, findings.hypothesis)
     if borrowed := list(filter(analysis.borrows, findings.effects)):
         drift.insert(
             0, ("Tipping drift", [words.drift_needed(findings, n) for n in borrowed])

@@ -32,7 +32,7 @@ from ecborrow._output.formats import (
 )
 from ecborrow._output.group_counts import group_table
 from ecborrow._output.row_counts import patient_items, row_table
-from ecborrow._output.source_words import score_item, sources_table
+from ecborrow._output.source_words import furthest_sources, score_item, sources_table
 from ecborrow._output.summary.layout import Block, Items, TextTable
 from ecborrow._shared.phrases import counted
 
@@ -64,7 +64,7 @@ def summary_blocks(
     if analysis.by_source:
         blocks["sources"] = sources_table(study, analysis)
     if amount := amount_text(analysis):
-        items = [("Amount", [amount]), *drift_items(analysis, hypothesis)]
+        items = [("Amount", [amount]), *drift_items(study, analysis, hypothesis)]
         blocks["borrowing"] = Items("Borrowing", items)
     if notes:
         blocks["notes"] = Items("Notes", [("", [note]) for note in notes])
@@ -214,7 +214,11 @@ def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
         cells.append([label, difference, fixed(row.drift_z, 2), *weights])
     return TextTable(
         f"Shrinkage towards {analysis.baseline} ({analysis.options.rule} guard; "
-        "weight = optimal x guard)",
+        + (
+            "all the sources together)"
+            if analysis.by_source
+            else "weight = optimal x guard)"
+        ),
         [
             "estimand",
             "difference",
@@ -250,16 +254,19 @@ def amount_text(analysis: Analysis) -> str:
 
 
 def drift_items(
-    analysis: Analysis, hypothesis: Hypothesis
+    study: Study, analysis: Analysis, hypothesis: Hypothesis
 ) -> list[tuple[str, list[str]]]:
     shown = list(filter(analysis.has_own_weight, analysis.sample.effects))
     if len(shown) < len(analysis.sample.effects):
         shown += analysis.sample.arm_codes
     if not (shown := [e for e in shown if analysis.borrowing[e].possible]):
         return []
-    drift = shrinkage_table(analysis).loc[estimand_index(shown)]
+    drift = shrinkage_table(analysis).loc[estimand_index(shown)].assign(source="")
+    if analysis.by_source:  # together, their drifts can cancel
+        drift = furthest_sources(study, analysis).loc[drift.index]
     tests = [
-        f"For {name}, z = {fixed(row.drift_z, 2)} ({pvalue_phrase(row.drift_pvalue)})."
+        f"For {name}, {row.source}z = {fixed(row.drift_z, 2)} "
+        f"({pvalue_phrase(row.drift_pvalue)})."
         for name, row in drift.iterrows()
     ]
     if (drift["drift_pvalue"] > hypothesis.alpha).any():

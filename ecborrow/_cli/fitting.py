@@ -150,6 +150,9 @@ def _frames(
         - in_values
         - {spec.treatment, formulas.source},
     }
+    for role in _externals(tables):  # a source need not record every visit
+        unrecorded = formulas.left.other_visits(spec.at) - {*tables[role].names}
+        optional[role] = {*optional[role], *unrecorded}
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
     for name, use in uses.items():
         having = {

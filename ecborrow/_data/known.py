@@ -55,9 +55,11 @@ def known_shift(
             "the trial, or fit the shift with a formula."
         )
     if (wrong := ~valid & covered).any():
+        blank = ", and see that they need no missing outcome or covariate"
         raise DataError(
             f"{title} must be {rule}, but is not in {counted(wrong.sum(), 'row')} "
-            f"(the first has {values[wrong][0]:g}). Correct those values."
+            f"(the first has {values[wrong][0]:g}). Correct those values"
+            f"{blank if np.isnan(values[wrong][0]) else ''}."
         )
     return KnownShift(np.where(valid, values, np.nan), is_ratio=kind == "ratio")
 

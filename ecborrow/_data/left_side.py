@@ -78,6 +78,12 @@ class LeftSide:
             f"at={at!r} is not one of the visits. Choose from {listing(names)}."
         )
 
+    def other_visits(self, at: Hashable) -> set[str]:
+        """The columns of wide data that only help to impute the analysed visit."""
+        if not self.kind.imputes:
+            return set()
+        return {*self.outcome_columns} - {*self.parts[self.visit_at(at)].columns}
+
     def read(
         self,
         values: Evaluator,

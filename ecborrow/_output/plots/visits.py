@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
@@ -56,6 +55,8 @@ def visits_plot(
     means.set_ylabel(wrapped(f"Mean {course.outcome}", 34, 2))
 
     contrast = analysis.contrast
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
     for axes, effect in zip(panels, effects, strict=True):
         lines = [("trial only", rows(TRIAL_ONLY, effect), INK, "s", ":")]
         if borrows:
@@ -68,7 +69,8 @@ def visits_plot(
         axes.set_ylabel(contrast.measure.capitalize())
     for axes in (means, *panels):
         axes.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
-    _count(counts, panels[-1], course)
+    arms = {e.treated.label: arm_of(study, e) for e in study.sample.effects}
+    _count(counts, panels[-1], course.observed.rename(index=arms), course.at)
     return figure
 
 
@@ -88,11 +90,10 @@ def _draw(
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _count(axes: Axes, above: Axes, course: Course) -> None:
+def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> None:
     """The visits' names go under the panel `above`, and the counts under them."""
-    observed = course.observed
     step = -(-observed.shape[1] // _MOST_LABELLED)
-    shown: Floats = np.arange(course.at % step, observed.shape[1], step)
+    shown = np.arange(analysed % step, observed.shape[1], step)
     names = [wrapped(str(v), max(5, 50 // len(shown)), 2) for v in observed.columns]
     above.set_xticks(shown, [names[at] for at in shown])
     above.tick_params(labelbottom=True)
@@ -102,7 +103,7 @@ def _count(axes: Axes, above: Axes, course: Course) -> None:
         for at in shown:
             axes.text(at, line, f"{counts.iloc[at]:,}", ha="center", va="center")
         where = axes.get_yaxis_transform()
-        axes.text(1.02, line, wrapped(str(group), 28, 1), va="center", transform=where)
+        axes.text(1.02, line, wrapped(str(group), 30, 1), va="center", transform=where)
     axes.set_ylim(len(observed) - 0.5, -0.5)
     axes.set_title("Patients observed", fontsize=FONT_SIZE)
     axes.set_axis_off()

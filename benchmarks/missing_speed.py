@@ -1,0 +1,74 @@
+"""The cost of imputing four visits, as ratios: python benchmarks/missing_speed.py
+
+Run it on an idle machine. It uses one thread, and counts processor time.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+from tabulate import tabulate
+from threadpoolctl import threadpool_limits
+
+import ecborrow as ecb
+
+VISITS = ["y1", "y2", "y3", "y4"]
+BORROW = {"treatment": "treat", "concept_shift": "R ~ x"}
+ROUNDS = {600: 41, 6_000: 15, 60_000: 5, 600_000: 3}
+
+
+def jobs(patients):
+    """The same patients: complete, with 30% dropout, and with 10% of gaps as well."""
+    sizes = {"n_trial": patients // 3, "n_external": patients - patients // 3}
+    complete, dropout = (
+        ecb.scenarios.hybrid(visits=4, dropout=share, **sizes).draw(
+            np.random.default_rng(0)
+        )
+        for share in (0, 0.3)
+    )
+    gaps = dropout.copy()
+    gaps[VISITS] = gaps[VISITS].mask(
+        np.random.default_rng(1).random((patients, 4)) < 0.1
+    )
+    long = gaps.reset_index().melt(["index", "R", "treat", "x"], VISITS, "visit", "y")
+    wide = f"cbind({', '.join(VISITS)}) ~ x"
+    return {
+        "complete": partial(fit, "y4 ~ x", complete),
+        "dropout": partial(fit, wide, dropout),
+        "dropout and gaps": partial(fit, wide, gaps),
+        "the same, long": partial(fit, "y ~ x", long, id="index", visit="visit"),
+    }
+
+
+def fit(formula, data, **options):
+    return ecb.Model(formula, data, **BORROW, **options).fit().estimates
+
+
+def seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+if __name__ == "__main__":
+    lines, before = [], {}
+    with threadpool_limits(1):
+        for patients, rounds in ROUNDS.items():
+            work = jobs(patients)
+            # Jobs take turns, so that a slow spell of the machine hits them all.
+            times = [[*map(seconds, work.values())] for _ in range(rounds)]
+            now = dict(zip(work, np.median(times, axis=0), strict=True))
+            for name, took in now.items():
+                growth = took / before[name] if before else None
+                lines.append(
+                    (patients, name, 1e3 * took, took / now["complete"], growth)
+                )
+            before = now
+    headers = [
+        "patients",
+        "outcome",
+        "ms",
+        "over complete",
+        "over a tenth the patients",
+    ]
+    print(tabulate(lines, headers, "pipe", ".1f", intfmt=","))

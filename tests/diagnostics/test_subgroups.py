@@ -6,6 +6,7 @@ import pytest
 from statsmodels.stats.meta_analysis import combine_effects
 
 import ecborrow as ecb
+from tests.output.figures import faults
 from tests.support import fit, fit_warned, simulated
 
 ESTIMATORS = ["trial_only", "shrinkage"]
@@ -239,7 +240,9 @@ def test_the_plot_draws_the_table():
     result = fit(awkward(), left="cured", family="binomial", contrast="log_ratio")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ecb.BorrowingWarning)
-        table, (axes,) = result.subgroups("site"), result.plot_subgroups("site").axes
+        table, figure = result.subgroups("site"), result.plot_subgroups("site")
+    assert not faults(figure)
+    (axes,) = figure.axes
     points = [line for line in axes.lines if line.get_marker() in "sD"]
     drawn = np.concatenate([line.get_xdata() for line in points])
     np.testing.assert_allclose(drawn[2:], np.exp(table["estimate"].dropna()))

@@ -59,7 +59,7 @@ def subgroups_plot(
     treated = "treated" if effect.arm is None else arm_of(study, effect)
     scale = wrapped_lines(scale_name(analysis, treated), 50)
     heights = row_heights(labels)
-    figure = new_figure(1.5 + 0.15 * scale.count("\n") + 1.1 * heights.sum())
+    figure = new_figure(1.6 + 0.15 * scale.count("\n") + 1.1 * heights.sum())
     axes = figure.subplots()
     positions = label_rows(axes, labels)
     draw_null(axes, hypothesis, as_ratio)
@@ -81,8 +81,6 @@ def subgroups_plot(
                 _beside(axes, y + step, words, BLUE if name == SHRINKAGE else INK)
     header = f"Estimate ({interval_name(hypothesis)} CI)"
     axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
-    counts = "Rows: treated / control / external"
-    axes.text(-0.02, 1, counts, ha="right", va="bottom", transform=axes.transAxes)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
     _legend(figure, axes, analysis, any(" *" in label for label in labels))
@@ -122,6 +120,7 @@ def _legend(figure: Figure, axes: Axes, analysis: Analysis, has_notes: bool) -> 
         colour, marker = EMPHASIS[name]
         label = name + capped * (name == SHRINKAGE)
         axes.plot([], [], marker=marker, color=colour, markersize=5.5, label=label)
+    axes.plot([], [], " ", label="Counts are treated / control / external")
     if has_notes:
         axes.plot([], [], " ", label="* has a note in subgroups()")
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=2)

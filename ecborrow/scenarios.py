@@ -1,19 +1,24 @@
 """Ready-made scenarios for `simulate`, `operating_characteristics` and `sample_size`.
 
-Each draws a frame with the columns ``R`` (1 trial, 0 external), ``treat`` (1 treated,
-0 control), ``x`` and its outcome, which is ``y`` unless it is a survival time.
-Their truth is exact, and follows the contrast, measure and horizon of the plan.
+`from_registry` draws trials that resemble your own external rows. `hybrid` and `paper`
+need no data, and draw the columns ``R`` (1 in the trial), ``treat`` (1 treated, 0
+control), ``x`` and an outcome. Their truth follows the contrast, measure and horizon
+of the plan.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
+from ecborrow._api.plan import Plan
 from ecborrow._shared.calls import strict_options
 from ecborrow._simulation.built_in.choice import hybrid_trial
 from ecborrow._simulation.built_in.paper import PaperTrial
+from ecborrow._simulation.registry.building import registry_trial
+from ecborrow._simulation.registry.outcomes import FollowUp
+from ecborrow._simulation.runner import check_plan
 from ecborrow._simulation.scenario import Scenario
 
-__all__ = ["hybrid", "paper"]
+__all__ = ["from_registry", "hybrid", "paper"]
 
 
 @strict_options
@@ -207,3 +212,108 @@ def hybrid(
     {'treated': 0.5, 'control': 0.25, 'effect': 0.25}
     """
     return hybrid_trial(locals()).scenario()
+
+
+@strict_options
+def from_registry(
+    data: Any,
+    plan: Plan,
+    *,
+    n_trial: int,
+    effect: float = 0,
+    drift: float = 0,
+    allocation: float = 0.5,
+    eligible: str | None = None,
+    n_external: int | None = None,
+    terms: str | None = None,
+    treated: Hashable = None,
+    accrual: float | None = None,
+    follow_up: float | None = None,
+    dropout: float | None = None,
+    validation: float = 0,
+) -> Scenario:
+    """Trials that resemble your own external rows, on which `plan` runs unchanged.
+
+    An outcome model is fitted to the registry. Each draw resamples its patients'
+    covariates, the trial's from the eligible ones, and gives every row a new outcome.
+    Print the scenario to see what was fitted and assumed.
+
+    Parameters
+    ----------
+    data : data frame
+        The external rows. They need no source, treatment or stratum column, and none
+        that only the plan's ``trial_subset`` reads. Any rows that the source column
+        marks as the trial's are left out.
+    plan : Plan
+        It gives the outcome, the covariates, the labels, the subsets and the strata.
+        Its left side may shift, scale or log a column, or compare it with a value.
+    n_trial : int
+        The number of trial patients.
+    effect : float
+        The marginal effect over the eligible patients, on the plan's scale. A ratio is
+        given as its log, as in ``effect=math.log(0.7)`` for a hazard ratio.
+    drift : float
+        How far external outcomes lie from those of like trial controls: in the units
+        of the left side, log odds, the log mean or rate, or the log hazard.
+    allocation : float
+        The share of the trial that is treated. If the plan has strata, it is met by
+        permuted blocks of at most 20.
+    eligible : str, optional
+        The trial's entry criteria, as a condition like those of `Model`'s ``subset``.
+    n_external : int, optional
+        The number of external patients; by default that of the registry.
+    terms : str, optional
+        A one-sided formula of the terms from which outcomes are drawn. By default they
+        are those of the plan's outcome model and score. Richer terms show what the plan
+        does if its own model is wrong.
+    treated : label, optional
+        The treated arm's label; by default 1, or ``"treated"`` if the control is not 0.
+    accrual, follow_up : float, optional
+        For survival, trial patients enter evenly during `accrual`, and the trial ends
+        `follow_up` after that. For a rate, `follow_up` is each trial patient's
+        exposure. By default the trial is followed as the registry was.
+    dropout : float, optional
+        For survival, the share of the trial that would be lost over its whole length if
+        no one had the event. For visits or ``missing="impute"``, the share that lacks
+        the analysed outcome, in the place of the registry's own pattern.
+    validation : float
+        The size of a validation sample, as a multiple of the primary data's.
+
+    Returns
+    -------
+    Scenario
+        Its draws have the columns that the plan reads, and no others. Its
+        ``assumptions`` map short titles to paragraphs. It keeps the registry's
+        covariates, so it is as confidential as they are.
+
+    Raises
+    ------
+    EcborrowError
+        If no treatment could have that effect, or the left side cannot be drawn.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> plan = ecb.Plan("re78 ~ age + educ", treatment="treat", source="R")
+    >>> data = ecb.datasets.load_lalonde()
+    >>> scenario = ecb.scenarios.from_registry(
+    ...     data, plan, n_trial=300, effect=2, eligible="age < 30"
+    ... )
+    >>> round(scenario.truth["effect"], 6)
+    2.0
+    """
+    check_plan(plan)
+    return registry_trial(
+        data,
+        plan,
+        eligible=eligible,
+        terms=terms,
+        treated=treated,
+        followed=FollowUp(accrual, follow_up, dropout),
+        n_external=n_external,
+        n_trial=n_trial,
+        effect=effect,
+        drift=drift,
+        allocation=allocation,
+        validation=validation,
+    ).scenario()

@@ -13,7 +13,8 @@ from ecborrow.errors import EcborrowError
 def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
     """On the plan's scale, and for a built-in scenario at its measure and horizon."""
     if (trial := built_in(scenario)) is not None:
-        _check_arms(plan._spec)
+        if not trial.follows_plan:
+            _check_arms(plan._spec)
         scenario = trial.restated(plan._spec).scenario()
     _check_outcome(scenario, plan._spec)
     return scenario.truth_on(plan._options.contrast)

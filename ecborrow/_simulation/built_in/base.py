@@ -1,7 +1,7 @@
 """What the built-in scenarios share: their sizes, columns and validation sample."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,11 +13,19 @@ from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import Specification
 from ecborrow._formula.expression import Expression
-from ecborrow._shared.checks import check_choice, check_count, check_finite, check_flag
+from ecborrow._shared.checks import (
+    check_choice,
+    check_count,
+    check_finite,
+    check_flag,
+    is_number,
+)
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
 SMALLEST_TRIAL = 4
+# A planning table states these itself.
+_VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,9 @@ class BuiltInTrial(ABC):
     """The settings of a built-in scenario. Calling it draws the data."""
 
     described: ClassVar[str] = "a complete outcome"
-    outcome: ClassVar[str] = "y"  # the left side that the truth describes
+    follows_plan: ClassVar[bool] = False  # in the names and labels of its columns
+    maker: ClassVar[str] = "hybrid"
+    outcome: ClassVar[str | None] = "y"  # the left side that the truth describes
 
     n_trial: int
     n_external: int
@@ -60,21 +70,6 @@ class BuiltInTrial(ABC):
     @abstractmethod
     def means(self) -> tuple[float, float]:
         """The true treated and control means in the trial's population."""
-
-    @property
-    @abstractmethod
-    def control_share(self) -> float:
-        """The share of the trial that is allocated to control."""
-
-    @abstractmethod
-    def rows(
-        self, rng: np.random.Generator, n_trial: int, n_external: int
-    ) -> tuple[Ints, Floats, Any]:
-        """The arm, x and y, with the trial's rows first; y may be columns by name."""
-
-    def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The log of the external density over the trial's, of x and of y given x."""
-        raise NotImplementedError
 
     def refuse_known_shifts(self) -> None:
         if self.known_shifts:
@@ -111,7 +106,7 @@ class BuiltInTrial(ABC):
     def __call__(
         self, rng: np.random.Generator
     ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
-        if isinstance(drawn := self.arrays(rng), dict):
+        if not isinstance(drawn := self.arrays(rng), tuple):
             return pd.DataFrame(drawn, copy=False)
         return pd.DataFrame(drawn[0], copy=False), pd.DataFrame(drawn[1], copy=False)
 
@@ -126,6 +121,53 @@ class BuiltInTrial(ABC):
     def _validation_sizes(self) -> tuple[int, int]:
         times = self.validation
         return round(times * self.n_trial), round(times * self.n_external)
+
+    @abstractmethod
+    def _columns(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> dict[str, Any]:
+        """One frame's columns, with the trial's rows first."""
+
+    @property
+    @abstractmethod
+    def drift_units(self) -> str:
+        """Completes "A drift is in ..."."""
+
+    def assumptions(self) -> dict[str, list[str]]:
+        """Paragraphs for a report, by a short title."""
+        settings = [
+            f"{field.name}={value:.6g}"
+            if is_number(value)
+            else f"{field.name}={value!r}"
+            for field in fields(self)
+            if field.name not in _VARIED
+            and (value := getattr(self, field.name)) is not None
+            and not isinstance(value, BuiltInTrial)
+        ]
+        text = (
+            f"As scenarios.{self.maker} draws them, with {', '.join(settings)}. Any "
+            "other argument is at its default."
+        )
+        return {"Patients": [text]}
+
+
+class OneCovariateTrial(BuiltInTrial):
+    """A trial with the columns R, treat and x."""
+
+    @property
+    @abstractmethod
+    def control_share(self) -> float:
+        """The share of the trial that is allocated to control."""
+
+    @abstractmethod
+    def rows(
+        self, rng: np.random.Generator, n_trial: int, n_external: int
+    ) -> tuple[Ints, Floats, Any]:
+        """The arm, x and y, with the trial's rows first; y may be columns by name."""
+
+    def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The log of the external density over the trial's, of x and of y given x."""
+        raise NotImplementedError
 
     def _columns(
         self, rng: np.random.Generator, n_trial: int, n_external: int
@@ -157,3 +199,12 @@ def built_in(scenario: object) -> BuiltInTrial | None:
         ):
             return trial
     return None
+
+
+def check_allocation(allocation: float, n_trial: int) -> None:
+    check_finite("allocation", allocation)
+    if not 0 < round(allocation * n_trial) < n_trial:
+        raise EcborrowError(
+            f"allocation={allocation:g} leaves an arm empty. It is the share of the "
+            "trial that is treated: use allocation=2/3 for 2:1."
+        )

@@ -11,19 +11,24 @@ from scipy.special import expit, logit
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._shared.checks import check_finite
-from ecborrow._simulation.built_in.base import BuiltInTrial
+from ecborrow._simulation.built_in.base import OneCovariateTrial, check_allocation
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
 
 # The control mean, and the difference that treatment makes, where none is given.
 _DEFAULTS = {"gaussian": (0.0, 0.3), "binomial": (0.3, 0.15), "poisson": (2.0, 0.5)}
 _RANGES = {"gaussian": (-np.inf, np.inf), "binomial": (0, 1), "poisson": (0, 1e6)}
+_DRIFT_UNITS = {
+    "gaussian": "units of y",
+    "binomial": "log odds",
+    "poisson": "the log mean",
+}
 # Within these, the quadrature is exact to rounding and a poisson mean can be drawn.
 _LINK_SCALE_LIMITS = {"covariate_strength": 3, "covariate_shift": 5, "drift": 5}
 
 
 @dataclass(frozen=True)
-class AllocatedTrial(BuiltInTrial):
+class AllocatedTrial(OneCovariateTrial):
     """The patients of `scenarios.hybrid`, whatever their outcome."""
 
     allocation: float
@@ -32,13 +37,9 @@ class AllocatedTrial(BuiltInTrial):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("allocation", "covariate_strength", "covariate_shift"):
+        for name in ("covariate_strength", "covariate_shift"):
             check_finite(name, getattr(self, name))
-        if not 0 < round(self.allocation * self.n_trial) < self.n_trial:
-            raise EcborrowError(
-                f"allocation={self.allocation:g} leaves an arm empty. It is the share "
-                "of the trial that is treated: use allocation=2/3 for 2:1."
-            )
+        check_allocation(self.allocation, self.n_trial)
 
     @property
     def control_share(self) -> float:
@@ -101,6 +102,10 @@ class HybridTrial(AllocatedTrial):
         if self.effect is None:
             return control + difference, control
         return treated_mean(control, self.effect, self.contrast), control
+
+    @property
+    def drift_units(self) -> str:
+        return _DRIFT_UNITS[self.family]
 
     @property
     def _sd(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._simulation.built_in.base import BuiltInTrial
+from ecborrow._simulation.built_in.base import OneCovariateTrial
 from ecborrow._simulation.truth import treated_mean
 
 _TRIAL_MEAN, _TRIAL_SD = 1.5, 0.8
@@ -23,8 +23,14 @@ def _control_mean(x: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class PaperTrial(BuiltInTrial):
+class PaperTrial(OneCovariateTrial):
     """`scenarios.paper` documents each field."""
+
+    maker = "paper"
+
+    @property
+    def drift_units(self) -> str:
+        return "units of y"
 
     @property
     def means(self) -> tuple[float, float]:

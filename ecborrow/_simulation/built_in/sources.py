@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.specification import Specification
 from ecborrow._shared.checks import check_count, check_finite
 from ecborrow._shared.phrases import listing
@@ -64,7 +63,7 @@ class SeveralSources(BuiltInTrial):
         for source in sources:
             check_count("Each of n_external", source.n_external, 1)
             check_finite("Each of drift", source.drift)
-        shared = _shared(kind) | {
+        shared: dict[str, Any] = _shared(kind) | {
             "n_external": sum(source.n_external for source in sources),
             "drift": max((source.drift for source in sources), key=abs),
         }
@@ -102,7 +101,7 @@ class SeveralSources(BuiltInTrial):
         )
 
     @property
-    def outcome(self) -> str:
+    def outcome(self) -> str | None:  # type: ignore[override]
         return self.kind.outcome
 
     @property
@@ -110,8 +109,17 @@ class SeveralSources(BuiltInTrial):
         return self._parts[0].means
 
     @property
-    def control_share(self) -> float:
-        return self._parts[0].control_share
+    def drift_units(self) -> str:
+        return self.kind.drift_units
+
+    def assumptions(self) -> dict[str, list[str]]:
+        each = (
+            f"{source.n_external:,} rows, covariate_shift={source.covariate_shift:g}"
+            for source in self.sources
+        )
+        first = "That describes the trial with its first source."
+        sources = f"{first} The sources have {'; '.join(each)}. {self.drift_note}"
+        return self._parts[0].assumptions() | {"Sources": [sources]}
 
     def restated(self, spec: Specification) -> Self:
         kind = self._parts[0].restated(spec)
@@ -119,13 +127,6 @@ class SeveralSources(BuiltInTrial):
 
     def scenario(self) -> Scenario:
         return Scenario(self, self._parts[0].scenario().truth, outcome=self.outcome)
-
-    def rows(
-        self, rng: np.random.Generator, n_trial: int, n_external: int
-    ) -> tuple[Ints, Floats, Any]:
-        columns = self._columns(rng, n_trial, n_external)
-        del columns["R"]
-        return columns.pop("treat"), columns.pop("x"), columns
 
     def _columns(
         self, rng: np.random.Generator, n_trial: int, n_external: int

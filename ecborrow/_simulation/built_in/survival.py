@@ -142,6 +142,10 @@ class SurvivalTrial(AllocatedTrial):
         return brentq(lambda log: self._mean(log) - wanted, *limits, xtol=1e-14)
 
     @property
+    def drift_units(self) -> str:
+        return "the log hazard"
+
+    @property
     def _accrual(self) -> float:
         return self.median if self.accrual is None else self.accrual
 

@@ -1,0 +1,1 @@
+"""Trials drawn to resemble the user's own external rows."""

@@ -1,0 +1,252 @@
+"""New survival times, from Cox models of the registry's events and its censoring."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.base import Group, Part
+from ecborrow._core.endpoints.censoring import LOSSES_PER_COEFFICIENT
+from ecborrow._core.endpoints.cox import fit_cox
+from ecborrow._core.endpoints.survival import HAZARD, RMST, SURVIVAL
+from ecborrow._core.endpoints.survival_input import read_times, require_followed
+from ecborrow._core.glm.basis import orthonormal_basis
+from ecborrow._data.specification import Specification
+from ecborrow._formula.terms import RightSide
+from ecborrow._shared.phrases import counted, figure
+from ecborrow._simulation.registry.outcomes import (
+    Drawn,
+    FollowUp,
+    OutcomeModel,
+    overfitting,
+    require_support,
+)
+from ecborrow._simulation.registry.reading import Registry
+from ecborrow._simulation.registry.writing import coded, measured
+from ecborrow.errors import DataError, EcborrowError
+
+_WIDEST_LOG_RISK = 8.0
+_MOST_KNOTS = 30
+_MOST_RISKS = 1000
+# Each censoring time is up to this much later than a real one, so that none is real.
+_BLUR = 0.01
+
+
+class Hazards(NamedTuple):
+    """Patient i's cumulative hazard at `times[j]` is risk[i] · baseline[j]."""
+
+    risk: Floats
+    times: Floats
+    baseline: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Times(OutcomeModel):
+    """The lift is the marginal log hazard ratio, which is the same at all times.
+
+    An untreated patient's event comes when the baseline hazard has added up to u, an
+    exponential over their risk. The eligible patients' own cumulative hazard is then
+    M(u) = −log mean exp(−risk · u), which `marginal` holds as log u and log M.
+    Treatment moves the event to where M has been divided by the hazard ratio.
+    """
+
+    reach: ClassVar[float] = 7.0
+
+    events: Hazards
+    marginal: tuple[Floats, Floats]
+    external_loss: Hazards
+    trial_loss: Hazards
+    trial: FollowUp
+    measure: str
+    horizon: float | None
+
+    @property
+    def drift_units(self) -> str:
+        return "the log hazard"
+
+    @property
+    def has_means(self) -> bool:
+        return self.measure != HAZARD
+
+    def restated(self, spec: Specification) -> Self:
+        wanted = (spec.measure or RMST, spec.horizon)
+        if wanted == (self.measure, self.horizon):
+            return self
+        _require_horizon(spec)
+        return replace(self, measure=wanted[0], horizon=wanted[1])
+
+    def mean(self, lift: float) -> float:
+        times, hazard = self._to_horizon
+        curve = np.exp(-np.exp(lift) * hazard)
+        if self.measure == SURVIVAL:
+            return float(curve[-1])
+        return float(np.diff(times) @ (curve[1:] + curve[:-1]) / 2)
+
+    @cached_property
+    def _to_horizon(self) -> tuple[Floats, Floats]:
+        assert self.horizon is not None
+        times = self.horizon * np.linspace(0, 1, 4001) ** 2
+        u = np.interp(times[1:], self.events.times, self.events.baseline)
+        return times, np.append(0, np.exp(np.interp(np.log(u), *self.marginal)))
+
+    def draw(self, rng: np.random.Generator, drawn: Drawn) -> list[Any]:
+        rows, own = drawn.rows, slice(drawn.n_trial)
+        until_event, until_loss = rng.exponential(size=(2, len(rows)))
+        log_u = np.log(until_event / self.events.risk[rows]) - drawn.drift
+        treated = np.flatnonzero(drawn.lift)
+        log_m = np.interp(log_u[treated], *self.marginal) - drawn.lift[treated]
+        log_u[treated] = np.interp(log_m, *self.marginal[::-1])
+        time = np.interp(np.exp(log_u), self.events.baseline, self.events.times)
+
+        uniform = rng.random(len(rows))
+        end = _lost(self.external_loss, rows, until_loss)
+        end[own] = _lost(self.trial_loss, rows[own], until_loss[own])
+        end *= 1 + _BLUR * uniform
+        if (least := self.trial.follow_up) is not None:
+            accrual = self.trial.accrual or 0
+            end[own] = least + accrual * uniform[own]
+            if self.trial.dropout:
+                rate = -np.log1p(-self.trial.dropout) / (least + accrual)
+                end[own] = np.minimum(end[own], until_loss[own] / rate)
+        parts = [np.minimum(time, end), 1.0 * (time <= end)]
+        return parts[: len(self.writers)]
+
+
+def _lost(model: Hazards, rows: Ints, exponential: Floats) -> Floats:
+    return model.times[np.searchsorted(model.baseline, exponential / model.risk[rows])]
+
+
+def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
+    spec, parts = registry.spec, registry.left.parts
+    names = [part.text for part in parts]
+    time, event = read_times(*map(Part, names, registry.observed()))
+    trial.checked("survival", *FollowUp._fields)
+    if trial.follow_up is None and trial != FollowUp():
+        raise EcborrowError(
+            "accrual= and dropout= describe the trial's own follow-up, so they need "
+            "follow_up=. With none of the three, it is followed as the registry was."
+        )
+    _require_horizon(spec)
+    if spec.horizon is not None and registry.formulas.source is not None:
+        everyone = Group("", "the registry", np.ones(len(time), dtype=bool))
+        require_followed(spec.horizon, time, event, [everyone])
+    writers: list[Any] = [measured(parts[0], registry)]
+    if parts[1].columns:
+        writers.append(coded(parts[1], registry))
+    elif trial.follow_up is not None:
+        raise EcborrowError(
+            f"follow_up= censors some times, which '{registry.left.text}' cannot show. "
+            "Give the registry an event column, and name it in Surv."
+        )
+
+    x = _columns(registry, registry.side)
+    require_support(x.shape[1] + 1, int(np.sum(event & (time > 0))), "event")
+    if (events := _cox(x, time, event)) is None:
+        raise DataError(
+            "The Cox model of the registry's events did not converge. Name fewer "
+            "covariates with terms=."
+        )
+    # Those who are still followed at the very end were not lost.
+    lost = ~event & (time < time.max())
+    end = time.max() if (~event).any() else np.inf
+    side = registry.formulas.external.get("censoring", registry.formulas.outcome)
+    z, plain = _columns(registry, side), _cox(x[:, :0], time, lost)
+    assert plain is not None
+    enough = 0 < LOSSES_PER_COEFFICIENT * z.shape[1] <= lost.sum()
+    by_terms = _cox(z, time, lost) if enough else None
+    external, own = (
+        m._replace(times=np.append(m.times, end)) for m in (by_terms or plain, plain)
+    )
+    words = {
+        "Outcome": [
+            f"A Cox model of {registry.left.text} on {registry.side}, from "
+            f"{counted(event.sum(), 'event')}. Its baseline hazard is smoothed, and "
+            f"after the last event, at {figure(events.times[-1])}, stays at its "
+            "average.",
+            *overfitting(x.shape[1] + 1, event.sum(), "event"),
+        ],
+        "Treatment": [
+            "It multiplies the hazard of the trial's population by one factor, at all "
+            "times. So the marginal hazards are proportional."
+        ],
+        "Censoring": _censoring_words(by_terms and side, end, trial),
+    }
+    found = (_smoothed(events), _marginal(events.risk[eligible]), external, own, trial)
+    return Times(eligible, writers, words, *found, spec.measure or RMST, spec.horizon)
+
+
+def _require_horizon(spec: Specification) -> None:
+    if spec.measure != HAZARD and spec.horizon is None:
+        raise EcborrowError(
+            f"measure={spec.measure or RMST!r} needs a horizon. Give the plan horizon=."
+        )
+
+
+def _columns(registry: Registry, side: RightSide) -> Floats:
+    everyone = np.arange(len(registry))
+    return orthonormal_basis(registry.design(side), everyone).columns[:, 1:]
+
+
+def _cox(x: Floats, time: Floats, failed: Mask) -> Hazards | None:
+    """With no columns, it is the Nelson–Aalen estimate."""
+    times, counts = np.unique(time[failed], return_counts=True)
+    passed, risk = np.searchsorted(times, time, "right"), np.ones(len(time))
+    if x.shape[1]:
+        order = np.argsort(passed, kind="stable")
+        if (fit := fit_cox(x[order], passed[order], failed[order])) is None:
+            return None
+        # A level with no failures has a risk of 0 in the limit.
+        risk[order] = fit.risk / np.median(fit.risk[failed[order]])
+        risk = risk.clip(np.exp(-_WIDEST_LOG_RISK), np.exp(_WIDEST_LOG_RISK))
+    at_risk = np.bincount(passed, risk)[::-1].cumsum()[::-1][1:]
+    return Hazards(risk, times, np.cumsum(counts / at_risk))
+
+
+def _smoothed(model: Hazards) -> Hazards:
+    """A hazard that is constant between a few knots, from 0 to far beyond the data."""
+    after = np.flatnonzero(model.times > 0)
+    knots = np.unique(np.linspace(after[0], after[-1], _MOST_KNOTS).round()).astype(int)
+    times, baseline = (np.r_[0, v[knots], 1e9 * v[-1]] for v in model[1:])
+    return Hazards(model.risk, times, baseline)
+
+
+def _marginal(risk: Floats) -> tuple[Floats, Floats]:
+    # The mean risk of each of many like patients stands for them all.
+    groups = np.array_split(np.sort(risk), min(len(risk), _MOST_RISKS))
+    risk = np.array([group.mean() for group in groups])
+    weights = np.array([len(group) for group in groups]) / sum(map(len, groups))
+    log_u = np.arange(-30 - np.log(risk[-1]), 12 - np.log(risk[0]), 0.02)
+    exponent = -np.outer(np.exp(log_u), risk)
+    hazard = -logsumexp(exponent, axis=1, b=weights)
+    early = hazard < 0.1  # where the log of a mean near 1 would lose its digits
+    hazard[early] = -np.log1p(np.expm1(exponent[early]) @ weights)
+    return log_u, np.log(hazard)
+
+
+def _censoring_words(side: RightSide | None, end: float, trial: FollowUp) -> list[str]:
+    if np.isinf(end):
+        external, usual = "No external row is censored.", "Nor is any trial row."
+    else:
+        how = f"by a Cox model on {side}" if side else "whatever their covariates"
+        external = (
+            f"External rows are censored as the registry's were, {how}, and at the "
+            f"latest near {figure(end)}."
+        )
+        usual = (
+            "The trial is followed for as long as the registry was, and its censoring "
+            "is unrelated to prognosis."
+        )
+    if trial.follow_up is None:
+        return [external, usual]
+    entry = "together"
+    if trial.accrual:
+        entry = f"evenly over a time of {figure(trial.accrual)}"
+    return [
+        external,
+        f"Trial patients enter {entry}, and the trial ends {figure(trial.follow_up)} "
+        f"after that. But for events, {100 * (trial.dropout or 0):g}% would be lost "
+        "over its whole length.",
+    ]

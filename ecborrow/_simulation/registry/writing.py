@@ -1,0 +1,132 @@
+"""From a drawn value of the left side back to the registry's own column.
+
+A plan analyses `log(y)` or `status == 2`, so a draw must hold `y` or `status`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints
+from ecborrow._data.columns import typed
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.values import Column, Columns
+from ecborrow._simulation.registry.reading import Registry
+from ecborrow.errors import EcborrowError
+
+_Curve = Callable[[Any], Any]
+_CURVES: list[tuple[_Curve, _Curve]] = [
+    (np.asarray, np.asarray),
+    (np.log, np.exp),
+    (np.log1p, np.expm1),
+    (np.exp, np.log),
+]
+_TRIED = np.array([1.0, 2.0, 0.013, 0.4, 7.0, 61.0])
+_MOST_CODES = 20
+# For a column of measurements, so that no patient's own is used.
+_STAND_INS = [0, *(sign * 10**power for power in range(13) for sign in (1, -1))]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A patient's left side is origin + slope · g(column), and `inverse` undoes g."""
+
+    column: str
+    origin: Floats
+    slope: Floats
+    inverse: _Curve
+    is_whole: bool
+
+    def write(self, values: Floats, rows: Ints) -> Any:
+        column = self.inverse((values - self.origin[rows]) / self.slope[rows])
+        if self.is_whole and (column == column.round()).all():
+            return column.astype(np.int64)
+        return column
+
+
+@dataclass(frozen=True)
+class Coded:
+    """`codes[which[value, patient]]` gives that patient's left side that value."""
+
+    column: str
+    codes: Any
+    which: Ints
+
+    def write(self, values: Floats, rows: Ints) -> Any:
+        at = np.where(np.isnan(values), -1, self.which[1 * (values == 1), rows])
+        return pd.api.extensions.take(self.codes, at, allow_fill=True)
+
+
+Writer = Measured | Coded
+
+
+def as_array(series: pd.Series) -> Any:
+    """A numpy array wherever a frame made from it has the same type."""
+    if isinstance(series.dtype, np.dtype) or str(series.dtype) == "str":
+        return series.to_numpy(copy=True)
+    return series.array.copy()
+
+
+def measured(part: Expression, registry: Registry, *, signed: bool = False) -> Measured:
+    """`signed` values may have either sign, which rules out a left side of exp(y)."""
+    name, size = part.columns[0], len(registry)
+    is_whole = registry.patients[name].dtype.kind in "iu"
+    if part.is_column:
+        return Measured(name, np.zeros(size), np.ones(size), np.asarray, is_whole)
+    found = np.array([_with(part, np.full(size, y), registry) for y in _TRIED])
+    for curve, inverse in _CURVES[: -1 if signed else None]:
+        g = curve(_TRIED)[:, None]
+        with np.errstate(all="ignore"):
+            slope = (found[1] - found[0]) / (g[1] - g[0])
+            origin = found[0] - slope * g[0]
+            fits = np.isclose(origin + slope * g, found, 1e-6, 1e-9 * np.abs(slope))
+        # A patient whose baseline is blank has no outcome, here or in a draw.
+        blank = np.isnan(found).all(axis=0)
+        if (blank | fits.all(axis=0) & (slope != 0)).all() and not blank.all():
+            return Measured(name, origin, slope, inverse, is_whole)
+    raise _cannot_write(part, "shifted, scaled or logged")
+
+
+def coded(part: Expression, registry: Registry) -> Coded:
+    name, size = part.columns[0], len(registry)
+    given = registry.patients[name]
+    counts = given.value_counts()
+    codes = pd.Series(counts.index[counts > 0], dtype=given.dtype)
+    if len(codes) > _MOST_CODES and given.dtype.kind in "iuf":
+        codes = pd.Series(_STAND_INS, dtype=float)
+    elif given.dtype.kind in "iuf" and len(codes) == 1:
+        codes = pd.Series([codes[0], 0, 1], dtype=given.dtype)
+    column = typed(codes, name, declared_factor=name not in part.as_numbers)
+    which = np.full((2, size), -1)
+    for at in range(len(codes)):
+        found = _with(part, column[np.full(size, at)], registry)
+        for value, chosen in enumerate(which):
+            chosen[(chosen < 0) & (found == value)] = at
+        if which.min() >= 0:
+            return Coded(name, as_array(codes), which)
+    raise _cannot_write(part, "compared with a label or a threshold")
+
+
+def _with(part: Expression, first: Column, registry: Registry) -> Floats:
+    """The part, if its first column had these values."""
+    table = registry.values.table
+    columns = {name: table.columns[name] for name in part.columns[1:]}
+    columns[part.columns[0]] = first
+    values = Evaluator(Columns(columns, table.n_rows), registry.spec.functions)
+    try:
+        return np.asarray(values(part), dtype=float)
+    except (EcborrowError, ValueError):
+        return np.full(table.n_rows, np.nan)
+
+
+def _cannot_write(part: Expression, how: str) -> EcborrowError:
+    return EcborrowError(
+        f"Cannot draw '{part.columns[0]}' so that '{part.text}' takes each value that "
+        f"it should. from_registry can undo a column that is {how}, patient by "
+        f"patient. Compute '{part.text}' as a column, and put that on the plan's left "
+        "side."
+    )

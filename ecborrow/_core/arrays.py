@@ -78,12 +78,14 @@ def _gather_lines(columns: Floats, rows: Ints) -> Floats:
 
 
 def every(flags: Any) -> bool:
-    """Whether it holds in all replicates; quick for a lone one."""
-    return flags.all() if flags.ndim else bool(flags)
+    """`flags.all()`, without the overhead that a small study would feel."""
+    return np.count_nonzero(flags) == flags.size if flags.ndim else bool(flags)
 
 
 def dot(left: Floats, right: Floats) -> Floats:
     """Σ left · right over the rows, which leaves a last axis of length 1."""
+    if left.ndim == right.ndim == 1:  # the same sum, with less overhead
+        return left.dot(right)[None]
     return (left[..., None, :] @ right[..., None])[..., 0]
 
 

@@ -23,9 +23,10 @@ from ecborrow.errors import EcborrowError
 T = TypeVar("T")
 
 # Rows times columns over a whole batch. More would not stay in the processor's cache.
-_CELLS = 120_000
-# Fewer replicates would gain too little for their memory.
+_CELLS = 200_000
 _FEWEST, _MOST = 8, 50
+# With more rows overhead matters less, and a batch gains too little for its memory.
+_MOST_ROWS = 2500
 # A field that is not listed must be at its default.
 _KNOWN_OPTIONS = {
     *("baseline", "rule", "effect", "contrast", "cov_type", "max_inflation"),
@@ -39,7 +40,7 @@ _KNOWN_FIELDS = {
 
 def batch_size(sample: Sample, options: FitOptions) -> int:
     """How many replicates like this one to fit together; 1 if they cannot be."""
-    if not _is_known(sample, options):
+    if len(sample.all_places) > _MOST_ROWS or not _is_known(sample, options):
         return 1
     designs = (sample.outcome, sample.covariate_shift, sample.concept_shift)
     width = max(len(d.names) for d in designs if isinstance(d, Design))
@@ -97,7 +98,7 @@ def layout(sample: Sample) -> Hashable:
         return model and model.is_ratio
 
     models = (sample.outcome, sample.covariate_shift, sample.concept_shift)
-    sizes = len(sample.places), len(sample.all_places)
+    sizes = len(sample.places), len(sample.all_places), sample.places.source.max()
     return sizes, sample.treated_arms, tuple(map(form, models))
 
 

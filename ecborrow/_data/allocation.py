@@ -1,17 +1,30 @@
 """Whether the trial's arms look randomized, and in one ratio throughout."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import chdtrc
 
-from ecborrow._core.arrays import Floats, Ints, take_rows
-from ecborrow._core.glm.basis import orthonormal_basis
+from ecborrow._core.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    count,
+    dot,
+    gather,
+    positions,
+    take_rows,
+    times,
+    transposed,
+)
+from ecborrow._core.glm.basis import orthonormal_basis, quick_basis
 from ecborrow._core.sample import Sample
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 
 _RATIO_LEVEL = 1e-3
-BALANCE_LEVEL = 1e-4
+_BALANCE_LEVEL = 1e-4
 
 
 def check_ratios(
@@ -62,8 +75,7 @@ def check_balance(sample: Sample) -> list[Caution]:
     Over re-randomizations, the sum of their squared canonical correlations times the
     degrees of freedom is nearly chi-squared (Hansen and Bowers 2008).
     """
-    width = len(sample.outcome.names) - 1
-    if not width:
+    if len(sample.outcome.names) == 1 or not may_be_unbalanced(sample):
         return []
     trial = np.flatnonzero(sample.places.trial)
     x = take_rows(sample.outcome.matrix, trial).T[1:]
@@ -78,7 +90,7 @@ def check_balance(sample: Sample) -> list[Caution]:
     to_x, to_arms = _whitener(x), _whitener(arms)
     statistic = free * np.square(to_x.T @ cross @ to_arms).sum()
     degrees = to_x.shape[1] * to_arms.shape[1]
-    if not degrees or chdtrc(degrees, statistic) >= BALANCE_LEVEL:
+    if not degrees or chdtrc(degrees, statistic) >= _BALANCE_LEVEL:
         return []
     worst = sample.outcome.names[1 + np.square(cross @ to_arms).sum(axis=1).argmax()]
     text = (
@@ -88,6 +100,22 @@ def check_balance(sample: Sample) -> list[Caution]:
         "before treatment. If the ratio varied by stratum, say so with strata=."
     )
     return [Caution("arms_differ", text)]
+
+
+def may_be_unbalanced(sample: Sample) -> Mask | bool:
+    """A quick screen, which takes a batch too. That sum is Pillai's trace."""
+    if sample.strata is not None:
+        return True
+    if not (width := len(sample.outcome.names) - 1):
+        return False
+    trial = positions(sample.places.trial)
+    basis, sound = quick_basis(sample.outcome, trial)
+    trace: Any = -1.0
+    for rows in sample.arm_rows.values():
+        along = times(transposed(basis.columns), gather(rows * 1.0, trial))
+        trace += (dot(along, along) / count(rows))[..., 0]
+    pvalue = chdtrc(width * len(sample.effects), (sample.n_trial - 1) * trace)
+    return ~(sound & (pvalue > 2 * _BALANCE_LEVEL))
 
 
 def _dense(codes: Ints) -> Ints:

@@ -62,9 +62,10 @@ def as_float64(series: pd.Series) -> Floats:
     So where every value of a 32-bit column is a decimal of up to six digits, which
     is as many as the type holds, those decimals are restored.
     """
-    is_short = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
-    if isinstance(series.dtype, np.dtype):
-        values = np.array(series.to_numpy(), dtype=float)
+    dtype = series.dtype
+    is_short = dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4
+    if isinstance(dtype, np.dtype):
+        values = np.array(series.values, dtype=float)
     else:
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     values[values == XPT_ZERO] = 0  # or `CNSR == 0` would find no events

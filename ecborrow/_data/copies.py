@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, gammaln
 
-from ecborrow._core.arrays import Ints, Mask
+from ecborrow._core.arrays import Ints, Mask, every
 from ecborrow._core.places import CONTROL
 from ecborrow._data.frames import Frame
 from ecborrow._data.model_formulas import Formulas
@@ -48,6 +48,8 @@ def check_copies(
     parts = (*formulas.left.parts, *formulas.inputs)
     names = dict.fromkeys(c for part in parts for c in part.columns)
     used = [columns[name] for name in names if name in columns]
+    if id_column is None and _all_differ(used[0]):
+        return []
     keys = row_keys(used, len(places))
     if id_column is not None:
         patient = patient_codes(frame[id_column])[rows.positions]
@@ -74,6 +76,14 @@ def check_copies(
         f"seem to have been given again. {_HARM} Remove them from the external rows."
     )
     return [Caution("controls_copied", text)]
+
+
+def _all_differ(column: Column) -> bool:
+    """If so no row is a copy, which settles it for most continuous outcomes."""
+    if isinstance(column, pd.Categorical):
+        return False
+    ordered = np.sort(column)
+    return every(ordered[1:] > ordered[:-1])
 
 
 def _cell_counts(keys: Ints, first: Mask, second: Mask) -> tuple[Ints, Ints]:

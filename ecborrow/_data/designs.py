@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import Places
@@ -12,7 +11,7 @@ from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
-from ecborrow._formula.matrices import build_design
+from ecborrow._formula.matrices import build_design, is_one_column
 from ecborrow._formula.terms import RightSide
 from ecborrow._formula.values import Column
 from ecborrow.errors import FormulaError
@@ -71,7 +70,7 @@ class DesignStore:
                 wider.terms[: len(side.terms)] == side.terms
                 and (wider.offsets, wider.intercept) == (side.offsets, side.intercept)
                 and (side.intercept or not extra)
-                and all(_is_one_column(wider_values[v]) for term in extra for v in term)
+                and all(is_one_column(wider_values[v]) for term in extra for v in term)
             ):
                 kept = slice(len(design.names) - len(extra))
                 return replace(
@@ -83,7 +82,3 @@ class DesignStore:
         design = build_design(side, values, self._n_rows, self._centred)
         self._built.append((side, values, design))
         return design
-
-
-def _is_one_column(value: Column) -> bool:
-    return not isinstance(value, pd.Categorical) and value.ndim == 1

@@ -7,24 +7,18 @@ Those are screened here, and made in full on any replicate that the screen leave
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from ecborrow._core.arrays import (
     Floats,
     Ints,
     Mask,
     count,
-    gather,
-    positions,
-    times,
-    transposed,
 )
 from ecborrow._core.batch import resampled, uses_only
-from ecborrow._core.glm.basis import quick_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN
 from ecborrow._core.sample import Sample
@@ -40,7 +34,7 @@ from ecborrow._formula.evaluation import Evaluator
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import EcborrowError
 
-Table: TypeAlias = pd.DataFrame | dict[str, np.ndarray]
+Table = dict[str, Any]  # numpy's arrays, or pandas' own
 
 # An option that is not listed must be at its default.
 _KNOWN_OPTIONS = {
@@ -94,30 +88,37 @@ def _of_formulas(study: Study) -> list[Caution]:
 def kept_table(data: Any) -> Table | None:
     """A copy, as a draw may write into the same arrays again; None for other data."""
     if type(data) is pd.DataFrame:
-        return data.copy()
+        table = {name: column.values.copy() for name, column in data.items()}
+        dated = any(column.dtype.kind in "mM" for column in table.values())
+        return table if len(table) == data.shape[1] and not dated else None
     if type(data) is not dict or any(type(c) is not np.ndarray for c in data.values()):
         return None
     return {name: column.copy() for name, column in data.items()}
 
 
 def _layout(table: Table) -> list[Any]:
-    if isinstance(table, dict):  # text may be of any width
-        return [(k, c.shape, c.dtype.kind == "U" or c.dtype) for k, c in table.items()]
-    kinds = [(kind, *getattr(kind, "categories", ())) for kind in table.dtypes.tolist()]
-    return [len(table), table.columns.tolist(), kinds]
+    def kind(dtype: Any) -> Any:
+        if isinstance(dtype, pd.CategoricalDtype):  # equal whatever the levels' order
+            return dtype.ordered, dtype.categories.tolist()
+        return "text" if dtype.kind == "U" else (type(dtype), dtype)  # of any width
+
+    return [(name, column.shape, kind(column.dtype)) for name, column in table.items()]
 
 
-def _joined(tables: Sequence[Any]) -> Frame | None:
+def _joined(tables: Sequence[Table]) -> Frame | None:
     """None unless the frames are alike, so that joining them changes no type."""
     first = _layout(tables[0])
-    if any(type(t) is not type(tables[0]) or _layout(t) != first for t in tables[1:]):
+    if any(_layout(table) != first for table in tables[1:]):
         return None
-    if isinstance(tables[0], dict):
-        if not all(column.ndim == 1 for column in tables[0].values()):
-            return None
-        columns = {k: np.concatenate([t[k] for t in tables]) for k in tables[0]}
-        return Frame(columns, "data")
-    return Frame(pd.concat(tables, ignore_index=True), "data")
+    if any(len(shape) != 1 for _, shape, _ in first):
+        return None
+
+    def join(parts: list[Any]) -> Any:
+        if isinstance(parts[0], np.ndarray):
+            return np.concatenate(parts)
+        return type(parts[0])._concat_same_type(parts)  # public, despite its name
+
+    return Frame({name: join([t[name] for t in tables]) for name in tables[0]}, "data")
 
 
 def _typed_by_content(column: pd.Series) -> bool:
@@ -145,7 +146,7 @@ def read_end_to_end(spec: Specification, tables: Sequence[Table]) -> Replicates 
     batch = _centred(resampled(long.sample, lines))
     with np.errstate(all="ignore"):
         alone = _lacks_levels(long, batch, lines) | _nearly_constant(batch)
-        open_design = _small_arms(batch) | _may_be_unbalanced(batch)
+        open_design = _small_arms(batch) | allocation.may_be_unbalanced(batch)
         tied = _have_ties(long, batch, lines)
 
     def cautions(at: int) -> list[Caution] | None:
@@ -231,22 +232,6 @@ def _small_arms(batch: Sample) -> Mask:
             support = np.minimum(events, others)
         fewest = np.minimum(fewest, support)
     return fewest < sizes.ROWS_PER_COEFFICIENT * len(batch.outcome.names) + 1
-
-
-def _may_be_unbalanced(batch: Sample) -> Mask | bool:
-    """Without strata, `check_balance` has Pillai's trace times n − 1."""
-    if batch.strata is not None:
-        return True
-    if not (width := len(batch.outcome.names) - 1):
-        return False
-    trial = positions(batch.places.trial)
-    basis, sound = quick_basis(batch.outcome, trial)
-    trace = -1.0
-    for rows in batch.arm_rows.values():
-        arm = gather(rows / np.sqrt(count(rows)), trial)
-        trace += np.square(times(transposed(basis.columns), arm)).sum(axis=-1)
-    pvalue = chdtrc(width * len(batch.effects), (batch.n_trial - 1) * trace)
-    return ~(sound & (pvalue > 2 * allocation.BALANCE_LEVEL))
 
 
 def _have_ties(long: Study, batch: Sample, lines: Ints) -> Mask:

@@ -16,7 +16,8 @@ class Frame:
     def __init__(self, data: Any, title: str) -> None:
         self.title = title
         self.data = _as_pandas(data, title)
-        self.names = tuple(map(str, self.data.columns.tolist()))
+        self._keys = self.data.columns.tolist()
+        self.names = tuple(map(str, self._keys))
         if not len(self.data):
             raise DataError(f"The {title} have no rows. Check how they were filtered.")
 
@@ -31,7 +32,7 @@ class Frame:
                 f"The {self.title} have {self.names.count(name)} columns named "
                 f"'{name}'. Rename or remove all but one."
             )
-        return self.data[self.data.columns[self.names.index(name)]]
+        return self.data[self._keys[self.names.index(name)]]
 
 
 def _as_pandas(data: Any, title: str) -> pd.DataFrame:

@@ -90,13 +90,12 @@ def _unmatched(column: Column, rows: Mask, reference: Mask) -> tuple[Mask, list[
     """Those of `rows` whose level no `reference` row has, and those levels."""
     levels = None
     # Two values of which one is unmatched leave `reference` constant: a quick test.
-    if (
-        isinstance(column, pd.Categorical)
-        or not ((column != column[reference.argmax()]).T & reference).any()
+    if isinstance(column, pd.Categorical) or not np.count_nonzero(
+        (column != column[reference.argmax()]).T & reference
     ):
         levels = _levels(column)
     if levels is None:
-        return np.zeros_like(rows), []
+        return np.zeros(len(rows), dtype=bool), []
     codes, labels = levels
     unmatched = rows & (codes >= 0) & ~np.isin(codes, codes[reference])
     return unmatched, [labels[code] for code in np.unique(codes[unmatched])]

@@ -22,5 +22,5 @@ class Originals(NamedTuple):
 
 
 def _kept(data: Any, title: str) -> pd.DataFrame:
-    frame = Frame(data, title).data
+    frame = data if isinstance(data, pd.DataFrame) else Frame(data, title).data
     return frame.copy(deep=frame is data and not _COPIES_ARE_LAZY)

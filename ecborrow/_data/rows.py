@@ -1,11 +1,12 @@
 """Read one frame's rows: their arms, their typed columns, and which are complete."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Ints, Mask
+from ecborrow._core.arrays import Ints, Mask, every
 from ecborrow._core.places import UNKNOWN, Places
 from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.filling import fill_trial_covariates
@@ -115,7 +116,7 @@ def _read(
     gaps: dict[str, Mask] = {}
 
     def note_gaps(name: str, missing: Mask) -> None:
-        if missing.any():
+        if np.count_nonzero(missing):
             gaps[name] = gaps.get(name, False) | missing
 
     note_gaps(str(formulas.source), places.source == UNKNOWN)
@@ -128,7 +129,14 @@ def _read(
     if imputing:
         filled = fill_trial_covariates(columns, places.trial, frame, formulas)
     imputed = _imputed_columns(formulas, spec)
-    for name, rows in needed.items():
+    doubtful = {
+        name: rows
+        for name, rows in needed.items()
+        if not (
+            isinstance(own := columns[name], np.ndarray) and every(np.isfinite(own))
+        )
+    }
+    for name, rows in doubtful.items():
         if name not in imputed:
             note_gaps(name, is_missing(columns[name]) & rows)
 
@@ -144,13 +152,12 @@ def _read(
         raise _missing_error(gaps, places, frame, _cure(gaps, formulas))
     if imputing:
         _refuse_unfilled(gaps, places, frame, formulas)
-    incomplete = np.any([*gaps.values(), np.zeros(len(places), dtype=bool)], axis=0)
-    for name, rows in needed.items():
+    incomplete = reduce(np.logical_or, gaps.values(), np.zeros(len(places), dtype=bool))
+    for name, rows in doubtful.items():
         _refuse_infinite(name, columns[name], rows & ~incomplete, frame)
-    everyone = Rows(
-        Columns(columns, len(places)), places, np.arange(len(places)), strata, {}
-    )
-    return replace(everyone, filled=filled).without(incomplete, "missing")
+    table, positions = Columns(columns, len(places)), np.arange(len(places))
+    everyone = Rows(table, places, positions, strata, {}, filled=filled)
+    return everyone.without(incomplete, "missing")
 
 
 def _imputed_columns(formulas: Formulas, spec: Specification) -> set[str]:

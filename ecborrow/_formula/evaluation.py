@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import every
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.functions import LISTED, compare, is_text, number, truth
@@ -43,6 +44,8 @@ class Evaluator:
         values = self(expression)
         if isinstance(values, pd.Categorical):
             bad = values.codes < 0
+        elif every(np.isfinite(values)):
+            return values
         else:
             bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
         if bad.any():

@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ecborrow._formula.functions import FACTOR_FUNCTIONS, LISTED
 from ecborrow._formula.tokens import spelled, tokenize
@@ -41,7 +42,7 @@ class Expression:
     def of_column(cls, name: str) -> "Expression":
         return cls(f"_column({name!r})", spelled(name), (name,), frozenset([name]))
 
-    @property
+    @cached_property
     def is_column(self) -> bool:
         return len(self.columns) == 1 and self == self.of_column(self.columns[0])
 

@@ -12,11 +12,13 @@ from ecborrow.errors import DataError
 
 def encode(values: Any) -> tuple[Ints, list[str]]:
     """Codes into the labels that occur, in order; missing and blank values get −1."""
-    plain = isinstance(getattr(values, "dtype", None), np.dtype)
-    is_number = plain and values.dtype.kind in "biuf"
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        # Quicker as an array, which pandas needs in native byte order.
+        values = np.asarray(getattr(values, "values", values), dtype.newbyteorder("="))
+        if dtype.kind != "f" and values.ndim == 1 and (coded := _zero_one(values)):
+            return coded
     try:
-        if is_number:  # quicker as an array, which pandas needs in native byte order
-            values = np.asarray(values, dtype=values.dtype.newbyteorder("="))
         codes, found = pd.factorize(values)
     except (TypeError, NotImplementedError):
         raise DataError(
@@ -35,6 +37,14 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
     position = {name: at for at, name in enumerate(labels)}
     recode = [position.get(label(value), -1) for value in distinct]
     return np.array([*recode, -1], dtype=np.intp)[codes], labels
+
+
+def _zero_one(values: np.ndarray) -> tuple[Ints, list[str]] | None:
+    """The usual source or arm, which has both 0 and 1, is its own code."""
+    ones = np.count_nonzero(values)
+    if 0 < ones < len(values) and np.count_nonzero(values == 1) == ones:
+        return (values != 0).astype(np.intp), ["0", "1"]
+    return None
 
 
 def as_factor(values: Any) -> pd.Categorical:

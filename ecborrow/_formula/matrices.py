@@ -69,6 +69,10 @@ def build_design(
     return Design(matrix, np.zeros(len(names)), names, _offset(side, values))
 
 
+def is_one_column(value: Column) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1
+
+
 def _simplified(value: Column) -> Column:
     """Without unused levels; a factor of one level is a constant."""
     if not isinstance(value, pd.Categorical):
@@ -86,6 +90,8 @@ def _refuse_wide(terms: tuple[Term, ...], values: Mapping[Expression, Column]) -
             for value in map(values.__getitem__, term)
         )
 
+    if len(terms) < MAX_COLUMNS and all(map(is_one_column, values.values())):
+        return
     widest = max(terms, key=lambda term: width(term, 0), default=())
     least = max(width(widest, 0), 1 + sum(width(term, 1) for term in terms))
     if least > MAX_COLUMNS:
@@ -150,6 +156,8 @@ def _require_intercept_spanned(
 
 
 def _refuse_overflow(matrix: Floats, names: tuple[str, ...]) -> None:
+    if matrix.max() < _LARGEST > -matrix.min():
+        return
     size = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
     if not (fits := size < _LARGEST).all():
         raise DataError(

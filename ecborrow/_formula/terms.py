@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from ecborrow._formula.algebra import Names, expand
@@ -27,12 +28,12 @@ class RightSide:
     named: tuple[Expression, ...] = ()
     cautions: tuple[Caution, ...] = ()
 
-    @property
+    @cached_property
     def variables(self) -> tuple[Expression, ...]:
         """The variables of the terms, without the offsets."""
         return tuple(dict.fromkeys(part for term in self.terms for part in term))
 
-    @property
+    @cached_property
     def inputs(self) -> tuple[Expression, ...]:
         return self.variables + self.offsets
 
@@ -45,6 +46,7 @@ def term_text(term: Term) -> str:
     return ":".join(part.text for part in term)
 
 
+@lru_cache(maxsize=256)
 def split_sides(formula: str) -> tuple[str, str]:
     tildes = [t for t in tokenize(formula) if t.text == "~" and not t.depth]
     if len(tildes) != 1 or not formula[tildes[0].end :].strip():

@@ -23,6 +23,7 @@ from ecborrow._core.shrinkage import Borrowing, guard
 
 _NODES = np.linspace(0, 1, 651)
 _REACH = 6.5  # of the standard normal, beyond which its mass is under 1e-10
+_AT_ONCE = 50  # gains, so that their nodes stay in the processor's cache
 _MOST_STEPS = 100
 _SHORT_STEP = 3e-5
 _MOST_GAIN = 0.999  # nearer to 1, the integrand is too steep for the nodes
@@ -64,7 +65,18 @@ class Cap:
             if gain.ndim > 1:  # a batch, which repays a table of first guesses
                 table = _credits(self.inflation, int(np.ravel(sizes)[0]), critical)
                 start = np.interp(np.sqrt(own), _TABULATED, table)
-            credit[borrows] = self._solve(own[:, None], sizes, critical, start)
+            parts = (slice(at, at + _AT_ONCE) for at in range(0, len(own), _AT_ONCE))
+            credit[borrows] = np.concatenate(
+                [
+                    self._solve(
+                        own[p, None],
+                        sizes[p] if np.ndim(sizes) else sizes,
+                        critical,
+                        start[p],
+                    )
+                    for p in parts
+                ]
+            )
         return credit
 
     def _solve(self, gain: Floats, n_trial: Any, critical: float, c: Floats) -> Floats:

@@ -128,12 +128,22 @@ def _run_job(
     with _thread_pools().limit(limits=1):
         if together is None or together.size == 1:
             return list(map(alone, indices))
+        _keep_the_heap()
         results: list[T | Failure] = []
         for at in range(0, len(indices), together.size):
             batch = indices[at : at + together.size]
             found = zip(batch, together.task(list(map(stream, batch))), strict=True)
             results += [alone(index) if one is None else one for index, one in found]
         return results
+
+
+@cache
+def _keep_the_heap() -> None:
+    """glibc keeps twice the largest block yet freed, and hands back the rest.
+
+    Without such a block, every batch would fault in its few megabytes afresh.
+    """
+    np.empty(2**23, dtype=np.uint8)
 
 
 @cache

@@ -214,7 +214,11 @@ SHOWN_BY_THE_LONG_FRAME = {
     *("sources_pooled", "patients_repeat", "censoring_ignored", "carried_forward"),
     "external_rows_dropped",
 }
-OF_AN_OPTION_THAT_IS_READ_ALONE = {"condition_label", "validation_repeats"}
+OF_AN_OPTION_THAT_IS_READ_ALONE = {
+    "condition_label",
+    "validation_repeats",
+    "score_adds_nothing",
+}
 NOT_OF_A_FIT = {"subgroups"}
 
 

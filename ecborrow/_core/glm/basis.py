@@ -1,8 +1,8 @@
 """Scale and rank: an orthonormal basis of a design over the rows of one fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,6 +13,7 @@ from ecborrow._core.arrays import (
     Ints,
     Mask,
     blocks,
+    dot,
     every,
     take_rows,
     transposed,
@@ -29,8 +30,7 @@ _WIDE = 32
 _WELL_CONDITIONED = 1e3
 
 
-@dataclass(frozen=True)
-class Basis:
+class Basis(NamedTuple):
     """`columns` is orthonormal, and equals the design's rows times `transform`."""
 
     columns: Floats
@@ -47,13 +47,11 @@ def quick_basis(design: Design, rows: Ints) -> tuple[Basis, Mask]:
     with np.errstate(all="ignore"):
         products = cross_products(columns)
         transform = inverse_root(products)
-        lengths = np.sqrt(products.diagonal(0, -2, -1))
-        lengths = lengths + _ROUNDING / _COLLINEAR * lengths[..., :1] * abs(
-            design.centre
-        )
-        condition = np.square(lengths[..., None] * transform).sum(axis=(-2, -1))
-    sound = (condition < _WELL_CONDITIONED**2) & (lengths.min(axis=-1) > 1e-100)
-    if not every(sound):
+        # A column is no better than the rounding of its values, or than underflow.
+        rounding = np.square(design.centre * (_ROUNDING / _COLLINEAR)) + 1e-200
+        squares = products.diagonal(0, -2, -1) + rows.shape[-1] * rounding
+        condition = dot(squares, np.add.reduce(np.square(transform), axis=-1))
+    if not every(sound := condition[..., 0] < _WELL_CONDITIONED**2):
         transform[~sound] = 0
     return Basis(_transformed(columns, transform), transform, ()), sound
 
@@ -158,4 +156,4 @@ def least_varying(
             overlap = np.linalg.solve(moves.T @ moves, moves.T @ matrix @ transform)
             transform = transform - free @ overlap
         rows, rank = outer_rows, outer.shape[1]
-    return replace(basis, transform=transform)
+    return basis._replace(transform=transform)

@@ -4,6 +4,7 @@ Replicates on a leading axis step together, and each stops where it would alone.
 of zeros in the columns takes no part.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -61,37 +62,43 @@ def maximise(
     mean = family.mean(eta)
     residual = y - mean
     step: Floats = np.zeros(coefficients.shape)
-    settled = lost = np.zeros(step.shape[:-1], dtype=bool)[()]
+    settled = np.zeros(step.shape[:-1], dtype=bool)[()]
+    moving = ~settled
 
     for _ in range(_MAX_STEPS if step.ndim == 1 else _MAX_STEPS_TOGETHER):
         weight = family.variance(mean)
         information = _information(columns, weight)
         here = Optimum(coefficients, step, residual, weight, information, unit, settled)
-        if every(stopped := settled | lost):
+        if every(~moving):
             break
         score = times(lines, residual)
         step = solve(information, score)
-        lost = lost | ~np.isfinite(decrement := dot(score, step)[..., 0])
-        if not every(moving := ~(stopped | lost)):
-            step[~moving] = 0
         change = times(columns, step)
+        reach = np.maximum.reduce(np.abs(change), axis=-1)
+        if not every(moving := moving & (reach < np.inf)):
+            step[~moving] = change[~moving] = 0
         if family is GAUSSIAN:  # one step is exact, and leaves the weights alone
             residual = y - (eta + change)
             return Optimum(
                 coefficients + step, step, residual, weight, information, unit, moving
             )
-        settled = settled | moving & _is_last(change, decrement, here)
+        last = moving & _is_last(change, reach, score, step, here)
+        settled, moving = settled | last, moving & ~last
 
+        # A step that moves no row by 1 cannot have lost.
+        kept = ~moving | (reach < 1)
         for _ in range(_MAX_HALVINGS):
             moved = eta + change
             mean = family.mean(moved)
             residual = y - mean
-            if every(
-                kept := _improves(family, y, eta, change, residual, settled | lost)
-            ):
+            if every(kept):
                 break
-            shrink = np.where(kept, 1, 0.5)[..., None]
-            step, change = step * shrink, change * shrink
+            if every(kept := kept | _improves(family, y, eta, change, residual)):
+                break
+            share = np.where(kept, 1, 0.5)
+            step, change = step * share[..., None], change * share[..., None]
+            reach = reach * share
+            kept = kept | (reach < 1)
         coefficients, eta = coefficients + step, moved
     return here
 
@@ -99,34 +106,31 @@ def maximise(
 def _information(columns: Floats, weight: Floats) -> Floats:
     total, width = cross_products(columns, weight), columns.shape[-1]
     diagonal = total.reshape(*total.shape[:-2], -1)[..., :: width + 1]
-    diagonal += diagonal.sum(axis=-1, keepdims=True) * (_RIDGE / width)
+    diagonal += dot(diagonal, _ridge(width))
     return total
 
 
-def _is_last(change: Floats, decrement: Floats, here: Optimum) -> Mask:
-    if every(far := decrement > 1e-2 * here.unit[..., 0]):
-        return ~far
-    moving = np.abs(change) > _SETTLED
-    # Only a row without weight can be at its limit.
-    if not here.weight.min() >= _AT_LIMIT * here.unit.max():
-        moving &= ~here.fitted_within(_AT_LIMIT)
-    return ~(far | moving.any(axis=-1))
+@cache
+def _ridge(width: int) -> Floats:
+    return np.full(width, _RIDGE / width)
+
+
+def _is_last(
+    change: Floats, reach: Floats, score: Floats, step: Floats, here: Optimum
+) -> Mask:
+    """Whether the only rows that still move are at their limit."""
+    still = reach <= _SETTLED
+    if every(still) or every(here.weight >= _AT_LIMIT * here.unit):
+        return still
+    moving = (np.abs(change) > _SETTLED) & ~here.fitted_within(_AT_LIMIT)
+    near = (dot(score, step) <= 1e-2 * here.unit)[..., 0]
+    return near & ~moving.any(axis=-1)
 
 
 def _improves(
-    family: Family,
-    y: Floats,
-    eta: Floats,
-    change: Floats,
-    new_residual: Floats,
-    excused: Mask,
+    family: Family, y: Floats, eta: Floats, change: Floats, new_residual: Floats
 ) -> Mask:
-    # A step that still points uphill, or moves no row by 1, cannot have lost.
-    if every(excused) or every(
-        safe := excused | (dot(change, new_residual)[..., 0] >= 0)
-    ):
-        return excused | True
-    if every(safe := safe | (np.abs(change).max(axis=-1) < 1)):
-        return safe
+    if every(uphill := dot(change, new_residual)[..., 0] >= 0):
+        return uphill
     gain = y * change - (family.cumulant(eta + change) - family.cumulant(eta))
-    return safe | (gain.sum(axis=-1) >= 0)
+    return uphill | (gain.sum(axis=-1) >= 0)

@@ -34,7 +34,7 @@ def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Cautio
         is_renamed = name.upper() == "CNSR" and "AVAL" not in map(
             str.upper, frame.names
         )
-        if not (is_renamed or _TIME.search(time)):
+        if not (is_renamed or _TIME.search(time)) or not _may_be_times(rows, time):
             continue
         flags = pd.to_numeric(frame[name].astype(object), errors="coerce")
         if count := (flags.iloc[rows.positions] > 0).sum():
@@ -45,6 +45,16 @@ def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Cautio
             )
             return [Caution("censoring_ignored", text)]
     return []
+
+
+def _may_be_times(rows: Rows, name: str) -> bool:
+    """A file of one row a patient may hold a response or a change beside CNSR."""
+    values = rows.table.columns.get(name)
+    if values is None or isinstance(values, pd.Categorical):
+        return False
+    if (values < 0).any() and not _TIME.search(name):
+        return False
+    return len(np.unique(values)) > 2
 
 
 def check_external_losses(frame: Frame, rows: Rows) -> list[Caution]:

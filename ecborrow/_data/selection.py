@@ -1,9 +1,8 @@
 """Apply the subsets, before anything else about a row is checked."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +17,14 @@ from ecborrow._data.specification import Specification
 from ecborrow._formula.conditions import holds, parse_condition
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor, encode
+from ecborrow._formula.tokens import spelled
 from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?")
+_OF_WHOLE_COLUMN = ("mean", "median", "min", "max", "sd", "std", "quantile", "scale")
 
 
 class Tally(NamedTuple):
@@ -82,6 +83,8 @@ def select(
         rows = np.flatnonzero(kept & scope.get(option, True))
         if not len(rows):
             groups.refuse_idle(option)
+        if frame.title != "data":
+            _refuse_moving_cutoff(option, text, frame)
         own, at = (read(option, rows), np.arange(len(rows))) if read else (frame, rows)
         truth, found = evaluate(option, text, own, at, spec.functions)
         before, failed = kept.copy(), rows[truth != 1]
@@ -125,22 +128,59 @@ def evaluate(
     return holds(condition, Columns(columns, len(rows)), functions), cautions
 
 
+def _refuse_moving_cutoff(option: str, text: str, frame: Frame) -> None:
+    """Two samples cut at two medians are no longer of one population."""
+    code = parse_condition(text, frame.names).code
+    for function in _OF_WHOLE_COLUMN:
+        if re.search(rf"_call\('(np\.)?{function}'|\.{function}\(", code):
+            raise FormulaError(
+                f"The {option} '{text}' uses {function}(), which has one value in the "
+                f"data and another in the {frame.title}, so it would select different "
+                "kinds of patient. Write the cutoff as a number."
+            )
+
+
 def _column(series: pd.Series, name: str, condition: Expression) -> Column:
     """A column with no value has no type, so the condition's use of it decides."""
     as_labels = name not in condition.as_numbers
-    column = typed(series, name, declared_factor=as_labels)
+    wanted = [x for other, x in condition.labels if other == name and x]
+    try:
+        column = typed(series, name, declared_factor=as_labels)
+    except DataError:
+        # A model's cure, C(name), is of no use in a condition.
+        levels = encode(series)[1]
+        if _are_dates(levels):
+            raise _date_error(name, condition) from None
+        raise DataError(
+            f"The condition '{condition.text}' takes '{name}' as numbers, but that "
+            f"column holds {listing(levels)}, which are not stored as numbers. Put "
+            "quotes around the labels that it is compared with, or convert the column."
+        ) from None
     if not is_missing(column).all():
-        wanted = [text for other, text in condition.labels if other == name and text]
-        return _in_date_order(column, wanted)
+        if isinstance(column, pd.Categorical) and _are_dates(column.categories):
+            if not all(map(_DATE.match, wanted)):
+                raise _date_error(name, condition)
+            return _in_date_order(column, wanted)
+        return column
     blank = np.full(len(series), np.nan)
     return as_factor(blank) if as_labels else blank
 
 
-def _in_date_order(column: Column, wanted: list[str]) -> Column:
+def _are_dates(levels: Collection[str]) -> bool:
+    return len(levels) > 0 and all(map(_DATE.match, levels))
+
+
+def _date_error(name: str, condition: Expression) -> DataError:
+    return DataError(
+        f"In '{condition.text}', the column '{name}' holds dates. Compare it only with "
+        f'a quoted date, year first, as in {spelled(name)} >= "2015-01-31". For '
+        "anything else, such as the days between two dates, compute a column."
+    )
+
+
+def _in_date_order(column: pd.Categorical, wanted: list[str]) -> Column:
     """Dates written as 2015-01-31 sort as text does, which gives them an order."""
-    if not (isinstance(column, pd.Categorical) and wanted):
-        return column
-    if not all(map(_DATE.fullmatch, chain(wanted, column.categories))):
+    if not wanted or not all(map(_DATE.fullmatch, [*wanted, *column.categories])):
         return column
     if any(len(text) > len("2015-01-31") for text in wanted):
         return column  # a time of day has several spellings

@@ -51,6 +51,7 @@ def _parsed(text: str, columns: tuple[str, ...]) -> Expression:
     return replace(
         condition,
         as_numbers=twin.as_numbers,
+        labels=tuple((name, x if x.strip() else "") for name, x in condition.labels),
         is_plain=twin.is_plain,
         calls=tuple(name for name in condition.calls if name != _IS_NA),
     )
@@ -124,6 +125,11 @@ class _Logic(ast.NodeTransformer):
         name = f"`{len(self.table.columns)}"  # no formula can spell this one
         self.table.columns[name] = values
         return ast.Call(ast.Name("_column", ast.Load()), [ast.Constant(name)], [])
+
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        """SAS users write a blank as " "."""
+        is_blank = isinstance(node.value, str) and node.value.isspace()
+        return ast.Constant("") if is_blank else node
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         parts = np.array([self.truth(self.visit(part)) for part in node.values])

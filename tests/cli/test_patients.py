@@ -140,6 +140,7 @@ def test_a_validation_file_is_cut_too(fit, direct):
 
 def test_columns_that_no_formula_uses_still_earn_their_warnings(fit):
     data = files.study().assign(USUBJID=np.arange(120) // 2, week=[1, 2] * 60, CNSR=1)
+    data["y"] = data.y.abs()  # as times are
     warnings = " ".join(fit.json(*fit.split(data))["warnings"])
     assert "120 rows for 60 patients" in warnings
     assert "differ in 'week'" in warnings

@@ -118,6 +118,14 @@ def test_ignored_censoring():
     fit(data.assign(CNSR=0), left="AVAL")
 
 
+def test_cnsr_beside_an_outcome_that_is_no_time():
+    data = simulated().assign(CNSR=np.arange(600) % 2)
+    fit(data.assign(y=data.y - data.y.mean()))
+    binary = simulated(family="binomial").assign(CNSR=data.CNSR)
+    fit(binary.assign(survived=binary.y), left="survived", family="binomial")
+    fit_warned("Write Surv(y, CNSR == 0)", data.assign(y=data.y.abs()))
+
+
 def two_sites():
     data = simulated(n_trial=480)
     site = np.arange(len(data)) // 4 % 2

@@ -41,6 +41,8 @@ SMALL = pd.DataFrame(
         ("ifelse(a > 2, 1, 0) == 1", [0, 0, NA, NA, 1, 1]),
         ('s != "u"', [0, 1, 0, 1, 1, 1]),
         ('s == ""', [0, 0, 0, 0, 1, 1]),
+        ('s != " "', [1, 1, 1, 1, 0, 0]),  # as in SAS
+        ('s %in% c(" ", "v")', [0, 1, 0, 1, 1, 1]),
         ('s %in% c("", "v")', [0, 1, 0, 1, 1, 1]),
     ],
 )
@@ -62,6 +64,32 @@ def test_dates_are_compared_in_their_order(convert):
     ):
         found, _ = evaluate("subset", condition, frame, np.arange(4), {})
         np.testing.assert_array_equal(found, expected)
+    for condition in ('day > "01JUN2015"', 'day != "01/01/2015"'):
+        with pytest.raises(ecb.DataError, match="quoted date, year first"):
+            evaluate("subset", condition, frame, np.arange(4), {})
+
+
+@pytest.mark.parametrize(
+    ("condition", "words"),
+    [
+        ("site != 701", "Put quotes around the labels"),
+        ("day > 19000", "quoted date"),
+        ('day > as.Date("2015-01-01")', "quoted date"),
+        ("day - day > 3", "compute a column"),
+    ],
+)
+def test_a_column_that_is_no_number_gets_a_conditions_cure(condition, words):
+    columns = {"site": ["701", "702"], "day": pd.to_datetime(["2015-01-01"] * 2)}
+    with pytest.raises(ecb.DataError, match=words):
+        evaluate("subset", condition, Frame(columns, "data"), np.arange(2), {})
+
+
+@pytest.mark.parametrize("cutoff", ["median(age)", "age.quantile(0.2)", "np.mean(age)"])
+def test_a_cutoff_may_not_move_with_the_sample(cutoff):
+    data = simulated()
+    assert fit(data, subset=f"age > {cutoff}").nobs < len(data)
+    with pytest.raises(ecb.FormulaError, match="cutoff as a number"):
+        model(data, validation=data.assign(age=data.age + 9), subset=f"age > {cutoff}")
 
 
 @pytest.fixture

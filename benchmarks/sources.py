@@ -14,7 +14,7 @@ from tabulate import tabulate
 
 import ecborrow as ecb
 
-RUNS, SEED = 2000, 1
+RUNS, DRIFTING_RUNS, SEED = 2000, 1000, 1
 DESIGN = {
     "n_trial": 150,
     "n_external": [200, 300, 400],
@@ -27,7 +27,7 @@ PATTERNS = {"together": [-1, -1, -1], "apart": [-1, 0, 1], "one alone": [0, 0, -
 DRIFTS = (0.15, 0.3, 0.45)
 
 
-def errors(drift, sources, allocation, workers):
+def errors(drift, sources, allocation, workers, runs=RUNS):
     """Each estimator's error in the effect, its standard error, and the capped rate."""
     plan = ecb.Plan(
         "y ~ x",
@@ -40,7 +40,7 @@ def errors(drift, sources, allocation, workers):
         alternative="larger",
     )
     scenario = ecb.scenarios.hybrid(**DESIGN, drift=drift, allocation=allocation)
-    found = ecb.simulate(scenario, plan, reps=RUNS, seed=SEED, n_jobs=workers)
+    found = ecb.simulate(scenario, plan, reps=runs, seed=SEED, n_jobs=workers)
     assert not found.failures
     error, std_err = (
         t.xs("effect", axis=1, level=1) for t in (found.draws, found.std_errs)
@@ -82,6 +82,7 @@ if __name__ == "__main__":
         for arms, allocation in (("2:1", 2 / 3), ("1:1", 1 / 2))
         for name, drift in FAR_OFF.items()
         for sources in ("separate", "pooled")
+        if arms == "2:1" or any(drift)
     }
     rows = {key: accuracy(*run) for key, run in runs.items()}
     show("Accuracy", rows, ["allocation", "drift", "sources"])
@@ -90,8 +91,11 @@ if __name__ == "__main__":
     for name, pattern in PATTERNS.items():
         for size in DRIFTS:
             drift = size * np.array(pattern)
-            rows[name, size] = type1(*errors(drift, "separate", 2 / 3, workers))
+            rows[name, size] = type1(
+                *errors(drift, "separate", 2 / 3, workers, DRIFTING_RUNS)
+            )
     show("One-sided error at a nominal 0.025, allocating 2:1", rows, ["drift", "size"])
-    print(f"\nMonte Carlo errors, from {RUNS:,} runs:")
+    print(f"\nMonte Carlo errors, from {RUNS:,} runs and from {DRIFTING_RUNS:,}:")
     for rate in (0.025, 0.05, 0.15):
-        print(f"  {np.sqrt(rate * (1 - rate) / RUNS):.4f} at a rate of {rate}")
+        many, few = np.sqrt(rate * (1 - rate) / np.array([RUNS, DRIFTING_RUNS]))
+        print(f"  {many:.4f} and {few:.4f} at a rate of {rate}")

@@ -44,7 +44,8 @@ from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow._inference.visits import Course, visit_course
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
-from ecborrow._output.summary.sections import summary_blocks
+from ecborrow._output.baseline_table import baseline_table
+from ecborrow._output.summary.sections import summary_blocks, summary_title
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._shared.calls import strict_options, warn
@@ -228,8 +229,7 @@ class Results:
         blocks = summary_blocks(
             self._study, self._analysis, self.notes, self._planned(alpha)
         )
-        title = f"Borrowing external controls: {self._study.formulas.left.text}"
-        return Summary(title, blocks.values())
+        return Summary(summary_title(self._study), blocks.values())
 
     @strict_options
     def confint(
@@ -652,6 +652,24 @@ class Results:
         draws = bootstrap(self._analysis, reps, seed, n_jobs)
         warn(draws.notes)
         return draws
+
+    @strict_options
+    def baseline_table(self) -> pd.DataFrame:
+        """Describe the analysed patients by arm and source, as a paper's first table.
+
+        It has each column that the formulas use as a covariate, as the patients have
+        it: untransformed, and with no value imputed. A column goes by its label in
+        the data's ``attrs["labels"]``, if it has one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Text, on the index (``variable``, ``statistic``), with a column for each
+            arm and source. A number has its mean, standard deviation and quartiles.
+            A factor or a 0/1 column has counts, and percentages of the known values.
+            A dash stands for any statistic of under 5 values, or quartiles of under 20.
+        """
+        return baseline_table(self._study)
 
     @strict_options
     def balance(self) -> pd.DataFrame:

@@ -83,6 +83,11 @@ def fit_sheets(
         frames["data"][name] = blank.reindex(frames["data"].index)
 
     frame = _primary(frames, tables, labels, spec, formulas)
+    frame.attrs["labels"] = {  # the trial's file has the last word
+        name: text
+        for role in (*_externals(tables), "data")
+        for name, text in tables[role].labels_by_name.items()
+    }
     study = build_study(spec, frame, frames.get("validation"), selections)
     # The result records the plan as it was written, so that it has its fingerprint.
     study = replace(

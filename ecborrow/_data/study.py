@@ -1,18 +1,20 @@
 """The one door for input: a specification and frames in, a checked study out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Mask
 from ecborrow._core.endpoints.base import Endpoint, Group
 from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample, Validation
 from ecborrow._data import allocation, levels, oversights, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
 from ecborrow._data.carried_forward import carried_forward
-from ecborrow._data.columns import stack
+from ecborrow._data.column_labels import column_labels
+from ecborrow._data.columns import is_missing, stack, typed
 from ecborrow._data.copies import check_copies
 from ecborrow._data.designs import DesignStore, shift_values
 from ecborrow._data.frames import Frame
@@ -39,7 +41,8 @@ class Study:
 
     It shares no memory with the user's frames. `frame` is a copy of the rows in
     use, kept only where a known shift is a function. `cautions` are the warnings
-    that the input has earned, and `notes` what is only worth knowing.
+    that the input has earned, and `notes` what is only worth knowing. `filled_in`
+    marks the gaps of each covariate that was imputed; index it by `rows.positions`.
     """
 
     spec: Specification
@@ -52,6 +55,8 @@ class Study:
     frame: pd.DataFrame | None
     cautions: tuple[Caution, ...]
     notes: tuple[str, ...] = ()
+    column_labels: dict[str, str] = field(default_factory=dict)
+    filled_in: dict[str, Mask] = field(default_factory=dict)
 
     @property
     def groups(self) -> list[Group]:
@@ -88,6 +93,7 @@ def build_study(
     formulas = resolve_formulas(spec, frame.names)
     frame, selection = _selected(frame, spec, formulas, selections[0])
     cautions, patient = [*selection.cautions, *carried_forward(frame)], None
+    described = column_labels(frame)
     if spec.visit is not None:
         frame, formulas, patient = by_patient(frame, spec, formulas)
     places, labels = assign_arms(frame, spec, formulas.source)
@@ -158,6 +164,11 @@ def build_study(
         copy,
         tuple(dict.fromkeys(cautions)),
         notes=tuple(notes),
+        column_labels=described,
+        filled_in={
+            name: is_missing(typed(frame[name], name, declared_factor=True))
+            for name in rows.filled
+        },
     )
 
 

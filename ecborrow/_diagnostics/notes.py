@@ -74,10 +74,7 @@ def _missing_notes(rows: Rows, title: str, imputing: bool) -> Iterator[str]:
 def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
     sample = analysis.sample
     if sample.places.trial.all():
-        yield (
-            "There are no external rows, so there is nothing to borrow: augmented and "
-            "shrinkage are trial_only."
-        )
+        yield "There are no external rows, so there is nothing to borrow."
     elif sample.concept_shift is None:
         yield (
             "Only the score is borrowed, which no drift can bias: augmented and "

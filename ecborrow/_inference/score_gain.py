@@ -27,11 +27,9 @@ def score_gain(analysis: Analysis) -> pd.DataFrame:
         for x in (sample.score.values, outcomes)
     ]
     spread = np.prod(np.linalg.norm(centred, axis=1))
-    outcome = sample.outcome.first(len(sample.outcome.names) - sample.score.is_used)
-    without = replace(sample, outcome=outcome, covariate_shift=None, concept_shift=None)
     before, after = (
         fit.estimates[TRIAL_ONLY].select(sample.effects).std_err(options.cov_type)
-        for fit in (analyse(without, options, shrinkage_only=True), analysis)
+        for fit in (without_score(analysis), analysis)
     )
     ratio = np.divide(after, before, out=np.ones_like(after), where=before > 0)
     columns = {
@@ -39,3 +37,12 @@ def score_gain(analysis: Analysis) -> pd.DataFrame:
         "variance_removed": 1 - ratio**2,
     }
     return pd.DataFrame(columns, estimand_index(sample.effects))
+
+
+def without_score(analysis: Analysis) -> Analysis:
+    """The fit that the trial would have had if there were no external rows."""
+    sample = analysis.sample
+    assert sample.score is not None
+    outcome = sample.outcome.first(len(sample.outcome.names) - sample.score.is_used)
+    without = replace(sample, outcome=outcome, covariate_shift=None, concept_shift=None)
+    return analyse(without, analysis.options, shrinkage_only=True)

@@ -24,9 +24,21 @@ def endpoint_document(study: Study) -> dict[str, Any]:
 def group_table(study: Study) -> TextTable | None:
     if not (counts := group_counts(study)):
         return None
-    headers = ["group", *map(_header, next(iter(counts.values())))]
-    cells = [[key, *map(_cell, row.values())] for key, row in counts.items()]
-    return TextTable(study.sample.endpoint.counts_title, headers, cells)
+    endpoint = study.sample.endpoint
+    rows = {key: _cells(row, endpoint.is_binary) for key, row in counts.items()}
+    headers = ["group", *next(iter(rows.values()))]
+    cells = [[key, *row.values()] for key, row in rows.items()]
+    return TextTable(endpoint.counts_title, headers, cells)
+
+
+def _cells(counts: dict[str, float], is_binary: bool) -> dict[str, str]:
+    cells = {_header(key): _cell(value) for key, value in counts.items()}
+    if is_binary:
+        among = "observed" if "observed" in counts else "patients"
+        share = counts["events"] / counts[among]
+        events, total = cells.pop("events"), cells.pop(among)
+        cells[f"events/{among}"] = f"{events}/{total} ({share:.1%})"
+    return cells
 
 
 def _header(key: str) -> str:

@@ -124,3 +124,67 @@ def test_free_shifts_report_no_gain_from_noise():
             result.estimates.loc["trial_only"]
         )
         assert any("next to nothing to borrow" in note for note in result.notes)
+
+
+def test_a_binary_outcome_has_its_events_over_its_patients():
+    data = simulated(family="binomial")
+    own = data.y[(data.R == 1) & (data.treat == 0)]
+    assert f"control {own.sum()}/120 ({own.mean():.1%})" in flat(
+        fit(data, family="binomial")
+    )
+    gappy = data.assign(y=data.y.drop(own.index[:20]))
+    text = flat(fit(gappy, family="binomial", missing="impute"))
+    assert "events/observed" in text
+    assert f"control 120 20 {own.iloc[20:].sum()}/100 " in text
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"max_inflation": 2, "augment": "control", "contrast": "log_ratio"}]
+)
+def test_a_trial_alone_has_each_number_once_and_no_talk_of_borrowing(options):
+    data = simulated(family="poisson").query("R == 1")
+    result = fit(data, family="poisson", **options)
+    text = flat(result)
+    assert not re.search("shrink|augment|guard|shift|drift|inflation", text, re.I)
+    assert text.count(f"{result.params.control:.3f}") == 1
+    assert text.count("% CI") == 1
+
+
+def test_long_arm_names_leave_each_pvalue_beside_its_estimate():
+    data = simulated(n_arms=3)
+    data["treat"] = data.treat.map({0: "none", 1: "Xanomeline High Dose", 2: "low"})
+    result = fit(data, control="none")
+    text = result.summary().as_text()
+    rows = text.split("\neffect[low]:\n")[1].split("\n")[:3]
+    expected = result.estimates.xs("effect[low]", level="estimand")
+    for name, estimate, *_, p in map(str.split, rows):
+        assert float(estimate) == pytest.approx(expected.estimate[name], abs=5e-4)
+        assert float(p.lstrip("<")) == pytest.approx(expected.pvalue[name], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "left",
+    [
+        *("log(y)", "np.log(y)", "log2(y)", "log10(y)", "I(log(y, 3))"),
+        *("log(base = exp(2), x = y)", "log(y, 0.5)"),
+    ],
+)
+def test_a_logged_outcome_has_one_geometric_mean_ratio_in_any_base(data, left):
+    natural = fit(data)
+    shown = np.exp([natural.params.effect, *natural.confint().loc["effect"]])
+    text = flat(fit(data.assign(y=np.exp(data.y)), left=left))
+    table = text.split("Geometric mean ratio (95% intervals)")[1]
+    assert "shrinkage {:.3f} {:.3f} {:.3f}".format(*shown) in table
+
+
+@pytest.mark.parametrize(
+    "left",
+    ["y", "log(y + 1)", "log1p(y)", "log(y) - log(age)", "I(2 * log(y))", "log(2, y)"],
+)
+def test_no_other_left_side_has_a_geometric_mean_ratio(data, left):
+    assert "eometric" not in flat(fit(data.assign(y=data.y + 9), "x", left))
+
+
+def test_a_ratio_of_mean_logs_is_no_geometric_mean_ratio(data):
+    result = fit(data.assign(y=data.y + 9), left="log(y)", contrast="log_ratio")
+    assert "eometric" not in flat(result)

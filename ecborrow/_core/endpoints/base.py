@@ -62,6 +62,21 @@ class Observed(NamedTuple):
     at: int = 0
 
 
+class PlainWords(NamedTuple):
+    """An endpoint for a clinician, with no term of the method.
+
+    `quantity` is what is higher in one arm than in another, `difference` and `ratio`
+    name the effect, and `meaning` has any sentences that explain the outcome.
+    """
+
+    outcome: str
+    quantity: str
+    difference: str
+    ratio: str
+    meaning: str = ""
+    is_share: bool = False
+
+
 @dataclass(frozen=True)
 class Endpoint(ABC):
     """The outcomes of one frame's rows. `family` is that of the outcome model.
@@ -82,6 +97,7 @@ class Endpoint(ABC):
     has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
     # If not, only effects are reported, and each has its own values: see `against`.
     has_arm_means: ClassVar[bool] = True
+    has_curves: ClassVar[bool] = False  # each group has a Kaplan–Meier curve
     takes_validation: ClassVar[bool] = True
     at_zero: ClassVar[str] = "the arm has no events"
 
@@ -190,6 +206,21 @@ class Endpoint(ABC):
             return f"Difference in {self.mean_name}"
         of = self.mean_name if contrast.name == LOG_RATIO.name else self.name
         return f"{contrast.measure.capitalize()} of {of}"
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        """`name` is the left side and `parts` its parts, by their labels if any."""
+        if not self.is_binary:
+            return PlainWords(
+                name, "mean outcome", "Difference in means", "Ratio of means"
+            )
+        return PlainWords(
+            name,
+            "proportion with the event",
+            "Difference in proportions",
+            "Ratio of proportions",
+            "A patient has the event if this is 1 or true.",
+            is_share=True,
+        )
 
     @property
     def assumption(self) -> str:

@@ -38,6 +38,11 @@ class Complete(Endpoint):
     def support(self, rows: Mask) -> dict[str, float]:
         return event_support(self.y[rows], self.family)
 
+    def counts(self, rows: Mask) -> dict[str, float]:
+        if not self.is_binary:
+            return {}
+        return {"patients": int(rows.sum()), "events": int(self.y[rows].sum())}
+
 
 def event_support(y: Floats, family: Family) -> dict[str, float]:
     if family is BINOMIAL:

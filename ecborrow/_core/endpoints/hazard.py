@@ -9,7 +9,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, LOG_RATIO, Contrast
 from ecborrow._core.endpoints import survival_input
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Request
+from ecborrow._core.endpoints.base import Endpoint, Group, Observed, PlainWords, Request
 from ecborrow._core.endpoints.log_hazard import Arm, has_estimate, hazard_values
 from ecborrow._core.endpoints.survival import HAZARD, RMST, Survival
 from ecborrow._core.nuisance import Nuisance
@@ -114,6 +114,14 @@ class Hazard(Survival):
 
     def effect_name(self, contrast: Contrast) -> str:
         return f"Hazard ratio up to {self._when}"
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        meaning = (
+            f"Events are counted up to {self._when}. A hazard ratio below 1 means "
+            "later events with treatment."
+        )
+        outcome = super().plain_words(name, parts).outcome
+        return PlainWords(outcome, "hazard of the event", "", "Hazard ratio", meaning)
 
     @property
     def assumption(self) -> str:

@@ -151,11 +151,14 @@ class Imputed(Endpoint):
 
     def counts(self, rows: Mask) -> dict[str, float]:
         patients, imputed = int(rows.sum()), int(self.imputed[rows].sum())
-        return {
+        found: dict[str, float] = {
             "patients": patients,
             "observed": patients - imputed,
             "imputed": imputed,
         }
+        if self.is_binary:
+            found["events"] = int(np.nansum(self.y[rows, self.at]))
+        return found
 
     @property
     def counts_title(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, Contrast
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Request
+from ecborrow._core.endpoints.base import Endpoint, Group, Observed, PlainWords, Request
 from ecborrow._core.endpoints.complete import check_outcome
 from ecborrow._core.glm.families import GAUSSIAN, POISSON
 from ecborrow._core.nuisance import Nuisance
@@ -75,6 +75,12 @@ class Rate(Endpoint):
 
     def effect_name(self, contrast: Contrast) -> str:
         return f"{contrast.measure.capitalize()} of {self.mean_name}"
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        meaning = f"The rate is the number of events per unit of exposure ({parts[1]})."
+        return PlainWords(
+            name, "event rate", "Difference in rates", "Rate ratio", meaning
+        )
 
     @property
     def assumption(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
 from ecborrow._core.endpoints import survival_input
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Request
+from ecborrow._core.endpoints.base import Endpoint, Group, Observed, PlainWords, Request
 from ecborrow._core.endpoints.censoring import (
     LARGEST_WEIGHT,
     Censoring,
@@ -50,6 +50,7 @@ class Survival(Endpoint):
     }
     described = "a survival outcome, such as 'Surv(time, event) ~ age'"
     values_are_data = True
+    has_curves = True
     at_zero = "no one in the arm survives"
 
     time: Floats
@@ -176,6 +177,27 @@ class Survival(Endpoint):
         if contrast.name == LOG_ODDS_RATIO.name:
             return f"Odds ratio of surviving past {self._when}"
         return super().effect_name(CONTRASTS[contrast.name])
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        time, event = parts
+        outcome = f"time to event ({event})" if time == self.time_name else time
+        if self.measure == RMST:
+            return PlainWords(
+                outcome,
+                "mean event-free time",
+                "Difference in mean event-free time",
+                "Ratio of mean event-free times",
+                f"Time free of the event is counted up to {self._when} (the restricted "
+                "mean). A higher mean means later events.",
+            )
+        return PlainWords(
+            outcome,
+            "proportion free of the event",
+            "Difference in proportions event-free",
+            "Ratio of proportions event-free",
+            f"The arms' proportions free of the event are compared at {self._when}.",
+            is_share=True,
+        )
 
     @property
     def assumption(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ecborrow._core.arrays import Mask
-from ecborrow._core.endpoints.base import Endpoint, Group, Request
+from ecborrow._core.endpoints.base import Endpoint, Group, PlainWords, Request
 from ecborrow._core.endpoints.imputed import Imputed
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.imputation.normal import MOST_VISITS
@@ -72,6 +72,11 @@ class Visits(Imputed):
     @property
     def drift_units(self) -> str:
         return f"units of {self.value_name}"
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        is_wide = self.value_name == self.visits[self.at]
+        outcome = parts[self.at] if is_wide else f"{name} at {parts[self.at]}"
+        return super().plain_words(outcome, parts)
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
         text = (

@@ -1,4 +1,4 @@
-"""Columns that no formula reads, but the checks on patients do."""
+"""Columns that no formula reads, but the checks on patients and the report do."""
 
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._data.carried_forward import derivation_columns
+from ecborrow._data.column_labels import parameter_columns
 from ecborrow._data.oversights import censoring_columns
 from ecborrow._data.patients import patient_columns
 from ecborrow._files.reading.sheet import Column, Sheet
@@ -40,6 +41,7 @@ def bystanders(
                     found[name] = values.astype(object)
 
     add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
+    add(parameter_columns(table.names))
     patients = [
         values for name, values in (*frame.items(), *found.items()) if name in ids
     ]

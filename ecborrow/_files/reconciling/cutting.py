@@ -19,6 +19,7 @@ def cut(sheet: Sheet, rows: Ints) -> Sheet:
         len(rows),
         lambda at: _column(sheet, at, rows),
         lambda at, some: _column(sheet, at, rows[some]),
+        sheet.labels,
     )
 
 

@@ -40,7 +40,9 @@ def merged(data: Sheet, patients: Sheet, id_column: str, notes: ReadingNotes) ->
     def read(at: int) -> Column:
         return read_rows(at, np.arange(data.n_rows))
 
-    return Sheet(data.origin, names, data.n_rows, read, read_rows)
+    described = patients.labels_by_name | data.labels_by_name
+    labels = tuple(described.get(name, "") for name in names)
+    return Sheet(data.origin, names, data.n_rows, read, read_rows, labels)
 
 
 def _matches(data: Sheet, patients: Sheet, name: str) -> Ints:

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 from tabulate import tabulate
@@ -42,12 +42,16 @@ def wrap(text: str, first: str = "") -> str:
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells are text; the first `n_labels` columns name the row."""
+    """Cells are text; the first `n_labels` columns name the row.
+
+    If `is_grouped`, the first column has a label only where a group of rows starts.
+    """
 
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     n_labels: int = 1
+    is_grouped: bool = False
 
     def _tabulate(
         self, style: str, clean: Callable[[str], str], columns: Sequence[int] = ()
@@ -78,8 +82,22 @@ class TextTable:
             ):
                 panels.append([])
             panels[-1].append(at)
+        if len(panels) > 1 and self.is_grouped:
+            return self._under_headings()
         lines = "\n\n".join(map(panel, panels)).split("\n")
         return "\n".join(line.rstrip() for line in lines)
+
+    def _under_headings(self) -> str:
+        """Each group's label on a line of its own, which leaves its rows whole."""
+        rows = [row[1:] for row in self.rows]
+        rest = TextTable(self.title, self.headers[1:], rows, self.n_labels - 1).text()
+        header, rule, *body = indented = [f"  {line}" for line in rest.split("\n")]
+        if len(body) > len(rows) or max(map(len, indented)) > WIDTH:
+            return replace(self, is_grouped=False).text()
+        lines = [header, rule]
+        for (label, *_), line in zip(self.rows, body, strict=True):
+            lines += [wrap(f"{label}:"), line] if label else [line]
+        return "\n".join(lines)
 
     def html(self) -> str:
         return str(self._tabulate("unsafehtml", escape))

@@ -30,6 +30,7 @@ from ecborrow._output.formats import (
     pvalue_phrase,
     pvalue_text,
 )
+from ecborrow._output.geometric import logged_outcome, rescaled
 from ecborrow._output.group_counts import group_table
 from ecborrow._output.row_counts import patient_items, row_table
 from ecborrow._output.source_words import furthest_sources, score_item, sources_table
@@ -46,6 +47,12 @@ _CONTROL_ONLY = (
 )
 
 
+def summary_title(study: Study) -> str:
+    has_external = study.sample.places.external.any()
+    kind = "Borrowing external controls" if has_external else "The trial alone"
+    return f"{kind}: {study.formulas.left.text}"
+
+
 def summary_blocks(
     study: Study, analysis: Analysis, notes: list[str], hypothesis: Hypothesis
 ) -> dict[str, Block]:
@@ -58,9 +65,15 @@ def summary_blocks(
         blocks["groups"] = groups
     blocks["models"] = _models(study, analysis)
     blocks["estimates"] = _estimates(analysis, estimates, hypothesis)
-    if analysis.contrast.is_ratio:
+    if logged := logged_outcome(study, analysis):
+        as_logs = rescaled(estimates, logged.log_base)
+        blocks["ratios"] = _ratios(
+            analysis, as_logs, hypothesis, "geometric mean ratio"
+        )
+    elif analysis.contrast.is_ratio and not _is_alone(analysis):
         blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
-    blocks["shrinkage"] = _shrinkage(analysis, estimates)
+    if not _is_alone(analysis):
+        blocks["shrinkage"] = _shrinkage(analysis, estimates)
     if analysis.by_source:
         blocks["sources"] = sources_table(study, analysis)
     if amount := amount_text(analysis):
@@ -71,8 +84,15 @@ def summary_blocks(
     return blocks
 
 
+def _is_alone(analysis: Analysis) -> bool:
+    """With no external rows, the three adjusted estimators are one."""
+    return not analysis.sample.places.external.any()
+
+
 def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.DataFrame:
     rows = estimates.xs(str(estimand), level="estimand")
+    if _is_alone(analysis):
+        return rows.loc[[TRIAL_ONLY]]
     return rows if analysis.baseline == UNADJUSTED else rows.drop(UNADJUSTED)
 
 
@@ -91,13 +111,14 @@ def _headline(
                 (SHRINKAGE, "by shrinkage"),
                 (TRIAL_ONLY, "from the trial only"),
             )
+            if name in rows.index
         ]
         found = reliance(DriftRefits(study, analysis), effect, hypothesis)
         sentences += filter(None, [reliance_text(analysis, hypothesis, found)])
         items.append((effect.label, sentences))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))
-    if analysis.options.max_inflation is not None:
+    if analysis.options.max_inflation is not None and not _is_alone(analysis):
         items.append(("cap", [guarantee_text(analysis, hypothesis)]))
     relation = "over" if contrast.is_ratio else "minus"
     return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
@@ -109,12 +130,13 @@ def _models(study: Study, analysis: Analysis) -> Items:
     items += study.sample.endpoint.assumptions(study.groups).items()
     if formulas.score is not None:
         items.append(("Score", score_item(study, analysis)))
-    for name in () if spec.borrows_score_only else formulas.shifts:
+    uses_shifts = not (spec.borrows_score_only or _is_alone(analysis))
+    for name in formulas.shifts if uses_shifts else ():
         title = name.replace("_", " ").capitalize()
         idle = name == "covariate_shift" and _needs_no_k(study, analysis)
-        assumed = _IDLE_SHIFT if idle else shift_assumption(study, name)
+        assumed = _IDLE_SHIFT if idle else _shift_assumption(study, name)
         items.append((title, [formulas.text(name), assumed]))
-    if analysis.augments_control_only and not spec.borrows_score_only:
+    if analysis.augments_control_only and uses_shifts:
         items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
@@ -128,15 +150,13 @@ def _needs_no_k(study: Study, analysis: Analysis) -> bool:
     return analysis.options.augment == "control" and not (concept is None or through_k)
 
 
-def shift_assumption(study: Study, name: str) -> str:
+def _shift_assumption(study: Study, name: str) -> str:
     """Where a shift came from, and what using it assumes."""
     shift, formulas = study.formulas.shifts[name], study.formulas
     same_outcomes = (
         "no concept shift: controls with the same covariates have the same "
         "distribution of outcomes in both sources"
     )
-    if study.sample.covariate_shift is None:
-        return "Not used, as there are no external rows."
     if isinstance(shift, Known):
         if shift.ratio != 1:
             return "Known. Assumes that the stated values are exactly right."
@@ -181,11 +201,15 @@ def _estimates(
         ["estimand", "estimator", "estimate", "std err", "lower", "upper", "p-value"],
         cells,
         n_labels=2,
+        is_grouped=len(analysis.sample.effects) > 1,
     )
 
 
 def _ratios(
-    analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
+    analysis: Analysis,
+    estimates: pd.DataFrame,
+    hypothesis: Hypothesis,
+    measure: str = "",
 ) -> TextTable:
     cells = []
     for effect in analysis.sample.effects:
@@ -194,12 +218,13 @@ def _ratios(
             cells.append(
                 ["" if at else effect.label, name, row.estimate, row.lower, row.upper]
             )
-    name = analysis.contrast.measure
+    name = measure or analysis.contrast.measure
     return TextTable(
         f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
         cells,
         n_labels=2,
+        is_grouped=len(analysis.sample.effects) > 1,
     )
 
 

@@ -6,12 +6,13 @@ import ecborrow as ecb
 from tests.incomplete import WIDE, as_long, with_visits
 from tests.support import third_party_path
 
-BORROW = {"treatment": "treat", "concept_shift": "R ~ x"}
+BORROW = {"treatment": "treat", "concept_shift": "R ~ x + outcome()"}
 PILOT = {"treatment": "TRTP", "control": "Placebo", "source": False, "id": "USUBJID"}
 
 
-def effect(document):
-    return document["estimates"]["shrinkage"]["effect"]["estimate"]
+def pooled_effect(document):
+    """It rests on the external rows' imputed values, though nothing is borrowed."""
+    return document["compare"]["effect"]["pooled"]["estimate"]
 
 
 def test_the_pilots_observed_rows_run_to_a_report(fit):
@@ -43,11 +44,11 @@ def test_long_files_of_two_sources_and_a_wide_one_that_lacks_a_visit(fit):
     wide = with_visits()
     wide["v2"] = wide.v2.where(wide.R == 1)
     plan = ecb.Plan(f"{WIDE} ~ x", **BORROW)
-    expected = pytest.approx(plan.fit(wide).params["effect"])
+    expected = pytest.approx(plan.fit(wide).compare().estimate["pooled"])
     files = fit.split(wide)
     fit.save(wide[wide.R == 0].drop(columns=["R", "v2"]), files[-1])
-    assert effect(fit.json(*files, plan=plan)) == expected
+    assert pooled_effect(fit.json(*files, plan=plan)) == expected
     at_v2 = ecb.Plan(f"{WIDE} ~ x", at="v2", **BORROW)
     assert "has no column 'v2'" in fit.refusal(*files, plan=at_v2)
     plan = ecb.Plan("y ~ x", id="who", visit="week", subset="age > 0", **BORROW)
-    assert effect(fit.json(*fit.split(as_long(wide)), plan=plan)) == expected
+    assert pooled_effect(fit.json(*fit.split(as_long(wide)), plan=plan)) == expected

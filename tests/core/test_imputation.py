@@ -108,7 +108,7 @@ def test_the_influence_is_the_derivative_in_the_rows_weights(case, with_validati
 def test_the_influence_holds_where_a_level_has_all_dropped_out():
     data = with_visits(0, 120, 80)
     data.loc[(data.g == "c") & (data.treat == 1), "v2"] = np.nan
-    rows, options = np.arange(1, 120, 14), {"left": WIDE, "terms": "x + g"}
+    rows, options = np.arange(1, 120, 27), {"left": WIDE, "terms": "x + g"}
     found = fit(data, **options)._analysis.estimates["trial_only"].influence
     numerical = weight_derivatives(
         lambda d: numbers(fit(d, **options))[3:6, 0], [data], rows

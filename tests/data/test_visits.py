@@ -159,7 +159,7 @@ def test_carried_forward_rows_earn_a_warning_whose_cure_works(wide, expected):
 def test_the_flow_counts_rows_and_then_patients(wide):
     long = as_long(wide.assign(x=wide.x.mask(wide.index >= 596)))
     subset = '(who != 1 | R == 0) & (who != 2 | week != "Week 2")'
-    result = fit(long, subset=subset, missing="drop", **LONG)
+    result = fit(long, subset=subset, missing="drop", concept_shift=None, **LONG)
     rows = pd.DataFrame(json.loads(result.to_json())["rows"]).iloc[:3]
     assert rows.index.tolist() == ["control", "treated", "external"]
     assert rows["read"].tolist() == [360, 360, 1080]

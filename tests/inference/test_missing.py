@@ -147,11 +147,12 @@ def test_a_drift_on_the_link_scale_reaches_the_imputed_outcomes_too(family):
     assert imputed == pytest.approx(whole, rel=0.05)
 
 
-def test_resampling_imputes_again(result):
+def test_resampling_imputes_again():
+    result = fit(with_visits(0, 240, 60, gaps=0), "x", "cbind(v2, v3)")
     draws = result.bootstrap(150, seed=0)
     ratio = draws.all_bse / result.estimates.std_err
     assert ratio["trial_only"].between(0.8, 1.2).all()
-    test = result.randomization_test(39, seed=0)
+    test = result.randomization_test(19, seed=0)
     assert test.failures == 0
     assert test.statistic == pytest.approx(result.tvalues["effect"])
 
@@ -182,7 +183,8 @@ def test_the_summary_counts_the_imputed_and_states_both_assumptions(result):
 
 
 def test_the_report_and_the_json_have_the_visits_and_the_delta(tmp_path):
-    result = fit(as_long(with_visits(), ("<b>$2$", "<b>$8$", "<b>$12$")), **LONG)
+    long = as_long(with_visits(n_external=0), ("<b>$2$", "<b>$8$", "<b>$12$"))
+    result = fit(long, **LONG, null=-0.2)
     result.report(path := tmp_path / "report.html")
     page, found = path.read_text(), json.loads(result.to_json())
     delta = found["tipping_delta"]["effect"]

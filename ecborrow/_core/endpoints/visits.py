@@ -97,13 +97,14 @@ class Visits(Imputed):
         return "those terms and the patient's observed visits"
 
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
+        lacking: dict[str, list[str]] = {}
         for group in groups:
             if (absent := np.isnan(self.y[group.rows]).all(axis=0)).any():
                 names = listing(np.array(self.visits)[absent])
-                yield (
-                    f"No patient of {group.title} has {names}, so its model has only "
-                    "the other visits."
-                )
+                lacking.setdefault(names, []).append(group.title)
+        for names, titles in lacking.items():
+            who = "" if len(titles) == len(groups) else f" of {' or '.join(titles)}"
+            yield f"No patient{who} has {names}, so only the other visits are modelled."
 
     def counts(self, rows: Mask) -> dict[str, float]:
         unseen = int(np.isnan(self.y[rows]).all(axis=1).sum())

@@ -56,6 +56,18 @@ def miss_chances(
     return chances
 
 
+def shrinkage_moments(
+    step: Borrowing, rule: str, n_trial: int, theta: float
+) -> tuple[float, float, float]:
+    """The estimate's bias, spread and mean standard error, in the baseline's units."""
+    r, z = np.sqrt(step.best_gain), theta + _NOISE
+    delta, g = guard(rule, z, step.drift_se, n_trial)
+    given_z = r * (delta * z - _NOISE)
+    bias = given_z @ _MASS
+    spread = np.sqrt(1 - step.best_gain + np.square(given_z - bias) @ _MASS)
+    return bias, spread, np.sqrt(1 - step.best_gain * g * (2 - g)) @ _MASS
+
+
 def worst_case(
     step: Borrowing,
     rule: str,

@@ -1,18 +1,23 @@
 """A plan's error rates over a grid of drifts and effects."""
 
+import os
 from collections.abc import Iterable, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
+from ecborrow._simulation.account import account_of
+from ecborrow._simulation.approximation import APPROXIMATE, Approximation, check_method
 from ecborrow._simulation.noted_frame import NotedFrame
-from ecborrow._simulation.performance import performance_table
-from ecborrow._simulation.promise import Promise
+from ecborrow._simulation.performance import MEASURES, performance_table
+from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
@@ -20,22 +25,31 @@ from ecborrow.errors import EcborrowError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PLOTTED = (
+    "effect",
+    "drift",
+    "estimator",
+    "rejection",
+    "rejection_mcse",
+    "rmse",
+    "rmse_mcse",
+)
+
 
 class OperatingCharacteristics(NotedFrame):
     """The data frame that `operating_characteristics` returns.
 
     It has a row for each ``effect``, ``drift`` and ``estimator``, followed by the
     columns of `Simulation.summary` for the effect. Where ``effect`` is the null,
-    ``rejection`` is the type I error.
+    ``rejection`` is the type I error. A selection of its rows keeps the methods.
 
     Attributes
     ----------
     notes : list of str
         The failures and warnings over the whole grid, and then the plan's cap, if any.
+    method : str
+        ``"simulation"`` or ``"approximate"``.
     """
-
-    _metadata: ClassVar[list[str]] = ["notes", "_promise"]
-    _promise: Promise
 
     @strict_options
     def plot(
@@ -54,7 +68,23 @@ class OperatingCharacteristics(NotedFrame):
         """
         from ecborrow._simulation import plots
 
-        return plots.characteristics(self, self._promise, estimators)
+        return plots.characteristics(self, self._checked(_PLOTTED), estimators)
+
+    @strict_options
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a self-contained HTML report, with a paragraph of methods.
+
+        It has the error rates against drift, the assumptions and the plan.
+
+        Parameters
+        ----------
+        path : str or path
+            As in `Results.report`.
+        """
+        from ecborrow._simulation import report
+
+        account = self._checked([*_PLOTTED, *MEASURES, "bias_mcse", "coverage_mcse"])
+        report.write_characteristics(path, pd.DataFrame(self), account, self.notes)
 
 
 @strict_options
@@ -71,6 +101,7 @@ def operating_characteristics(
     null: float | None = None,
     alternative: str | None = None,
     arm: object = None,
+    method: str = "simulation",
 ) -> OperatingCharacteristics:
     """Simulate a plan at each drift and effect.
 
@@ -94,11 +125,16 @@ def operating_characteristics(
         As in `simulate`.
     arm : label, optional
         With several treated arms, the one whose effect is reported.
+    method : {"simulation", "approximate"}
+        ``"approximate"`` makes a few draws at a few settings, at most a fifth of `reps`
+        (or 30) at each, and finds the rest by large-sample integrals. Its ``_mcse``
+        columns are blank. Explore with it, and confirm by simulation. It does not apply
+        to ``sources="separate"`` or ``effect="by_arm"``.
 
     Returns
     -------
     OperatingCharacteristics
-        A pandas data frame, with a `plot` method.
+        A pandas data frame, with `plot` and `report` methods.
 
     Examples
     --------
@@ -111,6 +147,7 @@ def operating_characteristics(
     ['effect', 'drift', 'estimator', 'bias']
     """
     runner.check_plan(plan)
+    check_method(method, plan)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     variation = Variation(scenario, plan, arm, ("drift", "effect"))
     if effects is None:
@@ -120,12 +157,38 @@ def operating_characteristics(
                 "as in effects=[0, 0.3]."
             )
         effects = (hypothesis.null, variation.own_effect)
+    effects, drifts = grid("effects", effects), grid("drifts", drifts)
     # Every scenario first, so that a bad corner of the grid wastes no time.
     cells = {
         (effect, drift): variation.at(effect=effect, drift=drift)
-        for effect, drift in product(grid("effects", effects), grid("drifts", drifts))
+        for effect, drift in product(effects, drifts)
     }
     root = seed_sequence(seed)
+    settings = variation, plan, hypothesis, reps, root, n_jobs
+    if method == APPROXIMATE:
+        found = Approximation(*settings)
+        profiles = {effect: found.profile(effect, drifts) for effect in effects}
+        tables = {(e, d): found.table(profiles[e].at(d), e) for e, d in cells}
+        trouble, caveats = found.trouble(), found.notes()
+    else:
+        (tables, trouble), caveats = _simulated(cells, *settings), []
+
+    account = account_of(variation, plan, hypothesis, method, reps, root)
+    notes = [*caveats, *trouble, *variation.notes, *account.promise.notes()]
+    warn(trouble)
+    stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
+    return OperatingCharacteristics.of(stacked, account, notes)
+
+
+def _simulated(
+    cells: dict[tuple[float, float], Scenario],
+    variation: Variation,
+    plan: Plan,
+    hypothesis: Hypothesis,
+    reps: int,
+    root: np.random.SeedSequence,
+    n_jobs: int,
+) -> tuple[dict[tuple[float, float], pd.DataFrame], list[str]]:
     tables, reasons, cautions = {}, [], []
     for at, ((effect, drift), cell) in enumerate(cells.items(), 1):
         title = f"Cell {at} of {len(cells)}"
@@ -136,11 +199,4 @@ def operating_characteristics(
         tables[effect, drift] = table.xs(variation.estimand, level="estimand")
         reasons += run.reasons
         cautions += run.cautions
-
-    stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
-    result = OperatingCharacteristics(stacked)
-    result._promise = Promise(hypothesis, plan._options.max_inflation)
-    trouble = trouble_notes(reasons, cautions)
-    result.notes = [*trouble, *variation.notes, *result._promise.notes()]
-    warn(trouble)
-    return result
+    return tables, trouble_notes(reasons, cautions)

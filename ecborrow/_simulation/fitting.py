@@ -31,7 +31,7 @@ from ecborrow._simulation.tally import uncoded
 from ecborrow.errors import DataError, EcborrowError, FitError
 
 READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
-BORROWING = ("drift_z", "weight")
+BORROWING = ("drift_z", "weight", "drift_se", "best_gain", "optimal_weight", "n_trial")
 # Of a batch's frames together. Wider ones are read one at a time, and let go.
 _MOST_CELLS_KEPT = 1_000_000
 
@@ -141,6 +141,10 @@ class Fitter:
             (
                 step.drift_z,
                 np.where(_shrunk_by_arm(analysis, estimand), np.nan, step.weight),
+                step.drift_se,
+                step.best_gain,
+                step.optimal_weight,
+                np.broadcast_to(analysis.sample.n_trial, np.shape(step.weight)),
             )
             for estimand, step in analysis.borrowing.items()
         ]

@@ -7,6 +7,8 @@ from ecborrow._inference.tables import estimand_index, estimator_index
 from ecborrow._simulation.fitting import BORROWING, READINGS
 from ecborrow._simulation.runner import Run
 
+MEASURES = ("bias", "sd", "mean_se", "rmse", "coverage", "rejection")
+
 
 def by_replicate(run: Run, reading: str) -> pd.DataFrame:
     """A row for each replicate, and a column for each (estimator, estimand)."""

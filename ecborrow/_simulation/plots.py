@@ -16,6 +16,7 @@ from ecborrow._core.estimators import (
 )
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._shared.checks import check_choice
+from ecborrow._simulation.account import Account
 from ecborrow._simulation.promise import Promise
 from ecborrow.errors import EcborrowError
 
@@ -30,7 +31,7 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
 @styled
 def characteristics(
-    table: pd.DataFrame, promise: Promise, estimators: Sequence[str]
+    table: pd.DataFrame, account: Account, estimators: Sequence[str]
 ) -> Figure:
     names: list[Any] = (
         list(estimators) if isinstance(estimators, list | tuple) else [estimators]
@@ -39,12 +40,16 @@ def characteristics(
         raise EcborrowError("estimators is empty. List one, such as 'shrinkage'.")
     for name in names:
         check_choice("estimators", name, MAIN_ESTIMATORS)
-    cells = table.groupby("effect")
+    if not (names := [name for name in names if name in set(table["estimator"])]):
+        raise EcborrowError(
+            "The table has no row for those estimators. Name its own with estimators=."
+        )
+    cells, promise = table.groupby("effect"), account.promise
     figure = new_figure(5.4, max(5, 3.5 * len(cells)))
     grid = figure.subplots(2, len(cells), sharex=True, squeeze=False)
     for (effect, cell), (top, bottom) in zip(cells, grid.T, strict=True):
         for name in names:
-            own = cell[cell["estimator"] == name]
+            own = cell[cell["estimator"] == name].sort_values("drift")
             _curve(top, own, "drift", "rejection", name)
             _curve(bottom, own, "drift", "rmse", name)
         if is_null := promise.hypothesis.holds_at(effect):
@@ -52,7 +57,7 @@ def characteristics(
         top.set(title=f"True effect {effect:.3g}", ylim=(0, None if is_null else 1.02))
         top.set_ylabel("Type I error" if is_null else "Power")
         bottom.set(xlabel="Drift", ylabel="Root mean squared error", ylim=(0, None))
-    return _finished(figure, promise)
+    return _finished(figure, account)
 
 
 @styled
@@ -61,7 +66,7 @@ def sizes(
     curve: pd.DataFrame,
     type1: pd.DataFrame,
     wanted: float,
-    promise: Promise,
+    account: Account,
 ) -> Figure:
     figure = new_figure(3.6)
     left, right = figure.subplots(1, 2)
@@ -75,9 +80,20 @@ def sizes(
         _curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
     left.axhline(wanted, **_GUIDE)
     left.set(xlabel="Trial size", ylabel="Power", ylim=(0, 1.02))
-    _levels(right, promise)
+    _levels(right, account.promise)
     right.set(xlabel="Drift", ylabel="Type I error at that size", ylim=(0, None))
-    return _finished(figure, promise)
+    return _finished(figure, account)
+
+
+@styled
+def powers(table: pd.DataFrame, wanted: float, account: Account) -> Figure:
+    figure = new_figure(3.4)
+    axes = figure.subplots()
+    for (name, size), own in table.groupby(["estimator", "n_trial"]):
+        _curve(axes, own, "drift", "power", name, f"{name}: {size:,} patients")
+    axes.axhline(wanted, **_GUIDE)
+    axes.set(xlabel="Drift", ylabel="Power at that size", ylim=(0, 1.02))
+    return _finished(figure, account)
 
 
 def _levels(axes: Axes, promise: Promise) -> None:
@@ -105,10 +121,11 @@ def _levels(axes: Axes, promise: Promise) -> None:
 def _curve(
     axes: Axes, rows: pd.DataFrame, x: str, y: str, estimator: str, label: str = ""
 ) -> None:
+    errors = rows[f"{y}_mcse"]
     axes.errorbar(
         rows[x],
         rows[y],
-        2 * rows[f"{y}_mcse"],
+        2 * errors if errors.notna().any() else None,
         label=label or estimator,
         markersize=4,
         elinewidth=0.8,
@@ -116,11 +133,16 @@ def _curve(
     )
 
 
-def _finished(figure: Figure, promise: Promise) -> Figure:
+def _finished(figure: Figure, account: Account) -> Figure:
+    promise = account.promise
     lines = [str(promise.hypothesis).capitalize()]
     if promise.cap_text:
         lines.append(f"The shrinkage estimator's {promise.cap_text}")
-    lines.append("Bars: two Monte Carlo errors each way")
+    lines.append(
+        "Approximate: confirm by simulation"
+        if account.is_approximate
+        else "Bars: two Monte Carlo errors each way"
+    )
     figure.suptitle("\n".join(lines), fontsize="medium")
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4)

@@ -1,7 +1,8 @@
 """Simulate one trial size after another, and then check an answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,22 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import child
 from ecborrow._simulation import runner
+from ecborrow._simulation.crossing import Crossing, crossing
 from ecborrow._simulation.performance import performance_table
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Variation
 
 _SEARCH, _CHECK = 0, 1
 COMPARED = [TRIAL_ONLY, SHRINKAGE]
+CURVE = ["estimator", "n_trial", "power", "power_mcse", "failed"]
+
+
+class Rates(NamedTuple):
+    """The rejection rate, its Monte Carlo error, and the failures."""
+
+    rate: float
+    mcse: float
+    failed: int
 
 
 @dataclass
@@ -29,7 +40,7 @@ class SizeSearch:
     reps: int
     root: np.random.SeedSequence
     n_jobs: int
-    checks: list[runner.Run] = field(default_factory=list)
+    checks: dict[tuple, runner.Run] = field(default_factory=dict)
 
     def run(
         self, stage: int, n_trial: int, effect: float, drift: float
@@ -42,44 +53,53 @@ class SizeSearch:
             scenario, self.plan, self.hypothesis, self.reps, root, self.n_jobs, title
         )
 
-    def rates(self, run: runner.Run | runner.Unfitted, estimator: str) -> list[Any]:
-        """The rejection rate, its Monte Carlo error, and the failures."""
+    def _read(self, run: runner.Run | runner.Unfitted, estimator: str) -> Rates:
         if isinstance(run, runner.Unfitted):
-            return [0.0, np.nan, self.reps]
-        table = performance_table(run)
-        key = (estimator, self.variation.estimand)
-        return [table.at[key, c] for c in ("rejection", "rejection_mcse", "failed")]
+            return Rates(0.0, np.nan, self.reps)
+        row = performance_table(run).loc[estimator, self.variation.estimand]
+        return Rates(row["rejection"], row["rejection_mcse"], int(row["failed"]))
 
-    def check(
-        self, estimator: str, n_trial: int, effect: float, drift: float
-    ) -> list[Any]:
-        run = self.run(_CHECK, n_trial, effect, drift)
-        if isinstance(run, runner.Unfitted):
-            where = f" at size {n_trial:,}, effect {effect:g}, drift {drift:g}"
-            raise runner.hopeless(run, self.reps, where)
-        self.checks.append(run)
-        return self.rates(run, estimator)
+    def rates(
+        self, estimator: str, n_trial: int, effect: float, drifts: Sequence[float]
+    ) -> dict[float, Rates]:
+        return {
+            d: self._read(self._check(n_trial, effect, d), estimator) for d in drifts
+        }
 
-    def curve(
+    def _check(self, n_trial: int, effect: float, drift: float) -> runner.Run:
+        if (setting := (n_trial, effect, drift)) not in self.checks:
+            if isinstance(run := self.run(_CHECK, *setting), runner.Unfitted):
+                where = f" at size {n_trial:,}, effect {effect:g}, drift {drift:g}"
+                raise runner.hopeless(run, self.reps, where)
+            self.checks[setting] = run
+        return self.checks[setting]
+
+    def search(
         self, sizes: list[int], effect: float, drift: float, wanted: float
-    ) -> pd.DataFrame:
+    ) -> tuple[pd.DataFrame, dict[str, Crossing | None]]:
         """Climb until both estimators have the power; a size too small to fit has 0."""
         rows = []
         for size in sizes:
             run = self.run(_SEARCH, size, effect, drift)
-            found = {name: self.rates(run, name) for name in COMPARED}
+            found = {name: self._read(run, name) for name in COMPARED}
             rows += [(name, size, *rates) for name, rates in found.items()]
-            if all(rates[0] >= wanted for rates in found.values()):
+            if all(rates.rate >= wanted for rates in found.values()):
                 break
         else:
             if isinstance(run, runner.Unfitted):
                 raise runner.hopeless(run, self.reps, f" at size {sizes[-1]:,}")
-            self.checks.append(run)  # its failures may be why the power fell short
-        names = ["estimator", "n_trial", "power", "power_mcse", "failed"]
-        return pd.DataFrame(rows, columns=names)
+            self.checks[_SEARCH,] = run  # its failures may be why the power fell short
+        curve = pd.DataFrame(rows, columns=CURVE)
+        return curve, {
+            name: crossing(own["n_trial"], own["power"], wanted, self.reps)
+            for name, own in curve.groupby("estimator")
+        }
 
     def trouble(self) -> list[str]:
         return trouble_notes(
-            [reason for run in self.checks for reason in run.reasons],
-            [caution for run in self.checks for caution in run.cautions],
+            [reason for run in self.checks.values() for reason in run.reasons],
+            [caution for run in self.checks.values() for caution in run.cautions],
         )
+
+    def notes(self) -> list[str]:
+        return []

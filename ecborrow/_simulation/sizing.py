@@ -1,6 +1,8 @@
 """The trial size that gives a wanted power, and what borrowing risks at that size."""
 
+import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,10 +15,12 @@ from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_finite, is_number
 from ecborrow._simulation import runner
+from ecborrow._simulation.account import account_of
+from ecborrow._simulation.approximate_search import ApproximateSearch
+from ecborrow._simulation.approximation import APPROXIMATE, Approximation, check_method
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
-from ecborrow._simulation.crossing import crossing, ladder
+from ecborrow._simulation.crossing import ladder
 from ecborrow._simulation.noted_frame import NotedFrame
-from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.size_search import COMPARED, SizeSearch
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
@@ -44,15 +48,24 @@ class SampleSize(NotedFrame):
     ----------
     curve : pandas.DataFrame
         The power at each size searched, with the replicates that ``failed``.
-    type1 : pandas.DataFrame
-        The type I error at each drift, at each estimator's own size.
+    type1, power_by_drift : pandas.DataFrame
+        The type I error and the power at each drift, at each estimator's own size.
+    method : str
+        ``"simulation"`` or ``"approximate"``.
     notes : list of str
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "curve", "type1", "_target"]
+    _metadata: ClassVar[list[str]] = [
+        *NotedFrame._metadata,
+        "curve",
+        "type1",
+        "power_by_drift",
+        "_target",
+    ]
     curve: pd.DataFrame
     type1: pd.DataFrame
-    _target: tuple[float, Promise]
+    power_by_drift: pd.DataFrame
+    _target: tuple[float, float, float]  # the power wanted, the effect and the drift
 
     @strict_options
     def plot(self) -> "Figure":
@@ -65,7 +78,35 @@ class SampleSize(NotedFrame):
         """
         from ecborrow._simulation import plots
 
-        return plots.sizes(self["n_trial"], self.curve, self.type1, *self._target)
+        account, (curve, type1, _) = self._checked(["n_trial"]), self._parts()
+        return plots.sizes(self["n_trial"], curve, type1, self._target[0], account)
+
+    @strict_options
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a self-contained HTML report, with a paragraph of methods.
+
+        It has both sizes, error and power against drift, the assumptions and the plan.
+
+        Parameters
+        ----------
+        path : str or path
+            As in `Results.report`.
+        """
+        from ecborrow._simulation import report
+
+        account, table = self._checked(_COLUMNS), pd.DataFrame(self)
+        report.write_sizes(
+            path, table, self._parts(), self._target, account, self.notes
+        )
+
+    def _parts(self) -> list[pd.DataFrame]:
+        if not self.index.isin(COMPARED).all():
+            raise EcborrowError(
+                "This table's index no longer names its estimators. Select rows only, "
+                "before you plot or report it."
+            )
+        parts = self.curve, self.type1, self.power_by_drift
+        return [part[part["estimator"].isin(self.index)] for part in parts]
 
 
 @strict_options
@@ -85,12 +126,13 @@ def sample_size(
     null: float | None = None,
     alternative: str | None = None,
     arm: object = None,
+    method: str = "simulation",
 ) -> SampleSize:
     """Find the trial size for a wanted power, with borrowing and without.
 
     Sizes rise in steps of about √2 until both estimators have the power, and each
     answer is interpolated between two steps. Fresh simulations at that size then
-    measure the power, and the type I error at each drift. The number of external
+    measure the power and the type I error at each drift. The number of external
     rows stays as it is.
 
     Parameters
@@ -100,7 +142,7 @@ def sample_size(
         ``drift`` and ``effect`` that returns a `Scenario`.
     plan : Plan
     drifts : list of float
-        The drifts at which to measure the type I error. Others may be worse.
+        The drifts at which to measure type I error and power. Others may be worse.
     power : float
         The power wanted.
     effect : float, optional
@@ -116,11 +158,16 @@ def sample_size(
         As in `simulate`.
     arm : label, optional
         With several treated arms, the one whose effect is tested.
+    method : {"simulation", "approximate"}
+        ``"approximate"`` makes a few draws at a few settings, at most a fifth of `reps`
+        (or 30) at each, and finds the rest by large-sample integrals. Its ``_mcse``
+        columns are blank. Explore with it, and confirm by simulation. It does not apply
+        to ``sources="separate"`` or ``effect="by_arm"``.
 
     Returns
     -------
     SampleSize
-        A pandas data frame, with a `plot` method.
+        A pandas data frame, with `plot` and `report` methods.
 
     Warns
     -----
@@ -128,6 +175,7 @@ def sample_size(
         If the answer lies outside `size_range`, or replicates failed or warned.
     """
     runner.check_plan(plan)
+    check_method(method, plan)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     alpha, null = hypothesis.alpha, hypothesis.null
     names = ("n_trial", "drift", "effect")
@@ -142,41 +190,59 @@ def sample_size(
     for drift in drifts:  # a bad null or drift should not wait for the search to end
         variation.at(n_trial=sizes[-1], effect=null, drift=drift)
 
-    search = SizeSearch(variation, plan, hypothesis, reps, seed_sequence(seed), n_jobs)
-    curve = search.curve(sizes, effect, expected, power)
-    answers, errors, outside = {}, [], []
+    root = seed_sequence(seed)
+    settings = variation, plan, hypothesis, reps, root, n_jobs
+    search = (
+        ApproximateSearch(Approximation(*settings))
+        if method == APPROXIMATE
+        else SizeSearch(*settings)
+    )
+    curve, crossings = search.search(sizes, effect, expected, power)
+    answers, errors, powers, outside = {}, [], [], []
     for name in COMPARED:
-        own = curve[curve["estimator"] == name]
-        found = crossing(own["n_trial"], own["power"], power, reps)
-        if found is None or np.isnan(found.mcse):
-            outside.append(_outside_range(name, own, power))
+        found = crossings[name]
+        if found is None or (found.size == sizes[0] and np.isnan(found.mcse)):
+            outside.append(
+                _outside_range(name, curve[curve["estimator"] == name], power)
+            )
         if found is None:
             continue
-        achieved = search.check(name, found.size, effect, expected)[:2]
-        by_drift = {
-            drift: search.check(name, found.size, null, drift)
-            for drift in (drifts if name == SHRINKAGE else [expected])
-        }
+        tried = drifts if name == SHRINKAGE else [expected]
+        achieved = search.rates(name, found.size, effect, [expected])
+        by_drift = search.rates(name, found.size, null, tried)
         errors += [(name, found.size, d, *rates) for d, rates in by_drift.items()]
-        worst = max(by_drift, key=lambda drift: by_drift[drift][0])
+        achieved = search.rates(name, found.size, effect, tried) | achieved
+        powers += [(name, found.size, d, *achieved[d]) for d in sorted(achieved)]
+        worst = max(by_drift, key=lambda drift: by_drift[drift].rate)
         where = worst if name == SHRINKAGE else np.nan
-        answers[name] = [*found, *achieved, *by_drift[worst][:2], where]
+        answers[name] = [*found, *achieved[expected][:2], *by_drift[worst][:2], where]
 
     rows = [answers.get(name, [np.nan] * len(_COLUMNS)) for name in COMPARED]
     table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
-    result = SampleSize(table.astype({"n_trial": "Int64"}))
-    result.curve = curve
-    result.type1 = pd.DataFrame(
-        errors,
-        columns=["estimator", "n_trial", "drift", "type1", "type1_mcse", "failed"],
-    )
-    promise = Promise(hypothesis, plan._options.max_inflation)
-    result._target = (power, promise)
+    account = account_of(variation, plan, hypothesis, method, reps, root)
     cautions = [*outside, *search.trouble()]
-    price = _price_notes(table.loc[SHRINKAGE], drifts, alpha)
-    result.notes = [*cautions, *price, *variation.notes, *promise.notes()]
+    notes = [
+        *search.notes(),
+        *cautions,
+        *_price_notes(table.loc[SHRINKAGE], drifts, alpha),
+    ]
+    result = SampleSize.of(
+        table.astype({"n_trial": "Int64"}),
+        replace(account, smallest=sizes[0]),
+        [*notes, *variation.notes, *account.promise.notes()],
+    )
+    result.curve, result._target = curve, (power, effect, expected)
+    result.type1, result.power_by_drift = (
+        _by_drift(errors, "type1"),
+        _by_drift(powers, "power"),
+    )
     warn(cautions)
     return result
+
+
+def _by_drift(rows: list[tuple], rate: str) -> pd.DataFrame:
+    names = ["estimator", "n_trial", "drift", rate, f"{rate}_mcse", "failed"]
+    return pd.DataFrame(rows, columns=names)
 
 
 def _outside_range(estimator: str, curve: pd.DataFrame, wanted: float) -> str:
@@ -197,7 +263,11 @@ def _outside_range(estimator: str, curve: pd.DataFrame, wanted: float) -> str:
 def _price_notes(row: pd.Series, drifts: list[float], alpha: float) -> Iterator[str]:
     if np.isnan(row["n_trial"]):
         return
-    if row["worst_type1"] - 2 * row["worst_type1_mcse"] > alpha:
+    # An approximate rate has no error, and is close to the level even with no drift.
+    margin = (
+        2 * row["worst_type1_mcse"] if pd.notna(row["worst_type1_mcse"]) else alpha / 5
+    )
+    if row["worst_type1"] - margin > alpha:
         yield (
             f"At its size, shrinkage has a type I error of {row['worst_type1']:.1%} "
             f"at drift {row['worst_drift']:g}, against the nominal {100 * alpha:g}%. "

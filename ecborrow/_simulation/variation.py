@@ -12,7 +12,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
-from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.built_in.base import BuiltInTrial, built_in
 from ecborrow._simulation.built_in.sources import SeveralSources
 from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
@@ -30,14 +30,16 @@ class Variation:
     def __init__(
         self, given: Adjustable, plan: Plan, arm: object, names: tuple[str, ...]
     ) -> None:
-        self.estimand = Estimand("effect", None if arm is None else label(arm)).label
+        self.arm = None if arm is None else label(arm)
+        self.estimand = Estimand("effect", self.arm).label
+        self.trial: BuiltInTrial | None = None
         self.own_effect: float | None = None
         self.own_drift = 0.0
         self.notes: list[str] = []
         self._plan, contrast = plan, plan._options.contrast
         self._make: Callable[..., Any]
         if (found := built_in(given)) is not None:
-            trial = found.restated(plan._spec)
+            self.trial = trial = found.restated(plan._spec)
             # Without the rounding of a subtraction, so that 0.15 is 0.15.
             self.own_effect = float(f"{self._true_effect(trial.scenario()):.12g}")
             if trial.contrast == contrast and trial.effect is not None:
@@ -52,8 +54,8 @@ class Variation:
         if not (callable(given) and _accepts(given, names)):
             raise EcborrowError(
                 f"The scenario must let {listing(names)} vary. Pass "
-                "scenarios.hybrid(...) or scenarios.paper(...), or a function that "
-                "takes those keywords and returns a Scenario."
+                "one from ecborrow.scenarios, such as scenarios.hybrid(), or a "
+                "function that takes those keywords and returns a Scenario."
             )
         self._make = given
 

@@ -170,12 +170,12 @@ def test_the_plots_show_the_tables(grid, sized):
         grid.plot(estimators=["shrunk"])
 
 
-def test_the_tables_survive_pickling_and_select_as_plain_frames(grid, sized):
+def test_the_tables_survive_pickling_and_selection(grid, sized):
     for table in (grid, sized):
         copy = pickle.loads(pickle.dumps(table))
         assert repr(copy) == repr(table)
         assert copy.plot().axes
-        assert type(table.iloc[:1]) is pd.DataFrame
+        assert table.iloc[1:].plot().axes
 
 
 @pytest.mark.parametrize("question", [ecb.operating_characteristics, ecb.sample_size])

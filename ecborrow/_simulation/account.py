@@ -1,0 +1,170 @@
+"""How a planning table was made, as plain text, so that the table can be pickled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecborrow._api.plan import Plan
+from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
+from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data import plan_file
+from ecborrow._data.known_argument import Known
+from ecborrow._data.specification import Specification
+from ecborrow._shared.phrases import figure, listing
+from ecborrow._simulation.approximation import APPROXIMATE
+from ecborrow._simulation.promise import Promise
+from ecborrow._simulation.registry.trial import RegistryTrial
+from ecborrow._simulation.variation import Variation
+
+_CONTRASTS = {
+    "difference": "the difference in {}",
+    "log_ratio": "the log ratio of {}",
+    "log_odds_ratio": "the log odds ratio of {}",
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """`analysis` has the sentences that describe the plan, but for its test.
+
+    `n_trial` and `drift_units` are known only of the package's own scenarios.
+    """
+
+    promise: Promise
+    method: str
+    reps: int
+    seed: str
+    plan: str
+    fingerprint: str | None
+    scale: str
+    analysis: list[str]
+    borrows: bool
+    overridden: bool
+    origin: str
+    assumptions: dict[str, list[str]]
+    n_trial: int | None
+    drift_units: str
+    smallest: int | None = None  # of the sizes searched
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.method == APPROXIMATE
+
+
+def account_of(
+    variation: Variation,
+    plan: Plan,
+    hypothesis: Hypothesis,
+    method: str,
+    reps: int,
+    root: np.random.SeedSequence,
+) -> Account:
+    spec, trial = plan._spec, variation.trial
+    origin = "a scenario written for this trial"
+    assumptions = {
+        "Scenario": [
+            "A function of the designer's draws the trials, and says what a drift is. "
+            "This report cannot describe it, so keep its code with the protocol."
+        ]
+    }
+    if trial is not None:
+        origin, assumptions = (
+            "a synthetic population with one covariate",
+            trial.assumptions(),
+        )
+    if isinstance(trial, RegistryTrial):
+        origin = "a model fitted to the external patients"
+    if trial is not None and trial.n_external:
+        origin += f", with {trial.n_external:,} external controls each time"
+    scale = _scale(spec, plan._options.contrast)
+    if variation.arm is not None:
+        scale += f", for the arm '{variation.arm}'"
+    return Account(
+        Promise(hypothesis, plan._options.max_inflation),
+        method,
+        reps,
+        "" if root.spawn_key else str(root.entropy),
+        plan_file.to_toml(spec, plan._options),
+        plan.fingerprint,
+        scale,
+        _analysis(plan),
+        spec.source is not False and not spec.borrows_score_only,
+        hypothesis != plan._options.hypothesis,
+        origin,
+        assumptions,
+        None if trial is None else trial.n_trial,
+        "" if trial is None else trial.drift_units,
+    )
+
+
+def _scale(spec: Specification, contrast: str) -> str:
+    kind, arguments = spec.endpoint
+    if spec.measure == HAZARD:
+        until = f" up to time {figure(spec.horizon)}" if spec.horizon else ""
+        return f"the marginal log hazard ratio{until}"
+    if issubclass(kind, Survival):
+        what = "restricted mean survival time to"
+        what = "the chance of surviving past" if spec.measure == SURVIVAL else what
+        mean = f"{what} time {figure(spec.horizon or 0)}"
+    elif kind.has_exposure:
+        mean = f"the rate of {arguments[0]}"
+    elif kind.function:
+        mean = f"the mean of {arguments[-1] if spec.at is None else spec.at}"
+    else:
+        mean = (
+            f"the {'chance' if spec.family == 'binomial' else 'mean'} of {arguments[0]}"
+        )
+        if spec.visit is not None:
+            mean += (
+                " at the last visit" if spec.at is None else f" at visit '{spec.at}'"
+            )
+    return _CONTRASTS[contrast].format(mean)
+
+
+def _analysis(plan: Plan) -> list[str]:
+    spec, options = plan._spec, plan._options
+    sentences = [f"The outcome model is {spec.outcome}, fitted in each arm."]
+    if spec.strata:
+        sentences.append(
+            f"Standard errors allow for permuted blocks within {listing(spec.strata)}."
+        )
+    if spec.endpoint.kind.imputes:
+        sentences.append(
+            "Missing outcomes are imputed within each arm and source, which assumes "
+            "that they are missing at random and that the imputation model is right."
+        )
+    if spec.missing == "drop":
+        sentences.append(
+            "Patients who lack any other needed value are left out."
+            if spec.endpoint.kind.imputes
+            else "Patients with a missing value are left out."
+        )
+    if spec.score is not None:
+        sentences.append(
+            f"A prognostic score ({spec.score}), learned from the external controls, "
+            "joins the outcome model."
+        )
+    if spec.source is False:
+        return [*sentences, "No external data are used."]
+    if spec.borrows_score_only:
+        return [*sentences, "Nothing else is borrowed from them."]
+    covariate = _shift(spec.covariate_shift, "the outcome model's terms")
+    concept = _shift(spec.concept_shift, "the covariates and the outcome")
+    baseline = "covariate-adjusted" if options.baseline == TRIAL_ONLY else "unadjusted"
+    what = "each arm's mean" if options.effect == "by_arm" else "the estimate"
+    each = ", separately for each source" * (spec.sources == "separate")
+    return [
+        *sentences,
+        "External controls are weighted by how their covariates differ from the "
+        f"trial's ({covariate}) and by how their outcomes do ({concept}){each}.",
+        f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
+        "towards the one that uses those weights, and moves it less the more the two "
+        "disagree.",
+    ]
+
+
+def _shift(shift: str | Known | None, default: str) -> str:
+    if isinstance(shift, Known):
+        return "taken as known"
+    return f"a logistic model on {default}" if shift is None else f"the model {shift}"

@@ -1,0 +1,144 @@
+"""What a few draws show of a plan at one size and effect, over a range of drifts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.estimators import AUGMENTED, TRIAL_ONLY, UNADJUSTED
+from ecborrow._core.shrinkage import Borrowing
+from ecborrow._simulation.performance import borrowing_by_replicate, by_replicate
+from ecborrow._simulation.runner import Run
+
+# A mean error within this many of its own standard errors is taken for noise.
+_CLEAR = 4.0
+# In standard errors of the drift test. The harm is done near the first, so a drift
+# beyond the second says too little about it.
+_HARMFUL, _FAR = 3.0, 6.0
+_MOST_REFINEMENTS = 3
+_MOVED = ["difference", "drift_variance", "best_gain", "optimal_weight", AUGMENTED]
+
+
+class Inputs(NamedTuple):
+    """All that the integrals need. `bias` and `std_err` are by estimator."""
+
+    n_trial: float
+    baseline: str
+    bias: dict[str, float]
+    std_err: dict[str, float]
+    step: Borrowing
+    fitted: float
+    failed: int
+
+    def resized(self, n_trial: int) -> "Inputs":
+        """Good only for a size near its own, as r² changes with the size."""
+        shrink = np.sqrt(self.n_trial / n_trial)
+        return self._replace(
+            n_trial=n_trial,
+            std_err={name: shrink * value for name, value in self.std_err.items()},
+            step=self.step._replace(drift_se=shrink * self.step.drift_se),
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`anchor` has the draws with no drift. `knots` has the means at each drift drawn.
+
+    Those other draws share the anchor's random numbers, so their change from it is
+    far more precise than their own mean.
+    """
+
+    baseline: str
+    anchor: pd.DataFrame
+    knots: pd.DataFrame
+
+    @property
+    def is_biased(self) -> bool:
+        """Whether the estimate that borrows is clearly off even with no drift."""
+        inputs = self.at(0.0)
+        return bool(inputs.bias[self.baseline] or inputs.step.difference)
+
+    def at(self, drift: float) -> Inputs:
+        anchor, moved = self.anchor, self._interpolated(drift)
+        bias = {n: _if_clear(anchor[f"{n}_error"]) for n in (UNADJUSTED, TRIAL_ONLY)}
+        std_err = {name: float(np.sqrt(anchor[name].mean())) for name in bias}
+        bias[AUGMENTED] = bias[self.baseline] + moved["difference"]
+        std_err[AUGMENTED] = float(np.sqrt(max(moved[AUGMENTED], 0)))
+        step = Borrowing()
+        if moved["drift_variance"] > 0 and moved["best_gain"] > 0:
+            step = Borrowing(
+                difference=moved["difference"],
+                drift_se=np.sqrt(moved["drift_variance"]),
+                optimal_weight=moved["optimal_weight"],
+                best_gain=min(moved["best_gain"], 1.0),
+            )
+        fitted = anchor[TRIAL_ONLY].notna()
+        counts = float(fitted.mean()), int((~fitted).sum())
+        size = float(anchor["n_trial"].mean())
+        return Inputs(size, self.baseline, bias, std_err, step, *counts)
+
+    def _interpolated(self, drift: float) -> pd.Series:
+        """Along a curve, as the bias is not linear in a drift on a link scale."""
+        knots = self.knots.sort_index()
+        if drift in knots.index:
+            return knots.loc[drift]
+        from scipy.interpolate import CubicSpline, PchipInterpolator
+
+        # Through three points the spline is their parabola. With more it could swing.
+        curve = CubicSpline if len(knots) <= 3 else PchipInterpolator
+        return pd.Series(curve(knots.index, knots)(drift), knots.columns)
+
+
+def measured_profile(
+    anchor: pd.DataFrame,
+    draws_at: Callable[[float], pd.DataFrame],
+    drifts: Sequence[float],
+    baseline: str,
+) -> Profile:
+    """Draw at the ends of `drifts`, and between them where that is too coarse."""
+    centre = anchor[_MOVED].mean().fillna(0)
+    centre["difference"] = _if_clear(anchor["difference"])
+    knots = {0.0: centre}
+
+    def add(drift: float) -> float:
+        """Returns the mean of the drift test there."""
+        change = (draws_at(drift)[_MOVED] - anchor[_MOVED]).mean().fillna(0)
+        knots[drift] = found = centre + change
+        variance = found["drift_variance"]
+        return abs(change["difference"]) / np.sqrt(variance) if variance > 0 else 0.0
+
+    ends = [end for end in (min(0, *drifts), max(0, *drifts)) if end]
+    for end in ends:
+        z = add(inner := end)
+        for _ in range(_MOST_REFINEMENTS):
+            if z > _FAR and any(0 < drift / inner < 1 for drift in drifts):
+                z = add(inner := inner * _HARMFUL / z)
+    if len(knots) == 2 and set(drifts) - set(knots):
+        add(ends[0] / 2)
+    return Profile(baseline, anchor, pd.DataFrame(knots).T)
+
+
+def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
+    """A row for each draw. An estimator's own column holds its variance."""
+    estimates, std_errs = (
+        by_replicate(run, reading).xs(estimand, axis=1, level="estimand")
+        for reading in ("estimate", "std_err")
+    )
+    own = {
+        name: borrowing_by_replicate(run, name)[estimand]
+        for name in ("drift_se", "best_gain", "optimal_weight", "n_trial")
+    }
+    drift_se = own.pop("drift_se")
+    return (std_errs**2).assign(
+        **(estimates - run.truth[estimand]).add_suffix("_error"),
+        **own,
+        difference=estimates[AUGMENTED] - estimates[baseline],
+        drift_variance=drift_se.where(drift_se > 0) ** 2,
+    )
+
+
+def _if_clear(errors: pd.Series) -> float:
+    mean = float(errors.mean())
+    return mean if abs(mean) > _CLEAR * errors.sem() else 0.0

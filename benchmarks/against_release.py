@@ -147,11 +147,15 @@ def line(name, release, now):
     return name, *(f"{ms:.3f}" for ms in np.median(times, axis=0)), speed, peaks
 
 
+def export_release(folder):
+    archive = check_output(["git", "archive", RELEASE, "ecborrow"], cwd=ROOT)
+    check_output(["tar", "-x", "-C", folder], input=archive)
+
+
 def compare(words):
     names = [n for n in all_work() if not words or any(word in n for word in words)]
     with tempfile.TemporaryDirectory() as folder:
-        archive = check_output(["git", "archive", RELEASE, "ecborrow"], cwd=ROOT)
-        check_output(["tar", "-x", "-C", folder], input=archive)
+        export_release(folder)
         with version_in(Path(folder)) as release, version_in(ROOT) as now:
             lines = [line(name, release, now) for name in names]
     headers = ["work", "before, ms", "now, ms", "speed", "peak MB: release, now"]

@@ -16,7 +16,7 @@ from tabulate import tabulate
 
 import ecborrow as ecb
 
-REGISTRIES, TRIALS = 10, 200
+REGISTRIES, TRIALS = 5, 300
 N_TRIAL, N_EXTERNAL, EFFECT = 120, 1500, 0.5
 TERMS = "x1 + x2 + x3 + x4 + x5"
 EXTERNAL_OUTCOMES = {

@@ -51,7 +51,7 @@ if __name__ == "__main__":
     workers = int(sys.argv[1]) if len(sys.argv) > 1 else -1
     jobs = (delayed(rejections)(at, *one) for at, one in enumerate(DESIGNS.values()))
     table = pd.DataFrame(Parallel(workers)(jobs), [*DESIGNS])
-    print(tabulate(table, "keys", "pipe", ".3f"))
+    print(tabulate(table, "keys", "pipe", ".3f").replace("nan", "   "))
     print(
         f"\nMonte Carlo error: {np.sqrt(0.05 * 0.95 / RUNS):.4f}, from {RUNS:,} runs."
     )

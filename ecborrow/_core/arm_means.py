@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask, at_peak, count, dot
+from ecborrow._core.arrays import Floats, Mask, at_peak, count, dot, every
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.nuisance import Nuisance, Share
@@ -57,11 +57,13 @@ def _arm_mean(
 
     influence = sample.padded(w.values * residual + k.values * deviation)
     pi.add_influence(correction / -pi.value, influence)
-    y.add_influence(weight := w.values / pi.value, influence)
-    mu.add_influence(k.values - weight, influence)
+    if y.parents:
+        y.add_influence(w.values / pi.value, influence)
+    mu.add_influence(k.values - w.values / pi.value, influence)
     k.add_influence(deviation, influence)
     w.add_influence(residual, influence)
-    return tau[..., 0], influence / total
+    influence /= total
+    return tau[..., 0], influence
 
 
 def weighted_mean(sample: Sample, v: Nuisance, w: Nuisance) -> Solution:
@@ -69,10 +71,11 @@ def weighted_mean(sample: Sample, v: Nuisance, w: Nuisance) -> Solution:
     total, anchor = _total(w), at_peak(v.values, w.values)
     tau = anchor + dot(w.values, v.values - anchor) / total
 
-    influence = sample.padded(w.values * (v.values - tau))
+    influence = sample.padded(w.values * (deviation := v.values - tau))
     v.add_influence(w.values, influence)
-    w.add_influence(v.values - tau, influence)
-    return tau[..., 0], influence / total
+    w.add_influence(deviation, influence)
+    influence /= total
+    return tau[..., 0], influence
 
 
 def group_leverage(sample: Sample, groups: Iterable[Mask]) -> Floats:
@@ -87,7 +90,7 @@ def _reported(sample: Sample, leverage: Floats) -> Floats:
 
 def _total(weights: Nuisance) -> Floats:
     total = weights.values.sum(axis=-1, keepdims=True)
-    if not total.min() > 0:
+    if not every(total > 0):
         raise FitError(
             "The covariate shift gives every row a weight of 0. Check that the "
             "validation sample comes from the same two sources as the data."

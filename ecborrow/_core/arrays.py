@@ -99,8 +99,8 @@ def times(matrix: Floats, vector: Floats) -> Floats:
 
 def at_peak(values: Floats, weights: Floats | Mask) -> Floats:
     """The value of the heaviest row. Measured from it, a constant's mean is exact."""
-    if values.ndim == weights.ndim == 1:
-        return values[weights.argmax(), None]
+    if weights.ndim == 1:
+        return values[..., weights.argmax(), None]
     values, weights = np.broadcast_arrays(values, weights)
     return np.take_along_axis(values, weights.argmax(-1)[..., None], -1)
 

@@ -68,7 +68,9 @@ def with_effects(means: Estimate, contrast: Contrast) -> Estimate:
     """Append each treated arm's effect. The control's mean comes last in `means`."""
     inside = contrast.within(means.values)
     values = contrast.link(inside)
-    influence = means.influence / contrast.run(inside)[..., None]
+    influence = means.influence
+    if contrast.run is not np.ones_like:
+        influence = influence / contrast.run(inside)[..., None]
     return Estimate(
         (*means.estimands, *(mean.effect for mean in means.estimands[:-1])),
         np.concatenate([means.values, values[:-1] - values[-1]]),

@@ -49,7 +49,10 @@ class Nuisance:
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         for parent, derivative in self.parents:
-            parent.add_influence(gradient * derivative, influence)
+            is_same = isinstance(derivative, float) and derivative == 1
+            parent.add_influence(
+                gradient if is_same else gradient * derivative, influence
+            )
 
 
 class Stacked(NamedTuple):

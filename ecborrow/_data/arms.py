@@ -37,7 +37,7 @@ def assign_arms(
     """
     origin, external_sources = _sources(frame, source, spec)
     trial, external = origin == TRIAL, origin >= EXTERNAL
-    codes, labels = encode(frame[spec.treatment])
+    codes, labels = encode(frame.column(spec.treatment))
     in_trial = _counts(codes[trial], labels)
     in_external = _counts(codes[external], labels)
     where = f"treatment column '{spec.treatment}'"
@@ -74,7 +74,7 @@ def _sources(
 ) -> tuple[Ints, tuple[str, ...]]:
     if source is None:
         return np.full(len(frame.data), TRIAL), ()
-    codes, labels = encode(frame[source])
+    codes, labels = encode(frame.column(source))
     where = f"source column '{source}'"
     _refuse_lookalikes(labels, where)
     name = _chosen("trial", spec.trial, spec.trial_label, labels, where, frame)

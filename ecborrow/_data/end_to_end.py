@@ -24,7 +24,7 @@ from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN
 from ecborrow._core.sample import Sample
 from ecborrow._data import allocation, sizes
 from ecborrow._data.copies import check_copies, row_keys
-from ecborrow._data.frames import Frame
+from ecborrow._data.frames import Frame, column_values
 from ecborrow._data.levels import FEWEST_IDS, ID_NAME
 from ecborrow._data.patients import patient_columns
 from ecborrow._data.rows import Rows
@@ -88,7 +88,8 @@ def _of_formulas(study: Study) -> list[Caution]:
 def kept_table(data: Any) -> Table | None:
     """A copy, as a draw may write into the same arrays again; None for other data."""
     if type(data) is pd.DataFrame:
-        table = {name: column.values.copy() for name, column in data.items()}
+        names = enumerate(data.columns.tolist())
+        table = {name: column_values(data, at).copy() for at, name in names}
         dated = any(column.dtype.kind in "mM" for column in table.values())
         return table if len(table) == data.shape[1] and not dated else None
     if type(data) is not dict or any(type(c) is not np.ndarray for c in data.values()):
@@ -121,7 +122,7 @@ def _joined(tables: Sequence[Table]) -> Frame | None:
     return Frame({name: join([t[name] for t in tables]) for name in tables[0]}, "data")
 
 
-def _typed_by_content(column: pd.Series) -> bool:
+def _typed_by_content(column: Any) -> bool:
     """How these are read depends on all their values together."""
     if column.dtype.kind == "f":
         return getattr(column.dtype, "itemsize", 0) != 8
@@ -139,7 +140,7 @@ def read_end_to_end(spec: Specification, tables: Sequence[Table]) -> Replicates 
     used = {*long.rows.table.columns, *(name for _, name in spec.named_columns)}
     used.add(long.formulas.source or spec.treatment)
     if not reads_by_row(long, frame.names) or any(
-        _typed_by_content(frame[name]) for name in used
+        _typed_by_content(frame.column(name)) for name in used
     ):
         return None
     lines = np.arange(len(frame.data)).reshape(len(tables), -1)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ecborrow._shared.phrases import nearest
@@ -33,6 +34,21 @@ class Frame:
                 f"'{name}'. Rename or remove all but one."
             )
         return self.data[self._keys[self.names.index(name)]]
+
+    def column(self, name: str) -> "pd.Series | np.ndarray":
+        """The same, but plain numbers as an array, which is only to be read."""
+        if self.names.count(name) == 1:
+            values = column_values(self.data, self.names.index(name))
+            if type(values) is np.ndarray and values.dtype.kind in "biuf":
+                return values
+        return self[name]
+
+
+def column_values(data: pd.DataFrame, at: int) -> Any:
+    """The array behind a column. Making its Series costs a small fit a tenth more."""
+    if quick := getattr(data, "_get_column_array", None):  # pandas' own, so it may go
+        return quick(at)
+    return data.iloc[:, at].values
 
 
 def _as_pandas(data: Any, title: str) -> pd.DataFrame:

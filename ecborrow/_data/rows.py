@@ -122,7 +122,7 @@ def _read(
     note_gaps(str(formulas.source), places.source == UNKNOWN)
     note_gaps(spec.treatment, places.in_arm(UNKNOWN))
     columns = {
-        name: typed(frame[name], name, declared_factor=name not in as_numbers)
+        name: typed(frame.column(name), name, declared_factor=name not in as_numbers)
         for name in needed
     }
     imputing, filled = spec.missing == "impute", {}

@@ -8,6 +8,7 @@ that the column does have gives a slip away.
 import re
 from collections.abc import Mapping
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 import pandas as pd
 
@@ -25,12 +26,12 @@ _MOST_LEVELS = 1000  # more than that are IDs, which all look alike
 def check_labels(
     option: str, condition: Expression, columns: Mapping[str, Column], title: str
 ) -> list[Caution]:
-    cautions = []
+    cautions, named = [], set(condition.labels)
     for name, wanted in condition.labels:
         if not isinstance(column := columns[name], pd.Categorical) or not wanted:
             continue
         levels = column.categories.tolist()
-        others = [level for level in levels if (name, level) not in condition.labels]
+        others = [level for level in levels if (name, level) not in named]
         start = f"The {option} looks for '{wanted}', but the column '{name}' of the"
         if (
             name in condition.as_numbers
@@ -62,6 +63,7 @@ def _is_number(text: str) -> bool:
     return text.replace(".", "").lstrip("-").isdigit()
 
 
+@lru_cache(maxsize=2**14)
 def _squeezed(text: str) -> str:
     return folded(text).replace(" ", "")
 
@@ -71,7 +73,8 @@ def _is_like(wanted: str, level: str) -> bool:
     one, other = _squeezed(wanted), _squeezed(level)
     numbers = [[n.lstrip("0") for n in re.findall(r"\d+", s)] for s in (one, other)]
     return numbers[0] == numbers[1] and (
-        one.startswith(other)
+        one.lstrip("0") == other.lstrip("0")
+        or one.startswith(other)
         or other.startswith(one)
         or SequenceMatcher(None, one, other).ratio() >= _LEAST_LIKENESS
     )

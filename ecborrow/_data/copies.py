@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import bdtrc, gammaln
 
 from ecborrow._core.arrays import Ints, Mask, every
@@ -23,18 +24,31 @@ from ecborrow.errors import DataError
 _ERROR_LEVEL = 1e-6
 _WARNING_LEVEL = 1e-3
 _MOST_OTHER_COLUMNS = 20
+# A copy that went through another file format has lost its last digits.
+_SHORT_FLOAT_BITS = 23
+_FOUR_DIGIT_BITS = 13
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _HARM = "Borrowing from them counts those patients twice."
 
 
-def row_keys(columns: Iterable[Column], n_rows: int) -> Ints:
-    """A 64-bit hash of each row."""
+def _rounded(column: Column, bits: int) -> NDArray[np.uint64]:
+    """Each value's sign and exponent, and the first `bits` of its 52 others."""
+    values = column.codes if isinstance(column, pd.Categorical) else column
+    pattern = np.add(values, 0.0, dtype=float).view(np.uint64)  # −0 becomes 0
+    pattern += np.uint64(1 << (51 - bits))
+    pattern >>= np.uint64(52 - bits)
+    return pattern
+
+
+def row_keys(
+    columns: Iterable[Column], n_rows: int, bits: int = _SHORT_FLOAT_BITS
+) -> Ints:
+    """A 64-bit hash of each row, from the leading `bits` of its numbers."""
     key = np.zeros(n_rows, dtype=np.uint64)
     for column in columns:
-        values = column.codes if isinstance(column, pd.Categorical) else column
-        key ^= np.add(values, 0.0, dtype=float).view(np.uint64)  # −0 becomes 0
-        key ^= key >> np.uint64(32)
+        key ^= _rounded(column, bits)
         key *= _MIXER
+        key ^= key >> np.uint64(32)
     return key.view(np.int64)
 
 
@@ -54,6 +68,9 @@ def check_copies(
     if id_column is not None:
         patient = patient_codes(frame[id_column])[rows.positions]
         _refuse_same_patients(patient, keys, rows, id_column)
+        # In two sorted studies, runs of equal IDs agree roughly. So most must agree.
+        rough = row_keys(used, len(places), _FOUR_DIGIT_BITS)
+        _refuse_same_patients(patient, rough, rows, id_column, least_share=0.5)
 
     controls = places.in_arm(CONTROL)
     own, other = _cell_counts(keys, controls, places.external)
@@ -82,7 +99,7 @@ def _all_differ(column: Column) -> bool:
     """If so no row is a copy, which settles it for most continuous outcomes."""
     if isinstance(column, pd.Categorical):
         return False
-    ordered = np.sort(column)
+    ordered = np.sort(_rounded(column, _SHORT_FLOAT_BITS))
     return every(ordered[1:] > ordered[:-1])
 
 
@@ -146,14 +163,16 @@ def _only_matched(covariates: Ints, controls: Mask, rows: Rows, repeats: int) ->
     return bool(alone > 2 * chance + 5 and repeats < 0.95 * matched - 2 * chance)
 
 
-def _refuse_same_patients(patient: Ints, keys: Ints, rows: Rows, name: str) -> None:
+def _refuse_same_patients(
+    patient: Ints, keys: Ints, rows: Rows, name: str, least_share: float = 0
+) -> None:
     """Two studies that each number their patients from 1 share IDs, and no patient."""
     trial = np.flatnonzero(rows.places.trial)
     row_of = np.full(patient.max() + 2, -1)
     row_of[patient[trial]] = trial
     external = np.flatnonzero(rows.places.external & (row_of[patient] >= 0))
     own, other = keys[row_of[patient[external]]], keys[external]
-    if not (agree := np.count_nonzero(own == other)):
+    if (agree := np.count_nonzero(own == other)) <= least_share * len(own):
         return
     pool = np.sort(keys[rows.places.external])
     anyone = (pool.searchsorted(own, "right") - pool.searchsorted(own)).mean()

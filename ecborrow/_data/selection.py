@@ -158,9 +158,10 @@ def _column(series: pd.Series, name: str, condition: Expression) -> Column:
         ) from None
     if not is_missing(column).all():
         if isinstance(column, pd.Categorical) and _are_dates(column.categories):
-            if not all(map(_DATE.match, wanted)):
+            column = _in_date_order(column, wanted)
+            absent = set(wanted) - set(column.categories)
+            if any(re.search(r"\d", text) for text in absent):  # "UNK" is no date
                 raise _date_error(name, condition)
-            return _in_date_order(column, wanted)
         return column
     blank = np.full(len(series), np.nan)
     return as_factor(blank) if as_labels else blank
@@ -174,11 +175,12 @@ def _date_error(name: str, condition: Expression) -> DataError:
     return DataError(
         f"In '{condition.text}', the column '{name}' holds dates. Compare it only with "
         f'a quoted date, year first, as in {spelled(name)} >= "2015-01-31". For '
-        "anything else, such as the days between two dates, compute a column."
+        "anything else, such as a time of day, a time zone or the days between two "
+        "dates, compute a column."
     )
 
 
-def _in_date_order(column: pd.Categorical, wanted: list[str]) -> Column:
+def _in_date_order(column: pd.Categorical, wanted: list[str]) -> pd.Categorical:
     """Dates written as 2015-01-31 sort as text does, which gives them an order."""
     if not wanted or not all(map(_DATE.fullmatch, [*wanted, *column.categories])):
         return column

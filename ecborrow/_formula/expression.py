@@ -4,6 +4,7 @@ import ast
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 from ecborrow._formula.functions import FACTOR_FUNCTIONS, LISTED
 from ecborrow._formula.tokens import spelled, tokenize
@@ -13,6 +14,7 @@ from ecborrow.errors import FormulaError
 
 # Walking a longer sum would exhaust Python's stack.
 _MOST_TOKENS = 250
+_MOST_LISTED = 1000
 _PLAIN_NODES = (
     *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword),
     *(ast.Constant, ast.List, ast.Tuple, ast.Name, ast.Load),
@@ -54,7 +56,12 @@ class Expression:
 def parse_expression(text: str, columns: Collection[str]) -> Expression:
     """`columns` tells `x.mean()`, a method of a column, from a dotted function."""
     tokens = tokenize(text)
-    if len(tokens) > _MOST_TOKENS:
+    # A list, as of patients to leave out, is wide but not deep.
+    listed = sum(
+        comma.text == "," and item.kind in ("label", "number")
+        for comma, item in pairwise(tokens)
+    )
+    if len(tokens) - 2 * min(listed, _MOST_LISTED) > _MOST_TOKENS:
         raise FormulaError(
             f"The term '{text[:40]}...' is too long. Compute it as a column instead."
         )

@@ -80,6 +80,23 @@ def test_the_trials_controls_given_again(n_others, family):
     fit_warned("trial controls have an external row", data, "g", "I(y > 0)")
 
 
+@pytest.mark.parametrize(
+    ("stored", "id_column"),
+    [(np.float32, None), ("{:.12g}".format, None), ("{:.5f}".format, "who")],
+)
+def test_a_copy_that_lost_digits_in_another_file(stored, id_column):
+    data = simulated().reset_index(names="who")
+    copy = data.query("R == 1 and treat == 0").assign(R=0)
+    for name in ("x", "y"):
+        copy[name] = [float(stored(value)) for value in copy[name]]
+    data = pd.concat([data, copy])
+    if id_column is None:
+        fit_warned("of the 120 trial controls", data)
+    else:
+        with pytest.raises(ecb.DataError, match="of them agree"):
+            model(data, id=id_column)
+
+
 def test_rows_matched_on_covariates_are_no_copies():
     data = simulated(n_external=0, family="binomial")
     twins = data[data.treat == 0].assign(R=0)

@@ -61,6 +61,7 @@ def test_dates_are_compared_in_their_order(convert):
     for condition, expected in (
         ('day >= "2015-01-01"', [1, 0, NA, 1]),
         ('day < "2015-06-01"', [1, 1, NA, 0]),
+        ('day != "UNK"', [1, 1, 1, 1]),
     ):
         found, _ = evaluate("subset", condition, frame, np.arange(4), {})
         np.testing.assert_array_equal(found, expected)
@@ -74,12 +75,15 @@ def test_dates_are_compared_in_their_order(convert):
     [
         ("site != 701", "Put quotes around the labels"),
         ("day > 19000", "quoted date"),
+        ('day != "2015-01-01 00:00"', "a time of day"),
+        ('zoned != "2015-01-01"', "a time zone"),
         ('day > as.Date("2015-01-01")', "quoted date"),
         ("day - day > 3", "compute a column"),
     ],
 )
 def test_a_column_that_is_no_number_gets_a_conditions_cure(condition, words):
     columns = {"site": ["701", "702"], "day": pd.to_datetime(["2015-01-01"] * 2)}
+    columns["zoned"] = columns["day"].tz_localize("UTC")
     with pytest.raises(ecb.DataError, match=words):
         evaluate("subset", condition, Frame(columns, "data"), np.arange(2), {})
 
@@ -118,6 +122,13 @@ def test_the_subsets_equal_a_frame_filtered_by_hand(data):
     assert result.weights.index.equals(expected.weights.index)
 
 
+def test_a_long_list_of_patients_to_leave_out():
+    data = simulated().assign(who=[f"P{n}" for n in range(600)])
+    listed = ", ".join(f'"{who}"' for who in data.who[::3])
+    found = fit(data, subset=f"!(who %in% c({listed}))")
+    assert_same(found, fit(data[data.index % 3 > 0]))
+
+
 def test_they_apply_to_validation_data(data):
     other = data.assign(x=data.x[::-1].to_numpy(), y=data.y + 0.1)
     assert_same(
@@ -149,6 +160,8 @@ def test_a_label_like_another_earns_a_warning():
     data = simulated()
     data["DTYPE"] = np.where(data.index % 9, "", "LOCF")
     fit_warned("never has it, and has 'LOCF'", data, subset='DTYPE != "LOFC"')
+    data["site"] = np.where(data.index % 9, "01", "02")
+    fit_warned("never has it, and has '02'", data, subset='site != "2"')
     data["visit"] = "Week 2"
     assert fit(data, subset='visit != "Week 12"').nobs == len(data)
 

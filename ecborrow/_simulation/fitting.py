@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Numbers(NamedTuple):
     borrowing: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Fitted:
     numbers: Numbers
     cautions: list[Caution]
@@ -148,7 +149,7 @@ class Fitter:
             )
             for estimand, step in analysis.borrowing.items()
         ]
-        return Numbers(shrunk.estimands, readings, np.swapaxes(steps, 0, 1))
+        return Numbers(_interned(shrunk.estimands), readings, np.stack(steps, axis=1))
 
 
 class _Replicate:
@@ -228,6 +229,12 @@ class _Replicate:
         return Batching(
             size, 0 < cells <= _MOST_CELLS_KEPT and reads_by_row(study, self._names)
         )
+
+
+@lru_cache(maxsize=16)
+def _interned(estimands: tuple[Estimand, ...]) -> tuple[Estimand, ...]:
+    """One tuple for all the replicates, which are kept until the run ends."""
+    return estimands
 
 
 def _shrunk_by_arm(analysis: Analysis, estimand: Estimand) -> Any:

@@ -160,6 +160,12 @@ def test_frames_that_cannot_be_joined_are_read_one_at_a_time():
     assert fitted_alone < 5 < read_alone
 
 
+def test_a_label_that_one_replicate_lacks_is_its_error():
+    faults, plan = [FAULTS["level nowhere"]], plan_of("x + I(g == 'c' | age > 50)")
+    found = assert_as_alone(lambda: spoiled(faults), plan, 4)[0]
+    assert found.failures == 2
+
+
 def test_a_cap_with_trials_of_many_sizes():
     def draw(rng):
         return simulated(rng, n_trial := rng.integers(100, 200), 300 - n_trial)

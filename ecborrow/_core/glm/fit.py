@@ -82,7 +82,8 @@ class GLMFit:
         total = times(transposed(matrix[..., :n, :]), gradient)
         direction = times(root, times(transposed(root), total))
         pull = times(matrix, direction)
-        influence[..., : pull.shape[-1]] += self.residual * pull
+        spare = pull if self.response is None and self.term is None else None
+        influence[..., : pull.shape[-1]] += np.multiply(pull, self.residual, out=spare)
         if self.response is not None:
             self.response.add_influence(pull, influence)
         if (term := self.term) is not None:

@@ -1,9 +1,12 @@
-"""The approximation against simulation: python benchmarks/approximate.py [reps]
+"""The approximation against simulation: python benchmarks/approximate.py
 
 Each case is simulated at 200 patients, under the null and under an effect, with no
 drift and with a harmful one. A larger trial is simulated too, and the size for 80%
-power is interpolated between the two. `approximate.py speed` times `sample_size`
-against the first release instead; run that in a clone, on an idle machine.
+power is interpolated between the two. A number after the command sets the replicates,
+and words after that keep only the cases whose name has one of them.
+
+`approximate.py speed` times `sample_size` against the first release instead. Run that
+in a clone, on an idle machine.
 """
 
 import os
@@ -28,7 +31,7 @@ COMPARED = ["trial_only", "shrinkage"]
 
 
 def cases():
-    """Each has a scenario, a plan, an effect, and a drift that favours the treatment."""
+    """Each has a scenario, a plan, an effect, and a drift that favours treatment."""
     hybrid = ecb.scenarios.hybrid
     binary = partial(hybrid, family="binomial")
     survival = partial(hybrid, family="survival")
@@ -94,7 +97,7 @@ def cases():
         ),
         "hazard ratio, from the PBC data": (
             *registry(untreated, plan("Surv(time, death)", terms, -1, **on_pbc)),
-            -0.6,
+            -0.65,
             0.55,
         ),
     }
@@ -106,7 +109,7 @@ def at_size(make, plan, n_trial):
     if getattr(make, "func", make) is ecb.scenarios.hybrid:
         names = ("contrast", "measure", "horizon")
         scale = {name: options[name] for name in names}
-        if make is not ecb.scenarios.hybrid and make.keywords["family"] == "survival":
+        if getattr(make, "keywords", {}).get("family") == "survival":
             scale["measure"] = options["measure"] or "rmst"
         make = partial(make, **scale)
     return partial(make, n_trial=n_trial)
@@ -210,10 +213,11 @@ if __name__ == "__main__":
         case ["--time", place, *method]:
             if not Path(ecb.__file__).is_relative_to(place):
                 raise SystemExit(f"Python did not take ecborrow from {place}.")
-            print(seconds(**{"method": name for name in method}))
+            print(seconds(method=method[0]) if method else seconds())
         case arguments:
-            reps = int(arguments[0]) if arguments else 4000
+            reps = int(arguments[0]) if arguments else 3000
             show(
                 compared(name, case, rates(case, reps=reps, seed=1))
                 for name, case in cases().items()
+                if any(word in name for word in arguments[1:] or [""])
             )

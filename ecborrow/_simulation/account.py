@@ -9,8 +9,11 @@ from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data import plan_file
+from ecborrow._data.analysed_value import with_analysed_value
 from ecborrow._data.known_argument import Known
+from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import Specification
+from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._shared.phrases import figure, listing
 from ecborrow._simulation.approximation import APPROXIMATE
 from ecborrow._simulation.promise import Promise
@@ -40,6 +43,7 @@ class Account:
     scale: str
     analysis: list[str]
     borrows: bool
+    alone: str  # what trial_only is, after "the power"
     overridden: bool
     origin: str
     assumptions: dict[str, list[str]]
@@ -73,6 +77,8 @@ def account_of(
             "a synthetic population with one covariate",
             trial.assumptions(),
         )
+        if (control := trial.scenario().truth.get("control")) is not None:
+            assumptions["Control"] = [f"The control arm's true value is {control:.4g}."]
     if isinstance(trial, RegistryTrial):
         origin = "a model fitted to the external patients"
     if trial is not None and trial.n_external:
@@ -90,6 +96,7 @@ def account_of(
         scale,
         _analysis(plan),
         spec.source is not False and not spec.borrows_score_only,
+        "with the score alone" if spec.score else "without borrowing",
         hypothesis != plan._options.hypothesis,
         origin,
         assumptions,
@@ -156,8 +163,9 @@ def _analysis(plan: Plan) -> list[str]:
     each = ", separately for each source" * (spec.sources == "separate")
     return [
         *sentences,
-        "External controls are weighted by how their covariates differ from the "
-        f"trial's ({covariate}) and by how their outcomes do ({concept}){each}.",
+        "External controls are weighted to resemble the trial's patients, through a "
+        f"covariate shift ({covariate}) and a concept shift ({concept}){each}.",
+        *_assumed_shift(spec),
         f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
         "towards the one that uses those weights, and moves it less the more the two "
         "disagree.",
@@ -167,4 +175,24 @@ def _analysis(plan: Plan) -> list[str]:
 def _shift(shift: str | Known | None, default: str) -> str:
     if isinstance(shift, Known):
         return "taken as known"
-    return f"a logistic model on {default}" if shift is None else f"the model {shift}"
+    return (
+        f"a logistic model on {default}"
+        if shift is None
+        else f"the logistic model {shift}"
+    )
+
+
+def _assumed_shift(spec: Specification) -> list[str]:
+    left, shift = LeftSide.of(spec), spec.concept_shift
+    if isinstance(shift, str):
+        side = parse_right_side(split_sides(shift)[1], (), ["."])
+        inputs = with_analysed_value(side, "concept_shift", left).inputs
+        columns = {column for variable in inputs for column in variable.columns}
+        if left.value in inputs or columns & set(left.outcome_columns):
+            return []
+    elif not (isinstance(shift, Known) and shift.ratio == 1):
+        return []
+    return [
+        "The weights assume that external and trial controls with the same covariates "
+        "have like outcomes."
+    ]

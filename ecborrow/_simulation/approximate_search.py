@@ -16,6 +16,8 @@ from ecborrow._simulation.size_search import COMPARED, CURVE, Rates
 # Draws at one size serve for another that is within this share of it.
 _NEAR = 0.1
 _MOST_MOVES = 6
+# Smaller trials are slow to fit and roughly approximated, so are drawn only if needed.
+_FIRST_SIZE = 100
 
 
 @dataclass
@@ -28,15 +30,21 @@ class ApproximateSearch:
     def search(
         self, sizes: list[int], effect: float, drift: float, wanted: float
     ) -> tuple[pd.DataFrame, dict[str, Crossing | None]]:
-        """Climb with rough draws, and then settle each answer with more."""
+        """Bracket with rough draws, and then settle each answer with more."""
         rows: dict[tuple[str, int], Rates] = {}
-        for size in sizes:
+
+        def reached(size: int) -> list[bool]:
             inputs = self.approximation.roughly(effect, drift, size)
             for name in COMPARED:
                 rows[name, size] = self._rates(inputs, name, effect)
-            if all(rows[name, size].rate >= wanted for name in COMPARED):
-                break
-        climbed, answers = sizes[: sizes.index(size) + 1], {}
+            return [rows[name, size].rate >= wanted for name in COMPARED]
+
+        low = high = min(bisect_left(sizes, _FIRST_SIZE), len(sizes) - 1)
+        while any(reached(sizes[low])) and low > 0:
+            low -= 1
+        while not all(reached(sizes[high])) and high < len(sizes) - 1:
+            high += 1
+        climbed, answers = sizes[low : high + 1], {}
         for name in COMPARED:
             powers = [rows[name, size].rate for size in climbed]
             guess = crossing(climbed, powers, wanted, self.approximation.reps)

@@ -30,7 +30,7 @@ CAVEAT = (
 )
 _SMALL_TRIAL = 200
 # The draws for a rough look, for a drift and for no drift, as shares of `reps`.
-_ROUGH, _DRIFTED, _ANCHOR = 0.04, 0.08, 0.2
+_ROUGH, _DRIFTED, _ANCHOR = 0.04, 0.06, 0.2
 _FEWEST_DRAWS = 30
 
 

@@ -75,7 +75,7 @@ def sizes(
         if pd.isna(size):
             _curve(left, own, "n_trial", "power", name, f"{name}: not reached")
             continue
-        _curve(left, own, "n_trial", "power", name, f"{name}: {size:,} patients")
+        _curve(left, own, "n_trial", "power", name, f"{name}: {size:,.0f} patients")
         left.vlines(size, 0, wanted, _STYLES[name]["color"], ":", linewidth=1)
         _curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
     left.axhline(wanted, **_GUIDE)
@@ -90,7 +90,7 @@ def powers(table: pd.DataFrame, wanted: float, account: Account) -> Figure:
     figure = new_figure(3.4)
     axes = figure.subplots()
     for (name, size), own in table.groupby(["estimator", "n_trial"]):
-        _curve(axes, own, "drift", "power", name, f"{name}: {size:,} patients")
+        _curve(axes, own, "drift", "power", name, f"{name}: {size:,.0f} patients")
     axes.axhline(wanted, **_GUIDE)
     axes.set(xlabel="Drift", ylabel="Power at that size", ylim=(0, 1.02))
     return _finished(figure, account)

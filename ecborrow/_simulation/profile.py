@@ -14,6 +14,8 @@ from ecborrow._simulation.runner import Run
 
 # A mean error within this many of its own standard errors is taken for noise.
 _CLEAR = 4.0
+# Borrowing often has a small bias, so its mean is faded in from this many.
+_LIKELY = 2.0
 # In standard errors of the drift test. The harm is done near the first, so a drift
 # beyond the second says too little about it.
 _HARMFUL, _FAR = 3.0, 6.0
@@ -57,8 +59,9 @@ class Profile:
     @property
     def is_biased(self) -> bool:
         """Whether the estimate that borrows is clearly off even with no drift."""
-        inputs = self.at(0.0)
-        return bool(inputs.bias[self.baseline] or inputs.step.difference)
+        errors = self.anchor[f"{self.baseline}_error"], self.anchor["difference"]
+        borrows = self.at(0.0).step.possible
+        return bool(_if_clear(errors[0]) or (borrows and _if_clear(errors[1])))
 
     def at(self, drift: float) -> Inputs:
         anchor, moved = self.anchor, self._interpolated(drift)
@@ -99,7 +102,7 @@ def measured_profile(
 ) -> Profile:
     """Draw at the ends of `drifts`, and between them where that is too coarse."""
     centre = anchor[_MOVED].mean().fillna(0)
-    centre["difference"] = _if_clear(anchor["difference"])
+    centre["difference"] = _faded(anchor["difference"])
     knots = {0.0: centre}
 
     def add(drift: float) -> float:
@@ -142,3 +145,9 @@ def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
 def _if_clear(errors: pd.Series) -> float:
     mean = float(errors.mean())
     return mean if abs(mean) > _CLEAR * errors.sem() else 0.0
+
+
+def _faded(errors: pd.Series) -> float:
+    """The non-negative garrote: 0 within the noise, and nearly the mean far beyond."""
+    mean, noise = float(errors.mean()), _LIKELY * errors.sem()
+    return mean - noise**2 / mean if abs(mean) > noise else 0.0

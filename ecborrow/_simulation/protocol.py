@@ -76,7 +76,7 @@ def characteristics_findings(table: pd.DataFrame, account: Account) -> list[str]
         alone = cell[cell["estimator"] == TRIAL_ONLY].sort_values("drift", key=abs)
         if account.borrows and not is_null and len(alone):
             rates = alone[["rejection", "rejection_mcse"]].iloc[0]
-            text += f"; without borrowing it is {rate_text(*rates)}"
+            text += f"; {account.alone} it is {rate_text(*rates)}"
         found.append(f"{text}.")
         size = ""
     return _explained(found, account)
@@ -90,7 +90,7 @@ def size_findings(
     account: Account,
 ) -> list[str]:
     wanted, effect, drift = target
-    names = {SHRINKAGE: "with borrowing", TRIAL_ONLY: "without borrowing"}
+    names = {SHRINKAGE: "with borrowing", TRIAL_ONLY: account.alone}
     if not account.borrows:
         names = {TRIAL_ONLY: "under this plan"}
     needs = [
@@ -138,8 +138,8 @@ def _over_drifts(rows: pd.DataFrame, highest: bool) -> str:
     worst = rows.loc[rows["rate"].idxmax() if highest else rows["rate"].idxmin()]
     plain = [f"{at(row)}, and " for _, row in rows[rows["drift"] == 0].iterrows()]
     return (
-        f"{''.join(plain)}at {'most' if highest else 'least'} "
-        f"{rate_text(worst['rate'], worst['error'])} at the {len(rows)} drifts "
+        f"{''.join(plain)}at its {'highest' if highest else 'lowest'} "
+        f"{rate_text(worst['rate'], worst['error'])} over the {len(rows)} drifts "
         f"tried, from {rows['drift'].iloc[0]:g} to {rows['drift'].iloc[-1]:g}"
     )
 

@@ -18,8 +18,6 @@ from ecborrow._simulation.approximation import CAVEAT
 from ecborrow._simulation.size_search import COMPARED
 from ecborrow.errors import EcborrowError
 
-_NAMES = {SHRINKAGE: "with borrowing", TRIAL_ONLY: "without borrowing"}
-
 
 def write_characteristics(
     path: str | os.PathLike[str],
@@ -87,7 +85,11 @@ def write_sizes(
     headers = ["estimator", "patients", "drift", "type I error, %", "power, %"]
     context = {
         "title": f"Sample size for {percent(wanted)} power",
-        "leads": [_lead(name, sizes.loc[name], account) for name in sizes.index[::-1]],
+        "leads": [
+            _lead(name, sizes.loc[name], account)
+            for name in sizes.index[::-1]
+            if account.borrows or name == TRIAL_ONLY
+        ],
         "findings": protocol.size_findings(sizes, type1, powers, target, account),
         "figures": figures,
         "tables": [TextTable("At the sizes found", headers, cells)] * bool(cells),
@@ -114,7 +116,8 @@ def _write(
 
 
 def _lead(name: str, row: pd.Series, account: Account) -> dict[str, str]:
-    lead = {"name": name, "title": f"Patients {_NAMES[name]} ({name})"}
+    how = "with borrowing" if name == SHRINKAGE else account.alone
+    lead = {"name": name, "title": f"Patients {how} ({name})"}
     if pd.isna(row["n_trial"]):
         return lead | {"size": "not reached", "detail": "in the range searched"}
     size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]

@@ -94,7 +94,10 @@ class SampleSize(NotedFrame):
         """
         from ecborrow._simulation import report
 
-        account, table = self._checked(_COLUMNS), pd.DataFrame(self)
+        account, table = (
+            self._checked(_COLUMNS),
+            pd.DataFrame(self[_COLUMNS], dtype=float),
+        )
         report.write_sizes(
             path, table, self._parts(), self._target, account, self.notes
         )

@@ -1,0 +1,95 @@
+"""The reports of `operating_characteristics` and `sample_size`."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ecborrow as ecb
+
+pytestmark = pytest.mark.filterwarnings("ignore::ecborrow.BorrowingWarning")
+
+
+def written(result, folder):
+    result.report(folder / "design.html")
+    return re.sub(r'src="data:[^"]*"', "", (folder / "design.html").read_text())
+
+
+def methods(page):
+    return html.unescape(
+        re.search(r"for a protocol</h2>\s*<p>(.*?)</p>", page, re.S)[1]
+    )
+
+
+def test_a_sized_design_has_its_figures_its_plan_and_no_patient(tmp_path):
+    rng, name = np.random.default_rng(0), "<b>age</b>"
+    registry = pd.DataFrame({name: rng.normal(50, 9, 300), "y": rng.normal(size=300)})
+    plan = ecb.Plan(
+        f"y ~ `{name}`",
+        treatment="treat",
+        concept_shift=f"R ~ `{name}`",
+        max_inflation=2,
+    )
+    scenario = ecb.scenarios.from_registry(registry, plan, n_trial=100, effect=0.5)
+    size = ecb.sample_size(
+        scenario, plan, drifts=[-0.3, 0], size_range=(50, 300), reps=40, seed=3
+    )
+    page = written(size, tmp_path)
+    assert name not in page
+    assert plan.fingerprint in page
+    assert "300 patients, of whom 300 are eligible" in page
+    assert "approximate" not in page
+    assert not re.search(r"(src|href)=\"(?!data:)", page)
+    assert not any(f"{value:.4f}" in page for value in registry[name])
+    text = methods(page)
+    for row in size.itertuples():
+        assert f"{row.n_trial} patients ({row.n_trial_mcse:.0f})" in text
+    assert f"{size.loc['shrinkage', 'worst_type1']:.1%}" in text
+    assert "in large samples the type I error in each direction is at most" in text
+    assert "The weights assume that external and trial controls" in text
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({"source": "R", "baseline": "unadjusted"}, "not capped", "weights assume"),
+        ({"source": "R", "score": "~ I(x^2)"}, "Nothing else is borrowed", "shrinkage"),
+        ({"source": "R", "missing": "impute"}, "missing at random", "must also hold"),
+    ],
+)
+def test_the_methods_are_those_of_the_plan(options, said, unsaid, tmp_path):
+    plan = ecb.Plan("y ~ x", treatment="treat", **options)
+    table = ecb.operating_characteristics(
+        ecb.scenarios.hybrid(),
+        plan,
+        drifts=[0],
+        reps=2,
+        method="approximate",
+        seed=1,
+        null=-0.1,
+    )
+    page = written(table.query("effect > 0"), tmp_path)
+    text = methods(page)
+    assert said in text
+    assert unsaid not in text
+    assert "simulation has yet to confirm" in text
+    assert "Monte Carlo standard errors" not in page
+    assert "not the plan's own test" in page
+
+
+def test_a_report_never_replaces_data(tmp_path):
+    plan = ecb.Plan(
+        "y ~ x",
+        treatment="treat",
+        concept_shift=ecb.Known(ratio=lambda d: 1 + 0 * d["x"]),
+        source="R",
+    )
+    table = ecb.operating_characteristics(
+        ecb.scenarios.hybrid(), plan, drifts=0, reps=2
+    )
+    (path := tmp_path / "registry.csv").write_text("x,y\n")
+    with pytest.raises(ecb.EcborrowError, match="not HTML"):
+        table.report(path)
+    assert path.read_text() == "x,y\n"

@@ -42,15 +42,19 @@ class Estimate:
 
     def inflated(self, cov_type: str) -> Floats:
         """The influence times 1 (HC0), (1 − h)^(−1/2) (HC2) or 1 / (1 − h) (HC3)."""
+        return self.influence / self._deflation(cov_type)
+
+    def _deflation(self, cov_type: str) -> Floats | float:
         if cov_type == "HC0":
-            return self.influence
+            return 1.0
         kept = 1 - np.minimum(self.leverage, _LEVERAGE_CAP)
-        return self.influence / (np.sqrt(kept) if cov_type == "HC2" else kept)
+        return np.sqrt(kept) if cov_type == "HC2" else kept
 
     def covariance(self, cov_type: str) -> Floats:
         influence = self.inflated(cov_type)
         return influence @ influence.T
 
     def std_err(self, cov_type: str) -> Floats:
-        influence = self.inflated(cov_type)
-        return np.sqrt(dot(influence, influence)[..., 0])
+        deflation = self._deflation(cov_type)
+        lines = (line / deflation for line in self.influence)  # one at a time
+        return np.sqrt([dot(line, line)[..., 0] for line in lines])

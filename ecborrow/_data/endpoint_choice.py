@@ -23,6 +23,7 @@ class Choice(NamedTuple):
 def choose_endpoint(options: Mapping[str, Any]) -> Choice:
     """Refuses, by name, an option that belongs to another endpoint."""
     left, function, arguments, has_offset = _read(options["outcome"])
+    _refuse_nested(left, function)
     request = Request(function, has_offset, options)
     kind = next(kind for kind in ENDPOINTS if kind.claims(request))
     for other in ENDPOINTS:
@@ -36,6 +37,16 @@ def choose_endpoint(options: Mapping[str, Any]) -> Choice:
     arguments = _in_order(kind, arguments) if is_call else (left,) * bool(left)
     kind.check(request, arguments)
     return Choice(kind, arguments)
+
+
+def _refuse_nested(left: str, function: str) -> None:
+    for kind in ENDPOINTS:
+        name = kind.function
+        if name and name != function and re.search(rf"(?<![\w.`]){name}\s*\(", left):
+            raise FormulaError(
+                f"{name}(...) must be the whole left side, not a part of '{left}'. "
+                "Move the arithmetic inside it, into each argument that it applies to."
+            )
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,8 @@
 """A formula's left side: which endpoint it asks for, and that endpoint's columns."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from ecborrow._core.places import Places
 from ecborrow._data.columns import is_missing
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.expression import Expression, parse_expression, reference_columns
 from ecborrow._formula.terms import parse_right_side, split_call, split_sides
 from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.labels import folded, label
@@ -42,7 +43,7 @@ class LeftSide:
         if kind.has_exposure:
             arguments += (_exposure(right, columns),)
         parts = tuple(parse_expression(part, columns) for part in arguments)
-        return cls(text, kind, parts)
+        return cls(text, kind, _own_column_first(parts) if kind.imputes else parts)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -52,6 +53,24 @@ class LeftSide:
     def outcome_columns(self) -> tuple[str, ...]:
         """Each part's first column. Others, as in `after - before`, are baseline."""
         return tuple(column for part in self.parts for column in part.columns[:1])
+
+    @cached_property
+    def later_columns(self) -> tuple[str, ...]:
+        """All that follow-up decides, as in `Surv(pmin(a, b), death | relapse)`.
+
+        What is subtracted or divided by, as in `exit - entry`, is baseline.
+        """
+        if self.kind.imputes or not self.kind.function:
+            return self.outcome_columns
+        baseline = {c for part in self.parts for c in reference_columns(part)}
+        first = self.outcome_columns
+        return tuple(c for c in self.columns if c in first or c not in baseline)
+
+    @property
+    def visit_columns(self) -> set[str]:
+        """Those that belong to one visit, as all four do in `cbind(a1+b1, a2+b2)`."""
+        uses = Counter(column for part in self.parts for column in part.columns)
+        return {c for c in uses if uses[c] == 1 and len(self.parts) > 1}
 
     @property
     def value(self) -> Expression:
@@ -120,6 +139,15 @@ def where_observed(part: Expression, values: Evaluator) -> Floats:
             check_outcome(found, GAUSSIAN)
         numbers[rows] = found.numbers
     return numbers
+
+
+def _own_column_first(parts: tuple[Expression, ...]) -> tuple[Expression, ...]:
+    """In `cbind(base - v1, base - v2)`, the visits' columns are the outcomes."""
+    firsts = Counter(column for part in parts for column in part.columns[:1])
+    return tuple(
+        replace(part, columns=tuple(sorted(part.columns, key=lambda c: firsts[c] > 1)))
+        for part in parts
+    )
 
 
 def _exposure(right: str, columns: Collection[str]) -> str:

@@ -20,7 +20,7 @@ from ecborrow._data.patients import patient_codes, patients_by_source, what_diff
 from ecborrow._data.specification import Specification
 from ecborrow._data.visit_order import ordered_visits
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.expression import Expression
+from ecborrow._formula.expression import Expression, reference_columns
 from ecborrow._formula.values import Columns
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
@@ -73,7 +73,7 @@ def _by_visit(
 ) -> tuple[Floats, list[Hashable]]:
     """The outcomes, with a line for each visit and an entry for each patient."""
     frame, name = patients.frame, str(spec.visit)
-    outcome = observed_outcomes(frame, part, spec)
+    outcome = observed_outcomes(_with_baselines(patients, part), part, spec)
     visit, visits = ordered_visits(frame[name], name)
     _check_visits(frame, name, visits, (visit < 0) & ~np.isnan(outcome))
     rows = np.flatnonzero(visit >= 0)
@@ -81,6 +81,21 @@ def _by_visit(
     matrix = np.full((len(visits), len(patients.first)), np.nan)
     matrix[visit[rows], patients.codes[rows]] = outcome[rows]
     return matrix, visits
+
+
+def _with_baselines(patients: "Patients", part: Expression) -> Frame:
+    """In `y - base`, a `base` that is given on one row serves the patient's others."""
+    frame = patients.frame
+    if len(part.columns) < 2 or not reference_columns(part):
+        return frame
+    fixed = [column for column in part.columns if not patients.changing(column)]
+    if len(fixed) == len(part.columns):  # nothing then tells outcome from baseline
+        return frame
+    data = frame.data.copy(deep=False)
+    for column in part.as_numbers.intersection(fixed):
+        values = patients.constant(column).take(patients.codes)
+        data.isetitem(frame.names.index(column), values)
+    return Frame(data, frame.title)
 
 
 def _wide(

@@ -8,7 +8,7 @@ from ecborrow._data.analysed_value import with_analysed_value
 from ecborrow._data.known_argument import Known
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import SHIFTS, Specification
-from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.expression import Expression, parse_expression, reference_columns
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._formula.tokens import spelled, tokenize
 from ecborrow._shared.options import Holds
@@ -226,7 +226,7 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.id: ("id", "A patient's number is no covariate"),
         spec.visit: ("visit", "Each visit gets its own coefficients"),
     }
-    own = formulas.left.outcome_columns
+    own = formulas.left.later_columns
     is_observed = formulas.left.kind.is_observed
     reason = "Only the concept shift may use it"
     if not is_observed:
@@ -246,7 +246,21 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
                 raise FormulaError(
                     f"The right side of the {name} formula uses the {role} column "
                     f"'{column}'. {reason}, so remove it."
+                    f"{_order_hint(formulas.left, column)}"
                 )
     for name, side in formulas.external.items():
         if side.offsets:
             raise FormulaError(f"The {name} formula can have no offset. Remove it.")
+
+
+def _order_hint(left: LeftSide, column: str) -> str:
+    """`before - after ~ before` is sound, but its first column is the outcome."""
+    part = left.parts[0]
+    if len(left.parts) > 1 or part.columns[:1] != (column,):
+        return ""
+    if not (others := sorted(reference_columns(part) - {column})):
+        return ""
+    return (
+        f" If '{column}' is the baseline value, name the later one first on the left "
+        f"side, as in -({spelled(others[0])} - {spelled(column)})."
+    )

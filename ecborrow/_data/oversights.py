@@ -15,6 +15,8 @@ from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
 _TIME = re.compile(r"aval|time|days|weeks|months|years|surv|^(os|pfs|dfs|tte)", re.I)
+_EXPOSURE = re.compile(rf"{_TIME.pattern}|expos|durat|follow|pyr|^t$", re.I)
+_LOGGED = re.compile(r"log|ln|^l", re.I)
 
 
 @lru_cache(maxsize=64)
@@ -45,6 +47,27 @@ def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Cautio
             )
             return [Caution("censoring_ignored", text)]
     return []
+
+
+def check_offset(formulas: Formulas) -> list[Caution]:
+    """A rate's offset is the natural log of its exposure, and nothing else is."""
+    if not formulas.left.kind.has_exposure:
+        return []
+    exposure = formulas.left.parts[-1]
+    if len(exposure.columns) != 1 or not exposure.text.startswith("exp("):
+        return []
+    (name,), calls = exposure.columns, {c.removeprefix("np.") for c in exposure.calls}
+    is_plain_time = (
+        calls == {"exp"} and _EXPOSURE.search(name) and not _LOGGED.search(name)
+    )
+    if not is_plain_time and calls.isdisjoint({"log10", "log2"}):
+        return []
+    text = (
+        "An offset is the natural logarithm of the exposure, so these rates are per "
+        f"unit of {exposure.text}. If '{name}' is the exposure, write "
+        f"offset(log({spelled(name)}))."
+    )
+    return [Caution("offset_not_logged", text)]
 
 
 def _may_be_times(rows: Rows, name: str) -> bool:

@@ -164,9 +164,9 @@ def _imputed_columns(formulas: Formulas, spec: Specification) -> set[str]:
     """Those of the left side whose gaps make an outcome missing, and cost no row."""
     if not (left := formulas.left).kind.imputes:
         return set()
-    if spec.missing != "impute":
-        return set(left.outcome_columns)
-    return set(left.columns) - {c for v in formulas.inputs for c in v.columns}
+    own = left.columns if spec.missing == "impute" else left.visit_columns
+    covariates = {column for variable in formulas.inputs for column in variable.columns}
+    return {*left.outcome_columns, *own} - covariates
 
 
 def _cure(gaps: dict[str, Mask], formulas: Formulas) -> str:

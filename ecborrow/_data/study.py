@@ -103,6 +103,7 @@ def build_study(
     sizes.require_rows_in_arms(rows.places, labels)
     cautions += oversights.check_external_losses(frame, rows)
     cautions += oversights.check_censoring(frame, rows, formulas)
+    cautions += oversights.check_offset(formulas)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")
     validation = None
     if validation_data is not None:

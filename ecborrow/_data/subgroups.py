@@ -120,7 +120,7 @@ class Splitter:
 
     def _check_column(self, name: str) -> None:
         spec, formulas = self._study.spec, self._study.formulas
-        roles = dict.fromkeys(self._left.outcome_columns, "part of the outcome") | {
+        roles = dict.fromkeys(self._left.later_columns, "part of the outcome") | {
             column: f"the {option} column"
             for option, column in (*spec.named_columns, ("source", formulas.source))
             if option != "strata" and column is not None

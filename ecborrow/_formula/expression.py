@@ -92,6 +92,16 @@ def parse_expression(text: str, columns: Collection[str]) -> Expression:
     )
 
 
+def reference_columns(expression: Expression) -> set[str]:
+    """The columns that an expression subtracts or divides by."""
+    return {
+        column
+        for node in ast.walk(ast.parse(expression.code))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div)
+        for column in filter(None, map(_column_of, ast.walk(node.right)))
+    }
+
+
 def _first_argument(node: ast.AST, function: str) -> str:
     match node:
         case ast.Call(ast.Name(name), [ast.Constant(str(value)), *_]):

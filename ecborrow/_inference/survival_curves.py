@@ -13,7 +13,7 @@ from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.endpoints.base import Endpoint, Group
 from ecborrow._core.endpoints.kaplan_meier import Curve
 from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
-from ecborrow._core.endpoints.survival_input import longest_horizon, rounded_down
+from ecborrow._core.endpoints.survival_input import TIED, longest_horizon, rounded_down
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.outcomes import named_groups
@@ -136,7 +136,7 @@ def _read(study: Study, times: ArrayLike) -> list[float]:
             f"times must be a number from 0 up, or a list of them, not {times!r}."
         )
     longest, title = _longest(study)
-    if (latest := max(given)) > longest:
+    if (latest := max(given)) * (1 - TIED) > longest:
         raise EcborrowError(
             f"The time {latest:.10g} is past the end of follow-up in {title}, so its "
             f"survival until then is unknown. Give times up to {rounded_down(longest)}."

@@ -206,3 +206,29 @@ def test_the_callers_own_names_leave_a_plan_plain(data, tmp_path):
     assert own.fingerprint is None
     expected = ecb.Plan("2 * y ~ x", treatment="treat", concept_shift="R ~ y")
     assert_same(own.fit(data), expected.fit(data))
+
+
+@pytest.mark.parametrize(
+    ("left", "terms", "message"),
+    [
+        ("Surv(time, as.numeric(CNSR))", "age", "Surv(time, CNSR == 0)"),
+        ("Surv(time, I((CNSR)))", "age", "Surv(time, CNSR == 0)"),
+        ("Surv(time, alive)", "age", "Surv(time, alive == 0)"),
+        ("Surv(time, death | CNSR)", "age + CNSR", "outcome column 'CNSR'"),
+        ("Surv(pmin(age * 99, time), death)", "time", "outcome column 'time'"),
+        ("Surv(time, death) / 365", "age", "must be the whole left side"),
+    ],
+)
+def test_refusals_see_through_arithmetic(pbc, left, terms, message):
+    with pytest.raises(ecb.FormulaError, match=re.escape(message)):
+        survival(pbc.assign(alive=pbc.CNSR), left, terms)
+
+
+@pytest.mark.parametrize(
+    "offset", ["years", "years / 2", "log10(years)", "np.log2(years)"]
+)
+def test_an_offset_that_is_not_the_log_of_the_exposure_is_warned_of(pbc, offset):
+    data = pbc.assign(years=1 + pbc.time / 3650)
+    terms, options = f"age + offset({offset})", {"concept_shift": "R ~ age"}
+    options |= {"covariate_shift": "R ~ age"}
+    fit_warned("natural logarithm", data, terms, "death", family="poisson", **options)

@@ -262,3 +262,34 @@ def test_what_is_never_imputed_stays_an_error(column, options):
     shifts = {"covariate_shift": "R ~ x", "concept_shift": "R ~ x"}
     with pytest.raises(ecb.DataError, match=f"'{column}' in 1 row.*no arm, source"):
         model(data, missing="impute", **shifts | options)
+
+
+@pytest.mark.parametrize("missing", ["raise", "drop", "impute"])
+def test_a_visit_is_imputed_wherever_its_column_stands(wide, missing):
+    data = wide.assign(base=wide.x * 2 + wide.age % 7)
+    data = data.assign(**{f"half_{visit}": data[visit] / 2 for visit in VISITS})
+
+    def visits(form):
+        left = f"cbind({', '.join(form.format(visit) for visit in VISITS)})"
+        return fit(data, "x + base", left, missing=missing)
+
+    expected = visits("-({0} - base)")
+    assert expected.nobs == len(wide)
+    assert_same(visits("base - {0}"), expected)
+    assert_same(visits("base - {0} / 2 - half_{0}"), expected)
+
+
+def test_a_baseline_given_on_one_row_serves_every_visit(wide):
+    long = as_long(wide.assign(base=wide.x * 2 + wide.age % 7))
+    once = long.assign(base=long.base.where(long.week == "Week 8"))
+    before = once.copy()
+    for left in ("y - base", "base - y"):
+        assert_same(fit(once, left=left, **LONG), fit(long, left=left, **LONG))
+    pd.testing.assert_frame_equal(once, before)
+    with pytest.raises(ecb.FormulaError, match=r"as in -\(y - base\)"):
+        fit(long, "base", "base - y", **LONG)
+
+
+def test_arithmetic_around_cbind_is_refused_by_name(wide):
+    with pytest.raises(ecb.FormulaError, match="must be the whole left side"):
+        fit(wide, left=f"{WIDE} - x")

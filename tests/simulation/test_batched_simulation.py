@@ -218,7 +218,7 @@ OF_AN_IRREGULAR_FIT = {
 }
 SHOWN_BY_THE_LONG_FRAME = {
     *("sources_pooled", "patients_repeat", "censoring_ignored", "carried_forward"),
-    "external_rows_dropped",
+    *("external_rows_dropped", "offset_not_logged"),
 }
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "condition_label",

@@ -16,8 +16,15 @@ from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 _OTHER_UNITS = 10
-_ONE_NAME = re.compile(r"[\w.]+|`[^`]*`")
-_MEANS_CENSORED = re.compile(r"cnsr|(?<![a-z])(is)?censor", re.IGNORECASE)
+# Times that are relatively this close differ by rounding alone, as `exit - entry` does.
+TIED = 1e-10
+# A column alone, or in brackets and conversions that leave its values as they are.
+_ONE_NAME = re.compile(
+    r"(?:(?:I|as\.(?:numeric|integer|double|logical))?\s*\(\s*)*([\w.]+|`[^`]*`)[\s)]*"
+)
+_MEANS_CENSORED = re.compile(
+    r"cnsr|(?<![a-z])(is)?censor|^(is_?)?alive$|^survived$", re.IGNORECASE
+)
 
 
 def check_request(request: Request, arguments: Sequence[str]) -> None:
@@ -33,7 +40,8 @@ def check_request(request: Request, arguments: Sequence[str]) -> None:
             "Surv(AVAL, CNSR == 0). If no one is censored, write Surv(time, 1)."
         )
     time, event = arguments
-    if _ONE_NAME.fullmatch(event) and _MEANS_CENSORED.search(event):
+    if (alone := _ONE_NAME.fullmatch(event)) and _MEANS_CENSORED.search(alone[1]):
+        event = alone[1]
         raise FormulaError(
             f"The second argument of Surv marks the events, but the name '{event}' "
             f"says that it marks censoring. Write Surv({time}, {event} == 0) if 0 is "
@@ -69,12 +77,31 @@ def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
         codes = [label(value) for value in np.unique(event.numbers)]
         found, example = listing(codes, quote=False), codes[-1]
     else:
-        return time.numbers, event.numbers == 1
+        return _with_ties(time.numbers), event.numbers == 1
     raise DataError(
         f"An event must be 0/1 or boolean, but '{event.name}' has {found}. Say which "
         f"value is the event, as in Surv({time.name}, {event.name} == {example}) if it "
         f"is {example}. Every other value then counts as censored."
     )
+
+
+def _with_ties(time: Floats) -> Floats:
+    """Tie the times that only rounding parts, as R's survfit and coxph do."""
+    distinct = np.unique(time)
+    apart = np.append(True, np.diff(distinct) > TIED * distinct[1:])
+    if apart.all():
+        return time
+    kept, tied = distinct[apart], time.copy()
+    moved = np.isin(time, distinct[~apart])
+    tied[moved] = kept[np.searchsorted(kept, time[moved]) - 1]
+    return tied
+
+
+def tied_to(horizon: float | None, time: Floats) -> Floats:
+    """Rounding must not put an event after the horizon, or a censoring before it."""
+    if horizon is None:
+        return time
+    return np.where(np.abs(time - horizon) <= TIED * horizon, horizon, time)
 
 
 def longest_horizon(

@@ -45,6 +45,7 @@ from ecborrow._inference.visits import Course, visit_course
 from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
 from ecborrow._output.baseline_table import baseline_table
+from ecborrow._output.report.provenance import Provenance, check_title
 from ecborrow._output.summary.sections import summary_blocks, summary_title
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.writing import require_report_target, write_whole
@@ -841,9 +842,16 @@ class Results:
 
     @strict_options
     def report(
-        self, path: str | os.PathLike[str], *, alpha: float | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        alpha: float | None = None,
+        title: str | None = None,
     ) -> None:
         """Write a self-contained HTML report, of counts and summaries but no rows.
+
+        Its first page is for a clinician. The flow of patients, `baseline_table` and
+        a statistical appendix follow.
 
         Parameters
         ----------
@@ -852,8 +860,10 @@ class Results:
             if it is HTML, by name or by content.
         alpha : float, optional
             One minus the confidence level.
+        title : str, optional
+            The heading, as plain text. By default it names the outcome.
         """
-        self._report(path, alpha)
+        self._report(path, alpha, title)
 
     @strict_options
     def to_json(self, *, alpha: float | None = None) -> str:
@@ -876,13 +886,15 @@ class Results:
         self,
         path: str | os.PathLike[str],
         alpha: float | None = None,
-        command: str = "",
+        title: str | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
-        """`command` is the command line that gave this result, if one did."""
         from ecborrow._output.report.page import render
 
+        check_title(title)
         require_report_target(path)
-        write_whole(path, render(self._findings(alpha), command))
+        page = render(self._findings(alpha), title, provenance or Provenance())
+        write_whole(path, page)
 
     def _findings(self, alpha: float | None) -> Findings:
         if (hypothesis := self._planned(alpha)) not in self._gathered:

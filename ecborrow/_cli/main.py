@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import NoReturn
 
 from ecborrow._api.plan import Plan
+from ecborrow._cli.checksums import checksum
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
 from ecborrow._cli.externals import External, check_labels, external_files
@@ -17,6 +18,7 @@ from ecborrow._data.left_side import LeftSide
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._output.report.provenance import Provenance, check_title
 from ecborrow._version import __version__
 from ecborrow.errors import BorrowingWarning, EcborrowError
 
@@ -90,6 +92,9 @@ def _fit(options: argparse.Namespace) -> None:
             raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
     if options.report is not None:
         check_report(options.report, [options.plan, *paths.values()])
+    elif options.title is not None:
+        raise EcborrowError("--title is the report's. Add --report OUT.html.")
+    check_title(options.title)
     plan = Plan.load(options.plan)
     check_labels(externals, plan._spec.trial_label)
     if "merge" in paths and plan._spec.id is None:
@@ -106,25 +111,27 @@ def _fit(options: argparse.Namespace) -> None:
         hints = Hints(sheet, options.decimal, options.encoding, wanted)
         tables[role] = open_sheet(path, hints)
     _refuse_repeats(tables)
+    provenance = None
+    if options.report is not None:  # now, lest a file change during a long fit
+        provenance = _provenance(options, [*externals.values()])
 
     notes = ReadingNotes()
     labels = {role: file.label for role, file in externals.items() if file.label}
     result = fit_sheets(plan, tables, labels, notes)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
-        result._report(options.report, command=_command(options, [*externals.values()]))
+        result._report(options.report, None, options.title, provenance)
     for remark in (*notes.cautions, *notes.remarks, *notes.advice):
         tell(f"note: {remark}")
     show(text)
 
 
-def _command(options: argparse.Namespace, externals: list[External]) -> str:
+def _provenance(options: argparse.Namespace, externals: list[External]) -> Provenance:
     """What repeats this run. The files' names stay out, as a report is passed on."""
-    words = ["ecborrow", "fit", "plan.toml", "TRIAL" if options.external else "DATA"]
-    sources = [
-        f"{file.label}=EXTERNAL{at}" if file.label else "EXTERNAL"
-        for at, file in enumerate(externals, 1)
-    ]
+    data = "TRIAL" if options.external else "DATA"
+    words = ["ecborrow", "fit", "plan.toml", data]
+    files = {f"EXTERNAL{at if f.label else ''}": f for at, f in enumerate(externals, 1)}
+    sources = [f"{f.label}={word}" if f.label else word for word, f in files.items()]
     for option, value in (
         ("--merge", options.merge and "PATIENTS"),
         *(("--external", source) for source in sources),
@@ -138,7 +145,15 @@ def _command(options: argparse.Namespace, externals: list[External]) -> str:
     ):
         if value is not None:
             words += [f"{option}={value}"] if value[:1] == "-" else [option, value]
-    return shlex.join(words)
+    paths = {
+        "The plan file, as it was given": options.plan,
+        data: options.data,
+        "PATIENTS": options.merge,
+        **{word: file.path for word, file in files.items()},
+        "VALIDATION": options.validation,
+    }
+    sums = tuple((word, checksum(path)) for word, path in paths.items() if path)
+    return Provenance(shlex.join(words), sums)
 
 
 def _refuse_repeats(tables: dict[str, Sheet]) -> None:
@@ -219,6 +234,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         ("--merge", "FILE", "one row a patient, to join to DATA by the plan's id"),
         ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
         ("--report", "OUT.html", "also write a self-contained HTML report"),
+        ("--title", "TEXT", "the report's title"),
     ):
         fit.add_argument(option, metavar=metavar, help=text, action=_Once)
     fit.add_argument(

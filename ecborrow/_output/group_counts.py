@@ -21,14 +21,17 @@ def endpoint_document(study: Study) -> dict[str, Any]:
     return study.sample.endpoint.settings | {"groups": groups}
 
 
+def group_cells(study: Study) -> dict[str, dict[str, str]]:
+    is_binary = study.sample.endpoint.is_binary
+    return {key: _cells(row, is_binary) for key, row in group_counts(study).items()}
+
+
 def group_table(study: Study) -> TextTable | None:
-    if not (counts := group_counts(study)):
+    if not (rows := group_cells(study)):
         return None
-    endpoint = study.sample.endpoint
-    rows = {key: _cells(row, endpoint.is_binary) for key, row in counts.items()}
     headers = ["group", *next(iter(rows.values()))]
     cells = [[key, *row.values()] for key, row in rows.items()]
-    return TextTable(endpoint.counts_title, headers, cells)
+    return TextTable(study.sample.endpoint.counts_title, headers, cells)
 
 
 def _cells(counts: dict[str, float], is_binary: bool) -> dict[str, str]:

@@ -265,7 +265,7 @@ def test_the_summary_and_the_report_speak_of_survival(pbc, tmp_path):
     result = on_pbc(pbc, "hazard")
     result.report(path := tmp_path / "report.html")
     assert "Hazard ratio up to time = 3,650 (treated over control)" in path.read_text()
-    assert "median follow-up" in path.read_text()
+    assert "Median follow-up" in path.read_text()
     text = " ".join(str(result.summary()).split())
     assert f"effect {np.exp(result.params['effect']):.3f} (95% CI" in text
     # The median follow-up is that of survfit on the censoring times.

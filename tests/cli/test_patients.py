@@ -119,7 +119,7 @@ def test_the_report_has_the_command_the_conditions_and_the_absent(fit, parts):
     assert fit.run(*given, "--report", "out.html", plan=PLAN)[0] == 0
     page = (fit.folder / "out.html").read_text()
     assert "TRIAL --merge PATIENTS --external EXTERNAL" in page
-    for words in ("left out: trial_subset", "age &gt; 0", "no row for 2 patients"):
+    for words in ("Left out: trial_subset", "age &gt; 0", "no row for 2 patients"):
         assert words in page
 
 

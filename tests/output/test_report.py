@@ -19,6 +19,7 @@ from tests.support import EFFECT, fit, fit_warned, simulated
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on PATH")
+DATE = r"\d{4}-\d\d-\d\d"
 HOSTILE = "</title><script>console.error('ran')</script>"
 
 
@@ -46,20 +47,25 @@ def page(result, tmp_path_factory):
     return written(result, tmp_path_factory.mktemp("report"))
 
 
-def browse(page, folder):
-    """The page's DOM once loaded, its console messages, and the URLs it asked for."""
-    path, log = folder / "page.html", folder / "network.json"
-    path.write_text(page, encoding="utf-8")
+def chromium_flags(folder):
     flags = [
         *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),
         *("--disable-background-networking", "--disable-component-update"),
         *("--disable-sync", "--no-proxy-server", "--enable-logging=stderr"),
         # Neither the page nor the browser itself can reach beyond this machine.
         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        *(f"--user-data-dir={folder / 'profile'}", f"--log-net-log={log}"),
+        f"--user-data-dir={folder / 'profile'}",
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")  # Chromium will not start as root without it
+    return flags
+
+
+def browse(page, folder):
+    """The page's DOM once loaded, its console messages, and the URLs it asked for."""
+    path, log = folder / "page.html", folder / "network.json"
+    path.write_text(page, encoding="utf-8")
+    flags = [*chromium_flags(folder), f"--log-net-log={log}"]
     run = subprocess.run(
         [CHROMIUM, *flags, "--dump-dom", path.as_uri()],
         capture_output=True,
@@ -81,7 +87,7 @@ def test_it_opens_in_chromium_silently_and_offline(page, tmp_path):
     assert "<script" not in dom
     assert '<td class="label">&lt;script&gt;</td>' in dom
     assert HOSTILE in text_of(re.search("<h1>.*</h1>", dom)[0])
-    assert dom.count("<img") == dom.count('<img src="data:image/svg+xml') == 4
+    assert dom.count("<img") == dom.count('<img src="data:image/svg+xml') == 5
 
 
 @needs_chromium
@@ -116,8 +122,8 @@ def test_the_browser_check_can_fail(page, tmp_path):
 
 def test_it_leads_with_the_effect_and_keeps_its_order(result, page):
     assert re.findall('<section id="(.*?)"', page) == [
-        *("effect", "assumptions", "borrowed", "drift", "balance", "comparators"),
-        *("notes", "repeat"),
+        *("overview", "flow", "baseline", "effect", "assumptions", "borrowed"),
+        *("drift", "balance", "comparators", "notes", "repeat"),
     ]
     leads = re.findall(r"(\S+) 95% CI (\S+) to (\S+);", text_of(page, "effect"))
     table = result.compare()[["estimate", "lower", "upper"]]
@@ -131,7 +137,7 @@ def test_it_leads_with_the_effect_and_keeps_its_order(result, page):
 
 def test_it_refers_to_no_other_file_and_names_no_patient(page):
     links = re.findall(r'(?:src|href)="(.{5})', page)
-    assert {"data:"} <= set(links) <= {"data:", "#note"}
+    assert {"data:"} <= set(links) <= {"data:", "#note", "#appe"}
     assert not re.search(r"<script|url\(|@import|patient-", page)
 
 
@@ -154,7 +160,7 @@ def test_its_plan_loads_and_has_its_fingerprint(page, tmp_path):
 def test_a_troubled_fit_says_so_first_and_raises_no_new_warning(data, tmp_path):
     result = fit_warned("No overlap", data.assign(x=data.x + 50 * data.R))
     page = written(result, tmp_path)
-    assert "raised 2 warnings" in text_of(page, "effect")
+    assert "raised 2 warnings" in text_of(page, "overview")
     assert "Nothing was borrowed" in text_of(page, "drift")
     assert "cannot be weighted" in text_of(page, "balance")
     assert "has no estimate" in text_of(page, "comparators")
@@ -179,8 +185,12 @@ def test_ratios_of_several_arms_shrunk_by_arm(tmp_path):
 def test_no_external_rows_and_a_bad_path(data, tmp_path):
     result = fit(data[data.R == 1])
     page = written(result, tmp_path)
-    assert "no external rows" in text_of(page, "balance")
-    assert written(fit(data[data.R == 1]), tmp_path) == page
+    assert "no external rows" in text_of(page, "notes")
+    assert not re.search(
+        "shrink|augmented|drift", text_of(page.split("<main>")[1]), re.I
+    )
+    again = written(fit(data[data.R == 1]), tmp_path)
+    assert re.sub(DATE, "", again) == re.sub(DATE, "", page)
     with pytest.raises(ecb.EcborrowError, match="Cannot write"):
         result.report(tmp_path / "absent" / "report.html")
 

@@ -14,7 +14,7 @@ from ecborrow._core.endpoints.log_hazard import Arm, has_estimate, hazard_values
 from ecborrow._core.endpoints.survival import HAZARD, RMST, Survival
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.places import CONTROL, Places
-from ecborrow._shared.phrases import counted
+from ecborrow._shared.phrases import counted, figure
 from ecborrow.errors import DataError, FitError
 
 # The values are already on the log scale, so the link is the identity.
@@ -117,8 +117,8 @@ class Hazard(Survival):
 
     def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
         meaning = (
-            f"Events are counted up to {self._when}. A hazard ratio below 1 means "
-            "later events with treatment."
+            f"Events are counted up to time {figure(self.horizon)}. A hazard ratio "
+            "below 1 means later events with treatment."
         )
         outcome = super().plain_words(name, parts).outcome
         return PlainWords(outcome, "hazard of the event", "", "Hazard ratio", meaning)

@@ -179,7 +179,7 @@ class Survival(Endpoint):
         return super().effect_name(CONTRASTS[contrast.name])
 
     def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
-        time, event = parts
+        (time, event), horizon = parts, figure(self.horizon)
         outcome = f"time to event ({event})" if time == self.time_name else time
         if self.measure == RMST:
             return PlainWords(
@@ -187,15 +187,15 @@ class Survival(Endpoint):
                 "mean event-free time",
                 "Difference in mean event-free time",
                 "Ratio of mean event-free times",
-                f"Time free of the event is counted up to {self._when} (the restricted "
-                "mean). A higher mean means later events.",
+                f"Time free of the event is counted up to time {horizon} (the "
+                "restricted mean). A higher mean means later events.",
             )
         return PlainWords(
             outcome,
             "proportion free of the event",
             "Difference in proportions event-free",
             "Ratio of proportions event-free",
-            f"The arms' proportions free of the event are compared at {self._when}.",
+            f"The proportions free of the event are compared at time {horizon}.",
             is_share=True,
         )
 

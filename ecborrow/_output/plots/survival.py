@@ -1,7 +1,7 @@
 """Kaplan–Meier curves, the control curve with borrowing, and the numbers at risk."""
 
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,39 +23,57 @@ _TREATED = (
     ("#CC79A7", (0, (4, 1, 1, 1))),
     ("#56B4E9", (0, (4, 1, 1, 1, 1, 1))),
 )
+_EXTERNAL = ((ORANGE, (0, (3, 2))), ("#E69F00", (0, (1, 1))), ("#8C510A", (0, (5, 3))))
 # Beyond these, more marks or steps only thicken the line.
 _MOST_MARKS, _MOST_STEPS = 400, 2000
 
 
+class Wording(NamedTuple):
+    groups: list[str]
+    time: str
+    borrowed: str = "control, with borrowing"
+    horizon: str = "horizon"
+
+
 @styled
 def survival_plot(
-    study: Study, curves: list[GroupCurve], borrowed: pd.Series | None
+    study: Study,
+    curves: list[GroupCurve],
+    borrowed: pd.Series | None,
+    wording: Wording | None = None,
+    height: float = 3.2,
 ) -> Figure:
-    """`curves` are in the order of `study.groups`."""
+    """`curves` are in the order of `study.groups`. `height` is their panel's."""
     endpoint = survival_endpoint(study.sample.endpoint)
     labels, column = study.labels, study.spec.treatment
     names = [f"{column} = {arm}" for arm in labels.treated]
     names.append(f"{column} = {labels.control} (control)")
     names += [found.group.key for found in curves if found.group.is_external]
-    names = [wrapped(name, 30, 2) for name in names]
+    wording = wording or Wording(
+        names, study.column_labels.get(endpoint.time_name, endpoint.time_name)
+    )
+    names = [wrapped(name, 30, 2) for name in wording.groups]
     styles: list[Any] = [style for style, _ in zip(cycle(_TREATED), labels.treated)]
-    styles += [(INK, "solid"), *[(ORANGE, (0, (3, 2)))] * len(curves)]
+    styles += [(INK, "solid"), *(style for style, _ in zip(cycle(_EXTERNAL), curves))]
 
     table_height = row_heights(names).sum() + 0.1
-    figure = new_figure(4.3 + table_height)
-    axes, table = figure.subplots(2, sharex=True, height_ratios=[3.2, table_height])
+    figure = new_figure(height + 1.1 + table_height)
+    axes, table = figure.subplots(2, sharex=True, height_ratios=[height, table_height])
     end = max(found.ends[-1] for found in curves if not found.group.is_external) or 1
     for found, name, (colour, dashes) in zip(curves, names, styles, strict=False):
         _steps(axes, found, colour, linestyle=dashes, label=name)
     if borrowed is not None:
-        name = "control, with borrowing"
-        axes.plot(borrowed, color=INK, alpha=0.3, lw=4, zorder=1, label=name)
+        axes.plot(
+            borrowed, color=INK, alpha=0.3, lw=4, zorder=1, label=wording.borrowed
+        )
     if endpoint.horizon <= end:
-        axes.axvline(endpoint.horizon, color=GREY, ls="dotted", lw=1, label="horizon")
+        axes.axvline(
+            endpoint.horizon, color=GREY, ls="dotted", lw=1, label=wording.horizon
+        )
 
     axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
     axes.set_title("Kaplan–Meier curves; a tick marks a censored time")
-    axes.set_xlabel(wrapped(endpoint.time_name, 60, 1))
+    axes.set_xlabel(wrapped(wording.time, 60, 1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelbottom=True)
     axes.grid(axis="y")

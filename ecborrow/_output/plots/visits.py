@@ -1,6 +1,7 @@
 """The arms' means and the effect at every visit, above the numbers observed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -37,10 +38,7 @@ def visits_plot(
     means, *panels, counts = figure.subplots(
         len(heights), sharex=True, height_ratios=heights
     )
-
-    def rows(estimator: str, estimand: Estimand) -> pd.DataFrame:
-        return course.table.xs((estimator, estimand.label), level=[1, 2])
-
+    rows = partial(_rows, course)
     lines = [
         (wrapped(arm_of(study, e), 30, 1), rows(SHRINKAGE, e.treated), *style, "-")
         for e, style in zip(effects, cycle(_TREATED_STYLES), strict=False)
@@ -74,6 +72,32 @@ def visits_plot(
     return figure
 
 
+@styled
+def arm_course_plot(
+    course: Course, treated: Mapping[str, Estimand], control: str, borrowing: str
+) -> Figure:
+    """The means alone. `borrowing` says in words that the control arm borrows."""
+    rows = partial(_rows, course)
+    heights = [1.8, 0.19 * len(course.observed)]
+    figure = new_figure(sum(heights) + 0.8)
+    means, counts = figure.subplots(2, sharex=True, height_ratios=heights)
+    lines = [
+        (wrapped(name, 30, 2), rows(SHRINKAGE, mean), *style, "-")
+        for (name, mean), style in zip(treated.items(), cycle(_TREATED_STYLES))
+    ]
+    lines.append(
+        (wrapped(control, 30, 2), rows(TRIAL_ONLY, CONTROL_MEAN), INK, "s", ":")
+    )
+    if course.borrows:
+        name = wrapped(f"Control, {borrowing}", 30, 2)
+        lines.append((name, rows(SHRINKAGE, CONTROL_MEAN), BLUE, "D", "-"))
+    _draw(means, lines, as_ratio=False)
+    means.set_ylabel(wrapped(f"Mean {course.outcome}", 28, 3))
+    means.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
+    _count(counts, means, course.observed, course.at)
+    return figure
+
+
 def _draw(
     axes: Axes, lines: list[tuple[str, pd.DataFrame, str, str, str]], *, as_ratio: bool
 ) -> None:
@@ -88,6 +112,10 @@ def _draw(
         )
     number_axis(axes.yaxis, as_ratio=as_ratio, bins=5)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _rows(course: Course, estimator: str, estimand: Estimand) -> pd.DataFrame:
+    return course.table.xs((estimator, estimand.label), level=[1, 2])
 
 
 def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> None:

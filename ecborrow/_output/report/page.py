@@ -1,5 +1,6 @@
 """Fill the report's template from the findings."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
 from ecborrow._data import plan_file
 from ecborrow._diagnostics.balance import row_names
+from ecborrow._diagnostics.baseline import FEWEST_RANKED
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
+from ecborrow._output.baseline_table import baseline_table
 from ecborrow._output.delta_words import delta_text
 from ecborrow._output.effect_words import (
     arm_of,
@@ -33,16 +36,31 @@ from ecborrow._output.plots.overlap import overlap_plot
 from ecborrow._output.plots.sensitivity import sensitivity_plot
 from ecborrow._output.plots.visits import visits_plot
 from ecborrow._output.report import words
+from ecborrow._output.report.first_page import first_page
+from ecborrow._output.report.flow import flow_table
 from ecborrow._output.report.parts import embedded, filled
+from ecborrow._output.report.provenance import Provenance
+from ecborrow._output.row_counts import patient_items
 from ecborrow._output.summary.layout import Items, TextTable
 from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
 
 
-def render(findings: Findings, command: str) -> str:
-    return filled("report.html", _context(findings, command))
+def render(findings: Findings, title: str | None, provenance: Provenance) -> str:
+    study, first = findings.study, first_page(findings)
+    context = {
+        "title": title or first["title"],
+        "date": date.today().isoformat(),
+        "first": first,
+        "flow": flow_table(study),
+        "selection": Items("", patient_items(study)),
+        "characteristics": baseline_table(study),
+        "fewest": (FEWEST_AVERAGED, FEWEST_RANKED),
+        "checksums": provenance.checksums,
+    }
+    return filled("report.html", context | _appendix(findings, provenance.command))
 
 
-def _context(findings: Findings, command: str) -> dict[str, Any]:
+def _appendix(findings: Findings, command: str) -> dict[str, Any]:
     study, analysis, hypothesis = (
         findings.study,
         findings.analysis,
@@ -57,7 +75,8 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         drift.append(("Tipping point", [words.tipping(findings, n) for n in borrowed]))
     own = {n: e.comparison.loc[MAIN_ESTIMATORS] for n, e in findings.effects.items()}
     return {
-        "outcome": study.formulas.left.text,
+        "has_external": bool(study.sample.places.external.any()),
+        "has_score": study.sample.score is not None and study.sample.score.is_used,
         "scale": scale_name(analysis, gap=" "),
         "level": level_text(hypothesis.alpha),
         "tested": hypothesis_text(analysis, hypothesis),
@@ -65,7 +84,8 @@ def _context(findings: Findings, command: str) -> dict[str, Any]:
         "baseline": analysis.baseline,
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
-        "forest": embedded(forest_plot(study, analysis, own, hypothesis)),
+        "forest": findings.balance is not None
+        and embedded(forest_plot(study, analysis, own, hypothesis)),
         "visits": findings.course
         and embedded(visits_plot(study, analysis, findings.course, [*own], hypothesis)),
         "deltas": list(filter(None, (delta_text(findings, name) for name in own))),

@@ -1,0 +1,61 @@
+"""Each arm's mean or proportion, from the trial alone and with the external rows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._output.formats import formatter
+from ecborrow._output.plots.axes import number_axis
+from ecborrow._output.plots.figure import new_figure, styled
+from ecborrow._output.plots.forest import EMPHASIS
+from ecborrow._output.plots.lettering import label_rows, wrapped
+
+
+@styled
+def arm_means_plot(
+    means: pd.DataFrame,
+    arms: Mapping[str, str],
+    analyses: Mapping[str, str],
+    axis_name: str,
+    *,
+    is_share: bool,
+) -> Figure:
+    """`arms` and `analyses` name the estimands and estimators of `means` to draw."""
+    rows = means.loc[[(name, arm) for arm in arms for name in analyses]]
+    numbers, std_err = rows[["estimate", "lower", "upper"]], rows["std_err"]
+    if is_share:
+        # No share lies outside these, though an adjusted estimate of one may.
+        numbers = 100 * numbers.assign(
+            lower=numbers["lower"].clip(lower=numbers["estimate"].clip(upper=0)),
+            upper=numbers["upper"].clip(upper=numbers["estimate"].clip(lower=1)),
+        )
+        std_err = 100 * std_err
+    text, unit = formatter(numbers, 10 * std_err), "%" * is_share
+
+    figure = new_figure(0.95 + len(arms) * (0.3 + 0.22 * len(analyses)))
+    axes = figure.subplots()
+    places = label_rows(axes, [wrapped(name, 26, 2) for name in arms.values()])
+    gap = 0.36 * np.diff(places).min()
+    beside = axes.get_yaxis_transform()
+    for place, arm in zip(places, arms, strict=True):
+        for at, name in enumerate(analyses):
+            y = place + gap * (at - (len(analyses) - 1) / 2)
+            estimate, lower, upper = numbers.loc[(name, arm)]
+            colour, marker = EMPHASIS[name]
+            axes.plot([lower, upper], [y, y], color=colour, linewidth=1.6)
+            axes.plot(estimate, y, marker, color=colour, markersize=5.5)
+            label = f"{text(estimate)}{unit} ({text(lower)} to {text(upper)})"
+            axes.text(1.03, y, label, color=colour, va="center", transform=beside)
+    number_axis(axes.xaxis)
+    axes.grid(axis="x")
+    axes.set_xlabel(wrapped(axis_name, 60, 2))
+    if {SHRINKAGE, TRIAL_ONLY} <= {*analyses}:
+        keys = [
+            Line2D([], [], c=EMPHASIS[n][0], marker=EMPHASIS[n][1]) for n in analyses
+        ]
+        figure.legend(keys, analyses.values(), loc="outside upper center", ncols=2)
+    return figure

@@ -1,0 +1,218 @@
+"""The report's first page, for a clinician. It uses no term of the method.
+
+It cannot know whether a higher outcome is better, so it never says which arm did well.
+"""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
+from ecborrow._data.study import Study
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
+from ecborrow._diagnostics.overview import Overview, overview
+from ecborrow._output.baseline_table import WITHHELD
+from ecborrow._output.formats import percent
+from ecborrow._output.group_counts import group_cells
+from ecborrow._output.plain_names import group_names, plain_words
+from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
+from ecborrow._output.report.plain_effect import PlainEffect
+from ecborrow._output.summary.layout import Items, TextTable
+from ecborrow._shared.phrases import counted, listing
+
+_RESTS = "The conclusion rests on them"
+_DOES_NOT_REST = "The conclusion does not rest on them"
+
+
+def first_page(findings: Findings) -> dict[str, Any]:
+    study, seen, scale = findings.study, overview(findings), PlainEffect.of(findings)
+    outcome = f"{scale.outcome}.{_glosses(study, scale)} {plain_words(study).meaning}"
+    compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
+    if imputed := _imputed(study):
+        compared.append(("Missing outcomes", [imputed]))
+    return {
+        "title": f"Treatment effect: {scale.outcome}",
+        "compared": Items("", compared),
+        "groups": _groups(study),
+        "scale": f"{scale.heading}. {_adjustment(findings)}",
+        "effects": [_effect(findings, seen, scale, e) for e in findings.effects],
+        "guarantee": Items("", [("Guarantee", [_guarantee(findings, seen)])]),
+        "plot": natural_plot(findings, seen, scale),
+    }
+
+
+def _who(study: Study) -> str:
+    places, arms = study.sample.places, len(study.sample.effects)
+    treated = "a treated arm" if arms == 1 else f"each of {arms} treated arms"
+    sentences = [
+        f"{places.trial.sum():,} patients of a randomized trial were analysed, to "
+        f"compare {treated} with its control arm."
+    ]
+    if external := places.external.sum():
+        sources = len(study.labels.external_sources)
+        sentences.append(
+            f"The analysis also had {counted(external, 'external control patient')}"
+            f"{f' from {sources} sources' * (sources > 1)}, not randomized in this "
+            "trial. The effect is for patients like the trial's."
+        )
+    else:
+        sentences.append("There were no external patients.")
+    lost = sum(group.trial.sum() for group in study.rows.excluded.values())
+    if lost:
+        sentences.append(
+            f"Missing values left out {counted(lost, 'more trial patient')}, which can "
+            "bias the result."
+        )
+    if study.spec.conditions:
+        sentences.append("The plan selects part of the data: see the flow of patients.")
+    return " ".join(sentences)
+
+
+def _glosses(study: Study, scale: PlainEffect) -> str:
+    """The labels of the columns in an outcome that is an expression."""
+    return "".join(
+        f" {name} is “{text}”."
+        for name in study.formulas.left.columns
+        if (text := study.column_labels.get(name))
+        and text not in scale.outcome
+        and name in re.findall(r"[\w.]+", scale.outcome)
+    )
+
+
+def _imputed(study: Study) -> str:
+    imputed, places = study.sample.endpoint.imputed, study.sample.places
+    if not imputed.any():
+        return ""
+    whose = [
+        counted(count, noun)
+        for rows, noun in (
+            (places.trial, "trial patient"),
+            (places.external, "external patient"),
+        )
+        if (count := (imputed & rows).sum())
+    ]
+    return (
+        f"The outcome is missing for {' and '.join(whose)}, and was imputed (predicted "
+        "from their other data). The results assume that these patients fared like "
+        "similar ones who were observed, which the data cannot check."
+    )
+
+
+def _groups(study: Study) -> TextTable:
+    names, cells = group_names(study), group_cells(study)
+    headers = [key for key in next(iter(cells.values()), ()) if key != "patients"]
+    rows = []
+    for group in study.groups:
+        is_tiny = group.rows.sum() < FEWEST_AVERAGED
+        own = (WITHHELD if is_tiny else cells[group.key][key] for key in headers)
+        rows.append([names[group.key], f"{group.rows.sum():,}", *own])
+    return TextTable("", ["Group", "Patients", *map(str.capitalize, headers)], rows)
+
+
+def _adjustment(findings: Findings) -> str:
+    study = findings.study
+    columns = (c for v in study.formulas.outcome.inputs for c in v.columns)
+    names = [study.column_labels.get(c, c) for c in dict.fromkeys(columns)]
+    if not names:
+        return ""
+    which = listing(names, quote=False)
+    if findings.analysis.baseline == UNADJUSTED:
+        return f"The result from the trial alone is adjusted for {which}."
+    return f"Adjusted for {which}."
+
+
+def _is_measurable(findings: Findings, seen: Overview, effect: Estimand) -> bool:
+    errors = findings.effects[effect].comparison["std_err"][[SHRINKAGE, TRIAL_ONLY]]
+    return bool((errors > 0).all() and seen.alone["std_err"][effect.label] > 0)
+
+
+def _effect(
+    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
+) -> dict[str, Any]:
+    found = findings.effects[effect]
+    main = findings.estimates.loc[SHRINKAGE]
+    rows = pd.concat({SHRINKAGE: main, TRIAL_ONLY: seen.alone}, names=["estimator"])
+    # Every arm's figures, so that all have the same decimals.
+    figures = scale.figures(rows.loc[:, [e.label for e in findings.effects], :])
+    leads = {"Trial alone": figures[TRIAL_ONLY, effect.label]}
+    if seen.uses_external(effect):
+        name = f"{WITH_EXTERNAL} (main result)"
+        leads = {name: figures[SHRINKAGE, effect.label]} | leads
+    if _is_measurable(findings, seen, effect):
+        items = [("Conclusion", [scale.conclusion(found.reliance.shrinkage)])]
+        if findings.study.sample.places.external.any():
+            answer = _reliance(findings, seen, scale, effect)
+            items.append(("External patients", [answer]))
+    else:
+        text = "None can be drawn: the outcomes vary too little to measure uncertainty."
+        items = [("Conclusion", [text])]
+    return {
+        "arm": group_names(findings.study)[effect.treated.label],
+        "leads": leads.items(),
+        "reading": Items("", items),
+    }
+
+
+def _reliance(
+    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
+) -> str:
+    if not seen.uses_external(effect):
+        return f"{_DOES_NOT_REST}: they could add next to nothing, and were not used."
+    found, alone = findings.effects[effect].reliance, seen.conclusions[effect]
+    if found.shrinkage == alone:
+        return f"{_DOES_NOT_REST}: the trial alone leads to the same one."
+    if findings.analysis.baseline == UNADJUSTED and found.baseline == found.shrinkage:
+        return (
+            "The trial alone leads to the same conclusion if it is not adjusted, as "
+            "the plan chose, but to another if it is adjusted, as above."
+        )
+    if not alone:
+        return f"{_RESTS}: the trial alone does not show it."
+    start = f"{_RESTS}: the trial alone shows that {scale.claim(alone)}"
+    if found.shrinkage:
+        return f"{start}, which is the opposite."
+    return f"{start}, and adding the external patients loses that finding."
+
+
+def _guarantee(findings: Findings, seen: Overview) -> str:
+    if not all(_is_measurable(findings, seen, effect) for effect in findings.effects):
+        return "None, as the uncertainty of a result could not be measured."
+    tested, inflation = findings.hypothesis, findings.analysis.options.max_inflation
+    each = " in each direction" * (tested.alternative == "two-sided")
+    chance, usual = "the chance of a false-positive finding", percent(tested.tail)
+    unlike = "However much the external patients differ from the trial's"
+    if not seen.borrowing:
+        start = "This is the trial's own analysis, so"
+        if seen.has_score:
+            start = (
+                "The external patients served only to build a prognostic score, for "
+                "which the trial's comparison is adjusted. However much they differ "
+                "from the trial's patients,"
+            )
+        text = f"{start} {chance} is {usual}{each}."
+    elif inflation is None or inflation * tested.tail >= 1:
+        return (
+            "None. If the external patients differ from the trial's in ways that the "
+            f"analysis misses, {chance} can be well above the intended {usual}{each}."
+        )
+    elif inflation == 1:
+        text = (
+            f"{unlike}, {chance} is {usual}{each}, as they move the main estimate but "
+            "not its confidence interval or p-value."
+        )
+    else:
+        most = percent(inflation * tested.tail)
+        text = (
+            f"{unlike}, {chance} is at most {most}{each}, against {usual} for the "
+            "trial alone."
+        )
+    sentences = [text, "This is approximate, and less accurate in a small trial."]
+    if len(findings.effects) > 1:
+        sentences.append("It holds for each arm separately, not for all together.")
+    if findings.study.sample.endpoint.imputed.any():
+        sentences.append("It does not cover errors in imputing the missing outcomes.")
+    if findings.warnings:
+        sentences.append("A problem named in the warnings may void it.")
+    return " ".join(sentences)

@@ -99,7 +99,7 @@ class LeftSide:
 
     def other_visits(self, at: Hashable) -> set[str]:
         """The columns of wide data that only help to impute the analysed visit."""
-        if not self.kind.imputes:
+        if not self.kind.imputes or len(self.parts) == 1:  # long data have one part
             return set()
         return {*self.outcome_columns} - {*self.parts[self.visit_at(at)].columns}
 

@@ -12,9 +12,12 @@ from ecborrow._inference.drift_range import default_drifts
 from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.intervals import infer
 from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT
+from ecborrow.errors import FitError
 
 # As multiples of the default range, by which the guard has all but shut.
 _BEYOND = np.array([1.25, 1.5, 2, 3, 5, 10])
+# Past a fiftyfold ratio, a tilted concept shift may have no fit, and is not needed.
+_UNREAL_LOG_DRIFT = 4
 
 
 def tipping_drift(
@@ -48,14 +51,23 @@ def tipping_drift(
 
     grid = default_drifts(refits, effect) if curve is None else curve.index
     sizes = np.r_[grid[grid >= 0], grid[-1] * _BEYOND]
-    if analysis.sample.endpoint.drifts_on_link_scale:
+    if on_link_scale := analysis.sample.endpoint.drifts_on_link_scale:
         sizes = sizes[sizes <= LARGEST_LOG_DRIFT]
     excludes = clearance(0.0) > 0
+
+    def changes(drift: float) -> bool:
+        try:
+            return (clearance(drift) > 0) != excludes
+        except FitError:
+            if on_link_scale and abs(drift) > _UNREAL_LOG_DRIFT:
+                return False
+            raise
+
     for near, far in pairwise(sizes):
         found = [
             brentq(clearance, sign * near, sign * far, xtol=1e-9 * far)
             for sign in (1, -1)
-            if (clearance(sign * far) > 0) != excludes
+            if changes(sign * far)
         ]
         if found:
             return float(min(found, key=abs))

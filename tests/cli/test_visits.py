@@ -52,3 +52,10 @@ def test_long_files_of_two_sources_and_a_wide_one_that_lacks_a_visit(fit):
     assert "has no column 'v2'" in fit.refusal(*files, plan=at_v2)
     plan = ecb.Plan("y ~ x", id="who", visit="week", subset="age > 0", **BORROW)
     assert pooled_effect(fit.json(*fit.split(as_long(wide)), plan=plan)) == expected
+
+
+def test_long_files_of_two_sources_at_a_named_visit(fit):
+    long = as_long(with_visits())
+    plan = ecb.Plan("y ~ x", id="who", visit="week", at="Week 8", **BORROW)
+    expected = pytest.approx(plan.fit(long).compare().estimate["pooled"])
+    assert pooled_effect(fit.json(*fit.split(long), plan=plan)) == expected

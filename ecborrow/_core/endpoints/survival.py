@@ -70,6 +70,7 @@ class Survival(Endpoint):
     def read(cls, observed: Observed) -> Self:
         time, event = survival_input.read_times(*observed.parts)
         options = observed.options
+        time = survival_input.tied_to(options["horizon"], time)
         return cls(
             observed.name,
             GAUSSIAN,
@@ -100,7 +101,8 @@ class Survival(Endpoint):
 
     def measuring(self, measure: str, horizon: float) -> "Survival":
         """The same patients, for a restricted mean or a chance of surviving."""
-        kept = (self.name, self.family, self.time, self.event, self.censoring)
+        time = survival_input.tied_to(horizon, self.time)
+        kept = (self.name, self.family, time, self.event, self.censoring)
         return Survival(*kept, measure, horizon, self.time_name)
 
     def cut(self, rows: Mask | slice = slice(None)) -> tuple[Floats, Mask]:

@@ -77,7 +77,8 @@ def test_the_keys_of_format_1(result):
         ),
         (
             found["balance"][0],
-            "covariate trial_mean external_mean weighted_mean std_dev before after",
+            "covariate trial_mean external_mean weighted_mean std_dev before after "
+            "variance_ratio",
         ),
         (found["versions"], "ecborrow numpy scipy pandas formulaic python"),
     ):

@@ -14,6 +14,7 @@ import ecborrow as ecb
 from ecborrow._diagnostics import findings, reliance
 from ecborrow._output.report import natural_plot, page
 from ecborrow._output.report.first_page import first_page
+from ecborrow._output.report.flow import flow_table
 from tests.output.test_report import (
     CHROMIUM,
     HOSTILE,
@@ -265,3 +266,18 @@ def test_a_crowded_first_page_prints_on_one_sheet(tmp_path):
     sheets = subprocess.check_output(["pdftotext", pdf, "-"], text=True).split("\f")
     assert "Only the shaded visit" in sheets[0]
     assert "Flow of patients" in sheets[1]
+
+
+def test_the_flow_has_a_line_for_each_stage(data):
+    result = fit(
+        data.assign(x=data.x.where(data.age < 70)), subset="age > 30", missing="drop"
+    )
+    table = flow_table(result._study)
+    control = data.age[(data.R == 1) & (data.treat == 0)]
+    assert table.headers[2] == "Control: treat = 0"
+    assert {row[0]: int(row[2]) for row in table.rows} == {
+        "Read": 120,
+        "Left out: subset": (control <= 30).sum(),
+        "Dropped: missing values": (control >= 70).sum(),
+        "Analysed": control.between(31, 69).sum(),
+    }

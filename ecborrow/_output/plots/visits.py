@@ -131,7 +131,7 @@ def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> No
         for at in shown:
             axes.text(at, line, f"{counts.iloc[at]:,}", ha="center", va="center")
         where = axes.get_yaxis_transform()
-        axes.text(1.02, line, wrapped(str(group), 30, 1), va="center", transform=where)
+        axes.text(1.02, line, wrapped(str(group), 38, 1), va="center", transform=where)
     axes.set_ylim(len(observed) - 0.5, -0.5)
     axes.set_title("Patients observed", fontsize=FONT_SIZE)
     axes.set_axis_off()

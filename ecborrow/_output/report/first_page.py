@@ -36,7 +36,7 @@ def first_page(findings: Findings) -> dict[str, Any]:
         "title": f"Treatment effect: {scale.outcome}",
         "compared": Items("", compared),
         "groups": _groups(study),
-        "scale": f"{scale.heading}. {_adjustment(findings)}",
+        "scale": f"{scale.heading} {_adjustment(findings)}",
         "effects": [_effect(findings, seen, scale, e) for e in findings.effects],
         "guarantee": Items("", [("Guarantee", [_guarantee(findings, seen)])]),
         "plot": natural_plot(findings, seen, scale),

@@ -61,7 +61,9 @@ class PlainEffect:
 
     @property
     def heading(self) -> str:
-        return f"{self.name}, treated {'over' if self.is_ratio else 'minus'} control"
+        way = "over" if self.is_ratio else "minus"
+        margin = " Each p-value tests the margin." * bool(self.hypothesis.null)
+        return f"{self.name}, treated {way} control.{margin}"
 
     def figures(self, rows: pd.DataFrame) -> dict[Any, tuple[str, str]]:
         """By row: the estimate, and its interval with its p-value, in one format."""

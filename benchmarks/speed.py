@@ -101,17 +101,15 @@ def small_study_lines():
     baseline = took["baseline"] / 4
     print(f"The baseline takes {1000 * baseline:.1f} ms on {len(data):,} rows.")
     faster = "{:.1f} times faster".format
-    yield "`Model(...).fit()`", faster(baseline / took["fit"] * 10), "2"
-    yield "a replicate of `simulate`", faster(baseline / took["simulate"] * 100), "5"
+    yield "`Model(...).fit()`", faster(baseline / took["fit"] * 10)
+    yield "a replicate of `simulate`", faster(baseline / took["simulate"] * 100)
     yield (
         "a shuffle of `randomization_test`",
         faster(baseline / took["shuffle"] * 199),
-        "15",
     )
     yield (
         "`Model(...).fit()`, against delicatessen",
         faster(took["delicatessen"] / took["fit"] * 10),
-        "",
     )
 
     took = median_seconds(
@@ -121,7 +119,7 @@ def small_study_lines():
         },
         rounds=3,
     )
-    yield "`n_jobs=2`, against 1, on 3,000 replicates", faster(took[1] / took[2]), "1.6"
+    yield "`n_jobs=2`, against 1, on 3,000 replicates", faster(took[1] / took[2])
 
 
 def large_study(n_rows):
@@ -144,7 +142,6 @@ def large_study_lines():
     yield (
         "100,000 to 1,000,000 rows, 20 covariates",
         f"{growth:.1f} times the time",
-        "at most 12",
     )
 
     tracemalloc.start()
@@ -154,7 +151,6 @@ def large_study_lines():
     yield (
         "peak memory at 1,000,000 rows",
         f"{matrices:.1f} design matrices",
-        "at most 5",
     )
 
 
@@ -166,7 +162,6 @@ def import_line():
     return (
         "`import ecborrow` loads statsmodels or matplotlib",
         loaded or "neither",
-        "neither",
     )
 
 
@@ -177,6 +172,4 @@ if __name__ == "__main__":
     )
     with threadpool_limits(1):
         lines = [*small_study_lines(), *large_study_lines(), import_line()]
-    print(
-        tabulate(lines, ["work", "measured", "target"], "pipe", disable_numparse=True)
-    )
+    print(tabulate(lines, ["work", "measured"], "pipe", disable_numparse=True))

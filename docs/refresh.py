@@ -1,8 +1,9 @@
 """Bring the manual up to date: python docs/refresh.py
 
 It runs each page's Python blocks, rewrites the text block that follows any of them
-with what it printed, and writes reference.md from the docstrings. The tests fail
-when a page differs from what this would write.
+with what it printed, and writes reference.md from the docstrings. A text block whose
+last line is [...] keeps only as many paragraphs as it has. The tests fail when a page
+differs from what this would write.
 """
 
 import contextlib
@@ -25,7 +26,8 @@ _EXAMPLE = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-_LISTS = ("Parameters", "Returns", "Raises", "Attributes")
+_LISTS = ("Parameters", "Returns", "Raises", "Warns", "Attributes")
+_CUT = "\n[...]"
 
 
 def with_fresh_output(page):
@@ -38,6 +40,9 @@ def with_fresh_output(page):
         if not example["output"]:
             return example["block"]
         lines = "\n".join(line.rstrip() for line in printed.getvalue().splitlines())
+        if example["output"].endswith(f"{_CUT}\n```\n"):
+            shown = len(example["output"].strip().split("\n\n"))
+            lines = "\n\n".join(lines.split("\n\n")[:shown]) + _CUT
         return f"{example['block']}\n```text\n{lines}\n```\n"
 
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):

@@ -24,8 +24,26 @@ def test_the_reference_is_the_docstrings():
     assert refresh.reference() == refresh.REFERENCE.read_text("utf-8")
 
 
-def test_the_readme_shows_the_demo():
-    assert demo_result().summary().as_text() in (ROOT / "README.md").read_text("utf-8")
+def test_the_readme_shows_the_demo(capsys):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    code, excerpt = re.search(
+        r"```python\n(.*?)```\s*```text\n(.*?)\[\.\.\.\]", readme, re.DOTALL
+    ).groups()
+    exec(code, {})
+    demo = demo_result().summary().as_text()
+    assert capsys.readouterr().out.strip() == demo.strip()
+    assert "type I error" in excerpt
+    assert demo.startswith(excerpt)
+
+
+def test_the_reference_keeps_a_warns_heading():
+    assert "Warns:\n\n- `BorrowingWarning`: " in refresh.reference()
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    pages = [page.name for page in refresh.DOCS.glob("*.md")]
+    assert [name for name in pages if f"(docs/{name})" not in readme] == []
 
 
 def test_every_listed_function_is_documented():
@@ -35,14 +53,20 @@ def test_every_listed_function_is_documented():
     ] == []
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+
+
 def test_links_lead_somewhere():
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
     links = [
-        page.parent / target
+        (page.parent / target if target else page, anchor)
         for page in pages
-        for target in re.findall(
-            r"\]\((?!http)([^)#\s]+)[^)]*\)", page.read_text("utf-8")
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")
         )
     ]
     assert len(links) > 20
-    assert [link for link in links if not link.exists()] == []
+    assert [path for path, _ in links if not path.exists()] == []
+    assert [(path, a) for path, a in links if a and a not in anchors(path)] == []

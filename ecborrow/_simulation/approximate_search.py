@@ -50,6 +50,8 @@ class ApproximateSearch:
             guess = crossing(climbed, powers, wanted, self.approximation.reps)
             start = guess.size if guess else sizes[-1]
             size = self._settled(name, start, sizes, effect, drift, wanted)
+            for near in [n for n in climbed if _is_near(n, size)]:
+                del rows[name, near]  # beside the answer, it would show only its noise
             rows[name, size] = found = self.rates(name, size, effect, [drift])[drift]
             short = size == sizes[-1] and found.rate < wanted
             answers[name] = None if short else Crossing(size, math.nan)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
@@ -32,6 +32,7 @@ _SMALL_TRIAL = 200
 # The draws for a rough look, for a drift and for no drift, as shares of `reps`.
 _ROUGH, _DRIFTED, _ANCHOR = 0.04, 0.06, 0.2
 _FEWEST_DRAWS = 30
+_MOST_TILT = 0.3  # beyond it, a first-order allowance means little
 
 
 def check_method(method: str, plan: Plan) -> None:
@@ -162,6 +163,7 @@ class Approximation:
             sides = chances(np.array([_theta(inputs)]), distance)[:, 0]
         else:
             sides = ndtr(np.array([distance, -distance]) - hypothesis.critical_value)
+        sides = _tilted(sides, excess / unit, inputs.tilt, hypothesis.critical_value)
         tested = [hypothesis.alternative != side for side in ("smaller", "larger")]
         return float(sides @ tested)
 
@@ -184,6 +186,20 @@ class Approximation:
                 "include. Check that the plan's models suit the scenario."
             )
         return notes
+
+
+def _tilted(sides: Floats, distance: float, tilt: float, critical: float) -> Floats:
+    """Allow for a standard error that moves with the estimate, as a log ratio's does.
+
+    With error e and standard error 1 + β e, a test at q rejects where
+    e > (q − distance) / (1 − q β), which divides the probit of its power by 1 − q β.
+    Near the null the estimate's skew works against that, so the allowance fades there.
+    """
+    slope = np.clip(
+        tilt * np.clip(distance, -critical, critical), -_MOST_TILT, _MOST_TILT
+    )
+    toward = np.array([distance > 0, distance < 0])
+    return np.where(toward, ndtr(ndtri(sides.clip(0, 1)) / (1 - slope)), sides)
 
 
 def _size(inputs: Inputs) -> int:

@@ -24,13 +24,17 @@ _MOVED = ["difference", "drift_variance", "best_gain", "optimal_weight", AUGMENT
 
 
 class Inputs(NamedTuple):
-    """All that the integrals need. `bias` and `std_err` are by estimator."""
+    """All that the integrals need. `bias` and `std_err` are by estimator.
+
+    `tilt` is the slope of the baseline's standard error on its estimate.
+    """
 
     n_trial: float
     baseline: str
     bias: dict[str, float]
     std_err: dict[str, float]
     step: Borrowing
+    tilt: float
     fitted: float
     failed: int
 
@@ -40,6 +44,7 @@ class Inputs(NamedTuple):
         return self._replace(
             n_trial=n_trial,
             std_err={name: shrink * value for name, value in self.std_err.items()},
+            tilt=shrink * self.tilt,
             step=self.step._replace(drift_se=shrink * self.step.drift_se),
         )
 
@@ -80,7 +85,9 @@ class Profile:
         fitted = anchor[TRIAL_ONLY].notna()
         counts = float(fitted.mean()), int((~fitted).sum())
         size = float(anchor["n_trial"].mean())
-        return Inputs(size, self.baseline, bias, std_err, step, *counts)
+        error, variance = anchor[f"{self.baseline}_error"], anchor[self.baseline]
+        tilt = error.cov(variance**0.5) / error.var() if error.var() > 0 else 0.0
+        return Inputs(size, self.baseline, bias, std_err, step, tilt, *counts)
 
     def _interpolated(self, drift: float) -> pd.Series:
         """Along a curve, as the bias is not linear in a drift on a link scale."""

@@ -4,15 +4,15 @@
 # **How many patients can borrowing save, and at what risk?**
 #
 # A **hybrid trial** is a randomized trial that is designed from the start to use
-# external controls as well as its own. We will plan an imaginary one, and all its data
-# are simulated.
+# external controls as well as its own. We will plan an imaginary one on a real
+# registry: patients whom the Mayo Clinic followed with primary biliary cholangitis, a
+# liver disease. We keep the 260 who had placebo in its trial or were not in that trial.
 #
-# A drug is meant to increase how far patients can walk in six minutes. We hope for 20
-# metres. Two patients will get the drug for each one on placebo, and a registry offers
-# 400 external controls. We will claim a benefit if a one-sided test gives p < 0.025.
-# Two rates describe such a design:
+# A new drug is meant to lengthen their lives. We hope for a **hazard ratio** of 0.6,
+# which means that deaths come at 0.6 times the rate, over five years. We will claim a
+# benefit if a one-sided test gives p < 0.025. Two rates describe such a design:
 #
-# - The **power** is the chance of claiming a benefit if the drug adds 20 metres. We
+# - The **power** is the chance of claiming a benefit if the hazard ratio is 0.6. We
 #   want 80%.
 # - The **type I error** is the chance of claiming one if the drug does nothing. It
 #   should be 2.5%.
@@ -21,27 +21,29 @@
 #
 # Those rates belong to a procedure. An analyst who tries several models and keeps the
 # most pleasing has changed the procedure, and the rates with it. So we write down every
-# choice now, as a `Plan`. The outcome `y` is the change in distance walked, and `x` is
-# a baseline score that predicts it. We assume no concept shift, and in case we are
-# wrong we [cap](../3-when-external-data-are-wrong.md#cap-the-damage) the type I error
-# at twice its level. The test is part of the plan too.
+# choice now, as a `Plan`. `Surv(time, death)` is the days for which a patient was
+# followed and whether they then died; [the next vignette](../6-survival.md) says more.
+# We assume no concept shift, and in case we are wrong we
+# [cap](../3-when-external-data-are-wrong.md#cap-the-damage) the type I error at twice
+# its level. The test is part of the plan too.
 
 # %%
-from scipy.stats import norm
+import numpy as np
 
 import ecborrow as ecb
 
+terms = "age + log(bili)"
 plan = ecb.Plan(
-    "y ~ x",
+    f"Surv(time, death) ~ {terms}",
     treatment="treat",
-    concept_shift="R ~ x",
+    concept_shift=f"R ~ {terms}",
+    measure="hazard",
+    horizon=1825,
     max_inflation=2,
     alpha=0.025,
-    alternative="larger",
+    alternative="smaller",
 )
-uncapped = ecb.Plan(**plan.options | {"max_inflation": None})
-print("plan:    ", plan.fingerprint)
-print("uncapped:", uncapped.fingerprint)
+print(plan.fingerprint)
 
 # %% [markdown]
 # The **fingerprint** is a code computed from the plan's options, and another analysis
@@ -52,102 +54,109 @@ print("uncapped:", uncapped.fingerprint)
 #
 # ## Describe the world
 #
-# Next come our guesses about the patients, which would normally be taken from earlier
-# studies. For a trial without borrowing, the textbook formula turns them into a size.
+# A **scenario** draws trials that might happen. `from_registry` learns one from the
+# registry: who the patients are, how long they live, and how well the covariates
+# foretell that. We add what only we can know. Patients under 70 will enter over two
+# years and be followed for four more, two of each three will get the drug, and a tenth
+# will be lost. The scenario says what it has assumed, so read it.
 
 # %%
-effect, sd, allocation = 20, 50, 2 / 3
-z = norm.ppf(0.975) + norm.ppf(0.80)
-print(f"{(z * sd / effect) ** 2 / (allocation * (1 - allocation)):.0f} patients")
+pbc = ecb.datasets.load_pbc()
+registry = pbc[pbc["treat"] == 0].assign(R=0)
 
-scenario = ecb.scenarios.hybrid(
-    n_trial=150,
-    n_external=400,
-    allocation=allocation,
-    effect=effect,
-    sd=sd,  # of y, among patients with the same x
-    covariate_strength=25,  # metres for each standard deviation of x
-    covariate_shift=0.5,  # the registry's mean x, in standard deviations
-)
+
+def world(n_trial):
+    return ecb.scenarios.from_registry(
+        registry,
+        plan,
+        n_trial=n_trial,
+        effect=np.log(0.6),
+        eligible="age < 70",
+        allocation=2 / 3,
+        accrual=730,
+        follow_up=1460,
+        dropout=0.1,
+    )
+
+
+print(world(400))
 
 # %% [markdown]
-# ## The plan's error rates
+# ## Explore with the approximation
 #
-# Suppose that the budget stretches to only 150 patients. Would borrowing make up for
-# the rest? We simulate the plan with and without a real effect, and at several values
-# of the **drift**: the metres by which registry patients outdo trial controls with the
-# same `x`. The resulting rates are the design's **operating characteristics**.
+# `sample_size` finds the trial that has the power we want, with borrowing and without.
+# It then tries that trial at several values of the **drift**: how much faster registry
+# patients die than trial controls with the same covariates, as a log hazard ratio. A
+# drift of 0.4 means half as fast again. `method="approximate"` answers in seconds, so
+# we can afford to try many designs.
+
+# %% alt="Power against trial size, and type I error against drift at the chosen sizes"
+drifts = np.arange(-5, 6) / 5
+size = ecb.sample_size(world(400), plan, drifts=drifts, method="approximate", seed=1)
+print(size[["n_trial", "power", "worst_type1", "worst_drift"]].round(3))
+size.plot()
+
+# %% [markdown]
+# `n_trial` counts both arms. Borrowing saves about a sixth of the patients, but **the
+# two designs do not carry the same risk.** The larger keeps its type I error whatever
+# the registry is like. The smaller has twice that error if the registry's patients die
+# somewhat sooner, which flatters the drug. The cap lets it go no higher, even at drifts
+# that we did not try, as far as the trial's own large-sample test is accurate.
+#
+# ## Confirm by simulation
+#
+# The approximation assumes a large trial, and a survival trial is only as large as its
+# number of deaths. So we run the real plan on many drawn trials of the chosen size,
+# with and without an effect. These rates are the design's **operating
+# characteristics**.
 
 # %% alt="Type I error, power and root mean squared error against drift"
+chosen = world(int(size.loc["shrinkage", "n_trial"]))
 table = ecb.operating_characteristics(
-    scenario, plan, drifts=[-40, -15, 0, 15], effects=[0, 20], reps=400, seed=1
+    chosen, plan, drifts=[-0.4, 0, 0.4], reps=400, seed=1
 )
-shown = table.query("estimator in ['trial_only', 'shrinkage']")
+shown = table.query("estimator in ['trial_only', 'shrinkage']").round({"effect": 2})
 rates = shown.pivot(index="drift", columns=["effect", "estimator"], values="rejection")
 print(rates.round(3))
 table.plot()
 
 # %% [markdown]
-# The table gives the share of trials that claimed a benefit: the type I error under
-# effect 0, and the power under effect 20. The top panels draw it, and the bottom ones
-# show the typical error of the estimate, in metres. The bars show **Monte Carlo
-# error**, the noise from simulating only 400 trials. For a protocol, simulate 10,000,
-# and use a finer and wider grid of drifts.
+# The table gives the share of trials that claimed a benefit: the power under the effect
+# −0.51, which is the log of 0.6, and the type I error under 0. The top panels draw it,
+# and the bottom ones show the typical error of the estimate. The bars show **Monte
+# Carlo error**, the noise from simulating only 400 trials. For a protocol, simulate
+# 10,000, on the finer grid of drifts.
 #
-# - **With no drift,** borrowing lifts the power from under two thirds to three
-#   quarters, which is still short of our target. The type I error is 2.5%, as promised.
-# - **If the registry does 15 metres worse,** a useless drug succeeds more often, but
-#   the cap keeps the rate to 5%. At 40 metres the guard sees the drift, and the rate
-#   falls.
-# - **If the registry does 15 metres better,** it hides the drug's effect. The power is
-#   then lower than if we had never borrowed. The cap does not prevent that.
-#
-# ## The sample size
-#
-# `sample_size` simulates larger and larger trials until the power is reached, with no
-# drift. Then it measures the type I error at that size, under the drifts that we name.
-
-# %% alt="Power against trial size, and type I error against drift at the chosen sizes"
-size = ecb.sample_size(
-    scenario,
-    plan,
-    power=0.8,
-    drifts=[-30, -15, 0],
-    size_range=(125, 360),
-    reps=400,
-    seed=1,
-)
-print(size[["n_trial", "n_trial_mcse"]].astype(float).round().astype(int))
-print(size[["power", "worst_type1"]].round(3))
-size.plot()
-
-# %% [markdown]
-# `n_trial` counts both arms, and `n_trial_mcse` is its Monte Carlo error. Without
-# borrowing, the simulation agrees with the textbook formula. With it, about a fifth
-# fewer patients give the same power.
-#
-# **The two designs do not carry the same risk.** The larger keeps its type I error
-# whatever the registry is like. The smaller has twice that error at the worst drift;
-# our 5.5% is within Monte Carlo error of the cap. That limit also holds at the drifts
-# that we did not try, as far as the trial's own large-sample test is accurate.
+# - **With no drift,** the power and the type I error are what we planned, within that
+#   noise. The same trial would fall short without borrowing.
+# - **If the registry's patients die sooner,** a useless drug succeeds more often, at
+#   about the cap's 5%.
+# - **If they live longer,** they hide the drug's effect. The power is then lower than
+#   if we had never borrowed. The cap does not prevent that.
 #
 # Why not drop the registry, and test the trial alone at 5%? That needs fewer patients
-# still, though only just. But it passes a useless drug 5% of the time even when nothing
-# is wrong, and the capped design does so only if the registry has drifted.
+# still. But it passes a useless drug 5% of the time even when nothing is wrong, and the
+# capped design does so only if the registry has drifted.
 #
 # So the choice turns on something that no simulation can tell you: how large a drift is
-# plausible? If the registry shares the trial's clinics, years, entry criteria and
-# walking test, you may be able to argue for a small one. If not, size the trial to
-# stand alone, and make borrowing a secondary analysis. Either way, the protocol should
-# give the plan, the scenario, and the error rates over the whole range of drifts.
+# plausible? These patients were enrolled from 1974 to 1984, and care has since changed,
+# so a real trial today should not count on them. If a registry shares the trial's
+# clinics, years and entry criteria, you may be able to argue for a small drift. If not,
+# size the trial to stand alone, and make borrowing a secondary analysis.
+#
+# Either way, the protocol should give the plan, the scenario, and the error rates over
+# the whole range of drifts. `table.report("design.html")` and `size.report(...)` write
+# them all, with a paragraph of methods.
 #
 # ## Exercises
 #
-# 1. The registry turns out to hold only 100 suitable patients. Change `n_external` and
+# 1. Only 100 of the registry's patients turn out to be usable. Add `n_external=100` and
 #    run `sample_size` again. What happens to the saving, and to the worst type I error?
-# 2. Run `sample_size` with the `uncapped` plan, and then with `max_inflation=3`. How
-#    many more patients does each save, and what is its worst type I error? Which of the
-#    three designs could you defend?
+# 2. Run `sample_size` with `ecb.Plan(**plan.options | {"max_inflation": None})`, and
+#    then with a cap of 3. How many more patients does each save, and what is its worst
+#    type I error? Which of the three designs could you defend?
 #
-# [Planning](../../docs/planning.md) covers scenarios of your own and larger
-# simulations. Read [Limits](../../docs/limits.md) before you plan a real trial.
+# [Planning](../../docs/planning.md) covers other scenarios and larger simulations. Read
+# [Limits](../../docs/limits.md) before you plan a real trial.
+#
+# Next: [Survival, with real external controls](../6-survival.md).

@@ -72,7 +72,8 @@ def survival_plot(
         )
 
     axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
-    axes.set_title("Kaplan–Meier curves; a tick marks a censored time")
+    has_marks = any(0 < len(found.censored) <= _MOST_MARKS for found in curves)
+    axes.set_title("Kaplan–Meier curves" + "; a tick marks a censored time" * has_marks)
     axes.set_xlabel(wrapped(wording.time, 60, 1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelbottom=True)

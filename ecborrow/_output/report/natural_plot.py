@@ -39,7 +39,9 @@ def _curves(findings: Findings, seen: Overview) -> Plot:
         f"Control, {WITH_EXTERNAL.lower()}",
         "End of the period analysed",
     )
-    figure = survival_plot(study, seen.curves, seen.borrowed_curve, wording, height=1.9)
+    # A censoring mark is one patient's own time, and a report is passed on.
+    curves = [found._replace(censored=found.censored[:0]) for found in seen.curves]
+    figure = survival_plot(study, curves, seen.borrowed_curve, wording, height=1.9)
     caption = "The thin curves are as observed, with no adjustment."
     if seen.borrowed_curve is None:
         caption = "The curves are as observed, with no adjustment."

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Mask
-from ecborrow._data.study import Study, stacked_values
+from ecborrow._data.study import Study
+from ecborrow._data.validation import stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.terms import RightSide, Term, split_sides

@@ -17,6 +17,11 @@ from ecborrow._formula.values import Column
 from ecborrow.errors import FormulaError
 
 
+def design_of(side: RightSide, values: Evaluator) -> Design:
+    columns = {variable: values.finite(variable) for variable in side.inputs}
+    return build_design(side, columns, values.table.n_rows)
+
+
 def shift_values(
     side: RightSide,
     formulas: Formulas,

@@ -10,7 +10,8 @@ from ecborrow._core.sample import Sample
 from ecborrow._data.designs import shift_values
 from ecborrow._data.known import known_shift
 from ecborrow._data.known_argument import Known, stated
-from ecborrow._data.study import Study, stacked_values
+from ecborrow._data.study import Study
+from ecborrow._data.validation import stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.matrices import build_design

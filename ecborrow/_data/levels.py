@@ -9,12 +9,14 @@ import pandas as pd
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.places import Places
 from ecborrow._data.model_formulas import Formulas
+from ecborrow._data.rows import Rows
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded
-from ecborrow._shared.phrases import listing, nearest
+from ecborrow._shared.phrases import counted, listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
 FEWEST_IDS = 20
@@ -52,7 +54,7 @@ def check_compared_labels(
                     )
 
 
-def refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> None:
+def _refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> None:
     n_trial = int(trial.sum())
     for variable in formulas.covariates:
         column = values(variable)
@@ -101,7 +103,7 @@ def _unmatched(column: Column, rows: Mask, reference: Mask) -> tuple[Mask, list[
     return unmatched, [labels[code] for code in np.unique(codes[unmatched])]
 
 
-def outside_trial(
+def _outside_trial(
     formulas: Formulas, values: Evaluator, trial: Mask
 ) -> tuple[Mask, str]:
     """The rows with a level that no trial row has, and those levels in words."""
@@ -130,3 +132,35 @@ def require_validation_levels(
                 f"so {name} cannot be fitted for it. Code it alike in both frames, "
                 "or merge that level with another."
             )
+
+
+def within_trial_levels(
+    rows: Rows, validation: Rows | None, formulas: Formulas, values: Evaluator
+) -> tuple[Rows, Rows | None, Caution | None]:
+    """Remove the patients of a kind that the trial excluded, and say so."""
+    n_primary = len(rows.places)
+    trial = np.zeros(values.table.n_rows, dtype=bool)
+    trial[:n_primary] = rows.places.trial
+    _refuse_identifiers(formulas, values, trial)
+    outside, found = _outside_trial(formulas, values, trial)
+    if not found:
+        return rows, validation, None
+
+    in_primary, in_validation = np.split(outside, [n_primary])
+    removed = [counted(in_primary.sum(), "external row")] if in_primary.any() else []
+    if removed and "covariate_shift" in formulas.known_shifts:
+        raise DataError(
+            f"No trial row has {found}, as {removed[0]} do. Remove those rows, and "
+            "state the known covariate shift for the rows that remain."
+        )
+    if validation is not None and in_validation.any():
+        removed.append(counted(in_validation.sum(), "validation row"))
+        validation = validation.without(in_validation, "level")
+    text = (
+        f"Removed {' and '.join(removed)} with a level that no trial row has: {found}."
+    )
+    return (
+        rows.without(in_primary, "level"),
+        validation,
+        Caution("level_removed", text, found),
+    )

@@ -9,12 +9,11 @@ from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import CONTROL, EXTERNAL, Places
 from ecborrow._data.arms import ArmLabels
+from ecborrow._data.designs import design_of
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.sizes import arm_title
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.matrices import build_design
-from ecborrow._formula.terms import RightSide
 
 
 def named_groups(places: Places, labels: ArmLabels) -> list[Group]:
@@ -49,17 +48,14 @@ def read_endpoint(
 
     def design(name: str) -> Design:
         if name == "outcome":
-            return outcome() if outcome else _design(formulas.outcome, values)
+            return outcome() if outcome else design_of(formulas.outcome, values)
         if not len(rows := np.flatnonzero(places.external)):
             return Design.intercept_only(len(places))
         own = Evaluator(values.table.take(rows), values.functions)
         # No fit reads a trial row here, so each may repeat an external one.
-        return _design(formulas.external[name], own).take(places.external.cumsum() - 1)
+        return design_of(formulas.external[name], own).take(
+            places.external.cumsum() - 1
+        )
 
     groups = named_groups(places, labels)
     return formulas.left.read(values, places, spec, groups, design)
-
-
-def _design(side: RightSide, values: Evaluator) -> Design:
-    columns = {variable: values.finite(variable) for variable in side.inputs}
-    return build_design(side, columns, values.table.n_rows)

@@ -10,10 +10,10 @@ from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.learners import FOLDS, prognostic_score
 from ecborrow._core.sample import Sample, Score
+from ecborrow._data.designs import design_of
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.matrices import build_design
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import DataError, FormulaError
 
@@ -38,8 +38,7 @@ def with_score(
             "The score needs predictors and no offset, as in '~ age + sex'."
         )
     _refuse_trial_outcomes(formulas, values, external)
-    columns = {variable: values.finite(variable) for variable in side.inputs}
-    design = build_design(side, columns, len(sample.places))
+    design = design_of(side, values)
     endpoint = sample.endpoint.for_score().take(external)
     y = endpoint.values(sample.places[external]).values
     score = prognostic_score(spec.learner, _exact(design), y, external, endpoint.family)

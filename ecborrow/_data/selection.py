@@ -254,3 +254,11 @@ def _advice(text: str, frame: Frame, rows: Ints) -> str:
         if name not in condition.as_numbers and wanted - {"", *levels}:
             return f"In those rows '{name}' has {listing(levels)}. Check the labels."
     return "Check the condition against the data."
+
+
+def apply_subsets(
+    frame: Frame, spec: Specification, source: str | None, made: Selection | None
+) -> tuple[Frame, Selection]:
+    """A selection that is already `made` has cut the frame too."""
+    selection = made or select(frame, spec, source)
+    return frame if made else selection.of(frame), selection

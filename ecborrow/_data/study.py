@@ -7,32 +7,31 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Mask
-from ecborrow._core.endpoints.base import Endpoint, Group
-from ecborrow._core.glm.design import Design
-from ecborrow._core.sample import Sample, Validation
+from ecborrow._core.endpoints.base import Group
+from ecborrow._core.sample import Sample
 from ecborrow._data import allocation, levels, oversights, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
 from ecborrow._data.carried_forward import carried_forward
 from ecborrow._data.column_labels import column_labels
-from ecborrow._data.columns import is_missing, stack, typed
+from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.copies import check_copies
-from ecborrow._data.designs import DesignStore, shift_values
 from ecborrow._data.frames import Frame
 from ecborrow._data.independence import repeated_rows
-from ecborrow._data.known import known_shift, widened
-from ecborrow._data.left_side import ANALYSED_VALUE
-from ecborrow._data.long_form import by_patient, validation_by_patient
+from ecborrow._data.known import widened
+from ecborrow._data.long_form import by_patient
 from ecborrow._data.model_formulas import Formulas, resolve_formulas
-from ecborrow._data.outcomes import named_groups, read_endpoint
+from ecborrow._data.outcomes import named_groups
 from ecborrow._data.patients import anonymous_note, check_one_row_each
-from ecborrow._data.rows import Rows, primary_rows, validation_rows
+from ecborrow._data.rows import Rows, primary_rows
+from ecborrow._data.sample_building import build_sample
 from ecborrow._data.score import with_score
-from ecborrow._data.selection import Selection, select
+from ecborrow._data.selection import Selection, apply_subsets
 from ecborrow._data.specification import Specification
+from ecborrow._data.validation import read_validation, stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.phrases import counted, listing
-from ecborrow.errors import DataError, EcborrowError
+from ecborrow._shared.phrases import listing
+from ecborrow.errors import EcborrowError
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def build_study(
     """
     frame = Frame(data, "data")
     formulas = resolve_formulas(spec, frame.names)
-    frame, selection = _selected(frame, spec, formulas, selections[0])
+    frame, selection = apply_subsets(frame, spec, formulas.source, selections[0])
     cautions, patient = [*selection.cautions, *carried_forward(frame)], None
     described = column_labels(frame)
     if spec.visit is not None:
@@ -107,7 +106,7 @@ def build_study(
     levels.check_compared_labels(formulas.expressions, rows.table, "data")
     validation = None
     if validation_data is not None:
-        validation, earned = _read_validation(
+        validation, earned = read_validation(
             validation_data, spec, formulas, labels, selections[1]
         )
         cautions += earned
@@ -129,7 +128,9 @@ def build_study(
         )
         cautions.append(Caution("sources_pooled", text))
     values = stacked_values(rows, validation, spec)
-    rows, validation, removal = _within_trial_levels(rows, validation, formulas, values)
+    rows, validation, removal = levels.within_trial_levels(
+        rows, validation, formulas, values
+    )
     if removal:
         cautions.append(removal)
         values = stacked_values(rows, validation, spec)
@@ -139,7 +140,9 @@ def build_study(
         )
 
     copy = widened(frame.data, rows.positions) if spec.known_functions else None
-    sample = _sample(spec, formulas, labels, rows, validation, values, copy, centred)
+    sample = build_sample(
+        spec, formulas, labels, rows, validation, values, copy, centred
+    )
     sample, unused = with_score(
         sample,
         spec,
@@ -182,159 +185,3 @@ def design_cautions(
     one_arm = sizes.check_strata(sample, spec.strata)
     ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
     return [*cautions, *(one_arm or ratios), *allocation.check_balance(sample)], notes
-
-
-def stacked_values(
-    rows: Rows, validation: Rows | None, spec: Specification
-) -> Evaluator:
-    table = rows.table if validation is None else stack(rows.table, validation.table)
-    return Evaluator(table, spec.functions)
-
-
-def _selected(
-    frame: Frame, spec: Specification, formulas: Formulas, made: Selection | None
-) -> tuple[Frame, Selection]:
-    selection = made or select(frame, spec, formulas.source)
-    return frame if made else selection.of(frame), selection
-
-
-def _read_validation(
-    data: Any,
-    spec: Specification,
-    formulas: Formulas,
-    labels: ArmLabels,
-    made: Selection | None,
-) -> tuple[Rows, list[Caution]]:
-    if not formulas.left.kind.takes_validation:
-        raise EcborrowError(
-            f"measure={spec.measure!r} takes no validation sample, as its values rest "
-            "on the trial's own arms. Remove validation=, or use another measure."
-        )
-    if spec.sources == "separate":
-        raise EcborrowError(
-            "sources='separate' fits each source's shifts on the primary data. Remove "
-            "validation=, or pool the sources."
-        )
-    if spec.borrows_score_only:
-        raise EcborrowError(
-            "With a score and no concept_shift, no shift is used, so a validation "
-            "sample has no meaning. Remove validation=, or give a concept_shift."
-        )
-    if not formulas.fitted_shifts:
-        raise EcborrowError(
-            "A validation sample serves to fit a shift formula, and this model has "
-            "none. Remove validation=, or give a shift as a formula."
-        )
-    frame, selection = _selected(Frame(data, "validation data"), spec, formulas, made)
-    cautions, patient = [*selection.cautions, *carried_forward(frame)], None
-    if spec.visit is not None:
-        frame, patient = validation_by_patient(frame, spec, formulas)
-    places, _ = assign_arms(frame, spec, formulas.source, labels)
-    cautions += check_one_row_each(frame, places, spec.id, formulas.source)
-    rows = validation_rows(frame, places, spec, formulas)
-    return rows.traced(selection, places, patient), cautions
-
-
-def _validation(
-    rows: Rows, spec: Specification, formulas: Formulas, labels: ArmLabels
-) -> Validation:
-    """Hold its labels and its controls' outcomes to the rules of the primary data."""
-    used = [v for side in formulas.fitted_shifts.values() for v in side.inputs]
-    levels.check_compared_labels(used, rows.table, "validation data")
-    if not any(map(formulas.uses_outcome, used)) and not formulas.left.kind.is_observed:
-        return Validation(rows.places)
-    if not set(formulas.left.columns) <= set(rows.table.columns):
-        return Validation(rows.places)
-    controls = np.flatnonzero(rows.places.untreated)
-    values = Evaluator(rows.table.take(controls), spec.functions)
-    try:
-        endpoint = read_endpoint(spec, formulas, labels, values, rows.places[controls])
-    except DataError as error:
-        raise DataError(f"In the validation data: {error}") from None
-    if ANALYSED_VALUE not in used:
-        return Validation(rows.places)
-    # No fit reads a treated row's value, so each may repeat a control's outcome.
-    return Validation(rows.places, endpoint.take(rows.places.untreated.cumsum() - 1))
-
-
-def _within_trial_levels(
-    rows: Rows, validation: Rows | None, formulas: Formulas, values: Evaluator
-) -> tuple[Rows, Rows | None, Caution | None]:
-    """Remove the patients of a kind that the trial excluded, and say so."""
-    n_primary = len(rows.places)
-    trial = np.zeros(values.table.n_rows, dtype=bool)
-    trial[:n_primary] = rows.places.trial
-    levels.refuse_identifiers(formulas, values, trial)
-    outside, found = levels.outside_trial(formulas, values, trial)
-    if not found:
-        return rows, validation, None
-
-    in_primary, in_validation = np.split(outside, [n_primary])
-    removed = [counted(in_primary.sum(), "external row")] if in_primary.any() else []
-    if removed and "covariate_shift" in formulas.known_shifts:
-        raise DataError(
-            f"No trial row has {found}, as {removed[0]} do. Remove those rows, and "
-            "state the known covariate shift for the rows that remain."
-        )
-    if validation is not None and in_validation.any():
-        removed.append(counted(in_validation.sum(), "validation row"))
-        validation = validation.without(in_validation, "level")
-    text = (
-        f"Removed {' and '.join(removed)} with a level that no trial row has: {found}."
-    )
-    return (
-        rows.without(in_primary, "level"),
-        validation,
-        Caution("level_removed", text, found),
-    )
-
-
-def _sample(
-    spec: Specification,
-    formulas: Formulas,
-    labels: ArmLabels,
-    rows: Rows,
-    validation: Rows | None,
-    stacked: Evaluator,
-    frame: pd.DataFrame | None,
-    centred: bool,
-) -> Sample:
-    later = validation and _validation(validation, spec, formulas, labels)
-    primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
-    store = DesignStore(len(rows.places), centred)
-    shifts: dict[str, Any] = {}
-
-    def outcome() -> Design:
-        inputs = formulas.outcome.inputs
-        return store.design(formulas.outcome, {v: primary.finite(v) for v in inputs})
-
-    def read() -> Endpoint:
-        return read_endpoint(spec, formulas, labels, primary, rows.places, outcome)
-
-    # An observed outcome is checked before a shift uses it. Any other is read last,
-    # when the outcome model's design can share a shift's memory.
-    endpoint = read() if formulas.left.kind.is_observed else None
-    if rows.places.external.any():
-        places = rows.places.followed_by(later.places) if later else rows.places
-        shift_store = DesignStore(len(places), centred) if later else store
-        # The concept shift first: it is usually the widest, and the others part of it.
-        for name, side in reversed(formulas.fitted_shifts.items()):
-            values = shift_values(side, formulas, stacked, places, primary)
-            if later:
-                levels.require_validation_levels(name, values, places, len(rows.places))
-            shifts[name] = shift_store.design(side, values)
-            if ANALYSED_VALUE in values:
-                shifts["value_column"] = len(shifts[name].names) - 1
-        for name, known in formulas.known_shifts.items():
-            shifts[name] = known_shift(name, known, rows.table, rows.places, frame)
-        shifts["validation"] = later
-
-    return Sample(
-        endpoint or read(),
-        rows.places,
-        labels.treated,
-        outcome(),
-        recalibrate=bool(spec.recalibrate),
-        strata=rows.strata,
-        **shifts,
-    )

@@ -79,6 +79,9 @@ class Results:
     With several treated arms, a method that concerns one effect takes ``arm``, the
     label of the treated arm. ``alpha``, ``null`` and ``alternative`` default to those
     given to `Model.fit` or `Plan`.
+
+    A pickle is no stored format, and may not load in another version. To keep a
+    result, use `to_json` or `report`.
     """
 
     def __init__(
@@ -152,8 +155,8 @@ class Results:
         ``weight`` times that difference, and ``weight`` is ``optimal_weight`` times
         ``guard``. ``variance_ratio`` is the reported variance over the baseline's.
         With nothing to borrow, the weights are 0 and the test and guard are NaN.
-        With separate sources the weights are totals, and the estimate moves as
-        `sources` says instead: drifts that cancel here show there.
+        With separate sources the weights here are totals, and drifts in opposite
+        directions can cancel. `sources` has each source's own test and weight.
         """
         return shrinkage_table(self._analysis)
 
@@ -502,10 +505,10 @@ class Results:
         Parameters
         ----------
         drift : float or array_like
-            For a gaussian outcome, in the units of the formula's left side.
-            Otherwise on the link scale: a log odds ratio or a log rate ratio. For a
-            survival outcome or a rate, it is in the units of the arm means, or is a
-            log hazard ratio.
+            For a gaussian outcome, it is in the units of the formula's left side. For
+            a binary outcome or a count, it is a log odds ratio or a log ratio of
+            means. For a survival outcome or a rate with an exposure, it is in the
+            units of the arm means, or with ``measure="hazard"`` is a log hazard ratio.
             A validation sample is taken to be free of it. Under a gaussian drift, a
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.

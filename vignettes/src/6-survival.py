@@ -101,8 +101,8 @@ print(plain.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(2))
 print(result.sensitivity([-1, -0.5, 0, 0.5, 1]).round(2))
 
 # %% [markdown]
-# Every interval includes 0. Under none of these drifts do the data
-# show a benefit of the drug.
+# Every interval includes 0. Under none of these drifts do the data show a benefit of
+# the drug.
 #
 # ## Exercises
 #
@@ -110,3 +110,5 @@ print(result.sensitivity([-1, -0.5, 0, 0.5, 1]).round(2))
 #    read the error.
 # 2. Count a transplant as an event too, with `Surv(years, status > 0)`. What does the
 #    restricted mean now measure?
+#
+# Next: [Dropout and repeated visits](../7-dropout-and-visits.md).

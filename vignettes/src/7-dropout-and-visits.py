@@ -104,8 +104,8 @@ print(pd.DataFrame(found).T.round(2))
 # %% [markdown]
 # Complete cases hide about half of the drug's effect, and their 95% interval often
 # misses the truth. Borrowing cannot help, because the registry loses its sickest
-# patients too. Imputation removes the bias, and its coverage is within
-# the noise of 200 trials, about 0.03, of 0.95.
+# patients too. Imputation removes the bias, and its coverage is as near 0.95 as 200
+# trials can show.
 #
 # ## What imputation assumes
 #
@@ -126,8 +126,9 @@ print(f"The conclusion changes at a delta of {result.tipping_delta():.1f}.")
 # stops the drug might lose.
 #
 # Imputation also assumes that its model is right. With complete data, randomization
-# protects the trial-only estimate from a wrong outcome model. It no longer does, and
-# the cap is no safer than that estimate. [The manual](../../docs/missing.md) has the
+# protects the trial-only estimate from a wrong outcome model. Imputation loses that
+# protection, and the cap is no safer than that estimate.
+# [The manual](../../docs/missing.md) has the
 # details.
 #
 # ## Exercises

@@ -13,6 +13,7 @@ from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.outcome import fit_outcome
+from ecborrow._core.working_models import fit_working_models
 from ecborrow._inference.intervals import Wald, infer
 from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT, checked_amounts
 from ecborrow.errors import EcborrowError, FitError
@@ -86,13 +87,15 @@ def tipping_delta(
 def _shifted(
     analysis: Analysis, delta: float, effect: Estimand, hypothesis: Hypothesis
 ) -> Wald:
-    """Only that arm's outcome model moves, so every other model is kept."""
+    """Only that arm's outcome model moves, so the other models are kept."""
     if delta:
         sample, models = analysis.sample, analysis.models
         endpoint = sample.endpoint.shifted(delta * sample.arm_rows[effect.treated])
         sample = replace(sample, endpoint=endpoint)
         moved = fit_outcome(sample, sample.arm_rows[effect.treated])
         models = replace(models, outcomes=models.outcomes | {effect.treated: moved})
+        if models.sources:  # each has its own copy of the arm's outcomes
+            models = fit_working_models(sample, reuse=models)
         try:
             analysis = analyse(sample, analysis.options, models, shrinkage_only=True)
         except FitError as error:

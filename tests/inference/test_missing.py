@@ -89,6 +89,21 @@ def test_a_deltas_interval_is_that_of_a_whole_refit():
     )
 
 
+def test_a_delta_reaches_the_fit_with_each_separate_source():
+    """The covariate shift lacks x, so the treated outcomes move each source's step."""
+    data = with_gaps(simulated())
+    data["R"] = data.R.where(data.R == 1, 2 + data.index % 2)
+    options = {"trial": 1, "sources": "separate", "covariate_shift": "R ~ age"}
+    result = fit(data, missing="impute", **options)
+    amounts = -2.0 * result._analysis.sample.places.in_arm(1)
+    whole = refit(result._analysis, lambda endpoint: endpoint.shifted(amounts)).shrunk
+    found = result.missing_sensitivity(-2).iloc[0]
+    assert found.estimate == pytest.approx(whole.values[-1])
+    assert found.upper - found.estimate == pytest.approx(
+        1.959964 * whole.std_err("HC2")[-1]
+    )
+
+
 @pytest.mark.parametrize(
     ("options", "end", "sign"),
     [

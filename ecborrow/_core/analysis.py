@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -72,10 +73,13 @@ class Analysis:
         by_arm = estimand.is_effect and self.options.effect == "by_arm"
         return [estimand.treated, CONTROL_MEAN] if by_arm else [estimand]
 
-    def has_own_weight(self, estimand: Estimand) -> bool:
-        """False for an effect that contrasts two arms shrunk separately."""
+    def shrunk_by_arm(self, estimand: Estimand) -> Any:
+        """Whether it contrasts two arms shrunk separately, for each replicate."""
         others = set(self.weighted(estimand)) - {estimand}
-        return not any(self.borrowing[arm].possible for arm in others)
+        return np.any([self.borrowing[arm].possible for arm in others], axis=0)
+
+    def has_own_weight(self, estimand: Estimand) -> bool:
+        return not self.shrunk_by_arm(estimand)
 
     def borrows(self, estimand: Estimand) -> bool:
         """Whether the external rows have any say in its shrinkage estimate."""

@@ -30,6 +30,10 @@ class Hypothesis:
         return self.alpha / 2 if self.alternative == "two-sided" else self.alpha
 
     @property
+    def sided(self) -> str:
+        return "two-sided" if self.alternative == "two-sided" else "one-sided"
+
+    @property
     def critical_value(self) -> float:
         return float(-ndtri(self.tail))
 
@@ -39,9 +43,14 @@ class Hypothesis:
         upper = upper + (np.inf if self.alternative == "larger" else 0)
         return {"lower": lower, "upper": upper}
 
-    def clearance(self, lower: float, upper: float) -> float:
-        """How far an interval is from the null; negative if it holds it."""
-        ends = self.interval(lower, upper)
+    def clearance(self, lower: float, upper: float, side: int = 0) -> float:
+        """How far an interval is from the null; negative if it holds it.
+
+        With a `side` of 1 only lying above the null counts, and with −1 only below.
+        """
+        ends = self.interval(
+            lower if side >= 0 else -np.inf, upper if side <= 0 else np.inf
+        )
         return max(ends["lower"] - self.null, self.null - ends["upper"])
 
     def overridden(
@@ -66,6 +75,5 @@ class Hypothesis:
         ]
 
     def __str__(self) -> str:
-        side = "two-sided" if self.alternative == "two-sided" else "one-sided"
         sign = {"two-sided": "=", "larger": "<=", "smaller": ">="}[self.alternative]
-        return f"{side} test of effect {sign} {self.null:g} at alpha = {self.alpha:g}"
+        return f"{self.sided} test of effect {sign} {self.null:g} at alpha = {self.alpha:g}"

@@ -148,7 +148,7 @@ def read_end_to_end(spec: Specification, tables: Sequence[Table]) -> Replicates 
     with np.errstate(all="ignore"):
         alone = _lacks_levels(long, batch, lines) | _nearly_constant(batch)
         open_design = _small_arms(batch) | allocation.may_be_unbalanced(batch)
-        tied = _have_ties(long, batch, lines)
+        tied = _have_ties(long, lines)
 
     def cautions(at: int) -> list[Caution] | None:
         found = _of_formulas(long)
@@ -235,7 +235,7 @@ def _small_arms(batch: Sample) -> Mask:
     return fewest < sizes.ROWS_PER_COEFFICIENT * len(batch.outcome.names) + 1
 
 
-def _have_ties(long: Study, batch: Sample, lines: Ints) -> Mask:
+def _have_ties(long: Study, lines: Ints) -> Mask:
     """Where no two rows are equal, none is a copy."""
     names = dict.fromkeys(c for e in long.formulas.expressions for c in e.columns)
     keys = row_keys(map(long.rows.table.columns.__getitem__, names), lines.size)

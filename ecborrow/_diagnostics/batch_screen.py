@@ -50,7 +50,7 @@ def _absurd_prediction(analysis: Analysis) -> Mask | bool:
 
 def _unequal_spread(analysis: Analysis) -> Mask | bool:
     sample, k = analysis.sample, analysis.models.k
-    if sample.endpoint.family is GAUSSIAN or analysis.options.augment == "control":
+    if sample.endpoint.family is GAUSSIAN or analysis.augments_control_only:
         return False
     if k is None:
         return False

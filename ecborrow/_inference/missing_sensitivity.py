@@ -58,11 +58,8 @@ def tipping_delta(
     @cache
     def clearance(delta: float) -> float:
         """Of the end that excludes the null now, if one does."""
-        ends = _shifted(analysis, delta, effect, hypothesis).limits()
-        lower = ends["lower"].item() if side >= 0 else -np.inf
-        return hypothesis.clearance(
-            lower, ends["upper"].item() if side <= 0 else np.inf
-        )
+        lower, upper = _shifted(analysis, delta, effect, hypothesis).limits().values()
+        return hypothesis.clearance(lower.item(), upper.item(), side)
 
     if sample.endpoint.drifts_on_link_scale:
         sizes = _SEARCHED[_SEARCHED <= LARGEST_LOG_DRIFT]

@@ -49,9 +49,8 @@ def _require_one_kind_of_test(analyses: Mapping[Hashable, Analysis]) -> None:
     """A one-sided 0.04 and a two-sided 0.04 cannot be ranked, nor held to one level."""
     kinds: dict[str, list[Hashable]] = {}
     for name, analysis in analyses.items():
-        options = analysis.options
-        sided = "two-sided" if options.alternative == "two-sided" else "one-sided"
-        kinds.setdefault(f"{sided} at alpha={options.alpha:.12g}", []).append(name)
+        test = analysis.options.hypothesis
+        kinds.setdefault(f"{test.sided} at alpha={test.alpha:.12g}", []).append(name)
     if len(kinds) > 1:
         found = "; ".join(f"{kind}: {listing(names)}" for kind, names in kinds.items())
         raise EcborrowError(

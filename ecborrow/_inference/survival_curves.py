@@ -18,8 +18,8 @@ from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.outcomes import named_groups
 from ecborrow._data.study import Study
-from ecborrow._inference.refits import refit, stacked
-from ecborrow._inference.tables import estimate_table
+from ecborrow._inference.refits import refit
+from ecborrow._inference.tables import estimate_table, stacked_tables
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
@@ -59,7 +59,7 @@ def survival_table(
     if measure == HAZARD:  # a smaller hazard is a larger chance of surviving
         hypothesis = replace(hypothesis, alternative=_MIRRORED[hypothesis.alternative])
     chosen = _round_times(_last_time(study)) if times is None else _read(study, times)
-    return stacked(
+    return stacked_tables(
         "time", {t: estimate_table(_at(analysis, t), hypothesis) for t in chosen}
     )
 

@@ -82,3 +82,12 @@ def effect_tables(
     order = [*ESTIMATORS] if comparators else MAIN_ESTIMATORS
     effects = analysis.sample.effects
     return {e: table.xs(e.label, level="estimand").reindex(order) for e in effects}
+
+
+def stacked_tables(name: str, tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """Tables of `estimate_table`, under a first level called `name`, in their order."""
+    table = pd.concat(tables, names=[name])
+    levels = [table.index.get_level_values(at) for at in range(table.index.nlevels)]
+    # With levels in order of appearance, pandas finds the index sorted.
+    codes, labels = zip(*map(pd.factorize, levels), strict=True)
+    return table.set_axis(pd.MultiIndex(labels, codes, names=table.index.names))

@@ -44,10 +44,7 @@ def tipping_drift(
 
     def clearance(drift: float) -> float:
         """Of the end that excludes the null now, if one does."""
-        lower, upper = ends(drift)
-        return hypothesis.clearance(
-            lower if side >= 0 else -np.inf, upper if side <= 0 else np.inf
-        )
+        return hypothesis.clearance(*ends(drift), side)
 
     grid = default_drifts(refits, effect) if curve is None else curve.index
     sizes = np.r_[grid[grid >= 0], grid[-1] * _BEYOND]

@@ -12,8 +12,8 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import Sample
 from ecborrow._data.known_argument import Known, stated
 from ecborrow._data.study import Study
-from ecborrow._inference.refits import refit, stacked
-from ecborrow._inference.tables import estimate_table
+from ecborrow._inference.refits import refit
+from ecborrow._inference.tables import estimate_table, stacked_tables
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError, FitError
 
@@ -59,7 +59,7 @@ def visit_course(study: Study, analysis: Analysis, hypothesis: Hypothesis) -> Co
         borrows |= found is not None and any(map(found.borrows, found.borrowing))
     return Course(
         left.text if left.visits else "outcome",
-        stacked("visit", tables),
+        stacked_tables("visit", tables),
         pd.DataFrame(counts),
         [*tables].index(left.visit_keys[analysed]),
         borrows,

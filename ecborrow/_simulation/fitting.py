@@ -141,7 +141,7 @@ class Fitter:
         steps = [
             (
                 step.drift_z,
-                np.where(_shrunk_by_arm(analysis, estimand), np.nan, step.weight),
+                np.where(analysis.shrunk_by_arm(estimand), np.nan, step.weight),
                 step.drift_se,
                 step.best_gain,
                 step.optimal_weight,
@@ -235,12 +235,6 @@ class _Replicate:
 def _interned(estimands: tuple[Estimand, ...]) -> tuple[Estimand, ...]:
     """One tuple for all the replicates, which are kept until the run ends."""
     return estimands
-
-
-def _shrunk_by_arm(analysis: Analysis, estimand: Estimand) -> Any:
-    """The opposite of `has_own_weight`, for each replicate."""
-    others = set(analysis.weighted(estimand)) - {estimand}
-    return np.any([analysis.borrowing[arm].possible for arm in others], axis=0)
 
 
 def _frames(drawn: Any) -> tuple[Any, Any]:

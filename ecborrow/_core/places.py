@@ -1,11 +1,13 @@
 """Where each row belongs: its arm and its source."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ecborrow._core.arrays import Ints, Mask, shared
+from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 
 CONTROL = 0
 TRIAL, EXTERNAL = 0, 1
@@ -59,3 +61,10 @@ def _joined(first: Ints, second: Ints) -> Ints:
     lines = first.shape[:-1] or second.shape[:-1]
     parts = [np.broadcast_to(p, (*lines, p.shape[-1])) for p in (first, second)]
     return np.concatenate(parts, axis=-1)
+
+
+def codes_by_mean(treated_arms: Sequence[str]) -> dict[Estimand, int]:
+    """The code of each arm by its mean, the control last."""
+    arms: Sequence[str | None] = treated_arms if len(treated_arms) > 1 else [None]
+    means = (TREATED_MEAN._replace(arm=arm) for arm in arms)
+    return {mean: at for at, mean in enumerate(means, 1)} | {CONTROL_MEAN: CONTROL}

@@ -8,10 +8,10 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask, count, shared
 from ecborrow._core.endpoints.base import Endpoint
-from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
+from ecborrow._core.estimands import Estimand
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import CONTROL, EXTERNAL, Places
+from ecborrow._core.places import EXTERNAL, Places, codes_by_mean
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,7 @@ class Sample:
     @cached_property
     def arm_codes(self) -> dict[Estimand, int]:
         """The code of each arm by its mean, the control last."""
-        arms = self.treated_arms if len(self.treated_arms) > 1 else [None]
-        means = (TREATED_MEAN._replace(arm=arm) for arm in arms)
-        return {mean: at for at, mean in enumerate(means, 1)} | {CONTROL_MEAN: CONTROL}
+        return codes_by_mean(self.treated_arms)
 
     @cached_property
     def arm_rows(self) -> dict[Estimand, Mask]:

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ecborrow._core.endpoints.base import Endpoint, Group
-from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN
 from ecborrow._core.glm.design import Design
-from ecborrow._core.places import CONTROL, EXTERNAL, Places
+from ecborrow._core.places import EXTERNAL, Places, codes_by_mean
 from ecborrow._data.arms import ArmLabels
 from ecborrow._data.designs import design_of
 from ecborrow._data.model_formulas import Formulas
@@ -18,11 +17,9 @@ from ecborrow._formula.evaluation import Evaluator
 
 def named_groups(places: Places, labels: ArmLabels) -> list[Group]:
     """The treated arms, the control arm, then the external rows; none is empty."""
-    arms = labels.treated if len(labels.treated) > 1 else [None]
-    means = {at: TREATED_MEAN._replace(arm=arm) for at, arm in enumerate(arms, 1)}
     groups = [
         Group(mean.label, arm_title(labels, code), places.in_arm(code))
-        for code, mean in (means | {CONTROL: CONTROL_MEAN}).items()
+        for mean, code in codes_by_mean(labels.treated).items()
     ]
     if places.source.max() > EXTERNAL:
         groups += [

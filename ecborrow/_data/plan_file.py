@@ -24,7 +24,7 @@ from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError, FormulaError
 
 FORMAT = 1
-_LARGEST_FILE = 2**20
+LARGEST_PLAN = 2**20
 
 _DECLARED = Specification.declared() | FitOptions.declared()
 
@@ -139,19 +139,22 @@ def _has_huge_number(value: Any) -> bool:
     return is_huge(value)
 
 
+def plan_encoding(content: bytes) -> str:
+    return "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+
+
 def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
+            content = file.read(LARGEST_PLAN + 1)
     except (OSError, TypeError, ValueError) as error:
         raise EcborrowError(
             f"{getattr(error, 'strerror', error)}. Check the path."
         ) from None
-    if len(content) > _LARGEST_FILE:
+    if len(content) > LARGEST_PLAN:
         raise EcborrowError("It is over 1 MiB. Check that it is not the data file.")
-    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
-        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(content.decode(plan_encoding(content)))
     except UnicodeDecodeError:
         raise EcborrowError("It is not UTF-8 text. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:

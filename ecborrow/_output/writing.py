@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
+from ecborrow._data.plan_file import LARGEST_PLAN, plan_encoding
 from ecborrow.errors import EcborrowError
 
 # Programs that open these cannot read HTML under that name.
 _NEVER_HTML = (".docx", ".xlsx", ".pptx", ".odt", ".ods", ".pdf")
-_LARGEST_PLAN = 2**20
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
@@ -103,9 +103,8 @@ def _may_be_plan(target: Path) -> bool:
     """A plan with a slip in it counts, but not a script or a page that quotes one."""
     try:
         with target.open("rb") as file:
-            content = file.read(_LARGEST_PLAN)
-        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+            content = file.read(LARGEST_PLAN)
+        text = content.decode(plan_encoding(content), "replace")
         if target.suffix.lower() != ".toml":
             tomllib.loads(text)
     except (OSError, ValueError, RecursionError):

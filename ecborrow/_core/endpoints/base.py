@@ -45,6 +45,15 @@ class Group(NamedTuple):
     is_external: bool = False
 
 
+def trial_rows(groups: Sequence[Group]) -> Mask:
+    return np.any([group.rows for group in groups if not group.is_external], axis=0)
+
+
+def suggest_other_units(one: float, other: float) -> bool:
+    """Whether two sources' times are too far apart to be likely to share a unit."""
+    return max(one, other) > 10 * min(one, other)
+
+
 class Observed(NamedTuple):
     """One frame's left side, with the options of `Model`.
 

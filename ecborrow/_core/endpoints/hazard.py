@@ -9,7 +9,14 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, LOG_RATIO, Contrast
 from ecborrow._core.endpoints import survival_input
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed, PlainWords, Request
+from ecborrow._core.endpoints.base import (
+    Endpoint,
+    Group,
+    Observed,
+    PlainWords,
+    Request,
+    trial_rows,
+)
 from ecborrow._core.endpoints.log_hazard import Arm, has_estimate, hazard_values
 from ecborrow._core.endpoints.survival import HAZARD, RMST, Survival
 from ecborrow._core.nuisance import Nuisance
@@ -138,7 +145,7 @@ class Hazard(Survival):
         )
 
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
-        trial = np.any([g.rows for g in groups if not g.is_external], axis=0)
+        trial = trial_rows(groups)
         later = np.count_nonzero(trial & self.event & (self.time > self.horizon))
         external = [group for group in groups if group.is_external]
         longest, title = survival_input.longest_horizon(self.time, self.event, external)

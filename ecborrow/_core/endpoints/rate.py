@@ -8,7 +8,15 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, Contrast
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed, PlainWords, Request
+from ecborrow._core.endpoints.base import (
+    Endpoint,
+    Group,
+    Observed,
+    PlainWords,
+    Request,
+    suggest_other_units,
+    trial_rows,
+)
 from ecborrow._core.endpoints.complete import check_outcome
 from ecborrow._core.glm.families import GAUSSIAN, POISSON
 from ecborrow._core.nuisance import Nuisance
@@ -16,8 +24,6 @@ from ecborrow._core.places import Places
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, figure
 from ecborrow.errors import DataError, FitError
-
-_OTHER_UNITS = 10
 
 
 @dataclass(frozen=True)
@@ -94,8 +100,7 @@ class Rate(Endpoint):
         return {"Exposure": [text]}
 
     def cautions(self, groups: Sequence[Group]) -> list[Caution]:
-        trial = np.any([g.rows for g in groups if not g.is_external], axis=0)
-        own = self.exposure[trial].mean()
+        own = self.exposure[trial_rows(groups)].mean()
         means = {g.title: self.exposure[g.rows].mean() for g in groups if g.is_external}
         return [
             Caution(
@@ -105,7 +110,7 @@ class Rate(Endpoint):
                 title,
             )
             for title, mean in means.items()
-            if max(own, mean) > _OTHER_UNITS * min(own, mean)
+            if suggest_other_units(own, mean)
         ]
 
     def counts(self, rows: Mask) -> dict[str, float]:

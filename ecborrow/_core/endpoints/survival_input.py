@@ -7,7 +7,7 @@ from decimal import ROUND_DOWN, Context
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.endpoints.base import Group, Part, Request
+from ecborrow._core.endpoints.base import Group, Part, Request, suggest_other_units
 from ecborrow._core.endpoints.kaplan_meier import follow_up_ends
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._shared.caution import Caution
@@ -15,7 +15,6 @@ from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
-_OTHER_UNITS = 10
 # Times that are relatively this close differ by rounding alone, as `exit - entry` does.
 TIED = 1e-10
 # A column alone, or in brackets and conversions that leave its values as they are.
@@ -156,5 +155,5 @@ def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:
             title,
         )
         for title, other in others.items()
-        if max(own, other) > _OTHER_UNITS * min(own, other)
+        if suggest_other_units(own, other)
     ]

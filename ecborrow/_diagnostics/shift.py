@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from ecborrow._core.arrays import Floats, Ints, Mask
@@ -20,6 +21,7 @@ from ecborrow._shared.labels import label
 _MOST_PROJECTED = 20_000
 _FEWEST_POINTS = 20
 _GRID = 400
+_CELLS = 120
 
 
 class Components(NamedTuple):
@@ -27,6 +29,14 @@ class Components(NamedTuple):
 
     scores: tuple[Floats, Floats]
     explained: Floats
+
+
+class Density(NamedTuple):
+    """On a grid. Above its `levels` lie about 90% and 50% of the source's rows."""
+
+    centres: Floats
+    heights: Floats
+    levels: Floats
 
 
 class Distribution(NamedTuple):
@@ -112,6 +122,23 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     # A component's sign is arbitrary: put the trial to the right and above.
     signs = np.where(own.mean(axis=0) < external.mean(axis=0), -1, 1)
     return Components((own * signs, external * signs), variances / total)
+
+
+def densities(components: Components) -> Iterator[Density]:
+    """Each source's smoothed scores, on one grid."""
+    ends = np.concatenate([np.quantile(s, [0.01, 0.99], 0) for s in components.scores])
+    margin = 0.15 * np.ptp(ends, axis=0) + 0.5
+    edges = np.linspace(ends.min(0) - margin, ends.max(0) + margin, _CELLS + 1).T
+    centres = (edges[:, 1:] + edges[:, :-1]) / 2
+    for scores in components.scores:
+        counts = np.histogramdd(scores, list(edges))[0]
+        scott = scores.std(axis=0) * len(scores) ** (-1 / 6) / np.diff(edges)[:, 0]
+        density = gaussian_filter(counts, np.clip(scott, 1.5, 20), mode="constant")
+        # The densest cells that hold each share of the rows, not of their smoothing.
+        order = np.argsort(-density, axis=None)
+        held = np.cumsum(counts.ravel()[order]) / counts.sum()
+        levels = 0.98 * density.ravel()[order[np.searchsorted(held, [0.9, 0.5])]]
+        yield Density(centres, density, np.unique(levels))
 
 
 def _scaled(values: Column, weights: Floats) -> Iterator[Floats]:

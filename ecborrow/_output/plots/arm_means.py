@@ -12,7 +12,7 @@ from ecborrow._output.formats import formatter
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.forest import EMPHASIS
-from ecborrow._output.plots.lettering import label_rows, wrapped
+from ecborrow._output.plots.lettering import label_rows, wrapped, write_beside
 
 
 @styled
@@ -40,7 +40,6 @@ def arm_means_plot(
     axes = figure.subplots()
     places = label_rows(axes, [wrapped(name, 26, 2) for name in arms.values()])
     gap = 0.36 * np.diff(places).min()
-    beside = axes.get_yaxis_transform()
     for place, arm in zip(places, arms, strict=True):
         for at, name in enumerate(analyses):
             y = place + gap * (at - (len(analyses) - 1) / 2)
@@ -49,7 +48,7 @@ def arm_means_plot(
             axes.plot([lower, upper], [y, y], color=colour, linewidth=1.6)
             axes.plot(estimate, y, marker, color=colour, markersize=5.5)
             label = f"{text(estimate)}{unit} ({text(lower)} to {text(upper)})"
-            axes.text(1.03, y, label, color=colour, va="center", transform=beside)
+            write_beside(axes, y, label, colour)
     number_axis(axes.xaxis)
     axes.grid(axis="x")
     axes.set_xlabel(wrapped(axis_name, 60, 2))

@@ -17,10 +17,12 @@ from ecborrow._output.formats import level_text
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import (
+    head_column,
     label_rows,
     row_heights,
     wrapped,
     wrapped_lines,
+    write_beside,
 )
 
 EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
@@ -60,16 +62,15 @@ def forest_plot(
     numbers = pd.concat(effects.values())[["estimate", "lower", "upper"]]
     edges = open_ends(np.r_[numbers.to_numpy().ravel(), 0, hypothesis.null])
 
-    beside = axes.get_yaxis_transform()
     for y, tick, entry in zip(rows, axes.get_yticklabels(), entries, strict=True):
         if entry is None:
             tick.set_fontweight("bold")
             continue
         draw_interval(axes, y, entry, edges, as_ratio)
         ink = BLUE if entry.name == SHRINKAGE else INK
-        axes.text(1.03, y, entry["text"], color=ink, va="center", transform=beside)
+        write_beside(axes, y, entry["text"], ink)
     header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
-    axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
+    head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
     axes.set_ylabel("Estimator")

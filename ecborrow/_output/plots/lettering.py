@@ -15,6 +15,7 @@ FONT = "DejaVu Sans"
 FONT_SIZE = 8.5
 _LINE_INCHES = 1.3 * FONT_SIZE / 72
 _ROW_GAP_INCHES = 0.08
+_BESIDE = 1.03  # times the width of the axes
 
 
 def wrapped(name: str, width: int = 34, lines: int = 3) -> str:
@@ -67,6 +68,17 @@ def label_rows(axes: Axes, labels: Sequence[str]) -> Floats:
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     return positions
+
+
+def write_beside(axes: Axes, y: float, text: str, colour: str) -> None:
+    """In the column to the right of the rows."""
+    beside = axes.get_yaxis_transform()
+    axes.text(_BESIDE, y, text, color=colour, va="center", transform=beside)
+
+
+def head_column(axes: Axes, text: str) -> None:
+    """Above what `write_beside` writes."""
+    axes.text(_BESIDE, 1, text, va="bottom", weight="bold", transform=axes.transAxes)
 
 
 def keep_as_text(text: Text) -> None:

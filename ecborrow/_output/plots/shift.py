@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
-from scipy.ndimage import gaussian_filter
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.study import Study
@@ -33,7 +32,6 @@ _MOST_LEVELS = 40
 _MOST_CURVES = 12
 _CURVES_ACROSS = 3
 _FEWEST_ROWS = 5
-_CELLS = 120
 
 
 class _Panel(NamedTuple):
@@ -114,19 +112,9 @@ def _largest(gaps: Floats, most: int) -> tuple[Ints, str]:
 
 def _components(components: shift.Components, part: SubFigure) -> None:
     axes = part.subplots()
-    ends = np.concatenate([np.quantile(s, [0.01, 0.99], 0) for s in components.scores])
-    margin = 0.15 * np.ptp(ends, axis=0) + 0.5
-    edges = np.linspace(ends.min(0) - margin, ends.max(0) + margin, _CELLS + 1).T
-    centres = (edges[:, 1:] + edges[:, :-1]) / 2
-    for source, scores in zip(_SOURCES, components.scores, strict=True):
-        counts = np.histogramdd(scores, list(edges))[0]
-        scott = scores.std(axis=0) * len(scores) ** (-1 / 6) / np.diff(edges)[:, 0]
-        density = gaussian_filter(counts, np.clip(scott, 1.5, 20), mode="constant")
-        # The densest cells that hold each share of the rows, not of their smoothing.
-        order = np.argsort(-density, axis=None)
-        held = np.cumsum(counts.ravel()[order]) / counts.sum()
-        levels = 0.98 * density.ravel()[order[np.searchsorted(held, [0.9, 0.5])]]
-        for level in np.unique(levels):
+    regions = zip(_SOURCES, shift.densities(components), strict=True)
+    for source, (centres, density, levels) in regions:
+        for level in levels:
             colours = [source.colour]
             axes.contourf(
                 *centres, density.T, [level, np.inf], colors=colours, alpha=0.12

@@ -24,10 +24,12 @@ from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
 from ecborrow._output.plots.forest import EMPHASIS, draw_interval, draw_null
 from ecborrow._output.plots.lettering import (
     FONT_SIZE,
+    head_column,
     label_rows,
     row_heights,
     wrapped,
     wrapped_lines,
+    write_beside,
 )
 
 _ENDS = ["estimate", "lower", "upper"]
@@ -69,18 +71,18 @@ def subgroups_plot(
         if at in headings:
             axes.get_yticklabels()[at].set_fontweight("bold")
             axes.axhline(y - heights[at] / 2, color="#E6E6E6", linewidth=0.8)
-            _beside(axes, y, _interaction_text(rows), GREY)
+            write_beside(axes, y, _interaction_text(rows), GREY)
         elif rows["estimate"].isna().all():
-            _beside(axes, y, "not fitted", GREY)
+            write_beside(axes, y, "not fitted", GREY)
         else:
             texts = effect_text(analysis, pd.concat([found.overall, rows])).iloc[2:]
             for name, step in zip(ESTIMATORS, (-_HALF_LINE, _HALF_LINE), strict=True):
                 draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
                 text = texts.loc[name]
                 words = f"{text.estimate} ({interval_text(text, hypothesis)})"
-                _beside(axes, y + step, words, BLUE if name == SHRINKAGE else INK)
+                write_beside(axes, y + step, words, BLUE if name == SHRINKAGE else INK)
     header = f"Estimate ({interval_name(hypothesis)} CI)"
-    axes.text(1.03, 1, header, va="bottom", weight="bold", transform=axes.transAxes)
+    head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
     _legend(figure, axes, analysis, any(" *" in label for label in labels))
@@ -107,11 +109,6 @@ def _edges(found: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
     reach = _WIDEST * hypothesis.critical_value * std_err or np.inf
     near = numbers[np.abs(numbers - centre) <= reach]
     return open_ends(np.r_[near, numbers[:, 0], 0, hypothesis.null])
-
-
-def _beside(axes: Axes, y: float, text: str, colour: str) -> None:
-    beside = axes.get_yaxis_transform()
-    axes.text(1.03, y, text, color=colour, va="center", transform=beside)
 
 
 def _legend(figure: Figure, axes: Axes, analysis: Analysis, has_notes: bool) -> None:

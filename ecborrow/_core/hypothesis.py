@@ -76,4 +76,5 @@ class Hypothesis:
 
     def __str__(self) -> str:
         sign = {"two-sided": "=", "larger": "<=", "smaller": ">="}[self.alternative]
-        return f"{self.sided} test of effect {sign} {self.null:g} at alpha = {self.alpha:g}"
+        claim = f"effect {sign} {self.null:g}"
+        return f"{self.sided} test of {claim} at alpha = {self.alpha:g}"

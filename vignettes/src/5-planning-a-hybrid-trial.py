@@ -127,10 +127,11 @@ table.plot()
 # Carlo error**, the noise from simulating only 400 trials. For a protocol, simulate
 # 10,000, on the finer grid of drifts.
 #
-# - **With no drift,** the power and the type I error are what we planned, within that
-#   noise. The same trial would fall short without borrowing.
-# - **If the registry's patients die sooner,** a useless drug succeeds more often, at
-#   about the cap's 5%.
+# - **With no drift,** the power is what we planned, and the same trial would fall
+#   short without borrowing. The type I error of 4% is within two Monte Carlo errors of
+#   2.5%, but only a larger simulation could show that it is no higher.
+# - **If the registry's patients die sooner,** a useless drug succeeds more often. Our
+#   6% is within Monte Carlo error of the cap's 5%.
 # - **If they live longer,** they hide the drug's effect. The power is then lower than
 #   if we had never borrowed. The cap does not prevent that.
 #

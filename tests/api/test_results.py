@@ -121,10 +121,10 @@ def test_results_survive_pickling():
     assert copy.sensitivity(0.2).equals(result.sensitivity(0.2))
 
 
-def test_a_summary_needs_neither_statsmodels_nor_matplotlib():
+def test_a_summary_loads_none_of_the_slow_libraries():
     code = (
         "import sys, ecborrow._cli.demo as demo; demo.demo_result().summary();"
-        "print({'statsmodels', 'matplotlib', 'joblib'} & set(sys.modules))"
+        "print({'statsmodels', 'matplotlib', 'joblib', 'sklearn'} & set(sys.modules))"
     )
     run = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT

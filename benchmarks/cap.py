@@ -12,10 +12,10 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from common import show
 from joblib import Parallel, delayed
 from scipy.optimize import brentq
 from scipy.special import ndtri
-from tabulate import tabulate
 
 import ecborrow as ecb
 from ecborrow._core.analysis import analyse
@@ -141,11 +141,6 @@ def power_row(power, gain):
         "capped, adverse": power.loc["capped"].min(),
         "uncapped, adverse": power.loc["uncapped"].min(),
     }
-
-
-def show(title, table):
-    print(f"\n{title}\n")
-    print(tabulate(table.reset_index(), "keys", "pipe", ".3f", showindex=False))
 
 
 if __name__ == "__main__":

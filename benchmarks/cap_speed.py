@@ -3,22 +3,16 @@
 The times are the processor's, on one thread. Run it on an idle machine.
 """
 
-import time
 from functools import partial
 
 import numpy as np
+from common import milliseconds
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 import ecborrow as ecb
 
 ROUNDS, REPS = 9, 200
-
-
-def milliseconds(work):
-    start = time.process_time()
-    work()
-    return 1000 * (time.process_time() - start)
 
 
 def plain_and_capped(jobs):

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from common import show
 from joblib import Parallel, delayed
-from tabulate import tabulate
 
 import ecborrow as ecb
 
@@ -87,11 +87,6 @@ def table(measure, drifts, workers):
     cells = Parallel(workers)(delayed(cell)(measure, *place) for place in grid)
     index = pd.MultiIndex.from_tuples(grid, names=["family", "trial", "drift"])
     return pd.Series(cells, index).unstack(sort=False).rename(columns="{:g}".format)
-
-
-def show(title, cells):
-    lines = tabulate(cells.reset_index(), "keys", "pipe", ".3f", showindex=False)
-    print(f"\n{title}\n\n{lines}", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,10 @@
 Run it on an idle machine. It uses one thread, and counts processor time.
 """
 
-import time
 from functools import partial
 
 import numpy as np
+from common import timed
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
@@ -44,19 +44,13 @@ def fit(formula, data, **options):
     return ecb.Model(formula, data, **BORROW, **options).fit().estimates
 
 
-def seconds(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 if __name__ == "__main__":
     lines, before = [], {}
     with threadpool_limits(1):
         for patients, rounds in ROUNDS.items():
             work = jobs(patients)
             # Jobs take turns, so that a slow spell of the machine hits them all.
-            times = [[*map(seconds, work.values())] for _ in range(rounds)]
+            times = [[timed(one)[1] for one in work.values()] for _ in range(rounds)]
             now = dict(zip(work, np.median(times, axis=0), strict=True))
             for name, took in now.items():
                 growth = took / before[name] if before else None

@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from common import show
 from scipy.special import ndtri
-from tabulate import tabulate
 
 import ecborrow as ecb
 
@@ -69,9 +69,8 @@ def type1(error, std_err, capped):
     }
 
 
-def show(title, rows, names):
-    table = pd.DataFrame.from_dict(rows, "index").rename_axis(names).reset_index()
-    print(f"\n{title}\n\n{tabulate(table, 'keys', 'pipe', '.3f', showindex=False)}")
+def show_rows(title, rows, names):
+    show(title, pd.DataFrame.from_dict(rows, "index").rename_axis(names))
 
 
 if __name__ == "__main__":
@@ -85,7 +84,7 @@ if __name__ == "__main__":
         if arms == "2:1" or any(drift)
     }
     rows = {key: accuracy(*run) for key, run in runs.items()}
-    show("Accuracy", rows, ["allocation", "drift", "sources"])
+    show_rows("Accuracy", rows, ["allocation", "drift", "sources"])
 
     rows = {("none", 0): type1(*runs["2:1", "none", "separate"])}
     for name, pattern in PATTERNS.items():
@@ -94,7 +93,9 @@ if __name__ == "__main__":
             rows[name, size] = type1(
                 *errors(drift, "separate", 2 / 3, workers, DRIFTING_RUNS)
             )
-    show("One-sided error at a nominal 0.025, allocating 2:1", rows, ["drift", "size"])
+    show_rows(
+        "One-sided error at a nominal 0.025, allocating 2:1", rows, ["drift", "size"]
+    )
     print(f"\nMonte Carlo errors, from {RUNS:,} runs and from {DRIFTING_RUNS:,}:")
     for rate in (0.025, 0.05, 0.15):
         many, few = np.sqrt(rate * (1 - rate) / np.array([RUNS, DRIFTING_RUNS]))

@@ -6,7 +6,7 @@ machine.
 """
 
 import numpy as np
-from cap_speed import milliseconds
+from common import milliseconds
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 

@@ -5,12 +5,12 @@ out of its time, as their cost does not depend on the model.
 """
 
 import tempfile
-import time
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from common import timed
 from scipy.special import expit
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
@@ -29,11 +29,6 @@ def study(seed):
     columns = {"y": eta + rng.normal(size=ROWS), "b": rng.random(ROWS) < expit(eta)}
     site = rng.integers(100, size=ROWS)
     return pd.DataFrame({"R": source, "treat": treat, "x": x, "g": site, **columns})
-
-
-def timed(work):
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def ratios(left, **options):

@@ -19,7 +19,7 @@ from scipy.special import ndtri
 
 import ecborrow as ecb
 from ecborrow._core.analysis import analyse
-from ecborrow._core.estimands import TREATED_MEAN
+from ecborrow._core.estimands import EFFECT
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.intervals import Wald, infer
 
@@ -32,7 +32,6 @@ POWER_DRIFTS = (0, 1, 2, 3, 4, 10)
 CONTROL_RISK = 0.3
 LINK_SD = {"gaussian": 1, "binomial": 1 / np.sqrt(CONTROL_RISK * (1 - CONTROL_RISK))}
 METHODS = ("capped", "uncapped", "trial_only", "trial_only at 0.05")
-EFFECT = TREATED_MEAN.effect
 
 
 def effect_for_70_percent(family, n_trial):

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.estimands import TREATED_MEAN, Estimand
+from ecborrow._core.estimands import EFFECT, Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.originals import Originals
 from ecborrow._data.study import Study
@@ -18,7 +18,10 @@ from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
-from ecborrow._inference.bias_aware import Blend, bias_aware_limits, tipping_point
+from ecborrow._inference.bias_aware import (
+    bias_aware_limits,
+    tipping_bias,
+)
 from ecborrow._inference.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.drift_range import sensitivity_curve
@@ -456,19 +459,12 @@ class Results:
             0 if the interval holds `null` even with no bias, and infinity if it
             never does.
         """
-        hypothesis = self._planned(alpha, null)
-        if estimand is not None and arm is not None:
-            raise EcborrowError("Give arm= or estimand=, not both.")
-        if estimand is not None:
-            check_choice("estimand", estimand, list(self.params.index))
-        chosen = self._effect(arm) if estimand is None else Estimand.named(estimand)
+        hypothesis, chosen = self._planned(alpha, null), self._estimand(arm, estimand)
         if not self._analysis.has_own_weight(chosen):
             raise EcborrowError(f"{NO_OWN_WEIGHT} For an arm, pass estimand=.")
-        null = 0 if null is None and not chosen.is_effect else hypothesis.null
-        blend = Blend.of(self._analysis, chosen)
-        return float(
-            tipping_point(blend, null, hypothesis.alpha, hypothesis.alternative)
-        )
+        if null is None and not chosen.is_effect:
+            hypothesis = hypothesis.overridden(null=0)
+        return tipping_bias(self._analysis, chosen, hypothesis)
 
     @strict_options
     def tipping_drift(
@@ -927,13 +923,21 @@ class Results:
     def _effect(self, arm: Any) -> Estimand:
         effects = {name: effect for effect, name in self._study.sample.effects.items()}
         if arm is None and len(effects) == 1:
-            return TREATED_MEAN.effect
+            return EFFECT
         if arm is None or label(arm) not in effects:
             found = "There are several" if arm is None else f"{arm!r} is not among the"
             raise EcborrowError(
                 f"{found} treated arms. Choose one of {listing(effects)} with arm=."
             )
         return effects[label(arm)]
+
+    def _estimand(self, arm: Any, estimand: str | None) -> Estimand:
+        if estimand is None:
+            return self._effect(arm)
+        if arm is not None:
+            raise EcborrowError("Give arm= or estimand=, not both.")
+        check_choice("estimand", estimand, list(self.params.index))
+        return Estimand.named(estimand)
 
     def _caution(self, code: str, text: str) -> None:
         if Caution(code, text) not in self._cautions:

@@ -37,3 +37,4 @@ class Estimand(NamedTuple):
 
 
 TREATED_MEAN, CONTROL_MEAN = Estimand("treated"), Estimand("control")
+EFFECT = TREATED_MEAN.effect

@@ -172,3 +172,7 @@ ESTIMATORS = {
     ),
 }
 MAIN_ESTIMATORS = [name for name, estimator in ESTIMATORS.items() if estimator.main]
+
+
+# What subgroups and planning tables set side by side.
+COMPARED = [TRIAL_ONLY, SHRINKAGE]

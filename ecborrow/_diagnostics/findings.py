@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.notes import fit_notes
 from ecborrow._diagnostics.reliance import Reliance, reliance
-from ecborrow._inference.bias_aware import Blend, tipping_point
+from ecborrow._inference.bias_aware import tipping_bias
 from ecborrow._inference.drift_range import sensitivity_curve
 from ecborrow._inference.drift_refits import DriftRefits
 from ecborrow._inference.missing_sensitivity import tipping_delta
@@ -114,8 +114,7 @@ def _drift(
     tipping, curve, failure = np.nan, None, ""
     refits = DriftRefits(study, analysis)
     if analysis.has_own_weight(effect):
-        blend, (alpha, null, side) = Blend.of(analysis, effect), astuple(hypothesis)
-        tipping = float(tipping_point(blend, null, alpha, side))
+        tipping = tipping_bias(analysis, effect, hypothesis)
     if analysis.borrows(effect):
         try:
             curve = sensitivity_curve(refits, None, effect, hypothesis)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.estimands import Estimand
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.estimators import COMPARED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.places import CONTROL, Places
 from ecborrow._data.originals import Originals
@@ -22,7 +22,6 @@ from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import EcborrowError
 
-ESTIMATORS = (TRIAL_ONLY, SHRINKAGE)
 COUNTS = ("n_treated", "n_control", "n_external")
 
 
@@ -68,7 +67,7 @@ def subgroups(
         }
         table.insert(table.shape[1] - 1, "interaction_pvalue", table.index.map(pvalues))
         tables.append(table)
-        keys += [(name, level.value, one) for level in own for one in ESTIMATORS]
+        keys += [(name, level.value, one) for level in own for one in COMPARED]
     if any(type(level) is int and level in (0, 1) for _, level, _ in keys):
         # An index cannot hold both True and 1, and would show stage 1 as True.
         keys = [(n, int(v) if isinstance(v, bool) else v, e) for n, v, e in keys]
@@ -129,7 +128,7 @@ def _rows(main: _Main, study: Study, analysis: Analysis) -> pd.DataFrame:
     effect = next(e for e, arm in study.sample.effects.items() if arm == main.arm)
     found: dict[str, Any] = {
         name: infer(analysis, main.hypothesis, name, effect).columns()
-        for name in ESTIMATORS
+        for name in COMPARED
     }
     table = pd.concat(pd.DataFrame(columns, [name]) for name, columns in found.items())
     return table.assign(**_counts(main, study, study.rows.places))
@@ -149,7 +148,7 @@ def _gathered(table: pd.DataFrame, levels: dict[str, list[Level]]) -> list[Cauti
     ]
     every = [(name, level) for name, own in levels.items() for level in own]
     kinds: dict[str, list[str]] = {}
-    rows = table.iloc[:: len(ESTIMATORS)].itertuples()
+    rows = table.iloc[:: len(COMPARED)].itertuples()
     for (name, level), row in zip(every, rows, strict=True):
         if row.note and not level.is_missing:
             kind = "Fitted with warnings"

@@ -22,7 +22,7 @@ from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
 
-class SeveralSources(NamedTuple):
+class SourceBlend(NamedTuple):
     """The estimates τ̃ + w′d, with variance `baseline` − 2 w′c + w′Vw."""
 
     d: Floats
@@ -40,7 +40,7 @@ class Blend:
     floor: float
     curvature: float = 0.0
     best: float = 0.0
-    several: SeveralSources | None = None
+    several: SourceBlend | None = None
 
     @classmethod
     def of(cls, analysis: Analysis, estimand: Estimand) -> "Blend":
@@ -58,7 +58,7 @@ class Blend:
                 augmented, influence=base.influence + weights.influence[used]
             )
             f_j = each.inflated(analysis.options.cov_type) - f
-            several = SeveralSources(
+            several = SourceBlend(
                 weights.difference[used], f @ f, -f_j @ f, f_j @ f_j.T
             )
             return cls(
@@ -107,7 +107,7 @@ def bias_aware(
 
 
 def _among_sources(
-    blend: SeveralSources, bound: float, alpha: float, alternative: str
+    blend: SourceBlend, bound: float, alpha: float, alternative: str
 ) -> tuple[float, float]:
     """Each source's bias is within B, so the estimate's is within B Σw, for w ≥ 0.
 
@@ -172,6 +172,14 @@ def tipping_point(
         if clearance(end) <= 0:
             return brentq(clearance, start, end, xtol=1e-12 * unit)
     return np.inf
+
+
+def tipping_bias(
+    analysis: Analysis, estimand: Estimand, hypothesis: Hypothesis
+) -> float:
+    """The `tipping_point` of a fit's estimand."""
+    test = hypothesis.null, hypothesis.alpha, hypothesis.alternative
+    return float(tipping_point(Blend.of(analysis, estimand), *test))
 
 
 def bias_aware_limits(

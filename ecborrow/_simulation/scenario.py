@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE
 from ecborrow._shared.calls import strict_options
 from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.truth import on_scale
@@ -65,7 +65,7 @@ class Scenario:
         self.truth = {str(name): float(value) for name, value in truth.items()}
         self.outcome = outcome
         # A truth that contradicts itself should fail now.
-        on_scale(self.truth, "difference")
+        on_scale(self.truth, DIFFERENCE.name)
 
     @strict_options
     def truth_on(self, contrast: str) -> dict[str, float]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import expit, logit
 
-from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE, LOG_ODDS_RATIO
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow.errors import EcborrowError
 
@@ -21,9 +21,9 @@ def treated_mean(control: float, effect: float, contrast: str) -> float:
             f"A control mean of {control:g} has no {contrast}. Use "
             "contrast='difference', or a scenario with another control mean."
         )
-    if contrast == "difference" or effect == 0:
+    if contrast == DIFFERENCE.name or effect == 0:
         return control + effect
-    if contrast == "log_odds_ratio":
+    if contrast == LOG_ODDS_RATIO.name:
         return float(expit(logit(control) + effect))
     if effect > 700:
         raise EcborrowError(f"effect={effect:g} is too large. Give the ratio's log.")
@@ -53,7 +53,7 @@ def _stated_scale(name: str, effect: float, treated: float, control: float) -> s
     implied = {c.name: float(c.between(treated, control)) for c in CONTRASTS.values()}
     gaps = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
     closest = min(gaps, key=gaps.__getitem__)
-    size = max(abs(treated), abs(control)) if closest == "difference" else 1
+    size = max(abs(treated), abs(control)) if closest == DIFFERENCE.name else 1
     if gaps[closest] > _ROUNDING * (abs(effect) + _ROUNDING * size):
         raise EcborrowError(
             f"truth has {name} = {effect:g}, which is not the difference, log ratio "

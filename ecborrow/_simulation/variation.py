@@ -8,7 +8,7 @@ from typing import Any
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.endpoints.survival import HAZARD
-from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimands import EFFECT
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
@@ -31,7 +31,7 @@ class Variation:
         self, given: Adjustable, plan: Plan, arm: object, names: tuple[str, ...]
     ) -> None:
         self.arm = None if arm is None else label(arm)
-        self.estimand = Estimand("effect", self.arm).label
+        self.estimand = EFFECT._replace(arm=self.arm).label
         self.trial: BuiltInTrial | None = None
         self.own_effect: float | None = None
         self.own_drift = 0.0

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.subgroups import COUNTS, ESTIMATORS, Subgroups
+from ecborrow._diagnostics.subgroups import COUNTS, Subgroups
 from ecborrow._output.effect_words import (
     arm_of,
     effect_text,
@@ -52,9 +52,9 @@ def subgroups_plot(
     for name, rows in table.groupby(level="variable", sort=False):
         headings.add(len(labels))
         labels.append(wrapped(str(name), 30, 2))
-        entries.append(rows.droplevel([0, 1]).iloc[: len(ESTIMATORS)])
-        for start in range(0, len(rows), len(ESTIMATORS)):
-            pair = rows.iloc[start : start + len(ESTIMATORS)]
+        entries.append(rows.droplevel([0, 1]).iloc[: len(COMPARED)])
+        for start in range(0, len(rows), len(COMPARED)):
+            pair = rows.iloc[start : start + len(COMPARED)]
             mark = " *" * bool(pair["note"].iloc[0] and pair["estimate"].notna().any())
             labels.append(_label(f"{pair.index[0][1]}{mark}", pair))
             entries.append(pair.droplevel([0, 1]))
@@ -76,7 +76,7 @@ def subgroups_plot(
             write_beside(axes, y, "not fitted", GREY)
         else:
             texts = effect_text(analysis, pd.concat([found.overall, rows])).iloc[2:]
-            for name, step in zip(ESTIMATORS, (-_HALF_LINE, _HALF_LINE), strict=True):
+            for name, step in zip(COMPARED, (-_HALF_LINE, _HALF_LINE), strict=True):
                 draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
                 text = texts.loc[name]
                 words = f"{text.estimate} ({interval_text(text, hypothesis)})"
@@ -113,7 +113,7 @@ def _edges(found: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
 
 def _legend(figure: Figure, axes: Axes, analysis: Analysis, has_notes: bool) -> None:
     capped = " (capped)" * (analysis.options.max_inflation is not None)
-    for name in ESTIMATORS:
+    for name in COMPARED:
         colour, marker = EMPHASIS[name]
         label = name + capped * (name == SHRINKAGE)
         axes.plot([], [], marker=marker, color=colour, markersize=5.5, label=label)

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.estimands import CONTROL_MEAN, EFFECT, TREATED_MEAN
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import Specification
 from ecborrow._formula.expression import Expression
@@ -100,7 +101,11 @@ class BuiltInTrial(ABC):
                 f"The means {treated:g} and {control:g} have no {self.contrast}. Use "
                 "contrast='difference'."
             )
-        truth = {"treated": treated, "control": control, "effect": effect}
+        truth = {
+            TREATED_MEAN.label: treated,
+            CONTROL_MEAN.label: control,
+            EFFECT.label: effect,
+        }
         return Scenario(self, truth, outcome=self.outcome)
 
     def __call__(

@@ -11,6 +11,7 @@ from scipy.special import hyp1f1, log_ndtr, ndtri_exp
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE, LOG_ODDS_RATIO
 from ecborrow._core.endpoints.survival import HAZARD, MEASURES, RMST, SURVIVAL, Survival
+from ecborrow._core.estimands import EFFECT
 from ecborrow._data.specification import Specification
 from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial
@@ -95,7 +96,9 @@ class SurvivalTrial(AllocatedTrial):
     def scenario(self) -> Scenario:
         if self.measure in (RMST, SURVIVAL):
             return super().scenario()
-        return Scenario(self, {"effect": self._log_hazard_ratio}, outcome=self.outcome)
+        return Scenario(
+            self, {EFFECT.label: self._log_hazard_ratio}, outcome=self.outcome
+        )
 
     @property
     def means(self) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
+from ecborrow._cli.column_labels import with_labels
 from ecborrow._data.frames import Frame
 from ecborrow._data.left_side import ANALYSED_VALUE
 from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
@@ -32,7 +33,11 @@ from ecborrow.errors import EcborrowError
 
 
 def fit_sheets(
-    plan: Plan, tables: dict[str, Sheet], labels: dict[str, str], notes: ReadingNotes
+    plan: Plan,
+    tables: dict[str, Sheet],
+    labels: dict[str, str],
+    notes: ReadingNotes,
+    column_labels: dict[str, str],
 ) -> Results:
     """`tables` has the "data", and may have "validation", "merge" and external files.
 
@@ -93,6 +98,7 @@ def fit_sheets(
     study = replace(
         study,
         spec=plan._spec,
+        column_labels=with_labels(study, column_labels),
         cautions=(*notes.cautions, *study.cautions),
         notes=(*notes.remarks, *study.notes),
     )

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from ecborrow._api.plan import Plan
 from ecborrow._cli.checksums import checksum
+from ecborrow._cli.column_labels import given_labels
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
 from ecborrow._cli.externals import External, check_labels, external_files
@@ -94,7 +95,10 @@ def _fit(options: argparse.Namespace) -> None:
         check_report(options.report, [options.plan, *paths.values()])
     elif options.title is not None:
         raise EcborrowError("--title is the report's. Add --report OUT.html.")
+    elif options.label:
+        raise EcborrowError("--label is for the report. Add --report OUT.html.")
     check_title(options.title)
+    column_labels = given_labels(options.label)
     plan = Plan.load(options.plan)
     check_labels(externals, plan._spec.trial_label)
     if "merge" in paths and plan._spec.id is None:
@@ -117,7 +121,7 @@ def _fit(options: argparse.Namespace) -> None:
 
     notes = ReadingNotes()
     labels = {role: file.label for role, file in externals.items() if file.label}
-    result = fit_sheets(plan, tables, labels, notes)
+    result = fit_sheets(plan, tables, labels, notes, column_labels)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
         result._report(options.report, None, options.title, provenance)
@@ -237,6 +241,13 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         ("--title", "TEXT", "the report's title"),
     ):
         fit.add_argument(option, metavar=metavar, help=text, action=_Once)
+    fit.add_argument(
+        "--label",
+        metavar="COLUMN=TEXT",
+        help="what the report calls an outcome or covariate; repeat it for each",
+        action="append",
+        default=[],
+    )
     fit.add_argument(
         "--json", action="store_true", help="print JSON in place of the summary"
     )

@@ -138,7 +138,9 @@ def _refuse_treated_external(
         raise DataError(
             f"The {frame.title} have {counted(total, 'external row')} with a treated "
             f"arm's label ({listing(found)}) in the {where}. External rows must be "
-            f"untreated: filter those out, or label them '{control}' if they were."
+            "untreated. Leave those out with a condition such as "
+            "external_subset='arm == \"placebo\"', or label them "
+            f"'{control}' if they had no treatment."
         )
 
 

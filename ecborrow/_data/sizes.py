@@ -76,6 +76,14 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
                 f"{counted(counts[unit], unit)}: under five a coefficient. Its "
                 "standard error may be unreliable; consider fewer terms."
             )
+            if width == 1:  # there is no term left to drop
+                text = (
+                    f"There {'is' if counts[unit] == 1 else 'are'} only "
+                    f"{counted(counts[unit], unit)} in {title}. With under five, its "
+                    "standard error may be unreliable, and so may the intervals and "
+                    "p-values that use it. Check a finding with randomization_test(), "
+                    "which is exact."
+                )
             cautions.append(Caution("small_arm", text, (title, unit)))
     return cautions
 

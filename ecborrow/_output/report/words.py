@@ -95,7 +95,15 @@ def balance(table: pd.DataFrame) -> str:
     table = table.set_axis(row_names(table))
     worst = table["after"].abs().sort_values(ascending=False, kind="stable").index
     which = f" ({listing(worst[:after], quote=False)})" if after else ""
-    return f"{start}, and {after:,} after{which}."
+    text = f"{start}, and {after:,} after{which}."
+    worse = table.index[table["after"].abs() - table["before"].abs() > THRESHOLD]
+    if len(worse):
+        text += (
+            f" Weighting widened the difference in {listing(worse, quote=False)}. A "
+            "few external rows may carry much of the weight, or the covariate shift's "
+            "model may be wrong."
+        )
+    return text
 
 
 def repeating(findings: Findings, command: str) -> str:

@@ -5,7 +5,7 @@
 #
 # A **hybrid trial** is a randomized trial that is designed from the start to use
 # external controls as well as its own. We will plan an imaginary one on a real
-# registry: patients whom the Mayo Clinic followed with primary biliary cholangitis, a
+# registry: patients whom the Mayo Clinic followed with primary biliary cirrhosis, a
 # liver disease. We keep the 260 who had placebo in its trial or were not in that trial.
 #
 # A new drug is meant to lengthen their lives. We hope for a **hazard ratio** of 0.6,

@@ -18,14 +18,17 @@ from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
-from ecborrow._inference.bias_aware import (
+from ecborrow._inference.bootstrap import Bootstrap, bootstrap
+from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
+from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
     tipping_bias,
 )
-from ecborrow._inference.bootstrap import Bootstrap, bootstrap
-from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
-from ecborrow._inference.drift_range import sensitivity_curve
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.default_range import sensitivity_curve
+from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.sensitivity import sensitivity_table
+from ecborrow._inference.drift.tipping import tipping_drift
+from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.intervals import infer, not_capped
 from ecborrow._inference.missing_sensitivity import (
     delta_table,
@@ -35,7 +38,6 @@ from ecborrow._inference.missing_sensitivity import (
 from ecborrow._inference.randomization import RandomizationTest, randomization_test
 from ecborrow._inference.replicates import Seed
 from ecborrow._inference.score_gain import score_gain
-from ecborrow._inference.sensitivity import sensitivity_table
 from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import (
     borrowed_curve,
@@ -43,9 +45,7 @@ from ecborrow._inference.survival_curves import (
     survival_table,
 )
 from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
-from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow._inference.visits import Course, visit_course
-from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output import json_file
 from ecborrow._output.baseline_table import baseline_table
 from ecborrow._output.report.provenance import Provenance, check_title

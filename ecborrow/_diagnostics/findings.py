@@ -14,9 +14,9 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.notes import fit_notes
 from ecborrow._diagnostics.reliance import Reliance, reliance
-from ecborrow._inference.bias_aware import tipping_bias
-from ecborrow._inference.drift_range import sensitivity_curve
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.bias_aware import tipping_bias
+from ecborrow._inference.drift.default_range import sensitivity_curve
+from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.missing_sensitivity import tipping_delta
 from ecborrow._inference.sources import by_source
 from ecborrow._inference.tables import effect_tables, estimate_table

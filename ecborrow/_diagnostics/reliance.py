@@ -9,9 +9,9 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.tipping import tipping_drift
 from ecborrow._inference.intervals import infer
-from ecborrow._inference.tipping_drift import tipping_drift
 from ecborrow.errors import EcborrowError
 
 

@@ -14,8 +14,8 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.working_models import fit_working_models
+from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT, checked_amounts
 from ecborrow._inference.intervals import Wald, infer
-from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT, checked_amounts
 from ecborrow.errors import EcborrowError, FitError
 
 # In standard deviations of the outcome, or units of the link scale.

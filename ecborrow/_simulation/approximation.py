@@ -13,7 +13,7 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import MAIN_ESTIMATORS, SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.cap import Cap
-from ecborrow._inference.worst_case import miss_chances, shrinkage_moments
+from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
 from ecborrow._shared.checks import check_choice, check_count
 from ecborrow._simulation import runner
 from ecborrow._simulation.performance import MEASURES

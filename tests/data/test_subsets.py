@@ -200,7 +200,7 @@ def test_an_external_subset_needs_external_rows(data):
 
 def test_every_row_is_accounted_for(data, monkeypatch):
     monkeypatch.setattr(
-        "ecborrow._inference.drift_range.default_drifts", lambda *_: [0]
+        "ecborrow._inference.drift.default_range.default_drifts", lambda *_: [0]
     )
     data.loc[[1, 3, 303], "x"] = NA
     result = fit(data, missing="drop", **CONDITIONS)

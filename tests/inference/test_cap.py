@@ -11,7 +11,7 @@ from scipy import stats
 import ecborrow as ecb
 from ecborrow._core.shrinkage import Borrowing, guard
 from ecborrow._inference.cap import Cap
-from ecborrow._inference.worst_case import worst_case
+from ecborrow._inference.drift.worst_case import worst_case
 from tests.support import LALONDE_TERMS, assert_same, fit, simulated
 
 SIDES = st.sampled_from(["two-sided", "larger", "smaller"])

@@ -8,8 +8,8 @@ from scipy import stats
 
 import ecborrow as ecb
 from ecborrow._core.shrinkage import Borrowing, guard
-from ecborrow._inference.bias_aware import Blend, bias_aware, tipping_point
-from ecborrow._inference.worst_case import worst_case
+from ecborrow._inference.drift.bias_aware import Blend, bias_aware, tipping_point
+from ecborrow._inference.drift.worst_case import worst_case
 from tests.support import LALONDE_TERMS, fit, simulated
 
 

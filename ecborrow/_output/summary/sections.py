@@ -11,9 +11,9 @@ from ecborrow._data.known_argument import Known
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.reliance import reliance
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.tables import estimand_index, estimate_table
-from ecborrow._inference.worst_case import worst_case_table
 from ecborrow._output.effect_words import (
     effect_text,
     estimate_text,

@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.drift_range import default_drifts
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.default_range import default_drifts
+from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT
 from ecborrow._inference.intervals import infer
-from ecborrow._inference.sensitivity import LARGEST_LOG_DRIFT
 from ecborrow.errors import FitError
 
 # As multiples of the default range, by which the guard has all but shut.

@@ -8,7 +8,7 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.drift_refits import DriftRefits
+from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.intervals import infer
 from ecborrow.errors import EcborrowError
 

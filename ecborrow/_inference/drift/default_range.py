@@ -8,8 +8,8 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.drift_refits import DriftRefits
-from ecborrow._inference.sensitivity import sensitivity_table
+from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.sensitivity import sensitivity_table
 from ecborrow.errors import EcborrowError
 
 _ROUND = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])

@@ -1,0 +1,1 @@
+"""What a drift in the external outcomes could do to a result."""

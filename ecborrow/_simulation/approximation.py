@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
-from ecborrow._core.estimators import MAIN_ESTIMATORS, SHRINKAGE
+from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.cap import Cap
 from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
@@ -124,7 +124,7 @@ class Approximation:
     def table(self, inputs: Inputs, effect: float) -> pd.DataFrame:
         """As `performance_table`, with its Monte Carlo errors left blank."""
         rows = {}
-        for name in MAIN_ESTIMATORS:
+        for name in (*inputs.bias, SHRINKAGE):  # those that the integrals describe
             bias, sd, mean_se = self._moments(inputs, name)
             coverage = inputs.fitted * (1 - self._misses(inputs, name, 0.0))
             rejection = self.rejection(inputs, name, effect)

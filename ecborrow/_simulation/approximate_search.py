@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.estimators import COMPARED
 from ecborrow._simulation.approximation import Approximation
 from ecborrow._simulation.crossing import Crossing, crossing
 from ecborrow._simulation.profile import Inputs
-from ecborrow._simulation.size_search import COMPARED, CURVE, Rates
+from ecborrow._simulation.size_search import CURVE, Rates
 
 # Draws at one size serve for another that is within this share of it.
 _NEAR = 0.1

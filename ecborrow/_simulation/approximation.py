@@ -18,7 +18,6 @@ from ecborrow._shared.checks import check_choice, check_count
 from ecborrow._simulation import runner
 from ecborrow._simulation.performance import MEASURES
 from ecborrow._simulation.profile import Inputs, Profile, draws_of, measured_profile
-from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Variation
 from ecborrow.errors import EcborrowError
 
@@ -168,11 +167,7 @@ class Approximation:
         return float(sides @ tested)
 
     def trouble(self) -> list[str]:
-        runs = self._used.values()
-        return trouble_notes(
-            [reason for run in runs for reason in run.reasons],
-            [caution for run in runs for caution in run.cautions],
-        )
+        return runner.trouble_in(self._used.values())
 
     def notes(self) -> list[str]:
         notes = [CAVEAT]

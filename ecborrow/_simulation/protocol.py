@@ -20,7 +20,6 @@ def rate_text(rate: float, error: float) -> str:
 
 def paragraph(account: Account, findings: list[str], version: str) -> str:
     hypothesis = account.promise.hypothesis
-    sided = "two-sided" if hypothesis.alternative == "two-sided" else "one-sided"
     how = f"by simulation, with {account.reps:,} trials at each setting"
     if account.is_approximate:
         how = "by a large-sample approximation, which simulation has yet to confirm"
@@ -28,8 +27,8 @@ def paragraph(account: Account, findings: list[str], version: str) -> str:
     sentences = [
         f"The treatment effect is {account.scale}, in the trial's population.",
         *account.analysis,
-        f"A {sided} test at the {percent(hypothesis.alpha)} level looks for an effect "
-        f"{_SIDES[hypothesis.alternative]} {hypothesis.null:g}.",
+        f"A {hypothesis.sided} test at the {percent(hypothesis.alpha)} level looks for "
+        f"an effect {_SIDES[hypothesis.alternative]} {hypothesis.null:g}.",
         *_guarantee(account),
         f"The design was assessed {how}, using ecborrow {version}. Trials were drawn "
         f"from {account.origin}.",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
 from ecborrow._diagnostics.findings import versions
 from ecborrow._output.formats import formatter, percent
 from ecborrow._output.report.parts import embedded, filled
@@ -15,7 +15,6 @@ from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._simulation import plots, protocol
 from ecborrow._simulation.account import Account
 from ecborrow._simulation.approximation import CAVEAT
-from ecborrow._simulation.size_search import COMPARED
 from ecborrow.errors import EcborrowError
 
 

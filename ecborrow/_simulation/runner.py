@@ -1,6 +1,7 @@
 """Repeat a plan on a scenario, and collect its replicates."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
@@ -26,6 +27,7 @@ from ecborrow._simulation.fitting import (
 )
 from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.tally import trouble_notes
 from ecborrow.errors import EcborrowError
 
 # If this many replicates fail before any is fitted, the cause is not chance.
@@ -101,6 +103,14 @@ def hopeless(first: Unfitted, reps: int, where: str = "") -> EcborrowError:
     return first.error(
         f"{first.reason} (None of the first {min(reps, _PILOT)} replicates{where} "
         "could be fitted, so the simulation stopped.)"
+    )
+
+
+def trouble_in(runs: Collection[Run]) -> list[str]:
+    """The notes on the failures and warnings of all these runs together."""
+    return trouble_notes(
+        [reason for run in runs for reason in run.reasons],
+        [cautions for run in runs for cautions in run.cautions],
     )
 
 

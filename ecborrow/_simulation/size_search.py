@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.estimators import COMPARED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import child
 from ecborrow._simulation import runner
 from ecborrow._simulation.crossing import Crossing, crossing
 from ecborrow._simulation.performance import performance_table
-from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Variation
 
 _SEARCH, _CHECK = 0, 1
-COMPARED = [TRIAL_ONLY, SHRINKAGE]
 CURVE = ["estimator", "n_trial", "power", "power_mcse", "failed"]
 
 
@@ -96,10 +94,7 @@ class SizeSearch:
         }
 
     def trouble(self) -> list[str]:
-        return trouble_notes(
-            [reason for run in self.checks.values() for reason in run.reasons],
-            [caution for run in self.checks.values() for caution in run.cautions],
-        )
+        return runner.trouble_in(self.checks.values())
 
     def notes(self) -> list[str]:
         return []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.estimators import COMPARED, SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
@@ -21,7 +21,7 @@ from ecborrow._simulation.approximation import APPROXIMATE, Approximation, check
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.crossing import ladder
 from ecborrow._simulation.noted_frame import NotedFrame
-from ecborrow._simulation.size_search import COMPARED, SizeSearch
+from ecborrow._simulation.size_search import SizeSearch
 from ecborrow._simulation.variation import Adjustable, Variation, grid
 from ecborrow.errors import EcborrowError
 

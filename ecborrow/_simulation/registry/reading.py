@@ -10,6 +10,7 @@ from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import CONTROL, EXTERNAL, Places
 from ecborrow._data.carried_forward import carried_forward
+from ecborrow._data.designs import design_of
 from ecborrow._data.frames import Frame
 from ecborrow._data.left_side import LeftSide, where_observed
 from ecborrow._data.long_form import by_patient
@@ -21,7 +22,6 @@ from ecborrow._data.specification import Specification
 from ecborrow._data.visit_order import ordered_visits
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.factors import encode
-from ecborrow._formula.matrices import build_design
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing, nearest
@@ -54,8 +54,7 @@ class Registry:
         return len(self.patients.data)
 
     def design(self, side: RightSide) -> Design:
-        columns = {variable: self.values.finite(variable) for variable in side.inputs}
-        return build_design(side, columns, len(self))
+        return design_of(side, self.values)
 
     def observed(self) -> list[Floats]:
         """Each part of the left side; NaN where an outcome is missing."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.contrasts import DIFFERENCE
+from ecborrow._core.estimands import EFFECT
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.model_formulas import source_column, written_expressions
 from ecborrow._data.specification import Specification
@@ -118,7 +119,7 @@ class RegistryTrial(BuiltInTrial):
     def scenario(self) -> Scenario:
         if self.model.has_means:
             return RegistryScenario(self, super().scenario().truth)
-        return RegistryScenario(self, {"effect": self._lift})
+        return RegistryScenario(self, {EFFECT.label: self._lift})
 
     def restated(self, spec: Specification) -> Self:
         if spec != self.spec and (what := self._difference(spec)):

@@ -10,9 +10,7 @@ import pytest
 from scipy.special import expit
 
 import ecborrow as ecb
-from ecborrow._core.estimands import Estimand
 
-EFFECT = Estimand("effect")
 ROOT = Path(__file__).parents[1]
 LALONDE_TERMS = "age + educ + black + hisp + married + nodegree"
 
@@ -76,6 +74,11 @@ def fit_warned(match, *args, **options):
 
 def numbers(result):
     return result.estimates[["estimate", "std_err"]].to_numpy()
+
+
+def summary_text(result):
+    """On one line, so that a phrase is found wherever the lines break."""
+    return " ".join(str(result.summary()).split())
 
 
 def assert_same(result, expected, rtol=1e-8):

@@ -9,13 +9,9 @@ from scipy import stats
 
 import ecborrow as ecb
 from tests.output.figures import faults
-from tests.support import fit, simulated
+from tests.support import fit, simulated, summary_text
 
 MARGIN = {"alpha": 0.025, "null": -0.2, "alternative": "larger"}
-
-
-def words(result):
-    return " ".join(str(result.summary()).split())
 
 
 def test_it_is_the_default_of_every_method(data):
@@ -61,7 +57,7 @@ def test_every_output_tests_the_margin(tmp_path):
         simulated(family="binomial"), **options, **MARGIN | {"null": np.log(0.8)}
     )
     result.report(path := tmp_path / "report.html")
-    for text in (words(result), " ".join(path.read_text().split())):
+    for text in (summary_text(result), " ".join(path.read_text().split())):
         assert "the effect is above the margin of 0.8." in text
         assert "97.5% CI above" in text
         assert "no effect)" not in text
@@ -86,7 +82,7 @@ def test_a_finding_that_rests_on_borrowing_says_what_would_undo_it(family, infla
     lower = fit(data, **options).estimates.lower.xs("effect", level="estimand")
     null = lower[["trial_only", "shrinkage"]].mean()
     result = fit(data, null=null, **options)
-    drift, text = result.tipping_drift(), words(result)
+    drift, text = result.tipping_drift(), summary_text(result)
     rests = lower["shrinkage"] > null
     assert ("rests on the external" if rests else "Borrowing loses a finding") in text
     assert f"too {'high' if drift > 0 else 'low'} by {abs(drift):.3g} " in text
@@ -101,4 +97,4 @@ def test_a_finding_that_rests_on_borrowing_says_what_would_undo_it(family, infla
 def test_conclusions_that_agree_get_no_such_line(data):
     result = fit(data, null=-5)
     assert result.tipping_drift() == np.inf
-    assert "rests on" not in words(result)
+    assert "rests on" not in summary_text(result)

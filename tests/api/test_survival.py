@@ -9,7 +9,7 @@ import pytest
 
 import ecborrow as ecb
 from tests.output.figures import drawn_text, faults, line
-from tests.support import assert_same, fit, numbers, third_party_data
+from tests.support import assert_same, fit, numbers, summary_text, third_party_data
 
 CORE = Path(__file__).parents[1] / "core"
 # From a separate implementation of the method, with HC2 errors.
@@ -266,7 +266,7 @@ def test_the_summary_and_the_report_speak_of_survival(pbc, tmp_path):
     result.report(path := tmp_path / "report.html")
     assert "Hazard ratio up to time = 3,650 (treated over control)" in path.read_text()
     assert "Median follow-up" in path.read_text()
-    text = " ".join(str(result.summary()).split())
+    text = summary_text(result)
     assert f"effect {np.exp(result.params['effect']):.3f} (95% CI" in text
     # The median follow-up is that of survfit on the censoring times.
     assert "treated 158 63 79 16 2,527 control 154 57 81 16 2,468" in text

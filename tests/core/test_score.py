@@ -11,7 +11,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import ExtraTreeRegressor
 
 import ecborrow as ecb
-from tests.support import assert_same, fit, fit_warned, simulated
+from tests.support import assert_same, fit, fit_warned, simulated, summary_text
 
 ONLY = {"concept_shift": None}
 
@@ -74,7 +74,7 @@ def test_alone_it_borrows_nothing_more_and_says_what_it_did(data, tmp_path):
     within = trial[["s", "y"]] - trial.groupby("treat")[["s", "y"]].transform("mean")
     assert gain.correlation == pytest.approx(within.s.corr(within.y))
     result.report(path := tmp_path / "report.html")
-    for text in (" ".join(str(result.summary()).split()), path.read_text()):
+    for text in (summary_text(result), path.read_text()):
         assert (
             f"is {gain.correlation:.2f}, and it removed {gain.variance_removed:.0%}"
             in text

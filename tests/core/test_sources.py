@@ -9,11 +9,11 @@ import pytest
 from scipy import optimize, stats
 
 import ecborrow as ecb
-from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimands import EFFECT
 from ecborrow._core.shrinkage import Borrowing
 from ecborrow._core.sources import weigh_sources
 from tests.output.figures import faults
-from tests.support import assert_same, fit, simulated
+from tests.support import assert_same, fit, simulated, summary_text
 
 
 def several(seed=0, drifts=(0, 0.15, 2), family="gaussian", n_arms=2):
@@ -125,8 +125,8 @@ def test_the_cap_has_no_credit():
 def test_the_bias_aware_interval_against_a_search(bound, side):
     result = separately(several(drifts=(0, 0.1)), cov_type="HC0")
     analysis = result._analysis
-    weights = analysis.source_weights[Estimand("effect")]
-    base, f = analysis.estimates["trial_only"][Estimand("effect")]
+    weights = analysis.source_weights[EFFECT]
+    base, f = analysis.estimates["trial_only"][EFFECT]
 
     def reach(w):
         s, bias = np.linalg.norm(f + w @ weights.influence), min(bound, 1e4) * w.sum()
@@ -169,7 +169,7 @@ def test_a_source_with_no_overlap_is_left_out_by_name():
 def test_every_output_shows_each_source(tmp_path):
     result = separately(several(family="binomial"), family="binomial", max_inflation=2)
     result.report(path := tmp_path / "report.html")
-    for text in (" ".join(str(result.summary()).split()), path.read_text()):
+    for text in (summary_text(result), path.read_text()):
         assert "Sources, each compared with the trial alone" in text
         assert "only a guide" in text
     stored = json.loads(result.to_json())
@@ -201,5 +201,5 @@ def test_the_summarys_drift_test_names_the_source_that_differs_most():
     result = separately(several(drifts=(0, 1, -0.8)))
     z = result.sources.drift_z.xs("effect", level="estimand")
     name = z.abs().idxmax()
-    text = " ".join(str(result.summary()).split())
+    text = summary_text(result)
     assert f"For effect, '{name}' differs most: z = {z[name]:.2f} (p < 0.001)" in text

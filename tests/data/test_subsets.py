@@ -9,7 +9,7 @@ import pytest
 import ecborrow as ecb
 from ecborrow._data.frames import Frame
 from ecborrow._data.selection import evaluate
-from tests.support import assert_same, fit, fit_warned, model, simulated
+from tests.support import assert_same, fit, fit_warned, model, simulated, summary_text
 
 NA = np.nan
 SMALL = pd.DataFrame(
@@ -214,7 +214,7 @@ def test_every_row_is_accounted_for(data, monkeypatch):
     stages += [step["rows"] for step in steps.values()]
     for group, count in rows["read"].items():
         assert sum(stage.get(group, 0) for stage in stages) == count
-    text = " ".join(str(result.summary()).split())
+    text = summary_text(result)
     assert "trial, other (treat = 2) 80 80" in text
     assert "External subset year >= 2013" in text
     assert "leaves out 2 rows where a missing value" in text

@@ -12,7 +12,7 @@ import ecborrow as ecb
 from ecborrow._core.shrinkage import Borrowing, guard
 from ecborrow._inference.cap import Cap
 from ecborrow._inference.drift.worst_case import worst_case
-from tests.support import LALONDE_TERMS, assert_same, fit, simulated
+from tests.support import LALONDE_TERMS, assert_same, fit, simulated, summary_text
 
 SIDES = st.sampled_from(["two-sided", "larger", "smaller"])
 ALPHAS = st.sampled_from([0.001, 0.01, 0.025, 0.05, 0.1, 0.2])
@@ -191,9 +191,7 @@ def test_what_is_not_capped_says_so(data):
 
 
 def test_the_summary_states_the_guarantee_or_points_to_it(data):
-    capped, plain = (
-        " ".join(str(fit(data, max_inflation=k).summary()).split()) for k in (3, None)
-    )
+    capped, plain = (summary_text(fit(data, max_inflation=k)) for k in (3, None))
     assert "in each direction is at most 7.5%, and with no drift it is 2.5%" in capped
     assert "rests on the accuracy of the trial-only interval" in capped
     assert "max_inflation=2" in plain

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 import ecborrow as ecb
 from ecborrow._inference.refits import refit
 from tests.incomplete import LONG, VISITS, WIDE, as_long, with_gaps, with_visits
-from tests.support import fit, simulated
+from tests.support import fit, simulated, summary_text
 
 
 @pytest.fixture(scope="module")
@@ -189,7 +189,7 @@ def test_the_comparators_use_the_imputed_values(result):
 
 
 def test_the_summary_counts_the_imputed_and_states_both_assumptions(result):
-    data, text = with_visits(), " ".join(str(result.summary()).split())
+    data, text = with_visits(), summary_text(result)
     seen = data.v3[data.treat == 1].count()
     assert f"treated 120 {seen} {120 - seen}" in text
     assert "missing at random" in text

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core.estimands import EFFECT
 from ecborrow._inference import randomization, replicates
 from ecborrow._inference.bootstrap import resample_rows
-from tests.support import EFFECT, LALONDE_TERMS, fit, fit_warned, simulated
+from tests.support import LALONDE_TERMS, fit, fit_warned, simulated
 
 SETTINGS = [
     {},

@@ -3,11 +3,11 @@
 import pytest
 
 import ecborrow as ecb
-from tests.support import fit, simulated
+from tests.support import fit, simulated, summary_text
 
 
 def said(**options):
-    return " ".join(str(fit(simulated(), **options).summary()).split())
+    return summary_text(fit(simulated(), **options))
 
 
 def test_a_cap_of_one_is_called_the_baseline():

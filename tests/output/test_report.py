@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core.estimands import EFFECT
 from ecborrow._output.report import words
-from tests.support import EFFECT, fit, fit_warned, simulated
+from tests.support import fit, fit_warned, simulated
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)

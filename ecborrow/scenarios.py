@@ -260,6 +260,8 @@ def from_registry(
         permuted blocks of at most 20.
     eligible : str, optional
         The trial's entry criteria, as a condition like those of `Model`'s ``subset``.
+        They select among the rows that the plan's ``external_subset`` keeps. A column
+        that they use predicts the drawn outcomes only if it is among the `terms`.
     n_external : int, optional
         The number of external patients; by default that of the registry.
     terms : str, optional

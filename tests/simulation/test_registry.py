@@ -343,3 +343,53 @@ def test_what_cannot_be_drawn_is_refused(left, options, settings, message):
 def test_treated_patients_are_no_registry():
     with pytest.raises(ecb.DataError, match="untreated patients only"):
         scenario_for(plan_for("y"), REGISTRY.assign(treat=REGISTRY.index % 2))
+
+
+def test_coarse_times_keep_the_registrys_kaplan_meier_curve():
+    coarse = REGISTRY.assign(time=np.ceil(REGISTRY["time"] / 10) * 10)
+    curve = SurvfuncRight(coarse["time"], coarse["status"] == 2)
+    plan = plan_for("Surv(time, status == 2)", measure="survival", horizon=10)
+    # Breslow's baseline is 0.1 too high. With no terms, Efron's errs by about 1/n.
+    for terms, error in (("~ 1", 0.002), (None, 0.02)):
+        truth = scenario_for(plan, coarse, eligible=None, terms=terms).truth
+        assert truth["control"] == pytest.approx(curve.surv_prob[0], abs=error)
+
+
+def test_many_who_are_censored_at_one_time_stay_as_many():
+    early = (np.arange(len(REGISTRY)) % 4 > 0) & (REGISTRY["time"] > 5)
+    data = REGISTRY.assign(
+        time=REGISTRY["time"].mask(early, 5), status=REGISTRY["status"].mask(early, 0)
+    )
+    plan = plan_for("Surv(time, status == 2)", measure="hazard")
+    external = groups(draw(scenario_for(plan, data, n_external=LARGE)))[2]
+    share = (external["time"] > 5.1).sum() / (external["time"] >= 5).sum()
+    assert share == pytest.approx(0.25, abs=0.03)
+
+
+@pytest.mark.parametrize("option", ["subset", "trial_subset", "external_subset"])
+def test_a_cutoff_that_would_move_in_each_draw_is_refused(option):
+    plan = plan_for("y", **{option: "age > median(age)"})
+    with pytest.raises(ecb.EcborrowError, match=f"The {option} .* as a number"):
+        scenario_for(plan)
+
+
+def test_criteria_that_no_one_meets_are_not_blamed_on_the_trial_subset():
+    with pytest.raises(ecb.EcborrowError, match="Widen eligible="):
+        scenario_for(plan_for("y", trial_subset='ITTFL == "Y"'), eligible="age > 200")
+
+
+@pytest.mark.parametrize(
+    ("options", "settings", "said"),
+    [
+        ({}, {"eligible": "before > 8"}, True),
+        ({"trial_subset": 'before > 8 & ITTFL == "Y"'}, {}, True),
+        ({}, {"eligible": "before > 8", "terms": "~ age + before"}, False),
+        ({"trial_subset": 'ITTFL == "Y"'}, {}, False),
+    ],
+)
+def test_it_says_when_a_criterion_is_taken_to_predict_nothing(options, settings, said):
+    text = " ".join(
+        scenario_for(plan_for("y", **options), **settings).assumptions["Trial"]
+    )
+    assert ("Entry depends on" in text) == said
+    assert ("depends on 'before', which" in text) == said

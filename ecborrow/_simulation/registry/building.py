@@ -150,4 +150,27 @@ def _origin(
         f"Each has {name} = {entry.constants[name]}, to pass the trial_subset."
         for name in entry.filled
     ]
+    if unused := _unmodelled_criteria(registry, entry, eligible):
+        trial.append(
+            f"Entry depends on {listing(unused)}, which the drawn outcomes do not. If "
+            "that predicts real outcomes, these trials may flatter the plan: add it to "
+            "terms= to see by how much."
+        )
     return {"Registry": patients, "Trial": trial}
+
+
+def _unmodelled_criteria(
+    registry: Registry, entry: Entry, eligible: str | None
+) -> list[str]:
+    """Columns that set the trial apart from the registry, but leave outcomes alone."""
+    if len(entry.eligible) == len(registry):
+        return []
+    frame, texts = registry.patients, (eligible, registry.spec.trial_subset)
+    known = {column for term in registry.side.inputs for column in term.columns}
+    known |= {*entry.constants, *registry.left.outcome_columns}
+    named = dict.fromkeys(c for text in texts for c in condition_columns(text, frame))
+    return [
+        name
+        for name in named
+        if name not in known and frame[name].nunique(dropna=False) > 1
+    ]

@@ -18,7 +18,12 @@ from ecborrow._formula.factors import encode
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import listing
-from ecborrow._simulation.registry.reading import Registry, is_blank, with_constants
+from ecborrow._simulation.registry.reading import (
+    Registry,
+    is_blank,
+    require_settled,
+    with_constants,
+)
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 _MOST_FILLINGS = 500
@@ -50,7 +55,9 @@ def trial_entry(registry: Registry, condition: str | None, treated: Any) -> Entr
             allowed &= encode(frame[name])[0] >= 0
     filling = _filling(frame, np.flatnonzero(allowed), spec)
     frame = with_constants(frame, filling)
-    eligible = np.flatnonzero(allowed & in_trial_subsets(frame, spec))
+    if allowed.any():  # else nothing was filled, and trial_subset is not the cause
+        allowed &= in_trial_subsets(frame, spec)
+    eligible = np.flatnonzero(allowed)
     if len(eligible) < 2:
         raise DataError(
             f"{len(eligible)} of the registry's patients could enter the trial, as "
@@ -58,6 +65,7 @@ def trial_entry(registry: Registry, condition: str | None, treated: Any) -> Entr
             "a stratum. Widen eligible=. If a column means something else in the "
             "registry, drop it, and the trial's rows get a value that passes."
         )
+    require_settled(Frame(frame.data.take(eligible), frame.title), spec, "trial_subset")
     treated = _treated_label(registry, frame, eligible, treated)
     return Entry(eligible, constants | filling, [*filling], treated, cautions)
 

@@ -92,6 +92,7 @@ def read_registry(data: Any, spec: Specification, terms: str | None) -> Registry
                 )
             left_out[f"by the {option}"] = int((truth != 1).sum())
             frame, cautions = _only(frame, truth == 1), cautions + found
+    require_settled(frame, spec, "subset", "external_subset")
     cautions += carried_forward(frame)
 
     # External rows need no stratum, and an anonymous registry no ID.
@@ -121,6 +122,18 @@ def read_registry(data: Any, spec: Specification, terms: str | None) -> Registry
     return Registry(
         spec, formulas, left, side, patients, values, visits, trial_arms, lost, cautions
     )
+
+
+def require_settled(kept: Frame, spec: Specification, *options: str) -> None:
+    """The plan applies its conditions to each draw again, which must lose no row."""
+    for option, text in spec.conditions.items():
+        if option not in options:
+            continue
+        if not (evaluate(option, text, kept, _all(kept), spec.functions)[0] == 1).all():
+            raise FormulaError(
+                f"The {option} '{text}' compares each row with the others, so it would "
+                "leave out more of them in every draw. Write the cutoff as a number."
+            )
 
 
 def is_blank(frame: Frame, name: str) -> bool:

@@ -191,7 +191,7 @@ def _columns(registry: Registry, side: RightSide) -> Floats:
 
 
 def _cox(x: Floats, time: Floats, failed: Mask) -> Hazards | None:
-    """With no columns, it is the Nelson–Aalen estimate."""
+    """With no columns and no ties, it is the Nelson–Aalen estimate."""
     times, counts = np.unique(time[failed], return_counts=True)
     passed, risk = np.searchsorted(times, time, "right"), np.ones(len(time))
     if x.shape[1]:
@@ -202,7 +202,12 @@ def _cox(x: Floats, time: Floats, failed: Mask) -> Hazards | None:
         risk[order] = fit.risk / np.median(fit.risk[failed[order]])
         risk = risk.clip(np.exp(-_WIDEST_LOG_RISK), np.exp(_WIDEST_LOG_RISK))
     at_risk = np.bincount(passed, risk)[::-1].cumsum()[::-1][1:]
-    return Hazards(risk, times, np.cumsum(counts / at_risk))
+    # Tied failures leave one by one, as in Efron's rule. If all stayed at risk, too few
+    # would fail where times are recorded coarsely.
+    leaving = np.bincount(passed, risk * failed)[1:] / counts
+    last, at = np.cumsum(counts) - 1, np.repeat(np.arange(len(times)), counts)
+    gone = np.arange(len(at)) - (last - counts + 1)[at]
+    return Hazards(risk, times, np.cumsum(1 / (at_risk[at] - gone * leaving[at]))[last])
 
 
 def _smoothed(model: Hazards) -> Hazards:

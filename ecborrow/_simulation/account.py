@@ -83,6 +83,8 @@ def account_of(
         origin = "a model fitted to the external patients"
     if trial is not None and trial.n_external:
         origin += f", with {trial.n_external:,} external controls each time"
+    if (share := getattr(trial, "allocation", None)) is not None:
+        origin += f". In each trial, {100 * share:.3g}% of the patients were treated"
     scale = _scale(spec, plan._options.contrast)
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
@@ -131,7 +133,7 @@ def _scale(spec: Specification, contrast: str) -> str:
 
 def _analysis(plan: Plan) -> list[str]:
     spec, options = plan._spec, plan._options
-    sentences = [f"The outcome model is {spec.outcome}, fitted in each arm."]
+    sentences = [*_population(spec), *_outcome_model(spec)]
     if spec.strata:
         sentences.append(
             f"Standard errors allow for permuted blocks within {listing(spec.strata)}."
@@ -169,6 +171,27 @@ def _analysis(plan: Plan) -> list[str]:
         f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
         "towards the one that uses those weights, and moves it less the more the two "
         "disagree.",
+    ]
+
+
+def _population(spec: Specification) -> list[str]:
+    whose = {"subset": "", "trial_subset": "trial ", "external_subset": "external "}
+    return [
+        f"Only {whose[option]}rows with {text} are analysed."
+        for option, text in spec.conditions.items()
+    ]
+
+
+def _outcome_model(spec: Specification) -> list[str]:
+    start = f"The outcome model is {spec.outcome}, fitted in each arm"
+    if not issubclass(spec.endpoint.kind, Survival):
+        named = spec.family in ("binomial", "poisson")
+        return [start + f" with the {spec.family} family" * named + "."]
+    # A reader would take a formula with Surv for a Cox model.
+    values = "Cox's score residuals" if spec.measure == HAZARD else "pseudo-values"
+    return [
+        f"{start} as a linear model of {values}.",
+        "Censoring is assumed to be unrelated to prognosis in each trial arm.",
     ]
 
 

@@ -34,8 +34,11 @@ def paragraph(account: Account, findings: list[str], version: str) -> str:
         f"from {account.origin}.",
         f"Drift is a shift in the external controls' outcomes{units}.",
         *findings,
-        "These figures hold for that scenario, and for the drifts that were tried.",
     ]
+    if findings:
+        sentences.append(
+            "These figures hold for that scenario, and for the drifts that were tried."
+        )
     return " ".join(sentences)
 
 

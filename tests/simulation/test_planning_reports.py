@@ -93,3 +93,33 @@ def test_a_report_never_replaces_data(tmp_path):
     with pytest.raises(ecb.EcborrowError, match="not HTML"):
         table.report(path)
     assert path.read_text() == "x,y\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "model"),
+    [
+        ({"measure": "hazard"}, "Cox's score residuals"),
+        ({"horizon": 9}, "pseudo-values"),
+    ],
+)
+def test_the_methods_give_the_allocation_the_rows_and_the_real_model(
+    options, model, tmp_path
+):
+    plan = ecb.Plan(
+        "Surv(time, event) ~ x",
+        treatment="treat",
+        concept_shift="R ~ x",
+        external_subset="x < 3",
+        alternative="smaller",
+        **options,
+    )
+    scenario = ecb.scenarios.hybrid(family="survival", allocation=2 / 3)
+    table = ecb.operating_characteristics(
+        scenario, plan, drifts=[0], effects=[0], reps=2, seed=1
+    )
+    page = written(table, tmp_path)
+    text = methods(page)
+    assert f"as a linear model of {model}" in text
+    assert "66.7% of the patients were treated" in text
+    assert "Only external rows with x < 3 are analysed" in text
+    assert "test of the null hypothesis effect &gt;= 0" in page

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
+from ecborrow._core.endpoints.survival import HAZARD, Survival
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data import plan_file
@@ -14,16 +14,16 @@ from ecborrow._data.known_argument import Known
 from ecborrow._data.left_side import LeftSide
 from ecborrow._data.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
-from ecborrow._shared.phrases import figure, listing
+from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximation import APPROXIMATE
 from ecborrow._simulation.promise import Promise
 from ecborrow._simulation.registry.trial import RegistryTrial
 from ecborrow._simulation.variation import Variation
 
 _CONTRASTS = {
-    "difference": "the difference in {}",
-    "log_ratio": "the log ratio of {}",
-    "log_odds_ratio": "the log odds ratio of {}",
+    "difference": "the difference in",
+    "log_ratio": "the log ratio of",
+    "log_odds_ratio": "the log odds ratio of",
 }
 
 
@@ -85,7 +85,9 @@ def account_of(
         origin += f", with {trial.n_external:,} external controls each time"
     if (share := getattr(trial, "allocation", None)) is not None:
         origin += f". In each trial, {100 * share:.3g}% of the patients were treated"
-    scale = _scale(spec, plan._options.contrast)
+    kind, arguments = spec.endpoint
+    phrase = _CONTRASTS[plan._options.contrast]
+    scale = kind.planned_effect(spec.arguments(), arguments, phrase)
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
     return Account(
@@ -105,30 +107,6 @@ def account_of(
         None if trial is None else trial.n_trial,
         "" if trial is None else trial.drift_units,
     )
-
-
-def _scale(spec: Specification, contrast: str) -> str:
-    kind, arguments = spec.endpoint
-    if spec.measure == HAZARD:
-        until = f" up to time {figure(spec.horizon)}" if spec.horizon else ""
-        return f"the marginal log hazard ratio{until}"
-    if issubclass(kind, Survival):
-        what = "restricted mean survival time to"
-        what = "the chance of surviving past" if spec.measure == SURVIVAL else what
-        mean = f"{what} time {figure(spec.horizon or 0)}"
-    elif kind.has_exposure:
-        mean = f"the rate of {arguments[0]}"
-    elif kind.function:
-        mean = f"the mean of {arguments[-1] if spec.at is None else spec.at}"
-    else:
-        mean = (
-            f"the {'chance' if spec.family == 'binomial' else 'mean'} of {arguments[0]}"
-        )
-        if spec.visit is not None:
-            mean += (
-                " at the last visit" if spec.at is None else f" at visit '{spec.at}'"
-            )
-    return _CONTRASTS[contrast].format(mean)
 
 
 def _analysis(plan: Plan) -> list[str]:

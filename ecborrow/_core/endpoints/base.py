@@ -119,6 +119,14 @@ class Endpoint(ABC):
         return bool(cls.function) and request.function == cls.function
 
     @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        """Its name before there are data. `phrase` is such as "the difference in"."""
+        mean = "chance" if options["family"] == BINOMIAL.name else "mean"
+        return f"{phrase} the {mean} of {arguments[0]}"
+
+    @classmethod
     def check(cls, request: Request, arguments: Sequence[str]) -> None:
         """Refuse what is wrong whatever the data are."""
         return

@@ -1,8 +1,8 @@
 """A time to an event, compared by the marginal hazard ratio."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class Hazard(Survival):
 
     arm: int = 1
     horizon_is_stated: bool = True
+
+    @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        horizon = options["horizon"]
+        until = f" up to time {figure(horizon)}" if horizon else ""
+        return f"the marginal log hazard ratio{until}"
 
     @classmethod
     def claims(cls, request: Request) -> bool:

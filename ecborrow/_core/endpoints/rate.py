@@ -1,8 +1,8 @@
 """Events per unit of exposure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,6 +34,12 @@ class Rate(Endpoint):
     y: Floats
     exposure: Floats
     exposure_name: str
+
+    @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        return f"{phrase} the rate of {arguments[0]}"
 
     @classmethod
     def claims(cls, request: Request) -> bool:

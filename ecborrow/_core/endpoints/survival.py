@@ -63,6 +63,16 @@ class Survival(Endpoint):
     _fits: dict[bytes, Censoring | NoModel] = field(default_factory=dict, init=False)
 
     @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        what = "restricted mean survival time to"
+        what = (
+            "the chance of surviving past" if options["measure"] == SURVIVAL else what
+        )
+        return f"{phrase} {what} time {figure(options['horizon'] or 0)}"
+
+    @classmethod
     def check(cls, request: Request, arguments: Sequence[str]) -> None:
         survival_input.check_request(request, arguments)
 

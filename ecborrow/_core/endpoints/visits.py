@@ -1,6 +1,6 @@
 """Repeated visits, of which one is analysed and the others help to impute it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -24,6 +24,16 @@ class Visits(Imputed):
     @classmethod
     def claims(cls, request: Request) -> bool:
         return request.function == cls.function or request.options["visit"] is not None
+
+    @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        at = options["at"]
+        if options["visit"] is None:
+            return f"{phrase} the mean of {arguments[-1] if at is None else at}"
+        when = "the last visit" if at is None else f"visit '{at}'"
+        return f"{phrase} the mean of {arguments[0]} at {when}"
 
     @classmethod
     def check(cls, request: Request, arguments: Sequence[str]) -> None:

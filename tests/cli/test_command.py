@@ -165,7 +165,8 @@ def test_a_closed_pipe():
 
 def test_the_manual(tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    found = re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    blocks = dict(reversed(found))  # the first of each language
     shutil.copytree(ROOT / "docs" / "example", tmp_path / "docs" / "example")
     monkeypatch.chdir(tmp_path)
     printed = []

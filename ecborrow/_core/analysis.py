@@ -159,6 +159,8 @@ def _analyse(
     for name in names:
         if name in unchanged:
             estimates[name] = unchanged[name]
+        elif name == AUGMENTED and models.sources:  # until the sources are weighed
+            estimates[name] = estimates[TRIAL_ONLY]
         elif means := ESTIMATORS[name].means(fit):
             if not ESTIMATORS[name].unguarded:
                 _check_domain(name, means, contrast, sample)

@@ -34,7 +34,8 @@ class SourceWeights(NamedTuple):
     slope: Floats
 
     def moved(self, baseline: Solution, by: Floats, slope: Floats) -> Solution:
-        used = by > 0
+        if not (used := by > 0).any():
+            return baseline
         value = baseline[0] + by[used] @ self.difference[used]
         return value, baseline[1] + slope @ self.influence
 
@@ -69,16 +70,19 @@ def combined(
 def weigh_sources(
     steps: Sequence[Borrowing], influence: Floats, baseline: Floats, n_trial: int
 ) -> SourceWeights:
-    """`steps` has what each source would do alone, and `baseline` is f̃."""
+    """`steps` has what each source would do alone, and `baseline` is f̃.
+
+    The result takes ownership of `influence`.
+    """
     alone = Borrowing(*map(np.array, zip(*steps, strict=True)))
     used = alone.possible
-    influence = np.where(used[:, None], influence, 0)
+    influence[~used] = 0
     optimal, weight, slope = np.zeros((3, len(steps)))
     if used.any():
         # In units of each d_j's standard error, so that no source's scale matters.
         scale, z = alone.drift_se[used], alone.drift_z[used]
-        f = influence[used] / scale[:, None]
-        v, c, b = f @ f.T, -f @ baseline, z**2 / np.log(n_trial)
+        v = (influence @ influence.T)[np.ix_(used, used)] / np.outer(scale, scale)
+        c, b = -(influence @ baseline)[used] / scale, z**2 / np.log(n_trial)
         w = nonnegative_minimum(v + np.outer(b, b), c)
         optimal[used], weight[used] = nonnegative_minimum(v, c) / scale, w / scale
         slope[used] = _slope(v, b, z, w, n_trial) / scale

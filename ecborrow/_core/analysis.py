@@ -159,12 +159,12 @@ def _analyse(
     for name in names:
         if name in unchanged:
             estimates[name] = unchanged[name]
-        elif name == AUGMENTED and models.sources:  # until the sources are weighed
-            estimates[name] = estimates[TRIAL_ONLY]
         elif means := ESTIMATORS[name].means(fit):
             if not ESTIMATORS[name].unguarded:
                 _check_domain(name, means, contrast, sample)
             estimates[name] = with_effects(stratified(means, sample), contrast)
+    # With no shifts to use, or until several sources are weighed, it adds nothing.
+    estimates.setdefault(AUGMENTED, estimates[TRIAL_ONLY])
 
     baseline = options.baseline if models.can_borrow else TRIAL_ONLY
     base, augmented = estimates[baseline], estimates[AUGMENTED]

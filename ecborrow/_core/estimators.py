@@ -57,9 +57,9 @@ def _trial_only(fit: Ingredients) -> Estimate:
     return arm_means.trial_only(fit.sample, fit.models.outcomes)
 
 
-def _augmented(fit: Ingredients) -> Estimate:
+def _augmented(fit: Ingredients) -> Estimate | None:
     if not (shifts := fit.models.usable_shifts):
-        return _trial_only(fit)
+        return None
     k, rho = (shift.probability for shift in shifts)
     if fit.control_only:
         k = Nuisance.fixed(fit.sample.places.trial)

@@ -1,7 +1,6 @@
 """The designs of a study's models, sharing memory where their terms agree."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -77,13 +76,7 @@ class DesignStore:
                 and (side.intercept or not extra)
                 and all(is_one_column(wider_values[v]) for term in extra for v in term)
             ):
-                kept = slice(len(design.names) - len(extra))
-                return replace(
-                    design,
-                    matrix=design.matrix[:, kept],
-                    centre=design.centre[kept],
-                    names=design.names[kept],
-                )
+                return design.first(len(design.names) - len(extra))
         design = build_design(side, values, self._n_rows, self._centred)
         self._built.append((side, values, design))
         return design

@@ -3,8 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from types import CodeType
 from typing import Any
@@ -17,7 +16,7 @@ from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.functions import LISTED, compare, is_text, number, truth
 from ecborrow._formula.values import Column, Columns
-from ecborrow._shared.phrases import counted
+from ecborrow._shared.phrases import closest, counted
 from ecborrow.errors import DataError, FormulaError
 
 # Names of functions are short, so a looser match finds `sin` in `cbind`.
@@ -93,7 +92,9 @@ class Evaluator:
             found = getattr(found, attribute, None)
         if callable(found):
             return found
-        close = _close(name, LISTED) or (path and _close(root, self.table.columns))
+        close = closest(name, LISTED, _LEAST_LIKENESS) or (
+            path and closest(root, self.table.columns, _LEAST_LIKENESS)
+        )
         hint = (
             f"Did you mean '{close}'?"
             if close
@@ -120,12 +121,6 @@ class Evaluator:
             return _labels_or_numbers(value)
         values = np.asarray(value, dtype=float)
         return values[:, 0] if values.shape[1:] == (1,) else values
-
-
-def _close(name: str, choices: Iterable[str]) -> str:
-    by_fold = {choice.casefold(): choice for choice in choices}
-    found = get_close_matches(name.casefold(), by_fold, 1, _LEAST_LIKENESS)
-    return by_fold[found[0]] if found else ""
 
 
 def _apply(

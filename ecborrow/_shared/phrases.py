@@ -19,12 +19,19 @@ def counted(count: float | np.integer, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def closest(name: str, choices: Iterable[str], least_likeness: float) -> str:
+    """The choice most like `name`, whatever its case; blank if none is near enough."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    found = get_close_matches(name.casefold(), by_fold, 1, least_likeness)
+    return by_fold[found[0]] if found else ""
+
+
 def nearest(name: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the closest choice, or else lists them."""
-    by_fold = {choice.casefold(): choice for choice in choices}
-    if close := get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.5):
-        return f"Did you mean '{by_fold[close[0]]}'?"
-    return f"Choose from {listing(by_fold.values())}."
+    distinct = {choice.casefold(): choice for choice in choices}.values()
+    if close := closest(name, distinct, 0.5):
+        return f"Did you mean '{close}'?"
+    return f"Choose from {listing(distinct)}."
 
 
 def figure(value: float) -> str:

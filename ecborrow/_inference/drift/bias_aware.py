@@ -23,12 +23,17 @@ from ecborrow.errors import EcborrowError
 
 
 class SourceBlend(NamedTuple):
-    """The estimates τ̃ + w′d, with variance `baseline` − 2 w′c + w′Vw."""
+    """The estimates τ̃ + w′d, with variance `variance` − 2 w′c + w′Vw."""
 
-    d: Floats
     baseline: float
+    variance: float
+    d: Floats
     c: Floats
     v: Floats
+
+    @property
+    def bias_unit(self) -> float:
+        return np.sqrt(self.v.diagonal().max())
 
 
 @dataclass(frozen=True)
@@ -40,10 +45,9 @@ class Blend:
     floor: float
     curvature: float = 0.0
     best: float = 0.0
-    several: SourceBlend | None = None
 
     @classmethod
-    def of(cls, analysis: Analysis, estimand: Estimand) -> "Blend":
+    def of(cls, analysis: Analysis, estimand: Estimand) -> "Blend | SourceBlend":
         # Each end keeps its own leverage, so w = 0 is exactly the baseline's interval.
         base, augmented = (
             analysis.estimates[name].select([estimand])
@@ -58,23 +62,32 @@ class Blend:
                 augmented, influence=base.influence + weights.influence[used]
             )
             f_j = each.inflated(analysis.options.cov_type) - f
-            several = SourceBlend(
-                weights.difference[used], f @ f, -f_j @ f, f_j @ f_j.T
-            )
-            return cls(
-                base.values[0], 0.0, f @ f, several.v.diagonal().max(), 1.0, several
-            )
+            d = weights.difference[used]
+            return SourceBlend(base.values[0], f @ f, d, -f_j @ f, f_j @ f_j.T)
         f_d = augmented.inflated(analysis.options.cov_type)[0] - f
         best = -(f_d @ f) / (f_d @ f_d)
         floor = np.square(f + best * f_d).sum()
         return cls(base.values[0], step.difference, floor, f_d @ f_d, best)
+
+    @property
+    def variance(self) -> float:
+        """The baseline's."""
+        return self.floor + self.curvature * self.best**2
+
+    @property
+    def bias_unit(self) -> float:
+        """The standard error of d; 0 where no weight would help."""
+        return np.sqrt(self.curvature) if self.best else 0.0
 
     def std_err(self, weight: float) -> float:
         return np.sqrt(self.floor + self.curvature * (weight - self.best) ** 2)
 
 
 def bias_aware(
-    blend: Blend, bound: float, alpha: float, alternative: str = "two-sided"
+    blend: Blend | SourceBlend,
+    bound: float,
+    alpha: float,
+    alternative: str = "two-sided",
 ) -> tuple[float, float]:
     """The centre and half-length of the shortest interval for a bias up to `bound`.
 
@@ -83,12 +96,10 @@ def bias_aware(
     """
     z = Hypothesis(alpha, alternative=alternative).critical_value
     # Past this bound the best weight is 0 to rounding.
-    if not blend.best or bound > 1e12 * np.sqrt(blend.curvature):
-        return blend.baseline, z * (
-            np.sqrt(blend.floor) if blend.several else blend.std_err(0)
-        )
-    if blend.several:
-        moved, reach = _among_sources(blend.several, bound, alpha, alternative)
+    if not blend.bias_unit or bound > 1e12 * blend.bias_unit:
+        return blend.baseline, z * np.sqrt(blend.variance)
+    if isinstance(blend, SourceBlend):
+        moved, reach = _among_sources(blend, bound, alpha, alternative)
         return blend.baseline + moved, reach
 
     def reach_and_slope(share: float) -> tuple[float, float]:
@@ -116,8 +127,8 @@ def _among_sources(
 
     def at(price: float) -> tuple[float, float, float]:
         w = nonnegative_minimum(blend.v, blend.c - price)
-        variance = blend.baseline - 2 * w @ blend.c + w @ blend.v @ w
-        s = float(np.sqrt(np.maximum(variance, 1e-24 * blend.baseline)))
+        variance = blend.variance - 2 * w @ blend.c + w @ blend.v @ w
+        s = float(np.sqrt(np.maximum(variance, 1e-24 * blend.variance)))
         reach, by_s, by_bias = _reach(s, bound * w.sum(), alpha, alternative)
         return float(w @ blend.d), reach, price * by_s - s * bound * by_bias
 
@@ -146,21 +157,22 @@ def _folded_quantile(t: float, alpha: float) -> float:
 
 
 def tipping_point(
-    blend: Blend, null: float, alpha: float, alternative: str = "two-sided"
+    blend: Blend | SourceBlend,
+    null: float,
+    alpha: float,
+    alternative: str = "two-sided",
 ) -> float:
     """The first bound, counting up from 0, at which the interval holds `null`."""
+    hypothesis = Hypothesis(alpha, null, alternative)
 
     def clearance(bound: float) -> float:
         centre, reach = bias_aware(blend, bound, alpha, alternative)
-        return Hypothesis(alpha, null, alternative).clearance(
-            centre - reach, centre + reach
-        )
+        return hypothesis.clearance(centre - reach, centre + reach)
 
     if clearance(0) <= 0:
         return 0.0
-    if not blend.best:
+    if not (unit := blend.bias_unit):
         return np.inf
-    unit = np.sqrt(blend.curvature)
     bounds = unit * np.r_[0, np.geomspace(0.01, 100, 60), np.geomspace(200, 1e8, 12)]
     clearances = [clearance(bound) for bound in bounds]
     for at, (start, end) in enumerate(pairwise(bounds), 1):

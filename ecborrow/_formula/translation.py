@@ -102,7 +102,7 @@ class _Translator(Cursor):
         if token.kind == "column":
             return f"_column({column_name(token)!r})"
         if token.kind == "label":
-            return repr(ast.literal_eval(token.text))
+            return repr(ast.literal_eval(self._label(token).text))
         if token.kind == "number":
             digits = token.text.removesuffix("L")
             return repr(int(digits)) if digits.isdigit() else digits
@@ -111,6 +111,13 @@ class _Translator(Cursor):
         if token.text in CLOSERS:
             return self._bracketed(token.text)
         raise SyntaxError
+
+    def _label(self, token: Token) -> Token:
+        """Triple quotes are three tokens, which released fingerprints depend on."""
+        if self.text.startswith(token.text[0] * 3, token.start):
+            empty, token = token.text, self.take()
+            self.expect(empty)
+        return token
 
     def _name(self, name: str, before: str) -> str:
         if name in _CONSTANTS and not self._is_column(name, self.peek()):

@@ -89,3 +89,15 @@ def test_every_public_call_still_binds_as_it_did():
         assert [p for p in released if p not in now[name]] == [], name
         added = [p for p in now[name] if p not in released]
         assert [p for p in added if "_empty" in p[2]] == [], name
+
+
+@pytest.mark.parametrize("quote", ["'", '"'])
+def test_a_label_in_triple_quotes_is_still_read(quote):
+    data = cases.two_arms().assign(
+        side=lambda d: (d.z > 0).map({True: "a", False: "b"})
+    )
+    plain, triple = (
+        ecb.Plan(f"y ~ x + I(side == {q}a{q})", treatment="treat", **cases.BORROWS)
+        for q in (quote, 3 * quote)
+    )
+    assert triple.fit(data).params.equals(plain.fit(data).params)

@@ -74,7 +74,11 @@ class Hypothesis:
             self.alternative
         ]
 
-    def __str__(self) -> str:
+    @property
+    def claim(self) -> str:
+        """The null hypothesis."""
         sign = {"two-sided": "=", "larger": "<=", "smaller": ">="}[self.alternative]
-        claim = f"effect {sign} {self.null:g}"
-        return f"{self.sided} test of {claim} at alpha = {self.alpha:g}"
+        return f"effect {sign} {self.null:g}"
+
+    def __str__(self) -> str:
+        return f"{self.sided} test of {self.claim} at alpha = {self.alpha:g}"

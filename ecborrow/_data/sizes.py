@@ -82,7 +82,7 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
                     f"{counted(counts[unit], unit)} in {title}. With under five, its "
                     "standard error may be unreliable, and so may the intervals and "
                     "p-values that use it. Check a finding with randomization_test(), "
-                    "which is exact."
+                    "which is exact, and is run from Python."
                 )
             cautions.append(Caution("small_arm", text, (title, unit)))
     return cautions

@@ -5,10 +5,11 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
-from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.reliance import Reliance
+from ecborrow._inference.intervals import infer
 from ecborrow._output.formats import formatter, level_text, percent
 
 _RESTS = "This finding rests on the external controls"
@@ -94,6 +95,11 @@ def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
             "None. Drift can raise the type I error well above its nominal level. To "
             "bound that, fit with max_inflation=2, say."
         )
+    tests = (
+        infer(analysis, hypothesis, TRIAL_ONLY, e) for e in analysis.sample.effects
+    )
+    if not all(test.std_err.item() > 0 for test in tests):
+        return "None, as an effect has no standard error from the trial alone."
     each = " in each direction" if hypothesis.alternative == "two-sided" else ""
     tail, most = hypothesis.tail, inflation * hypothesis.tail
     if most >= 1:
@@ -101,7 +107,7 @@ def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
             f"None. {inflation:g} times {percent(tail)} is 100% or more, so this "
             "max_inflation bounds nothing. Use a smaller one, such as 2."
         )
-    alone = "trial-only" if analysis.baseline == TRIAL_ONLY else "unadjusted"
+    alone = _baseline_name(analysis)
     if inflation == 1:
         return (
             f"With max_inflation=1 the interval and p-value are the {alone} ones, so "
@@ -115,6 +121,28 @@ def guarantee_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
         f"{percent(most)}, and with no drift it is "
         f"{below}{percent(tail)}. This rests on the "
         f"accuracy of the {alone} interval, a large-sample approximation.{several}"
+    )
+
+
+def _baseline_name(analysis: Analysis) -> str:
+    return "trial-only" if analysis.baseline == TRIAL_ONLY else "unadjusted"
+
+
+def capped_pvalue_text(
+    analysis: Analysis, hypothesis: Hypothesis, effect: Estimand
+) -> str:
+    """Blank unless the cap, and not the estimate's own error, gave the p-value."""
+    if (inflation := analysis.options.max_inflation) in (None, 1):
+        return ""
+    shrunk, alone = (
+        infer(analysis, hypothesis, name, effect).pvalue().item()
+        for name in (SHRINKAGE, analysis.baseline)
+    )
+    if not (shrunk > 0 and np.isclose(shrunk * inflation, alone, rtol=1e-9, atol=0)):
+        return ""
+    return (
+        f"The cap keeps the p-value from falling below the {_baseline_name(analysis)} "
+        f"one divided by {inflation:g}."
     )
 
 

@@ -135,7 +135,8 @@ def _curve(
 
 def _finished(figure: Figure, account: Account) -> Figure:
     promise = account.promise
-    lines = [str(promise.hypothesis).capitalize()]
+    test = promise.hypothesis
+    lines = [f"Null hypothesis: {test.claim} ({test.sided} alpha = {test.alpha:g})"]
     if promise.cap_text:
         lines.append(f"The shrinkage estimator's {promise.cap_text}")
     lines.append(

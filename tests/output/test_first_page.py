@@ -182,6 +182,13 @@ def test_the_conclusion_and_the_guarantee_follow_the_plan(said, data, options, p
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
+def test_the_assumption_is_stated_just_when_outcomes_are_borrowed(said, data):
+    assert "biased unless external patients fare like" in said(fit(data))
+    known = fit(data, concept_shift=ecb.Known(ratio=2), source="R")
+    assert "biased unless the analysis rightly describes" in said(known)
+    assert "Assumption" not in said(fit(data, "x", concept_shift=None))
+
+
 def test_the_trial_alone_owes_nothing_to_a_score(said, data):
     options = {"treatment": "treat", "source": "R"}
     result = ecb.Model("y ~ age", data, score="~ x + g", **options).fit()

@@ -133,7 +133,8 @@ class Hazard(Survival):
     def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
         meaning = (
             f"Events are counted up to time {figure(self.horizon)}. A hazard ratio "
-            "below 1 means later events with treatment."
+            "below 1 means later events with treatment. It compares the arms as "
+            "wholes (a marginal ratio), even when adjusted."
         )
         outcome = super().plain_words(name, parts).outcome
         return PlainWords(outcome, "hazard of the event", "", "Hazard ratio", meaning)

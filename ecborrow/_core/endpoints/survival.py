@@ -199,7 +199,7 @@ class Survival(Endpoint):
                 "mean event-free time",
                 "Difference in mean event-free time",
                 "Ratio of mean event-free times",
-                f"Time free of the event is counted up to time {horizon} (the "
+                f"Events, and time free of them, are counted up to time {horizon} (the "
                 "restricted mean). A higher mean means later events.",
             )
         return PlainWords(

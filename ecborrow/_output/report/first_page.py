@@ -20,6 +20,7 @@ from ecborrow._output.plain_names import group_names, plain_words
 from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
 from ecborrow._output.report.plain_effect import PlainEffect
 from ecborrow._output.summary.layout import Items, TextTable
+from ecborrow._output.summary.sections import assumes_no_concept_shift
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
@@ -32,13 +33,16 @@ def first_page(findings: Findings) -> dict[str, Any]:
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if imputed := _imputed(study):
         compared.append(("Missing outcomes", [imputed]))
+    risks = [("Guarantee", [_guarantee(findings, seen)])]
+    if seen.borrowing:
+        risks.insert(0, ("Assumption", [_assumption(study)]))
     return {
         "title": f"Treatment effect: {scale.outcome}",
         "compared": Items("", compared),
         "groups": _groups(study),
         "scale": f"{scale.heading} {_adjustment(findings)}",
         "effects": [_effect(findings, seen, scale, e) for e in findings.effects],
-        "guarantee": Items("", [("Guarantee", [_guarantee(findings, seen)])]),
+        "guarantee": Items("", risks),
         "plot": natural_plot(findings, seen, scale),
     }
 
@@ -174,6 +178,13 @@ def _reliance(
     if found.shrinkage:
         return f"{start}, which is the opposite."
     return f"{start}, and adding the external patients loses that finding."
+
+
+def _assumption(study: Study) -> str:
+    what = "the analysis rightly describes how the external patients differ"
+    if assumes_no_concept_shift(study):
+        what = "external patients fare like similar control patients in the trial"
+    return f"The main estimate can be biased unless {what}."
 
 
 def _guarantee(findings: Findings, seen: Overview) -> str:

@@ -9,6 +9,7 @@ from ecborrow._data import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.effect_words import (
+    capped_pvalue_text,
     interval_name,
     null_text,
     reliance_text,
@@ -52,8 +53,9 @@ def verdict(findings: Findings, effect: Estimand) -> str:
     return (
         f"{reading} With borrowing, the standard error is "
         f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "
-        f"Borrowing can also add bias, and {allowed}."
-    )
+        f"Borrowing can also add bias, and {allowed}. "
+        f"{capped_pvalue_text(analysis, findings.hypothesis, effect)}"
+    ).rstrip()
 
 
 def tipping(findings: Findings, effect: Estimand) -> str:

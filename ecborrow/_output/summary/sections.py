@@ -15,6 +15,7 @@ from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.tables import estimand_index, estimate_table
 from ecborrow._output.effect_words import (
+    capped_pvalue_text,
     effect_text,
     estimate_text,
     guarantee_text,
@@ -42,8 +43,9 @@ _IDLE_SHIFT = (
     "be right."
 )
 _CONTROL_ONLY = (
-    "The control arm alone, standardized to the trial's rows. With no concept shift, "
-    "either that shift's model or the control arm's outcome model must be right."
+    "The control arm alone, standardized to the trial's rows. Unlike trial_only, it "
+    "needs a right model: the concept shift's, or, if there is no such shift, the "
+    "control arm's outcome model."
 )
 
 
@@ -114,8 +116,9 @@ def _headline(
             if name in rows.index
         ]
         found = reliance(DriftRefits(study, analysis), effect, hypothesis)
-        sentences += filter(None, [reliance_text(analysis, hypothesis, found)])
-        items.append((effect.label, sentences))
+        sentences.append(reliance_text(analysis, hypothesis, found))
+        sentences.append(capped_pvalue_text(analysis, hypothesis, effect))
+        items.append((effect.label, list(filter(None, sentences))))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))
     if analysis.options.max_inflation is not None and not _is_alone(analysis):
@@ -134,7 +137,7 @@ def _models(study: Study, analysis: Analysis) -> Items:
     for name in formulas.shifts if uses_shifts else ():
         title = name.replace("_", " ").capitalize()
         idle = name == "covariate_shift" and _needs_no_k(study, analysis)
-        assumed = _IDLE_SHIFT if idle else _shift_assumption(study, name)
+        assumed = _IDLE_SHIFT if idle else _shift_assumption(study, analysis, name)
         items.append((title, [formulas.text(name), assumed]))
     if analysis.augments_control_only and uses_shifts:
         items.append(("Augmented", [_CONTROL_ONLY]))
@@ -150,9 +153,16 @@ def _needs_no_k(study: Study, analysis: Analysis) -> bool:
     return analysis.options.augment == "control" and not (concept is None or through_k)
 
 
-def _shift_assumption(study: Study, name: str) -> str:
+def assumes_no_concept_shift(study: Study) -> bool:
+    shift = study.formulas.shifts["concept_shift"]
+    if isinstance(shift, Known):
+        return shift.ratio == 1
+    return not any(map(study.formulas.uses_outcome, shift.inputs))
+
+
+def _shift_assumption(study: Study, analysis: Analysis, name: str) -> str:
     """Where a shift came from, and what using it assumes."""
-    shift, formulas = study.formulas.shifts[name], study.formulas
+    shift = study.formulas.shifts[name]
     same_outcomes = (
         "no concept shift: controls with the same covariates have the same "
         "distribution of outcomes in both sources"
@@ -167,8 +177,10 @@ def _shift_assumption(study: Study, name: str) -> str:
         )
 
     assumed = "that this logistic model is right"
-    if name == "concept_shift" and not any(map(formulas.uses_outcome, shift.inputs)):
-        assumed += f", and so {same_outcomes}"
+    if name == "concept_shift" and assumes_no_concept_shift(study):
+        # The control arm's outcome model can then make up for this one.
+        has_backup = analysis.augments_control_only
+        assumed = same_outcomes if has_backup else f"{assumed}, and so {same_outcomes}"
     if study.validation is None:
         apart = ", for each source alone" * bool(study.sample.separate_sources)
         return f"Fitted on the primary data{apart}. Assumes {assumed}."

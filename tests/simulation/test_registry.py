@@ -238,6 +238,29 @@ def test_an_adam_plan_runs_unchanged_on_long_data():
     assert abs(result.params["effect"] - 1) < 4 * result.bse["effect"]
 
 
+def long_plan(**options):
+    return plan_for("AVAL", visit="AVISIT", subset='PARAMCD == "A"', **ADAM | options)
+
+
+@pytest.mark.parametrize("condition", ["WEEK <= 2", "WEEK > 0", 'FLAG == "Y"'])
+def test_entry_cannot_choose_among_a_patients_rows(condition):
+    data = long_registry().assign(WEEK=lambda d: d["AVISIT"].str[-1].astype(int))
+    data["FLAG"] = np.where(data["WEEK"] < 3, "Y", "")
+    with pytest.raises(ecb.DataError, match="of the condition to subset="):
+        scenario_for(long_plan(trial_subset=condition), data)
+    with pytest.raises(ecb.DataError, match="eligible uses 'WEEK'"):
+        scenario_for(long_plan(), data, eligible="WEEK < 1")
+
+
+def test_a_criterion_recorded_on_one_row_serves_whichever_row_is_first():
+    data = long_registry()
+    data["screen"] = data["before"].where(data["AVISIT"] == "Week 0")
+    expected = f"{(REGISTRY['before'] > 8).sum()} are eligible"
+    for rows in (data, data[::-1]):
+        scenario = scenario_for(long_plan(), rows, eligible="screen > 8")
+        assert expected in scenario.assumptions["Registry"][0]
+
+
 def test_columns_keep_their_types_and_no_real_outcome_is_drawn():
     data = REGISTRY.astype(
         {"sex": "category", "age": "Int32", "status": "int8"}

@@ -42,7 +42,7 @@ def registry_trial(
     **settings: Any,
 ) -> RegistryTrial:
     spec = plan._spec
-    registry = read_registry(data, spec, terms)
+    registry = read_registry(data, spec, terms, eligible)
     entry = trial_entry(registry, eligible, treated)
     fit = fit_times if issubclass(spec.endpoint.kind, Survival) else fit_means
     model = fit(registry, entry.eligible, followed)

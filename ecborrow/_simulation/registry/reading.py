@@ -25,6 +25,7 @@ from ecborrow._formula.factors import encode
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing, nearest
+from ecborrow._simulation.registry.long_entry import with_entry_settled
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 _FEWEST_PATIENTS = 10
@@ -66,7 +67,9 @@ class Registry:
         ]
 
 
-def read_registry(data: Any, spec: Specification, terms: str | None) -> Registry:
+def read_registry(
+    data: Any, spec: Specification, terms: str | None, eligible: str | None
+) -> Registry:
     if known := [*spec.known_columns, *spec.known_functions]:
         raise EcborrowError(
             f"The plan's {known[0]} is known as a column or a function, which "
@@ -102,6 +105,7 @@ def read_registry(data: Any, spec: Specification, terms: str | None) -> Registry
         codes, _ = ordered_visits(frame[spec.visit], spec.visit)
         found_at = [int((codes == at).argmax()) for at in range(codes.max() + 1)]
         visits = frame[spec.visit].take(found_at)
+        frame = with_entry_settled(frame, own, source, eligible)
         frame, formulas, _ = by_patient(frame, own, formulas)
     count = len(frame.data)
     places = Places(np.full(count, CONTROL), np.full(count, EXTERNAL))

@@ -23,7 +23,15 @@ def endpoint_document(study: Study) -> dict[str, Any]:
 
 def group_cells(study: Study) -> dict[str, dict[str, str]]:
     is_binary = study.sample.endpoint.is_binary
-    return {key: _cells(row, is_binary) for key, row in group_counts(study).items()}
+    counts = group_counts(study)
+    columns = {
+        name: _column([row[name] for row in counts.values()])
+        for name in next(iter(counts.values()), ())
+    }
+    return {
+        key: _cells(row, {_header(n): c[at] for n, c in columns.items()}, is_binary)
+        for at, (key, row) in enumerate(counts.items())
+    }
 
 
 def group_table(study: Study) -> TextTable | None:
@@ -34,8 +42,20 @@ def group_table(study: Study) -> TextTable | None:
     return TextTable(study.sample.endpoint.counts_title, headers, cells)
 
 
-def _cells(counts: dict[str, float], is_binary: bool) -> dict[str, str]:
-    cells = {_header(key): _cell(value) for key, value in counts.items()}
+def _column(values: list[float]) -> list[str]:
+    """All to the most decimals that any of them needs."""
+    cells = list(map(_cell, values))
+    if any("e" in cell for cell in cells):
+        return cells
+    decimals = max(len(cell.partition(".")[2]) for cell in cells)
+    return [
+        cell and f"{x:,.{decimals}f}" for cell, x in zip(cells, values, strict=True)
+    ]
+
+
+def _cells(
+    counts: dict[str, float], cells: dict[str, str], is_binary: bool
+) -> dict[str, str]:
     if is_binary:
         among = "observed" if "observed" in counts else "patients"
         share = counts["events"] / counts[among]

@@ -135,7 +135,7 @@ def test_the_first_value(read, content, options, expected):
         (bytes(12) + b"\xc2\xea\x81\x63", "a SAS catalog"),
         (b"\x1c" + bytes(7) + b"ENCRYPTEDSAV", "SPSS file with a password"),
         (b"SQLite format 3\0", "SQLite"),
-        (gzip.compress(b"$FL2"), "Unzip it"),
+        (gzip.compress(b"$FL2", mtime=0), "Unzip it"),
     ],
 )
 def test_a_refusal_names_the_file_and_the_place(read, content, message):

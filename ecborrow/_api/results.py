@@ -527,7 +527,8 @@ class Results:
         """Repeat the analysis at every visit, with no adjustment for multiplicity.
 
         A visit that the external rows cannot serve borrows nothing, and one that the
-        trial cannot fit is NaN. Either brings a warning.
+        trial cannot fit is NaN. Either brings a warning. A prognostic score stays the
+        one that was learned for the analysed visit.
 
         Parameters
         ----------

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Ints
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.learners import FOLDS, prognostic_score
+from ecborrow._core.places import EXTERNAL, Places
 from ecborrow._core.sample import Sample, Score
 from ecborrow._data.designs import design_of
 from ecborrow._data.model_formulas import Formulas
@@ -27,7 +28,7 @@ def with_score(
     """The score is held fixed from here on, like any baseline covariate."""
     if (side := formulas.score) is None:
         return sample, []
-    external = _in_own_order(np.flatnonzero(sample.places.external), formulas, values)
+    external = _in_own_order(sample.places, formulas, values)
     if len(external) < _FEWEST_ROWS:
         raise DataError(
             f"The score is learned from the external rows in {FOLDS} folds, and there "
@@ -57,9 +58,9 @@ def with_score(
     ]
 
 
-def _in_own_order(rows: Ints, formulas: Formulas, values: Evaluator) -> Ints:
-    """Sorted by every column in use, so that the folds ignore the rows' order."""
-    table = values.table.columns
+def _in_own_order(places: Places, formulas: Formulas, values: Evaluator) -> Ints:
+    """The external rows by their contents, so that the folds ignore their order."""
+    table, rows = values.table.columns, np.flatnonzero(places.external)
     names = [
         name
         for v in (*formulas.covariates, *formulas.expressions)
@@ -70,7 +71,19 @@ def _in_own_order(rows: Ints, formulas: Formulas, values: Evaluator) -> Ints:
         if isinstance(column, pd.Categorical):
             column = np.argsort(np.argsort(column.categories))[column.codes]
         keys.append(column[rows])
-    return rows[np.lexsort(keys[::-1])]
+    order, source = np.lexsort(keys[::-1]), places.source[rows]
+    if source.min(initial=EXTERNAL) == source.max(initial=EXTERNAL):
+        return rows[order]
+    return rows[np.lexsort([_source_ranks(source, keys, order), *keys[::-1]])]
+
+
+def _source_ranks(source: Ints, keys: list[Floats], order: Ints) -> Ints:
+    """For equal rows of two sources. It goes by the sources' contents, not names."""
+    lines = np.nan_to_num(np.array(keys, dtype=float)[:, order], nan=np.inf)
+    kind = np.r_[0, (lines[:, 1:] != lines[:, :-1]).any(axis=0).cumsum()]
+    codes = np.unique(source)
+    ranked = sorted(codes, key=lambda code: kind[source[order] == code].tolist())
+    return np.argsort(ranked)[codes.searchsorted(source)]
 
 
 def _exact(design: Design) -> Design:

@@ -171,3 +171,16 @@ def test_a_good_score_correlates_positively_under_any_measure():
     )
     assert hazard.correlation.item() == pytest.approx(rmst.correlation.item())
     assert hazard.correlation.item() > 0.2
+
+
+def test_equal_rows_of_separate_sources_keep_their_folds():
+    data = simulated(family="binomial").eval("old = age > 40")
+    options = {"family": "binomial", "sources": "separate", "trial": "trial"}
+
+    def scored(rows, *names):
+        source = np.where(rows.R, "trial", np.take(names, rows.index % 3))
+        return fit(rows.assign(R=source), "1", score="~ g + old", **options)
+
+    expected = scored(data, "a", "b", "c")
+    assert_same(scored(data.sample(frac=1, random_state=0), "a", "b", "c"), expected)
+    assert_same(scored(data, "c", "a", "b"), expected)

@@ -12,6 +12,7 @@ from ecborrow._core.arrays import Mask
 from ecborrow._data.columns import is_missing
 from ecborrow._data.frames import Frame
 from ecborrow._data.model_formulas import Formulas
+from ecborrow._formula.gaps import can_skip_gaps, unclear_gaps
 from ecborrow._formula.values import Column
 from ecborrow.errors import DataError
 
@@ -25,13 +26,15 @@ def fill_trial_covariates(
     for name in dict.fromkeys(c for variable in variables for c in variable.columns):
         if name not in columns or not (rows := is_missing(columns[name]) & trial).any():
             continue
+        if name in formulas.left.columns and not formulas.left.kind.imputes:
+            continue  # a time or an exposure needs it, so the gap is refused later
         if not (known := trial & ~rows).any():
             raise DataError(
                 f"In the {frame.title}, '{name}' is missing in every trial row, so "
                 "nothing can fill it in. Take it out of the formulas."
             )
         _blank_outcomes_from(name, rows, columns, formulas)
-        has_levels = pd.api.types.infer_dtype(frame[name]) == "boolean" or any(
+        has_levels = any(
             name in v.columns and name not in v.as_numbers for v in variables
         )
         columns[name][rows] = _typical(columns[name][known], has_levels)
@@ -56,4 +59,6 @@ def _blank_outcomes_from(
     """A change from a baseline that was not measured is not observed."""
     for part in formulas.left.parts:
         if name in part.columns and part.columns[0] in columns:
+            if can_skip_gaps(part):
+                raise unclear_gaps(part)
             columns[part.columns[0]][rows] = np.nan

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.endpoints.base import Endpoint, Group, Observed, Part
 from ecborrow._core.endpoints.complete import check_outcome
 from ecborrow._core.glm.design import Design
@@ -18,6 +18,7 @@ from ecborrow._data.columns import is_missing
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, parse_expression, reference_columns
+from ecborrow._formula.gaps import unclear_gaps, value_in_gaps
 from ecborrow._formula.terms import parse_right_side, split_call, split_sides
 from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.labels import folded, label
@@ -126,18 +127,25 @@ class LeftSide:
 
 
 def where_observed(part: Expression, values: Evaluator) -> Floats:
-    """NaN where one of its columns is missing. `I(y > 0)` would call that false."""
+    """NaN where it needs a column that is missing."""
     table = values.table
     gaps = [is_missing(table.columns[name]) for name in part.columns]
     if not gaps:
         raise FormulaError(f"'{part.text}' on the left side names no column.")
-    numbers, rows = np.full(table.n_rows, np.nan), np.flatnonzero(~np.any(gaps, axis=0))
-    if len(rows):
+
+    def among(rows: Ints) -> Evaluator:
         own = {name: table.columns[name][rows] for name in part.columns}
-        seen = Evaluator(Columns(own, len(rows)), values.functions)
-        if (found := _part(part.text, seen.finite(part))).levels:
+        return Evaluator(Columns(own, len(rows)), values.functions)
+
+    numbers, lacking = np.full(table.n_rows, np.nan), np.any(gaps, axis=0)
+    if len(rows := np.flatnonzero(~lacking)):
+        if (found := _part(part.text, among(rows).finite(part))).levels:
             check_outcome(found, GAUSSIAN)
         numbers[rows] = found.numbers
+    if len(rows := np.flatnonzero(lacking)):
+        numbers[rows] = value_in_gaps(part, among(rows))
+        if np.isinf(numbers).any():
+            raise unclear_gaps(part)
     return numbers
 
 

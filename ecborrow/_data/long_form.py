@@ -21,6 +21,7 @@ from ecborrow._data.specification import Specification
 from ecborrow._data.visit_order import ordered_visits
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, reference_columns
+from ecborrow._formula.gaps import can_skip_gaps
 from ecborrow._formula.values import Columns
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
@@ -38,6 +39,8 @@ def by_patient(
     matrix, visits = _by_visit(patients, part, spec)
     # Any other column of the left side may change by visit, or be a baseline value.
     baseline = tuple(c for c in part.columns[1:] if not patients.changing(c))
+    if can_skip_gaps(part):  # a missing baseline then need not cost the outcome
+        baseline = ()
     parts = []
     for visit in visits:
         text = visit if isinstance(visit, str) else f"{spec.visit} = {label(visit)}"

@@ -12,9 +12,10 @@ from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.condition_labels import check_labels
 from ecborrow._data.frames import Frame
+from ecborrow._data.long_subsets import check_long_subset
 from ecborrow._data.patients import patients_by_source
 from ecborrow._data.specification import Specification
-from ecborrow._formula.conditions import holds, parse_condition
+from ecborrow._formula.conditions import holds, parse_condition, whole_column_call
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor, encode
 from ecborrow._formula.tokens import spelled
@@ -24,7 +25,6 @@ from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?")
-_OF_WHOLE_COLUMN = ("mean", "median", "min", "max", "sd", "std", "quantile", "scale")
 
 
 class Tally(NamedTuple):
@@ -78,7 +78,9 @@ def select(
     groups = _Groups(frame, spec, source)
     kept = np.ones(len(frame.data), dtype=bool)
     scope = {"trial_subset": groups.trial, "external_subset": groups.external}
-    left_out, cautions = [], []
+    left_out, cautions, patient = [], [], None
+    if spec.visit is not None:
+        patient = patients_by_source(frame, str(spec.id), source)
     for option, text in spec.conditions.items():
         rows = np.flatnonzero(kept & scope.get(option, True))
         if not len(rows):
@@ -100,10 +102,11 @@ def select(
             )
         left_out.append(step)
         cautions += found
+        if patient is not None:
+            cautions += check_long_subset(option, spec, own, at, patient[rows])
     everyone = groups.tally(np.arange(len(kept)))
     lost = None
-    if spec.visit is not None:
-        patient = patients_by_source(frame, str(spec.id), source)
+    if patient is not None:
         codes, first = np.unique(patient, return_index=True)
         lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
     return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost)
@@ -130,14 +133,12 @@ def evaluate(
 
 def _refuse_moving_cutoff(option: str, text: str, frame: Frame) -> None:
     """Two samples cut at two medians are no longer of one population."""
-    code = parse_condition(text, frame.names).code
-    for function in _OF_WHOLE_COLUMN:
-        if re.search(rf"_call\('(np\.)?{function}'|\.{function}\(", code):
-            raise FormulaError(
-                f"The {option} '{text}' uses {function}(), which has one value in the "
-                f"data and another in the {frame.title}, so it would select different "
-                "kinds of patient. Write the cutoff as a number."
-            )
+    if function := whole_column_call(parse_condition(text, frame.names)):
+        raise FormulaError(
+            f"The {option} '{text}' uses {function}(), which has one value in the "
+            f"data and another in the {frame.title}, so it would select different "
+            "kinds of patient. Write the cutoff as a number."
+        )
 
 
 def _column(series: pd.Series, name: str, condition: Expression) -> Column:

@@ -101,6 +101,7 @@ def build_study(
     rows = rows.traced(selection, places, patient)
     sizes.require_rows_in_arms(rows.places, labels)
     cautions += oversights.check_external_losses(frame, rows)
+    cautions += oversights.check_dropped_outcomes(frame, rows, formulas, spec)
     cautions += oversights.check_censoring(frame, rows, formulas)
     cautions += oversights.check_offset(formulas)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")

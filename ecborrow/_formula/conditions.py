@@ -5,6 +5,7 @@ SAS, missing text is the label "".
 """
 
 import ast
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -22,6 +23,17 @@ from ecborrow._formula.values import Column, Columns
 from ecborrow.errors import FormulaError
 
 _IS_NA = "is.na"
+_OF_WHOLE_COLUMN = (
+    "mean",
+    "median",
+    "min",
+    "max",
+    "sd",
+    "std",
+    "quantile",
+    "scale",
+    "center",
+)
 _EQUALITY = (ast.Eq, ast.NotEq, ast.In, ast.NotIn)
 
 
@@ -65,6 +77,20 @@ def holds(
     return logic.truth(logic.visit(ast.parse(condition.code, mode="eval").body))
 
 
+def value_with_gaps(expression: Expression, values: Evaluator) -> Column:
+    """By the same logic, except that no test of a missing value is true or false."""
+    logic = _Logic(expression, values.table, values.functions, blank_is_value=False)
+    return logic.value(logic.visit(ast.parse(expression.code, mode="eval").body))
+
+
+def whole_column_call(expression: Expression) -> str:
+    """A function in it whose value depends on the other rows, if there is one."""
+    for function in _OF_WHOLE_COLUMN:
+        if re.search(rf"_call\('(np\.)?{function}'|\.{function}\(", expression.code):
+            return function
+    return ""
+
+
 def _missing(column: Column) -> Mask:
     return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
 
@@ -92,9 +118,15 @@ class _Logic(ast.NodeTransformer):
     """
 
     def __init__(
-        self, condition: Expression, table: Columns, functions: Mapping[str, Any]
+        self,
+        condition: Expression,
+        table: Columns,
+        functions: Mapping[str, Any],
+        *,
+        blank_is_value: bool = True,
     ) -> None:
         self.condition, self.functions = condition, functions
+        self.blank_is_value = blank_is_value
         self.table = Columns(dict(table.columns), table.n_rows)
 
     def value(self, node: ast.AST, table: Columns | None = None) -> Column:
@@ -172,7 +204,8 @@ class _Logic(ast.NodeTransformer):
             if not _has_column(side):
                 continue
             values = self.value(side)
-            if isinstance(values, pd.Categorical) and isinstance(how, _EQUALITY):
+            has_blank = self.blank_is_value and isinstance(how, _EQUALITY)
+            if isinstance(values, pd.Categorical) and has_blank:
                 values = _with_blanks(values)
             unknown |= _missing(values)
             sides[at] = self._kept(values)
@@ -187,10 +220,9 @@ class _Logic(ast.NodeTransformer):
                 "x %in% c(...), or !(x %in% c(...)), instead."
             )
         # R's %in% is never unknown: a missing number is simply not in the list.
-        found = np.full(
-            len(unknown), isinstance(how, ast.NotIn) if is_member else np.nan
-        )
-        found = found.astype(float)
+        found = np.full(len(unknown), np.nan)
+        if is_member and self.blank_is_value:
+            found[:] = isinstance(how, ast.NotIn)
         if len(known := np.flatnonzero(~unknown)):
             table = self.table.take(known) if unknown.any() else self.table
             found[known] = self.value(ast.Compare(sides[0], node.ops, sides[1:]), table)

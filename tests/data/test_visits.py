@@ -225,10 +225,12 @@ def test_missing_covariates_cost_no_randomized_patient():
     for at, name in enumerate(["x", "g", "k", "b"]):
         data[name] = data[name].mask(data.index % 40 == at)
     before, trial = data.copy(), data[data.R == 1]
-    typical = {name: trial[name].mode()[0] for name in "gkb"} | {"x": trial.x.mean()}
+    trial = trial.astype({"b": float})  # a boolean is a number, as everywhere
+    typical = {name: trial[name].mode()[0] for name in "gk"}
+    typical |= {name: trial[name].mean() for name in "xb"}
     by_hand = pd.concat(
         [trial.fillna(typical), data[data.R == 0].dropna(subset=[*typical])]
-    )
+    ).astype({"b": float})
     terms = "x + g + C(k) + b"
     result = fit(data, terms, missing="impute")
     assert_same(result, fit(by_hand, terms, missing="impute"))
@@ -293,3 +295,24 @@ def test_a_baseline_given_on_one_row_serves_every_visit(wide):
 def test_arithmetic_around_cbind_is_refused_by_name(wide):
     with pytest.raises(ecb.FormulaError, match="must be the whole left side"):
         fit(wide, left=f"{WIDE} - x")
+
+
+@pytest.mark.parametrize("condition", ['g == "a"', 'g != "a"', "age > 30"])
+def test_a_subset_on_a_characteristic_given_once_brings_a_warning(wide, condition):
+    long, options = as_long(wide), {"subset": condition}
+    assert_same(fit(long, "x", **LONG | options), fit(wide, "x", left=WIDE, **options))
+    first = ~long.duplicated(["R", "who"])
+    once = long.assign(g=long.g.where(first), age=long.age.where(first))
+    fit_warned("blank on some of their rows", once, "x", **LONG | options)
+
+
+def test_a_flag_that_is_blank_on_purpose_brings_none(wide):
+    long = as_long(wide)
+    spare = long.assign(y=0.0, FLAG="")
+    both = pd.concat([spare, long.assign(FLAG="Y")])
+    assert_same(fit(both, subset='FLAG == "Y"', **LONG), fit(long, **LONG))
+
+
+def test_a_cutoff_cannot_count_a_patient_once_a_row(wide):
+    with pytest.raises(ecb.FormulaError, match="Write the cutoff as a number"):
+        model(as_long(wide), subset="x > median(x)", **LONG)

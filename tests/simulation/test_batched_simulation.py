@@ -218,10 +218,11 @@ OF_AN_IRREGULAR_FIT = {
 }
 SHOWN_BY_THE_LONG_FRAME = {
     *("sources_pooled", "patients_repeat", "censoring_ignored", "carried_forward"),
-    *("external_rows_dropped", "offset_not_logged"),
+    *("external_rows_dropped", "offset_not_logged", "known_outcomes_dropped"),
 }
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "condition_label",
+    "subset_by_row",
     "validation_repeats",
     "score_adds_nothing",
 }

@@ -33,6 +33,7 @@ def fill_trial_covariates(
                 f"In the {frame.title}, '{name}' is missing in every trial row, so "
                 "nothing can fill it in. Take it out of the formulas."
             )
+        _refuse_possible_outcome(name, formulas)
         _blank_outcomes_from(name, rows, columns, formulas)
         has_levels = any(
             name in v.columns and name not in v.as_numbers for v in variables
@@ -51,6 +52,18 @@ def _typical(values: Column, has_levels: bool) -> Any:
     # An infinite value is refused later, by name.
     is_mean = not has_levels and len(levels) > 1 and np.isfinite(levels).all()
     return values.mean() if is_mean else levels[counts.argmax()]
+
+
+def _refuse_possible_outcome(name: str, formulas: Formulas) -> None:
+    """In `base - y`, with `y` in the concept shift, `y` passes for a baseline."""
+    sides = formulas.outcome, formulas.shifts["covariate_shift"]
+    baseline = (v for side in sides for v in getattr(side, "inputs", ()))
+    if name in formulas.left.columns and not any(name in v.columns for v in baseline):
+        raise DataError(
+            f"'{name}' has missing values, and is both on the left side and in the "
+            "concept shift. If it is the outcome, write outcome() in that shift. If it "
+            "is a baseline value, add it to the outcome model's terms."
+        )
 
 
 def _blank_outcomes_from(

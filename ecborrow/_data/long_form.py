@@ -4,7 +4,7 @@ The left side is evaluated on the long rows and becomes a column for each visit,
 that all that follows sees the wide form alone.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +19,14 @@ from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.patients import patient_codes, patients_by_source, what_differs
 from ecborrow._data.specification import Specification
 from ecborrow._data.visit_order import ordered_visits
+from ecborrow._formula.conditions import whole_column_call
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, reference_columns
 from ecborrow._formula.gaps import can_skip_gaps
 from ecborrow._formula.values import Columns
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
-from ecborrow.errors import DataError
+from ecborrow.errors import DataError, FormulaError
 
 
 def by_patient(
@@ -36,7 +37,7 @@ def by_patient(
     A patient keeps the index of their first row.
     """
     patients, (part,) = Patients(frame, spec, formulas.source), formulas.left.parts
-    matrix, visits = _by_visit(patients, part, spec)
+    matrix, visits = _by_visit(patients, part, spec, formulas)
     # Any other column of the left side may change by visit, or be a baseline value.
     baseline = tuple(c for c in part.columns[1:] if not patients.changing(c))
     if can_skip_gaps(part):  # a missing baseline then need not cost the outcome
@@ -58,7 +59,7 @@ def validation_by_patient(
     patients, matrix = Patients(frame, spec, formulas.source), None
     if ANALYSED_VALUE in formulas.inputs:
         (part,) = LeftSide.of(spec, frame.names).parts
-        own, found = _by_visit(patients, part, spec)
+        own, found = _by_visit(patients, part, spec, formulas)
         visits = [label(visit) for visit in formulas.left.visits]
         if strange := [one for one in map(label, found) if one not in visits]:
             raise DataError(
@@ -72,11 +73,17 @@ def validation_by_patient(
 
 
 def _by_visit(
-    patients: "Patients", part: Expression, spec: Specification
+    patients: "Patients", part: Expression, spec: Specification, formulas: Formulas
 ) -> tuple[Floats, list[Hashable]]:
     """The outcomes, with a line for each visit and an entry for each patient."""
     frame, name = patients.frame, str(spec.visit)
-    outcome = observed_outcomes(_with_baselines(patients, part), part, spec)
+    if function := whole_column_call(part):
+        raise FormulaError(
+            f"The left side '{part.text}' uses {function}(), which in long data would "
+            "count each patient once for each row. Write its value as a number."
+        )
+    filled = with_baselines(patients, part, spec, formulas)
+    outcome = observed_outcomes(filled, part, spec)
     visit, visits = ordered_visits(frame[name], name)
     _check_visits(frame, name, visits, (visit < 0) & ~np.isnan(outcome))
     rows = np.flatnonzero(visit >= 0)
@@ -86,19 +93,37 @@ def _by_visit(
     return matrix, visits
 
 
-def _with_baselines(patients: "Patients", part: Expression) -> Frame:
-    """In `y - base`, a `base` that is given on one row serves the patient's others."""
+def with_baselines(
+    patients: "Patients", part: Expression, spec: Specification, formulas: Formulas
+) -> Frame:
+    """In `y - base`, a `base` that is given on one row serves the patient's others.
+
+    A column is known for a baseline by being subtracted, divided by or a covariate.
+    Any other, such as a flag that is set from some visit on, must be filled in already.
+    """
     frame = patients.frame
-    if len(part.columns) < 2 or not reference_columns(part):
+    if len(part.columns) < 2:
         return frame
-    fixed = [column for column in part.columns if not patients.changing(column)]
+    fixed = {column for column in part.columns if not patients.changing(column)}
     if len(fixed) == len(part.columns):  # nothing then tells outcome from baseline
         return frame
-    data = frame.data.copy(deep=False)
-    for column in part.as_numbers.intersection(fixed):
-        values = patients.constant(column).take(patients.codes)
-        data.isetitem(frame.names.index(column), values)
-    return Frame(data, frame.title)
+    known = reference_columns(part)
+    if known and not can_skip_gaps(part):
+        known = fixed
+    known |= {column for v in formulas.covariates for column in v.columns}
+    frame = patients.filled_in(fixed & known)
+    if doubtful := fixed - known:
+        one, other = (
+            observed_outcomes(each, part, spec)
+            for each in (frame, patients.filled_in(fixed))
+        )
+        if not np.array_equal(one, other, equal_nan=True):
+            raise DataError(
+                f"'{part.text}' uses {listing(sorted(doubtful))}, which is blank on "
+                "some of a patient's rows and given on others. It is unclear whether "
+                "that value holds at every visit, so fill it in on each row."
+            )
+    return frame
 
 
 def _wide(
@@ -151,6 +176,14 @@ class Patients:
                 f"value, and check that '{self.id_column}' identifies the patients."
             )
         return self.frame[column].array.take(self._filled(column)[1])
+
+    def filled_in(self, columns: Iterable[str]) -> Frame:
+        """With each patient's one value of those columns on all of their rows."""
+        data = self.frame.data.copy(deep=False)
+        for column in columns:
+            values = self.constant(column).take(self.codes)
+            data.isetitem(self.frame.names.index(column), values)
+        return Frame(data, self.frame.title)
 
     def _filled(self, column: str) -> tuple[Ints, Ints]:
         """The column's codes, and a row of each patient that has a value, if any."""

@@ -30,7 +30,8 @@ def check_long_subset(
             "subset_by_row",
             f"The {option} '{text}' is applied to each row, but '{name}' seems to "
             "describe the patient, and is blank on some of their rows. The wrong "
-            "visits or patients may be analysed. Fill it in on every row.",
+            "visits or patients may be analysed. If it does hold at every visit, fill "
+            "it in on every row.",
             (option, name),
         )
         for name in condition.columns
@@ -48,4 +49,5 @@ def _is_partly_filled(codes: Ints, patient: Ints) -> bool:
     own[patient[filled]] = codes[filled]
     expected = own[patient]
     never_changes = (codes == expected)[filled].all()
-    return bool(never_changes and (expected[~filled] >= 0).any())
+    most_have_one = 2 * np.count_nonzero(own >= 0) > len(np.unique(patient))
+    return bool(never_changes and most_have_one and (expected[~filled] >= 0).any())

@@ -1,8 +1,6 @@
 """What the frame shows that the model has overlooked."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -10,15 +8,11 @@ import pandas as pd
 
 from ecborrow._data.columns import is_missing, typed
 from ecborrow._data.frames import Frame
-from ecborrow._data.long_form import observed_outcomes
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.rows import Rows
-from ecborrow._data.specification import Specification
-from ecborrow._formula.gaps import can_skip_gaps
 from ecborrow._formula.tokens import spelled
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
-from ecborrow.errors import EcborrowError
 
 _TIME = re.compile(r"aval|time|days|weeks|months|years|surv|^(os|pfs|dfs|tte)", re.I)
 _EXPOSURE = re.compile(rf"{_TIME.pattern}|expos|durat|follow|pyr|^t$", re.I)
@@ -84,26 +78,6 @@ def _may_be_times(rows: Rows, name: str) -> bool:
     if (values < 0).any() and not _TIME.search(name):
         return False
     return len(np.unique(values)) > 2
-
-
-def check_dropped_outcomes(
-    frame: Frame, rows: Rows, formulas: Formulas, spec: Specification
-) -> Iterator[Caution]:
-    """A gap in a column costs its row, even where the outcome has no need of it."""
-    if "missing" not in rows.excluded or formulas.left.kind.imputes:
-        return
-    for part in filter(can_skip_gaps, formulas.left.parts):
-        columns = (typed(frame[c], c, declared_factor=True) for c in part.columns)
-        lost = np.any(list(map(is_missing, columns)), axis=0)
-        with suppress(EcborrowError):  # if it cannot be told, all are in doubt
-            lost &= ~np.isnan(observed_outcomes(frame, part, spec))
-        if lost.any():
-            text = (
-                f"missing='drop' left out {counted(lost.sum(), 'row')} where "
-                f"'{part.text}' lacks a column that it may not need. Losing known "
-                "outcomes can bias the result badly. Compute the outcome as a column."
-            )
-            yield Caution("known_outcomes_dropped", text, part.text)
 
 
 def check_external_losses(frame: Frame, rows: Rows) -> list[Caution]:

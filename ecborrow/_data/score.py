@@ -12,6 +12,7 @@ from ecborrow._core.learners import FOLDS, prognostic_score
 from ecborrow._core.places import EXTERNAL, Places
 from ecborrow._core.sample import Sample, Score
 from ecborrow._data.designs import design_of
+from ecborrow._data.left_side import where_observed
 from ecborrow._data.model_formulas import Formulas
 from ecborrow._data.specification import Specification
 from ecborrow._formula.evaluation import Evaluator
@@ -100,7 +101,11 @@ def _exact(design: Design) -> Design:
 def _refuse_trial_outcomes(formulas: Formulas, values: Evaluator, rows: Ints) -> None:
     alone = Evaluator(values.table.take(rows), values.functions)
     for part in formulas.left.parts:
-        if not np.allclose(alone(part), values(part)[rows], 1e-12, 0, equal_nan=True):
+        own, among_all = (
+            where_observed(part, each) if formulas.left.kind.imputes else each(part)
+            for each in (alone, values)
+        )
+        if not np.allclose(own, among_all[rows], 1e-12, 0, equal_nan=True):
             raise FormulaError(
                 f"The outcome '{part.text}' depends on which rows it is computed from, "
                 "so the trial's outcomes would reach the score's learner. Compute it "

@@ -9,7 +9,7 @@ import pandas as pd
 from ecborrow._core.arrays import Mask
 from ecborrow._core.endpoints.base import Group
 from ecborrow._core.sample import Sample
-from ecborrow._data import allocation, levels, oversights, sizes
+from ecborrow._data import allocation, composites, levels, oversights, sizes
 from ecborrow._data.arms import ArmLabels, assign_arms
 from ecborrow._data.carried_forward import carried_forward
 from ecborrow._data.column_labels import column_labels
@@ -93,15 +93,18 @@ def build_study(
     frame, selection = apply_subsets(frame, spec, formulas.source, selections[0])
     cautions, patient = [*selection.cautions, *carried_forward(frame)], None
     described = column_labels(frame)
+    composites.refuse_blank_flags(frame, formulas.left)
     if spec.visit is not None:
+        long, written = frame, formulas
         frame, formulas, patient = by_patient(frame, spec, formulas)
+        cautions += composites.check_later_visits(long, written, spec)
     places, labels = assign_arms(frame, spec, formulas.source)
     cautions += check_one_row_each(frame, places, spec.id, formulas.source)
     rows = primary_rows(frame, places, spec, formulas)
     rows = rows.traced(selection, places, patient)
     sizes.require_rows_in_arms(rows.places, labels)
     cautions += oversights.check_external_losses(frame, rows)
-    cautions += oversights.check_dropped_outcomes(frame, rows, formulas, spec)
+    cautions += composites.check_dropped_outcomes(frame, rows, formulas, spec)
     cautions += oversights.check_censoring(frame, rows, formulas)
     cautions += oversights.check_offset(formulas)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")

@@ -223,6 +223,7 @@ SHOWN_BY_THE_LONG_FRAME = {
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "condition_label",
     "subset_by_row",
+    "settled_then_imputed",
     "validation_repeats",
     "score_adds_nothing",
 }

@@ -252,6 +252,12 @@ def test_entry_cannot_choose_among_a_patients_rows(condition):
         scenario_for(long_plan(), data, eligible="WEEK < 1")
 
 
+def test_long_data_must_name_their_outcome_first():
+    plan = plan_for("before - AVAL", visit="AVISIT", subset='PARAMCD == "A"', **ADAM)
+    with pytest.raises(ecb.EcborrowError, match="Name the outcome first"):
+        scenario_for(plan, long_registry())
+
+
 def test_a_criterion_recorded_on_one_row_serves_whichever_row_is_first():
     data = long_registry()
     data["screen"] = data["before"].where(data["AVISIT"] == "Week 0")

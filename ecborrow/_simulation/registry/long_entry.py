@@ -23,16 +23,13 @@ def with_entry_settled(
                 "rows in the registry. A drawn trial has the registry's visits, so "
                 "move that part of the condition to subset=."
             )
-    data = frame.data.copy(deep=False)
-    for name in _columns(eligible, frame):
+    for name in (criteria := _columns(eligible, frame)):
         if patients.changing(name):
             raise DataError(
                 f"eligible uses '{name}', which changes between a patient's rows in "
                 "the registry. Use baseline columns only."
             )
-        values = patients.constant(name).take(patients.codes)
-        data.isetitem(frame.names.index(name), values)
-    return Frame(data, frame.title)
+    return patients.filled_in(criteria)
 
 
 def _columns(condition: object, frame: Frame) -> list[str]:

@@ -114,6 +114,12 @@ def coded(part: Expression, registry: Registry) -> Coded:
 def _with(part: Expression, first: Column, registry: Registry) -> Floats:
     """The part, if its first column had these values."""
     table = registry.values.table
+    if not {*part.columns[1:]} <= table.columns.keys():  # they change by visit
+        raise EcborrowError(
+            f"from_registry draws the first column of '{part.text}', and takes the "
+            "others for baseline values. Name the outcome first, as in -(y - base), "
+            "or compute the left side as a column."
+        )
     columns = {name: table.columns[name] for name in part.columns[1:]}
     columns[part.columns[0]] = first
     values = Evaluator(Columns(columns, table.n_rows), registry.spec.functions)

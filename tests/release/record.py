@@ -1,11 +1,16 @@
-"""Write the frozen files from a checkout of the release, and never from later code.
+"""Write a release's frozen files from a checkout of it, and never from later code.
 
-PYTHONPATH=RELEASE:. python tests/release/record.py
+PYTHONPATH=CHECKOUT python tests/release/record.py second
 """
 
 import json
+import sys
+from importlib import import_module
+from pathlib import Path
 
-from tests.release import cases
+import ecborrow as ecb
+
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def rounded(value):
@@ -14,27 +19,32 @@ def rounded(value):
     return float(f"{value:.12g}")
 
 
-def write(name, entries):
+def write(path, entries):
     """One entry a line, so that a corrected number is a short diff."""
     lines = (f"{json.dumps(key)}: {json.dumps(item)}" for key, item in entries.items())
-    (cases.HERE / name).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def record():
-    numbers = {name: cases.fit_numbers(name) for name in cases.FITS}
-    numbers["simulation"] = cases.simulation_numbers()
-    write(
-        "numbers.json",
-        {
-            f"{name}.{part}": rounded(found)
-            for name, parts in numbers.items()
-            for part, found in parts.items()
-        },
-    )
-    write("fingerprints.json", cases.plan_fingerprints())
-    write("signatures.json", cases.signatures())
-    (cases.HERE / "result.json").write_text(cases.stored_result().to_json() + "\n")
+def record(release):
+    if Path(ecb.__file__).resolve().is_relative_to(ROOT / "ecborrow"):
+        sys.exit("Put a checkout of the release on PYTHONPATH.")
+    print("Recording from", Path(ecb.__file__).parent)
+    # The checkout has a `tests` of its own, which must not be the one imported.
+    sys.path.insert(0, str(ROOT))
+    common = import_module("tests.release.common")
+    cases = import_module(f"tests.release.{release}.cases")
+
+    numbers = {
+        f"{name}.{part}": rounded(found)
+        for name, program in cases.NUMBERS.items()
+        for part, found in common.quietly(program).items()
+    }
+    write(cases.HERE / "numbers.json", numbers)
+    write(cases.HERE / "fingerprints.json", common.fingerprints(cases.HERE))
+    write(cases.HERE / "signatures.json", common.signatures())
+    for name, fit in cases.RESULTS.items():
+        (cases.HERE / name).write_text(common.quietly(fit).to_json() + "\n", "utf-8")
 
 
 if __name__ == "__main__":
-    cases.quietly(record)
+    record(*sys.argv[1:])

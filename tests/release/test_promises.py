@@ -1,24 +1,44 @@
-"""A program written against the release keeps working, and keeps its numbers.
+"""A program written against a release keeps working, and keeps its numbers.
 
-Every expected value was recorded from commit fa23820. Change one only to correct a
-result that was wrong. One correction stands: where V is under 0.01 of the baseline's
-variance and both shifts are fitted on the primary data, the release's weight was noise.
-Those values come from the release with that threshold added.
+Each release has a folder of values that `record.py` took from it, and a `cases.py` with
+
+- `NUMBERS`, the programs whose tables are in `numbers.json`;
+- `RESULTS`, the fit behind each stored JSON result;
+- `SAVED_PLANS`, those of its plan files that the release itself wrote.
+
+Change a recorded value only to correct a result that was wrong, and say so there.
 """
 
 import json
 import tomllib
+from functools import cache
 
 import pytest
 
 import ecborrow as ecb
-from tests.release import cases
+from tests.release.common import fingerprints, quietly, signatures
+from tests.release.first import cases as first
+from tests.release.second import cases as second
 
+RELEASES = (first, second)
 HYPOTHESIS = ("alpha", "null", "alternative")
 
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda r: r.HERE.name)
 
-def recorded(name):
-    return json.loads((cases.HERE / name).read_text("utf-8"))
+
+def each_of(listing):
+    return pytest.mark.parametrize(
+        ("release", "name"),
+        [
+            pytest.param(release, name, id=f"{release.HERE.name}-{name}")
+            for release in RELEASES
+            for name in getattr(release, listing)
+        ],
+    )
+
+
+def recorded(release, name):
+    return json.loads((release.HERE / name).read_text("utf-8"))
 
 
 def assert_holds(found, expected, path=""):
@@ -38,35 +58,41 @@ def assert_holds(found, expected, path=""):
         assert found == expected, path
 
 
-def numbers_of(case):
-    entries = recorded("numbers.json").items()
-    found = {k.split(".")[1]: item for k, item in entries if k.split(".")[0] == case}
-    assert found
+@cache
+def numbers_by_case(release):
+    found = {}
+    for key, item in recorded(release, "numbers.json").items():
+        case, part = key.split(".")
+        found.setdefault(case, {})[part] = item
     return found
 
 
-@pytest.mark.parametrize("case", cases.FITS)
-def test_a_fit_keeps_its_numbers(case):
-    assert_holds(cases.quietly(lambda: cases.fit_numbers(case)), numbers_of(case))
+@each_of("NUMBERS")
+def test_a_program_keeps_its_numbers(release, name):
+    assert_holds(quietly(release.NUMBERS[name]), numbers_by_case(release)[name])
 
 
-def test_a_seed_keeps_its_simulation():
-    assert_holds(cases.quietly(cases.simulation_numbers), numbers_of("simulation"))
+@each_release
+def test_no_recorded_program_is_left_out(release):
+    assert release.NUMBERS.keys() == numbers_by_case(release).keys()
 
 
-def test_stored_plans_keep_their_fingerprints():
-    assert cases.plan_fingerprints() == recorded("fingerprints.json")
+@each_release
+def test_stored_plans_keep_their_fingerprints(release):
+    assert fingerprints(release.HERE) == recorded(release, "fingerprints.json")
 
 
-def test_a_stored_plan_is_saved_again_as_it_was(tmp_path):
-    stored, again = cases.HERE / "full_plan.toml", tmp_path / "plan.toml"
+@each_of("SAVED_PLANS")
+def test_a_stored_plan_is_saved_again_as_it_was(release, name, tmp_path):
+    stored, again = release.HERE / name, tmp_path / "plan.toml"
     ecb.Plan.load(stored).save(again)
     assert tomllib.loads(again.read_text()) == tomllib.loads(stored.read_text())
 
 
-def test_json_keeps_every_key_and_value():
-    found = json.loads(cases.quietly(cases.stored_result).to_json())
-    expected = recorded("result.json")
+@each_of("RESULTS")
+def test_json_keeps_every_key_and_value(release, name):
+    found = json.loads(quietly(release.RESULTS[name]).to_json())
+    expected = recorded(release, name)
     assert found["plan"] == expected["plan"]
     assert found.pop("versions").keys() >= expected.pop("versions").keys()
     # Prose may improve, but stays a list of sentences.
@@ -75,13 +101,14 @@ def test_json_keeps_every_key_and_value():
     assert_holds(found, expected)
 
 
-def test_every_public_call_still_binds_as_it_did():
-    now = cases.signatures()
-    for name, released in recorded("signatures.json").items():
+@each_release
+def test_every_public_call_still_binds_as_it_did(release):
+    now = signatures()
+    for name, released in recorded(release, "signatures.json").items():
         assert name in now
         if released is None:
             continue
-        if not name.endswith(("Plan", "Model.fit")):
+        if release is first and not name.endswith(("Plan", "Model.fit")):
             # None stands for the fit's hypothesis, whose own defaults are the old ones.
             released = [[*p[:2], "None"] if p[0] in HYPOTHESIS else p for p in released]
         by_position = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
@@ -93,11 +120,11 @@ def test_every_public_call_still_binds_as_it_did():
 
 @pytest.mark.parametrize("quote", ["'", '"'])
 def test_a_label_in_triple_quotes_is_still_read(quote):
-    data = cases.two_arms().assign(
+    data = first.two_arms().assign(
         side=lambda d: (d.z > 0).map({True: "a", False: "b"})
     )
     plain, triple = (
-        ecb.Plan(f"y ~ x + I(side == {q}a{q})", treatment="treat", **cases.BORROWS)
+        ecb.Plan(f"y ~ x + I(side == {q}a{q})", treatment="treat", **first.BORROWS)
         for q in (quote, 3 * quote)
     )
     assert triple.fit(data).params.equals(plain.fit(data).params)

@@ -1,15 +1,17 @@
-"""The programs whose results are frozen, written with public names alone.
+"""The programs frozen from the first release, commit fa23820.
 
-`record.py` ran them on the first release, commit fa23820.
+One correction stands: where V is under 0.01 of the baseline's variance and both shifts
+are fitted on the primary data, the release's weight was noise. Those values come from
+the release with that threshold added.
 """
 
-import inspect
-import warnings
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 import ecborrow as ecb
+from tests.release.common import cells
 
 HERE = Path(__file__).parent
 TERMS = "age + educ + black + hisp + married + nodegree"
@@ -108,21 +110,6 @@ FITS = {
 }
 
 
-def quietly(call):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ecb.BorrowingWarning)
-        return call()
-
-
-def _cells(table):
-    """By column and then by row, so that a later column or row breaks nothing."""
-    table = pd.DataFrame(table).select_dtypes("number").astype(float)
-    return {
-        str(column): {str(row): value for row, value in values.items()}
-        for column, values in table.items()
-    }
-
-
 def fit_numbers(name):
     result = FITS[name]()
     arm = {"arm": "high"} if "effect[high]" in result.params else {}
@@ -149,7 +136,7 @@ def fit_numbers(name):
     }
     shuffled = result.randomization_test(19, seed=1, **arm)
     single |= {"shuffled": shuffled.pvalue, "statistic": shuffled.statistic}
-    return {name: _cells(table) for name, table in tables.items()} | single
+    return {name: cells(table) for name, table in tables.items()} | single
 
 
 def simulation_numbers():
@@ -169,38 +156,10 @@ def simulation_numbers():
     tables["size"] = ecb.sample_size(
         hybrid(effect=0.6), plan, drifts=[0.2], reps=20, seed=5, size_range=(50, 200)
     )
-    return {name: _cells(table) for name, table in tables.items()}
+    return {name: cells(table) for name, table in tables.items()}
 
 
-def stored_result():
-    return ecb.Plan.load(HERE / "full_plan.toml").fit(rows())
-
-
-def plan_fingerprints():
-    return {p.name: ecb.Plan.load(p).fingerprint for p in sorted(HERE.glob("*.toml"))}
-
-
-def signatures():
-    """Each public name, with its parameters if it can be called."""
-    found = {}
-
-    def visit(path, item):
-        is_built = item in (ecb.Model, ecb.Plan, ecb.Scenario, ecb.Known)
-        found[path] = None
-        if inspect.isfunction(item) or inspect.ismethod(item) or is_built:
-            found[path] = [
-                [p.name, p.kind.name, repr(p.default)]
-                for p in inspect.signature(item).parameters.values()
-            ]
-        if inspect.ismodule(item):
-            members = item.__all__
-        elif inspect.isclass(item):
-            members = [*vars(item), *getattr(item, "__annotations__", ())]
-        else:
-            return
-        for name in dict.fromkeys(members):
-            if not name.startswith("_"):
-                visit(f"{path}.{name}", getattr(item, name, None))
-
-    visit("ecborrow", ecb)
-    return found
+NUMBERS = {name: partial(fit_numbers, name) for name in FITS}
+NUMBERS["simulation"] = simulation_numbers
+RESULTS = {"result.json": lambda: ecb.Plan.load(HERE / "full_plan.toml").fit(rows())}
+SAVED_PLANS = ["full_plan.toml"]

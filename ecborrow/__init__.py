@@ -9,10 +9,10 @@ from ecborrow._api.model import Model
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
 from ecborrow._api.table import table
-from ecborrow._data.known_argument import Known
+from ecborrow._data.options.known import Known
 from ecborrow._files.read_data import read_data
-from ecborrow._inference.bootstrap import Bootstrap
-from ecborrow._inference.randomization import RandomizationTest
+from ecborrow._inference.resampling.bootstrap import Bootstrap
+from ecborrow._inference.resampling.randomization import RandomizationTest
 from ecborrow._output.summary.summary import Summary
 from ecborrow._simulation.characteristics import (
     OperatingCharacteristics,
@@ -20,7 +20,7 @@ from ecborrow._simulation.characteristics import (
 )
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.simulation import Simulation, simulate
-from ecborrow._simulation.sizing import SampleSize, sample_size
+from ecborrow._simulation.sizing.sample_size import SampleSize, sample_size
 from ecborrow._version import __version__
 from ecborrow.errors import (
     BorrowingWarning,

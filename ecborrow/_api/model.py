@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any, Self
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
-from ecborrow._data.fit_options import fit_options
-from ecborrow._data.known_argument import Known
-from ecborrow._data.originals import Originals
-from ecborrow._data.specification import Specification
+from ecborrow._data.columns.frame import Originals
+from ecborrow._data.options.known import Known
+from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
 from ecborrow._shared.calls import strict_options, warn

@@ -6,12 +6,11 @@ from typing import Any, Self
 
 from ecborrow._api.model import fit_study
 from ecborrow._api.results import Results
-from ecborrow._data import plan_file
-from ecborrow._data.fit_options import fit_options
-from ecborrow._data.known_argument import Known
-from ecborrow._data.model_formulas import written_expressions
-from ecborrow._data.originals import Originals
-from ecborrow._data.specification import Specification
+from ecborrow._data.columns.frame import Originals
+from ecborrow._data.formulas.resolved import written_expressions
+from ecborrow._data.options import plan_file
+from ecborrow._data.options.known import Known
+from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import build_study
 from ecborrow._output.writing import require_plan_target, write_whole
 from ecborrow._shared.calls import strict_options, warn

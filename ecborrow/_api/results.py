@@ -11,22 +11,21 @@ from numpy.typing import ArrayLike
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import EFFECT, Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._data.originals import Originals
+from ecborrow._data.columns.frame import Originals
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.findings import Findings, gather
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
-from ecborrow._inference.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
+from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
     tipping_bias,
 )
-from ecborrow._inference.drift.default_range import sensitivity_curve
 from ecborrow._inference.drift.refits import DriftRefits
-from ecborrow._inference.drift.sensitivity import sensitivity_table
+from ecborrow._inference.drift.sensitivity import sensitivity_curve, sensitivity_table
 from ecborrow._inference.drift.tipping import tipping_drift
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.intervals import infer, not_capped
@@ -35,8 +34,12 @@ from ecborrow._inference.missing_sensitivity import (
     require_imputing,
     tipping_delta,
 )
-from ecborrow._inference.randomization import RandomizationTest, randomization_test
-from ecborrow._inference.replicates import Seed
+from ecborrow._inference.resampling.bootstrap import Bootstrap, bootstrap
+from ecborrow._inference.resampling.randomization import (
+    RandomizationTest,
+    randomization_test,
+)
+from ecborrow._inference.resampling.replicates import Seed
 from ecborrow._inference.score_gain import score_gain
 from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import (
@@ -45,12 +48,11 @@ from ecborrow._inference.survival_curves import (
     survival_table,
 )
 from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
-from ecborrow._inference.visits import Course, visit_course
 from ecborrow._output import json_file
-from ecborrow._output.baseline_table import baseline_table
 from ecborrow._output.report.provenance import Provenance, check_title
 from ecborrow._output.summary.sections import summary_blocks, summary_title
 from ecborrow._output.summary.summary import Summary
+from ecborrow._output.tables.baseline import baseline_table
 from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.caution import Caution
@@ -791,7 +793,7 @@ class Results:
         -------
         matplotlib.figure.Figure
         """
-        from ecborrow._output.plots.visits import visits_plot
+        from ecborrow._output.plots.visit_means import visits_plot
 
         study, hypothesis = self._study, self._planned(alpha)
         effects = [*study.sample.effects] if arm is None else [self._effect(arm)]

@@ -9,14 +9,14 @@ from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
 from ecborrow._cli.column_labels import with_labels
-from ecborrow._data.frames import Frame
-from ecborrow._data.left_side import ANALYSED_VALUE
-from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
-from ecborrow._data.selection import Selection
-from ecborrow._data.specification import Specification
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.left_side import ANALYSED_VALUE
+from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
+from ecborrow._data.options.specification import Specification
 from ecborrow._data.study import build_study
+from ecborrow._data.subsets.selection import Selection
 from ecborrow._files.reading.sheet import Sheet, loosely
-from ecborrow._files.reconciling.bystanders import bystanders, identifiers
+from ecborrow._files.reconciling.auxiliary_columns import bystanders, identifiers
 from ecborrow._files.reconciling.column_roles import (
     Use,
     column_uses,

@@ -15,7 +15,7 @@ from ecborrow._cli.demo import INTRODUCTION, demo_result
 from ecborrow._cli.externals import External, check_labels, external_files
 from ecborrow._cli.fitting import fit_sheets
 from ecborrow._cli.outputs import check_report, same_file
-from ecborrow._data.left_side import LeftSide
+from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes

@@ -17,8 +17,7 @@ from ecborrow._core.arrays import (
 )
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN
-from ecborrow._core.glm.fit import GLMFit
-from ecborrow._core.glm.usable import UNBOUNDED, usable_fit
+from ecborrow._core.glm.fit import UNBOUNDED, GLMFit, usable_fit
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.sample import Sample
 from ecborrow.errors import FitError

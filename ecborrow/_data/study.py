@@ -9,25 +9,25 @@ import pandas as pd
 from ecborrow._core.arrays import Mask
 from ecborrow._core.endpoints.base import Group
 from ecborrow._core.sample import Sample
-from ecborrow._data import allocation, composites, levels, oversights, sizes
-from ecborrow._data.arms import ArmLabels, assign_arms
-from ecborrow._data.carried_forward import carried_forward
-from ecborrow._data.column_labels import column_labels
-from ecborrow._data.columns import is_missing, typed
-from ecborrow._data.copies import check_copies
-from ecborrow._data.frames import Frame
-from ecborrow._data.independence import repeated_rows
-from ecborrow._data.known import widened
-from ecborrow._data.long_form import by_patient
-from ecborrow._data.model_formulas import Formulas, resolve_formulas
-from ecborrow._data.outcomes import named_groups
-from ecborrow._data.patients import anonymous_note, check_one_row_each
-from ecborrow._data.rows import Rows, primary_rows
-from ecborrow._data.sample_building import build_sample
-from ecborrow._data.score import with_score
-from ecborrow._data.selection import Selection, apply_subsets
-from ecborrow._data.specification import Specification
-from ecborrow._data.validation import read_validation, stacked_values
+from ecborrow._data.checks import allocation, levels, likely_mistakes, sizes
+from ecborrow._data.checks.copies import check_copies, repeated_rows
+from ecborrow._data.checks.likely_mistakes import carried_forward
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.columns.labels import column_labels
+from ecborrow._data.columns.types import is_missing, typed
+from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients import composites
+from ecborrow._data.patients.arms import ArmLabels, assign_arms
+from ecborrow._data.patients.identifiers import anonymous_note, check_one_row_each
+from ecborrow._data.patients.long_form import by_patient
+from ecborrow._data.patients.rows import Rows, primary_rows
+from ecborrow._data.sample.building import build_sample
+from ecborrow._data.sample.endpoint import named_groups
+from ecborrow._data.sample.known_shifts import widened
+from ecborrow._data.sample.score import with_score
+from ecborrow._data.sample.validation import read_validation, stacked_values
+from ecborrow._data.subsets.selection import Selection, apply_subsets
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
@@ -103,10 +103,10 @@ def build_study(
     rows = primary_rows(frame, places, spec, formulas)
     rows = rows.traced(selection, places, patient)
     sizes.require_rows_in_arms(rows.places, labels)
-    cautions += oversights.check_external_losses(frame, rows)
+    cautions += likely_mistakes.check_external_losses(frame, rows)
     cautions += composites.check_dropped_outcomes(frame, rows, formulas, spec)
-    cautions += oversights.check_censoring(frame, rows, formulas)
-    cautions += oversights.check_offset(formulas)
+    cautions += likely_mistakes.check_censoring(frame, rows, formulas)
+    cautions += likely_mistakes.check_offset(formulas)
     levels.check_compared_labels(formulas.expressions, rows.table, "data")
     validation = None
     if validation_data is not None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._data.columns import is_missing
+from ecborrow._data.columns.types import is_missing
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED
 from ecborrow._formula.factors import as_factor

@@ -10,7 +10,7 @@ from ecborrow._core.arrays import Floats, Mask, count, times, transposed
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN, POISSON
 from ecborrow._core.places import CONTROL
-from ecborrow._data.sizes import ROWS_PER_COEFFICIENT
+from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT
 from ecborrow._diagnostics.fit_cautions import ABSURD
 from ecborrow._diagnostics.spread import WIDEST_RATIO
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ecborrow._data.sample.validation import stacked_values
 from ecborrow._data.study import Study
-from ecborrow._data.validation import stacked_values
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.values import Column

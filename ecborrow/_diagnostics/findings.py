@@ -14,13 +14,13 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table
 from ecborrow._diagnostics.notes import fit_notes
 from ecborrow._diagnostics.reliance import Reliance, reliance
+from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.drift.bias_aware import tipping_bias
-from ecborrow._inference.drift.default_range import sensitivity_curve
 from ecborrow._inference.drift.refits import DriftRefits
+from ecborrow._inference.drift.sensitivity import sensitivity_curve
 from ecborrow._inference.missing_sensitivity import tipping_delta
 from ecborrow._inference.sources import by_source
 from ecborrow._inference.tables import effect_tables, estimate_table
-from ecborrow._inference.visits import Course, visit_course
 from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError

@@ -13,7 +13,7 @@ from ecborrow._core.glm.fit import GLMFit
 from ecborrow._core.outcome import OutcomeModel
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift
-from ecborrow._data.sizes import ROWS_PER_COEFFICIENT, arm_title
+from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.spread import spread_cautions
 from ecborrow._inference.sources import by_source

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import CONTROL_MEAN
-from ecborrow._data.rows import Rows
+from ecborrow._data.patients.rows import Rows
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 

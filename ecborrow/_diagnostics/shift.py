@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import Sample
-from ecborrow._data.outcomes import read_endpoint
+from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, level_name
 from ecborrow._formula.evaluation import Evaluator

@@ -11,12 +11,12 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import COMPARED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.places import CONTROL, Places
-from ecborrow._data.originals import Originals
+from ecborrow._data.columns.frame import Originals
 from ecborrow._data.study import Study
-from ecborrow._data.subgroups import Level, Splitter
+from ecborrow._data.subgroups.splitting import Level, Splitter
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._inference.interaction import cochran_pvalue
 from ecborrow._inference.intervals import infer
+from ecborrow._inference.multiplicity import cochran_pvalue
 from ecborrow._inference.tables import index_in_order
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing

@@ -1,9 +1,10 @@
-"""The effects of several analyses as one family of tests."""
+"""Several effects together: adjusted p-values, and Cochran's test of equality."""
 
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
@@ -67,3 +68,17 @@ def _adjusted(pvalues: Floats, method: str) -> Floats:
     absent = np.isnan(pvalues)
     adjusted = multipletests(np.where(absent, 1, pvalues), method=method)[1]
     return np.where(absent, np.nan, adjusted)
+
+
+def cochran_pvalue(estimates: Floats, std_errs: Floats) -> float:
+    """Q = Σ w (θ − θ̄)², with w = 1 / σ² and θ̄ the w-weighted mean, against χ²(k − 1).
+
+    An estimate with no error takes no part, and fewer than two give NaN.
+    """
+    usable = np.isfinite(estimates) & (std_errs > 0)
+    if usable.sum() < 2:
+        return np.nan
+    estimates, std_errs = estimates[usable], std_errs[usable]
+    centre = np.average(estimates, weights=(std_errs.min() / std_errs) ** 2)
+    q = (((estimates - centre) / std_errs) ** 2).sum()
+    return float(chdtrc(len(estimates) - 1, q))

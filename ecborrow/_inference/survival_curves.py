@@ -11,12 +11,16 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.endpoints.base import Endpoint, Group
-from ecborrow._core.endpoints.kaplan_meier import Curve
-from ecborrow._core.endpoints.survival import HAZARD, SURVIVAL, Survival
-from ecborrow._core.endpoints.survival_input import TIED, longest_horizon, rounded_down
+from ecborrow._core.endpoints.survival.endpoint import HAZARD, SURVIVAL, Survival
+from ecborrow._core.endpoints.survival.follow_up import (
+    TIED,
+    longest_horizon,
+    rounded_down,
+)
+from ecborrow._core.endpoints.survival.kaplan_meier import Curve
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._data.outcomes import named_groups
+from ecborrow._data.sample.endpoint import named_groups
 from ecborrow._data.study import Study
 from ecborrow._inference.refits import refit
 from ecborrow._inference.tables import estimate_table, stacked_tables

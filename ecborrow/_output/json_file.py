@@ -11,15 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from ecborrow._data import plan_file
+from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
+from ecborrow._inference.by_visit import Course
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.score_gain import score_gain
 from ecborrow._inference.sources import source_table
-from ecborrow._inference.visits import Course
-from ecborrow._output.group_counts import endpoint_document
-from ecborrow._output.row_counts import row_counts
+from ecborrow._output.tables.group_counts import endpoint_document
+from ecborrow._output.tables.row_counts import row_counts
 
 FORMAT = 1
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
-from ecborrow._data.plan_file import LARGEST_PLAN, plan_encoding
+from ecborrow._data.options.plan_file import LARGEST_PLAN, plan_encoding
 from ecborrow.errors import EcborrowError
 
 # Programs that open these cannot read HTML under that name.

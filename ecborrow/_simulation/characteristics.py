@@ -10,13 +10,17 @@ import pandas as pd
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
-from ecborrow._simulation.account import account_of
-from ecborrow._simulation.approximation import APPROXIMATE, Approximation, check_method
-from ecborrow._simulation.noted_frame import NotedFrame
+from ecborrow._simulation.approximate.error_rates import (
+    APPROXIMATE,
+    Approximation,
+    check_method,
+)
 from ecborrow._simulation.performance import MEASURES, performance_table
+from ecborrow._simulation.reports.description import account_of
+from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, Variation, grid
@@ -66,7 +70,7 @@ class OperatingCharacteristics(NotedFrame):
         -------
         matplotlib.figure.Figure
         """
-        from ecborrow._simulation import plots
+        from ecborrow._simulation.reports import plots
 
         return plots.characteristics(self, self._checked(_PLOTTED), estimators)
 
@@ -81,7 +85,7 @@ class OperatingCharacteristics(NotedFrame):
         path : str or path
             As in `Results.report`.
         """
-        from ecborrow._simulation import report
+        from ecborrow._simulation.reports import pages as report
 
         account = self._checked([*_PLOTTED, *MEASURES, "bias_mcse", "coverage_mcse"])
         report.write_characteristics(path, pd.DataFrame(self), account, self.notes)

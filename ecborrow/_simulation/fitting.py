@@ -18,13 +18,13 @@ from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
-from ecborrow._data.end_to_end import kept_table, read_end_to_end, reads_by_row
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.stacked_frames import kept_table, read_end_to_end, reads_by_row
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.batch_screen import may_earn_cautions
 from ecborrow._diagnostics.fit_cautions import fit_cautions
 from ecborrow._inference.intervals import Wald, infer
-from ecborrow._inference.replicates import Failure
+from ecborrow._inference.resampling.replicates import Failure
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.caution import Caution
 from ecborrow._simulation.scenario import Draw

@@ -1,8 +1,8 @@
 """What a plan estimates on a scenario. A truth about something else is refused."""
 
 from ecborrow._api.plan import Plan
-from ecborrow._data.left_side import LeftSide
-from ecborrow._data.specification import Specification
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
 from ecborrow._simulation.built_in.base import built_in

@@ -12,7 +12,7 @@ from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.replicates import Together, child, run_replicates
+from ecborrow._inference.resampling.replicates import Together, child, run_replicates
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_count
 from ecborrow._shared.phrases import listing, nearest

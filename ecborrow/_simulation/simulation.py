@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._inference.replicates import Seed, seed_sequence
+from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_flag
 from ecborrow._simulation import runner
@@ -16,7 +16,7 @@ from ecborrow._simulation.performance import (
     by_replicate,
     performance_table,
 )
-from ecborrow._simulation.promise import Promise
+from ecborrow._simulation.reports.planned_test import Promise
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError

@@ -7,7 +7,7 @@ from inspect import signature
 from typing import Any
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival import HAZARD
+from ecborrow._core.endpoints.survival.endpoint import HAZARD
 from ecborrow._core.estimands import EFFECT
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label

@@ -11,7 +11,7 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._core.options import FitOptions
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 
 BASE = {"outcome": "y ~ x", "treatment": "treat"}
 # A value other than the default, for each option.

@@ -69,7 +69,7 @@ def direct():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "ecborrow._inference.drift.default_range.default_drifts",
+            "ecborrow._inference.drift.sensitivity.default_drifts",
             lambda *_: [-0.5, 0.5],
         )
         yield document

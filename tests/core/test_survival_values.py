@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from statsmodels.duration.hazard_regression import PHReg
 
 import ecborrow as ecb
-from ecborrow._core.endpoints.censoring import (
+from ecborrow._core.endpoints.survival.censoring import (
     Censoring,
     NoModel,
     censored_values,
     fit_censoring,
 )
-from ecborrow._core.endpoints.kaplan_meier import pseudo_values
-from ecborrow._core.endpoints.log_hazard import Arm, hazard_values
+from ecborrow._core.endpoints.survival.kaplan_meier import pseudo_values
+from ecborrow._core.endpoints.survival.log_hazard import Arm, hazard_values
 from ecborrow._core.glm.design import Design
 
 seeds = st.integers(0, 10_000)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
-from ecborrow._data.frames import Frame
-from ecborrow._data.selection import evaluate
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.subsets.selection import evaluate
 from tests.support import assert_same, fit, fit_warned, model, simulated, summary_text
 
 NA = np.nan
@@ -200,7 +200,7 @@ def test_an_external_subset_needs_external_rows(data):
 
 def test_every_row_is_accounted_for(data, monkeypatch):
     monkeypatch.setattr(
-        "ecborrow._inference.drift.default_range.default_drifts", lambda *_: [0]
+        "ecborrow._inference.drift.sensitivity.default_drifts", lambda *_: [0]
     )
     data.loc[[1, 3, 303], "x"] = NA
     result = fit(data, missing="drop", **CONDITIONS)

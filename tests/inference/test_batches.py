@@ -8,7 +8,7 @@ import pytest
 import ecborrow as ecb
 from ecborrow._core import batch
 from ecborrow._core.options import FitOptions
-from ecborrow._inference import bootstrap, randomization
+from ecborrow._inference.resampling import bootstrap, randomization
 from ecborrow._shared.options import option
 from tests.support import fit, simulated
 

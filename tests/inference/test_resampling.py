@@ -9,8 +9,8 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._core.estimands import EFFECT
-from ecborrow._inference import randomization, replicates
-from ecborrow._inference.bootstrap import resample_rows
+from ecborrow._inference.resampling import randomization, replicates
+from ecborrow._inference.resampling.bootstrap import resample_rows
 from tests.support import LALONDE_TERMS, fit, fit_warned, simulated
 
 SETTINGS = [

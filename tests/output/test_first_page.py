@@ -14,7 +14,7 @@ import ecborrow as ecb
 from ecborrow._diagnostics import findings, reliance
 from ecborrow._output.report import natural_plot, page
 from ecborrow._output.report.first_page import first_page
-from ecborrow._output.report.flow import flow_table
+from ecborrow._output.tables.row_counts import flow_table
 from tests.output.test_report import (
     CHROMIUM,
     HOSTILE,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ecborrow._output.summary.layout import latex_escape
+from ecborrow._output.tables.layout import latex_escape
 from tests.files.writers import plan, study
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import ecborrow as ecb
-from ecborrow._simulation.crossing import crossing, ladder
+from ecborrow._simulation.sizing.crossing import crossing, ladder
 from ecborrow.scenarios import hybrid
 from tests.support import simulated
 

@@ -2,11 +2,11 @@
 
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.endpoints.complete import Complete
-from ecborrow._core.endpoints.hazard import Hazard
 from ecborrow._core.endpoints.imputed import Imputed
 from ecborrow._core.endpoints.rate import Rate
-from ecborrow._core.endpoints.survival import Survival
-from ecborrow._core.endpoints.visits import Visits
+from ecborrow._core.endpoints.repeated_measures import Visits
+from ecborrow._core.endpoints.survival.endpoint import Survival
+from ecborrow._core.endpoints.survival.hazard import Hazard
 
 # The first to claim a request gets it, and `Complete` claims any.
 ENDPOINTS: list[type[Endpoint]] = [Hazard, Survival, Visits, Rate, Imputed, Complete]

@@ -219,3 +219,30 @@ def _send_to_limit(
         heading = np.where(np.abs(position) > far, position, speed)
         leaving = free & (np.abs(heading) > 1e-3)
         eta[block][leaving] = np.copysign(np.inf, heading[leaving])
+
+
+# Beyond any outcome that the data layer admits, yet its square is still finite.
+UNBOUNDED = 1e145
+
+
+def usable_fit(
+    design: Design, rows: Ints, y: Floats, family: Family, needed: Mask
+) -> tuple[GLMFit, Floats, bool]:
+    """The fit, every row's mean, and whether the terms were abandoned.
+
+    They are where they give no limit that can serve the rows `needed`. A batch keeps
+    its terms, as such a replicate is fitted again alone.
+    """
+
+    def attempt(design: Design) -> tuple[GLMFit, Floats]:
+        fit = fit_glm(design, rows, y, family, population=needed, with_leverage=True)
+        return fit, family.mean(fit.eta)
+
+    try:
+        fit, mean = attempt(design)
+        abandoned = fit.fully_separated or (needed & (mean > UNBOUNDED)).any()
+    except FitError:  # separation that runs too slowly to reach its limit
+        abandoned = True
+    if abandoned and y.ndim == 1:
+        fit, mean = attempt(Design.intercept_only(len(needed)))
+    return fit, mean, bool(abandoned)

@@ -7,8 +7,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.families import Family
-from ecborrow._core.glm.fit import GLMFit
-from ecborrow._core.glm.usable import usable_fit
+from ecborrow._core.glm.fit import GLMFit, usable_fit
 from ecborrow._core.imputation.group import Incomplete, Prediction
 
 

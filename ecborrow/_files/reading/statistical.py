@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._data.short_floats import XPT_ZERO, from_truncated
+from ecborrow._data.columns.short_floats import XPT_ZERO, from_truncated
 from ecborrow._files.reading.dates import as_dates, clock_of
 from ecborrow._files.reading.limits import check_size
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied

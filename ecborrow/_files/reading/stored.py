@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from ecborrow._data.short_floats import from_rounded
+from ecborrow._data.columns.short_floats import from_rounded
 from ecborrow._files.reading.cells import declared_text
 from ecborrow._files.reading.sheet import Column, Origin, tidied
 from ecborrow._formula.factors import encode

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from ecborrow._data.model_formulas import Formulas, written_expressions
-from ecborrow._data.specification import Specification
+from ecborrow._data.formulas.resolved import Formulas, written_expressions
+from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ecborrow._core.arrays import Ints
 from ecborrow._files.reading.sheet import Column, Sheet, loosely
-from ecborrow._files.reconciling.cutting import cut
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._files.reconciling.selecting import cut
 from ecborrow._files.reconciling.spelling import essence
 from ecborrow._formula.factors import encode
 from ecborrow._shared.phrases import counted, listing

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ecborrow._core.arrays import Mask
-from ecborrow._data.model_formulas import Formulas
-from ecborrow._data.specification import Specification
+from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.options.specification import Specification
 from ecborrow._files.reading.numerals import MISSING
 from ecborrow._files.reading.sheet import Origin
 from ecborrow._files.reconciling.column_roles import Use

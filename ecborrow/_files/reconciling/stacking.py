@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._files.reading.sheet import Origin
 from ecborrow._files.reconciling.spelling import essence
 from ecborrow._shared.phrases import counted, listing

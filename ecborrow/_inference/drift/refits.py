@@ -13,7 +13,7 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._core.working_models import fit_working_models
-from ecborrow._data.drift_correction import without_drift
+from ecborrow._data.sample.drift_correction import without_drift
 from ecborrow._data.study import Study
 
 _NEIGHBOURS = 5

@@ -8,9 +8,8 @@ from scipy.optimize import brentq
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.drift.default_range import default_drifts
 from ecborrow._inference.drift.refits import DriftRefits
-from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT
+from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT, default_drifts
 from ecborrow._inference.intervals import infer
 from ecborrow.errors import FitError
 

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
-from ecborrow._output.formats import formatter
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.forest import EMPHASIS
 from ecborrow._output.plots.lettering import label_rows, wrapped, write_beside
+from ecborrow._output.words.formats import formatter
 
 
 @styled

@@ -12,8 +12,6 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._output.effect_words import arm_of, effect_text, interval_text, scale_name
-from ecborrow._output.formats import level_text
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import (
@@ -24,6 +22,8 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
     write_beside,
 )
+from ecborrow._output.words.effect import arm_of, effect_text, interval_text, scale_name
+from ecborrow._output.words.formats import level_text
 
 EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
 

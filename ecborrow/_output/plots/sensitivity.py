@@ -8,10 +8,10 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._output.effect_words import arm_of, interval_name, scale_name
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
+from ecborrow._output.words.effect import arm_of, interval_name, scale_name
 
 
 @styled

@@ -11,14 +11,6 @@ from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.subgroups import COUNTS, Subgroups
-from ecborrow._output.effect_words import (
-    arm_of,
-    effect_text,
-    interval_name,
-    interval_text,
-    scale_name,
-)
-from ecborrow._output.formats import pvalue_phrase
 from ecborrow._output.plots.axes import number_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
 from ecborrow._output.plots.forest import EMPHASIS, draw_interval, draw_null
@@ -31,6 +23,14 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
     write_beside,
 )
+from ecborrow._output.words.effect import (
+    arm_of,
+    effect_text,
+    interval_name,
+    interval_text,
+    scale_name,
+)
+from ecborrow._output.words.formats import pvalue_phrase
 
 _ENDS = ["estimate", "lower", "upper"]
 _HALF_LINE = 0.65 * FONT_SIZE / 72

@@ -13,14 +13,14 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
 from ecborrow._diagnostics.overview import Overview, overview
-from ecborrow._output.baseline_table import WITHHELD
-from ecborrow._output.formats import percent
-from ecborrow._output.group_counts import group_cells
-from ecborrow._output.plain_names import group_names, plain_words
 from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
 from ecborrow._output.report.plain_effect import PlainEffect
-from ecborrow._output.summary.layout import Items, TextTable
 from ecborrow._output.summary.sections import assumes_no_concept_shift
+from ecborrow._output.tables.baseline import WITHHELD
+from ecborrow._output.tables.group_counts import group_cells
+from ecborrow._output.tables.layout import Items, TextTable
+from ecborrow._output.words.formats import percent
+from ecborrow._output.words.names import group_names, plain_words
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._diagnostics.overview import Overview
-from ecborrow._output.effect_words import interval_name
-from ecborrow._output.formats import level_text
-from ecborrow._output.plain_names import column_name, group_names, plain_words
 from ecborrow._output.plots.arm_means import arm_means_plot
 from ecborrow._output.plots.survival import Wording, survival_plot
-from ecborrow._output.plots.visits import arm_course_plot
+from ecborrow._output.plots.visit_means import arm_course_plot
 from ecborrow._output.report.parts import embedded
 from ecborrow._output.report.plain_effect import PlainEffect
+from ecborrow._output.words.effect import interval_name
+from ecborrow._output.words.formats import level_text
+from ecborrow._output.words.names import column_name, group_names, plain_words
 
 WITH_EXTERNAL = "With the external patients"
 

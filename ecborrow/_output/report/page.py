@@ -8,14 +8,26 @@ import pandas as pd
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
-from ecborrow._data import plan_file
+from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.baseline import FEWEST_RANKED
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
-from ecborrow._output.baseline_table import baseline_table
-from ecborrow._output.delta_words import delta_text
-from ecborrow._output.effect_words import (
+from ecborrow._output.plots.balance import balance_plot
+from ecborrow._output.plots.forest import forest_plot
+from ecborrow._output.plots.overlap import overlap_plot
+from ecborrow._output.plots.sensitivity import sensitivity_plot
+from ecborrow._output.plots.visit_means import visits_plot
+from ecborrow._output.report import words
+from ecborrow._output.report.first_page import first_page
+from ecborrow._output.report.parts import embedded, filled
+from ecborrow._output.report.provenance import Provenance
+from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
+from ecborrow._output.tables.baseline import baseline_table
+from ecborrow._output.tables.layout import Items, TextTable
+from ecborrow._output.tables.row_counts import flow_table, patient_items
+from ecborrow._output.words.effect import (
     arm_of,
+    delta_text,
     effect_text,
     guarantee_text,
     hypothesis_text,
@@ -23,26 +35,13 @@ from ecborrow._output.effect_words import (
     interval_text,
     scale_name,
 )
-from ecborrow._output.formats import (
+from ecborrow._output.words.formats import (
     fixed,
     formatter,
     level_text,
     pvalue_phrase,
     pvalue_text,
 )
-from ecborrow._output.plots.balance import balance_plot
-from ecborrow._output.plots.forest import forest_plot
-from ecborrow._output.plots.overlap import overlap_plot
-from ecborrow._output.plots.sensitivity import sensitivity_plot
-from ecborrow._output.plots.visits import visits_plot
-from ecborrow._output.report import words
-from ecborrow._output.report.first_page import first_page
-from ecborrow._output.report.flow import flow_table
-from ecborrow._output.report.parts import embedded, filled
-from ecborrow._output.report.provenance import Provenance
-from ecborrow._output.row_counts import patient_items
-from ecborrow._output.summary.layout import Items, TextTable
-from ecborrow._output.summary.sections import amount_text, drift_items, summary_blocks
 
 
 def render(findings: Findings, title: str | None, provenance: Provenance) -> str:

@@ -9,10 +9,10 @@ import pandas as pd
 from ecborrow._core.contrasts import LOG_ODDS_RATIO
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.effect_words import estimate_text, interval_name, interval_text
-from ecborrow._output.formats import formatter, pvalue_phrase
-from ecborrow._output.geometric import logged_outcome, rescaled
-from ecborrow._output.plain_names import column_name, plain_words
+from ecborrow._output.words.effect import estimate_text, interval_name, interval_text
+from ecborrow._output.words.formats import formatter, pvalue_phrase
+from ecborrow._output.words.geometric import logged_outcome, rescaled
+from ecborrow._output.words.names import column_name, plain_words
 
 _WAYS = {1: ("higher", "above"), -1: ("lower", "below")}
 _SOUGHT = {"larger": 1, "smaller": -1, "two-sided": 0}

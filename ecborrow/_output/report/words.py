@@ -5,10 +5,10 @@ import pandas as pd
 
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
-from ecborrow._data import plan_file
+from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.effect_words import (
+from ecborrow._output.words.effect import (
     capped_pvalue_text,
     interval_name,
     null_text,

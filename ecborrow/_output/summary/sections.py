@@ -7,14 +7,17 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import KnownShift
-from ecborrow._data.known_argument import Known
+from ecborrow._data.options.known import Known
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.reliance import reliance
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.tables import estimand_index, estimate_table
-from ecborrow._output.effect_words import (
+from ecborrow._output.tables.group_counts import group_table
+from ecborrow._output.tables.layout import Block, Items, TextTable
+from ecborrow._output.tables.row_counts import patient_items, row_table
+from ecborrow._output.words.effect import (
     capped_pvalue_text,
     effect_text,
     estimate_text,
@@ -24,18 +27,15 @@ from ecborrow._output.effect_words import (
     interval_text,
     reliance_text,
 )
-from ecborrow._output.formats import (
+from ecborrow._output.words.formats import (
     fixed,
     formatter,
     level_text,
     pvalue_phrase,
     pvalue_text,
 )
-from ecborrow._output.geometric import logged_outcome, rescaled
-from ecborrow._output.group_counts import group_table
-from ecborrow._output.row_counts import patient_items, row_table
-from ecborrow._output.source_words import furthest_sources, score_item, sources_table
-from ecborrow._output.summary.layout import Block, Items, TextTable
+from ecborrow._output.words.geometric import logged_outcome, rescaled
+from ecborrow._output.words.sources import furthest_sources, score_item, sources_table
 from ecborrow._shared.phrases import counted
 
 _IDLE_SHIFT = (

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
-from ecborrow._output.summary.latex import with_definitions
-from ecborrow._output.summary.layout import (
+from ecborrow._output.tables.latex import with_definitions
+from ecborrow._output.tables.layout import (
     WIDTH,
     Block,
     latex_escape,

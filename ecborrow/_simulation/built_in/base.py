@@ -11,8 +11,8 @@ from scipy.special import expit
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._core.estimands import CONTROL_MEAN, EFFECT, TREATED_MEAN
-from ecborrow._data.left_side import LeftSide
-from ecborrow._data.specification import Specification
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import (
     check_choice,

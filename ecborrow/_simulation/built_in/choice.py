@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
-from ecborrow._data.specification import family_name
+from ecborrow._data.options.specification import family_name
 from ecborrow._simulation.built_in.base import BuiltInTrial
+from ecborrow._simulation.built_in.dropout import VisitTrial
 from ecborrow._simulation.built_in.exposure import ExposedTrial
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial, HybridTrial
 from ecborrow._simulation.built_in.sources import SeveralSources, listed_sources
 from ecborrow._simulation.built_in.survival import SurvivalTrial
-from ecborrow._simulation.built_in.visits import VisitTrial
 from ecborrow.errors import EcborrowError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.families import POISSON
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_finite
 from ecborrow._simulation.built_in.hybrid import HybridTrial
 from ecborrow.errors import EcborrowError

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_count, check_finite
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.built_in.base import BuiltInTrial

@@ -10,9 +10,15 @@ from scipy.special import hyp1f1, log_ndtr, ndtri_exp
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE, LOG_ODDS_RATIO
-from ecborrow._core.endpoints.survival import HAZARD, MEASURES, RMST, SURVIVAL, Survival
+from ecborrow._core.endpoints.survival.endpoint import (
+    HAZARD,
+    MEASURES,
+    RMST,
+    SURVIVAL,
+    Survival,
+)
 from ecborrow._core.estimands import EFFECT
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial
 from ecborrow._simulation.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
-from ecborrow._data.frames import Frame
+from ecborrow._data.columns.frame import Frame
 from ecborrow._formula.factors import encode
 from ecborrow._shared.labels import label
 from ecborrow._simulation.registry.entry import (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival import Survival
-from ecborrow._data.frames import Frame
+from ecborrow._core.endpoints.survival.endpoint import Survival
+from ecborrow._data.columns.frame import Frame
 from ecborrow._formula.factors import encode
 from ecborrow._shared.calls import warn
 from ecborrow._shared.phrases import counted, listing

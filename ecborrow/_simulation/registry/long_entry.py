@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ecborrow._data.frames import Frame
-from ecborrow._data.long_form import Patients
-from ecborrow._data.patients import patient_codes
-from ecborrow._data.specification import Specification
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.identifiers import patient_codes
+from ecborrow._data.patients.long_form import Patients
 from ecborrow._formula.conditions import parse_condition
 from ecborrow.errors import DataError
 

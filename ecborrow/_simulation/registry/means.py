@@ -13,7 +13,7 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
 from ecborrow._core.glm.fit import fit_glm
 from ecborrow._shared.phrases import counted, figure
-from ecborrow._simulation.registry.gaps import Gaps, fit_gaps
+from ecborrow._simulation.registry.missingness import Gaps, fit_gaps
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,

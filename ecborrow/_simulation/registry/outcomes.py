@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted
 from ecborrow._simulation.registry.writing import Writer

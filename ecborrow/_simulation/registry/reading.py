@@ -9,17 +9,17 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import CONTROL, EXTERNAL, Places
-from ecborrow._data.carried_forward import carried_forward
-from ecborrow._data.designs import design_of
-from ecborrow._data.frames import Frame
-from ecborrow._data.left_side import LeftSide, where_observed
-from ecborrow._data.long_form import by_patient
-from ecborrow._data.model_formulas import Formulas, resolve_formulas, source_column
-from ecborrow._data.patients import check_one_row_each
-from ecborrow._data.rows import primary_rows
-from ecborrow._data.selection import evaluate
-from ecborrow._data.specification import Specification
-from ecborrow._data.visit_order import ordered_visits
+from ecborrow._data.checks.likely_mistakes import carried_forward
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.left_side import LeftSide, where_observed
+from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.identifiers import check_one_row_each
+from ecborrow._data.patients.long_form import by_patient
+from ecborrow._data.patients.rows import primary_rows
+from ecborrow._data.patients.visit_order import ordered_visits
+from ecborrow._data.sample.designs import design_of
+from ecborrow._data.subsets.selection import evaluate
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.factors import encode
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides

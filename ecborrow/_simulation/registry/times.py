@@ -9,12 +9,12 @@ from scipy.special import logsumexp
 
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.endpoints.base import Group, Part
-from ecborrow._core.endpoints.censoring import LOSSES_PER_COEFFICIENT
-from ecborrow._core.endpoints.cox import fit_cox
-from ecborrow._core.endpoints.survival import HAZARD, RMST, SURVIVAL
-from ecborrow._core.endpoints.survival_input import read_times, require_followed
+from ecborrow._core.endpoints.survival.censoring import LOSSES_PER_COEFFICIENT
+from ecborrow._core.endpoints.survival.cox import fit_cox
+from ecborrow._core.endpoints.survival.endpoint import HAZARD, RMST, SURVIVAL
+from ecborrow._core.endpoints.survival.follow_up import read_times, require_followed
 from ecborrow._core.glm.basis import orthonormal_basis
-from ecborrow._data.specification import Specification
+from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide
 from ecborrow._shared.phrases import counted, figure
 from ecborrow._simulation.registry.outcomes import (

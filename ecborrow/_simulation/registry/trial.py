@@ -9,10 +9,10 @@ import pandas as pd
 
 from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.estimands import EFFECT
-from ecborrow._data.left_side import LeftSide
-from ecborrow._data.model_formulas import source_column, written_expressions
-from ecborrow._data.specification import Specification
-from ecborrow._output.summary.layout import wrap
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.resolved import source_column, written_expressions
+from ecborrow._data.options.specification import Specification
+from ecborrow._output.tables.layout import wrap
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted, listing
 from ecborrow._simulation.built_in.base import BuiltInTrial, check_allocation

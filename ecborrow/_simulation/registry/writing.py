@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._data.columns import typed
+from ecborrow._data.columns.types import typed
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.values import Column, Columns

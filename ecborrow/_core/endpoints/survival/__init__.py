@@ -1,0 +1,1 @@
+"""A time to an event, and the measures that compare arms on it."""

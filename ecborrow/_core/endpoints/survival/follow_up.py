@@ -1,0 +1,159 @@
+"""What `Surv(time, event)` and its horizon must be. Nothing is guessed."""
+
+import re
+from collections.abc import Sequence
+from decimal import ROUND_DOWN, Context
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.endpoints.base import Group, Part, Request, suggest_other_units
+from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
+from ecborrow._core.glm.families import GAUSSIAN
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.labels import label
+from ecborrow._shared.phrases import counted, figure, listing
+from ecborrow.errors import DataError, EcborrowError, FormulaError
+
+# Times that are relatively this close differ by rounding alone, as `exit - entry` does.
+TIED = 1e-10
+# A column alone, or in brackets and conversions that leave its values as they are.
+_ONE_NAME = re.compile(
+    r"(?:(?:I|as\.(?:numeric|integer|double|logical))?\s*\(\s*)*([\w.]+|`[^`]*`)[\s)]*"
+)
+_MEANS_CENSORED = re.compile(
+    r"cnsr|(?<![a-z])(is)?censor|^(is_?)?alive$|^survived$", re.IGNORECASE
+)
+
+
+def check_request(request: Request, arguments: Sequence[str]) -> None:
+    if len(arguments) == 3:
+        raise FormulaError(
+            "Surv with three arguments means delayed entry or interval censoring, and "
+            "delayed entry is not supported. If every patient is at risk from the "
+            "start, write Surv(time, event), or Surv(stop - start, event)."
+        )
+    if len(arguments) != 2 or not all(arguments):
+        raise FormulaError(
+            "Surv takes a time and an event, as in Surv(time, death) or "
+            "Surv(AVAL, CNSR == 0). If no one is censored, write Surv(time, 1)."
+        )
+    time, event = arguments
+    if (alone := _ONE_NAME.fullmatch(event)) and _MEANS_CENSORED.search(alone[1]):
+        event = alone[1]
+        raise FormulaError(
+            f"The second argument of Surv marks the events, but the name '{event}' "
+            f"says that it marks censoring. Write Surv({time}, {event} == 0) if 0 is "
+            f"an event, as in ADaM data, or Surv({time}, {event} == 1) if 1 is."
+        )
+    if (family := request.options["family"]) != GAUSSIAN.name:
+        raise EcborrowError(
+            f"family={family!r} has no meaning for a survival outcome. Remove it, and "
+            "choose the estimand with measure=."
+        )
+    if request.has_offset:
+        raise FormulaError(
+            "An offset has no meaning in the model of a survival outcome. Remove it."
+        )
+
+
+def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
+    if time.levels:
+        raise DataError(
+            f"The time '{time.name}' holds labels ({listing(time.levels)}). Give the "
+            "time from the start of follow-up, as a number."
+        )
+    if negative := np.count_nonzero(time.numbers < 0):
+        raise DataError(
+            f"The time '{time.name}' is negative in {counted(negative, 'row')}. It is "
+            "the time from the start of follow-up, so correct those values."
+        )
+    if not 1e-140 < (size := time.numbers.max() or 1) < 1e140:
+        raise DataError(f"The time '{time.name}' is of size {size:.0e}. Rescale it.")
+    if event.levels:
+        found, example = listing(event.levels), f'"{event.levels[-1]}"'
+    elif not ((event.numbers == 0) | (event.numbers == 1)).all():
+        codes = [label(value) for value in np.unique(event.numbers)]
+        found, example = listing(codes, quote=False), codes[-1]
+    else:
+        return _with_ties(time.numbers), event.numbers == 1
+    raise DataError(
+        f"An event must be 0/1 or boolean, but '{event.name}' has {found}. Say which "
+        f"value is the event, as in Surv({time.name}, {event.name} == {example}) if it "
+        f"is {example}. Every other value then counts as censored."
+    )
+
+
+def _with_ties(time: Floats) -> Floats:
+    """Tie the times that only rounding parts, as R's survfit and coxph do."""
+    distinct = np.unique(time)
+    apart = np.append(True, np.diff(distinct) > TIED * distinct[1:])
+    if apart.all():
+        return time
+    kept, tied = distinct[apart], time.copy()
+    moved = np.isin(time, distinct[~apart])
+    tied[moved] = kept[np.searchsorted(kept, time[moved]) - 1]
+    return tied
+
+
+def tied_to(horizon: float | None, time: Floats) -> Floats:
+    """Rounding must not put an event after the horizon, or a censoring before it."""
+    if horizon is None:
+        return time
+    return np.where(np.abs(time - horizon) <= TIED * horizon, horizon, time)
+
+
+def longest_horizon(
+    time: Floats, event: Mask, groups: Sequence[Group]
+) -> tuple[float, str]:
+    """The earliest end of these groups' follow-up, and whose it is."""
+    ends = ((follow_up_ends(time[g.rows], event[g.rows]), g.title) for g in groups)
+    return min(ends, default=(np.inf, ""))
+
+
+def rounded_down(time: float) -> str:
+    """So that the figure can be typed as it stands."""
+    digits = Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(time))
+    return f"{float(digits):.10g}"
+
+
+def allowed(longest: float) -> str:
+    if np.isinf(longest):
+        return "These data allow any horizon."
+    return f"The longest horizon that the data allow is {rounded_down(longest)}."
+
+
+def require_followed(
+    horizon: float,
+    time: Floats,
+    event: Mask,
+    binding: Sequence[Group],
+    hints: Sequence[Caution] = (),
+) -> None:
+    longest, title = longest_horizon(time, event, binding)
+    if horizon > longest:
+        raise DataError(
+            " ".join(
+                [
+                    f"horizon={horizon:.10g} is past the end of follow-up in {title}, "
+                    f"so its survival until then is unknown. {allowed(longest)}",
+                    *map(str, hints),
+                ]
+            )
+        )
+
+
+def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:
+    longest = {group.title: time[group.rows].max() for group in groups}
+    own = max(longest[group.title] for group in groups if not group.is_external)
+    others = {g.title: longest[g.title] for g in groups if g.is_external}
+    return [
+        Caution(
+            "time_units",
+            f"The longest time is {figure(own)} in the trial and {figure(other)} in "
+            f"{title}. Check that both have the same unit, not days and years, say.",
+            title,
+        )
+        for title, other in others.items()
+        if suggest_other_units(own, other)
+    ]

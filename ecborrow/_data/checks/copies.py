@@ -1,0 +1,217 @@
+"""Whether external or validation rows are the trial's own patients over again.
+
+Rows agree by chance too, often if the columns are few and discrete. So each check is
+a test against what chance would give.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import bdtrc, gammaln
+
+from ecborrow._core.arrays import Ints, Mask, every
+from ecborrow._core.places import CONTROL, Places
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.patients.arms import untreated_groups
+from ecborrow._data.patients.identifiers import patient_codes
+from ecborrow._data.patients.rows import Rows
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.caution import Caution
+from ecborrow.errors import DataError
+
+_ERROR_LEVEL = 1e-6
+_WARNING_LEVEL = 1e-3
+_MOST_OTHER_COLUMNS = 20
+# A copy that went through another file format has lost its last digits.
+_SHORT_FLOAT_BITS = 23
+_FOUR_DIGIT_BITS = 13
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_HARM = "Borrowing from them counts those patients twice."
+
+
+def _rounded(column: Column, bits: int) -> NDArray[np.uint64]:
+    """Each value's sign and exponent, and the first `bits` of its 52 others."""
+    values = column.codes if isinstance(column, pd.Categorical) else column
+    pattern = np.add(values, 0.0, dtype=float).view(np.uint64)  # −0 becomes 0
+    pattern += np.uint64(1 << (51 - bits))
+    pattern >>= np.uint64(52 - bits)
+    return pattern
+
+
+def row_keys(
+    columns: Iterable[Column], n_rows: int, bits: int = _SHORT_FLOAT_BITS
+) -> Ints:
+    """A 64-bit hash of each row, from the leading `bits` of its numbers."""
+    key = np.zeros(n_rows, dtype=np.uint64)
+    for column in columns:
+        key ^= _rounded(column, bits)
+        key *= _MIXER
+        key ^= key >> np.uint64(32)
+    return key.view(np.int64)
+
+
+def check_copies(
+    frame: Frame, rows: Rows, formulas: Formulas, id_column: str | None
+) -> list[Caution]:
+    places, columns = rows.places, rows.table.columns
+    if not places.external.any():
+        return []
+    # A known shift's column may be blank on treated rows, or differ between sources.
+    parts = (*formulas.left.parts, *formulas.inputs)
+    names = dict.fromkeys(c for part in parts for c in part.columns)
+    used = [columns[name] for name in names if name in columns]
+    if id_column is None and _all_differ(used[0]):
+        return []
+    keys = row_keys(used, len(places))
+    if id_column is not None:
+        patient = patient_codes(frame[id_column])[rows.positions]
+        _refuse_same_patients(patient, keys, rows, id_column)
+        # In two sorted studies, runs of equal IDs agree roughly. So most must agree.
+        rough = row_keys(used, len(places), _FOUR_DIGIT_BITS)
+        _refuse_same_patients(patient, rough, rows, id_column, least_share=0.5)
+
+    controls = places.in_arm(CONTROL)
+    own, other = _cell_counts(keys, controls, places.external)
+    # Where the columns in use cannot tell the controls apart, others may.
+    if own @ (own + other > 2) > own.sum() / 2 and not _beyond_chance(own, other):
+        others = list(_other_columns(frame, rows, controls, {*names, id_column}))
+        if others:
+            keys = row_keys([*used, *others], len(places))
+            own, other = _cell_counts(keys, controls, places.external)
+    if not _beyond_chance(own, other):
+        return []
+    repeats = int(np.minimum(own, other).sum())
+    outcomes = formulas.left.outcome_columns
+    covariates = [columns[n] for n in names if n in columns and n not in outcomes]
+    if _only_matched(row_keys(covariates, len(places)), controls, rows, repeats):
+        return []
+    text = (
+        f"{repeats:,} of the {controls.sum():,} trial controls have an external row "
+        "with the same outcome and covariates, which is far beyond chance, so they "
+        f"seem to have been given again. {_HARM} Remove them from the external rows."
+    )
+    return [Caution("controls_copied", text)]
+
+
+def _all_differ(column: Column) -> bool:
+    """If so no row is a copy, which settles it for most continuous outcomes."""
+    if isinstance(column, pd.Categorical):
+        return False
+    ordered = np.sort(_rounded(column, _SHORT_FLOAT_BITS))
+    return every(ordered[1:] > ordered[:-1])
+
+
+def _cell_counts(keys: Ints, first: Mask, second: Mask) -> tuple[Ints, Ints]:
+    """How often each distinct row occurs in each of two groups."""
+    # The last bit carries the group, so that one plain sort is enough.
+    marked = np.sort(((keys & -2) | second)[first | second])
+    cell = marked >> 1
+    ends = np.flatnonzero(np.concatenate([cell[1:] != cell[:-1], [True]]))
+    sizes, in_second = ends + 1, np.cumsum(marked & 1)[ends]
+    for totals in (sizes, in_second):
+        totals[1:] -= totals[:-1].copy()
+    return sizes - in_second, in_second
+
+
+def _beyond_chance(own: Ints, other: Ints) -> bool:
+    """Two equal rows have one source each with a chance of at most a half.
+
+    That holds whatever the shift. Likewise 2c equal rows split evenly with a chance
+    of at most C(2c, c) / 4^c, which shows up a whole copy of discrete data.
+    """
+    pairs = own + other == 2
+    split = np.count_nonzero(own[pairs] == 1)
+    if split and bdtrc(split - 1, np.count_nonzero(pairs), 0.5) < _WARNING_LEVEL:
+        return True
+    if (own != other).any():
+        return False
+    log_chance = gammaln(2 * own + 1) - 2 * gammaln(own + 1) - own * np.log(4)
+    return bool(log_chance.sum() < np.log(_WARNING_LEVEL))
+
+
+def _other_columns(
+    frame: Frame, rows: Rows, controls: Mask, skipped: set[str | None]
+) -> Iterator[Column]:
+    """Numbers that a copy would have kept, but not those that count off the rows."""
+    names = [name for name in frame.names if name not in skipped]
+    for name in names[:_MOST_OTHER_COLUMNS]:
+        if frame.names.count(name) > 1:
+            continue
+        if (values := frame[name].to_numpy()).dtype.kind not in "iuf":
+            continue
+        values = values[rows.positions].astype(float)
+        some = values[controls][:200]
+        distinct = np.unique(some)
+        is_serial = (
+            len(distinct) == len(some) and not (distinct != distinct.round()).any()
+        )
+        if len(distinct) > 1 and not is_serial:
+            external = values[rows.places.external]
+            nearest = distinct.take(distinct.searchsorted(external), mode="clip")
+            if 2 * len(np.unique(external[nearest == external])) > len(distinct):
+                yield values
+
+
+def _only_matched(covariates: Ints, controls: Mask, rows: Rows, repeats: int) -> bool:
+    """External rows matched on covariates agree in those, but not always in outcome."""
+    own, other = _cell_counts(covariates, controls, rows.places.external)
+    alone = np.count_nonzero((own == 1) & (other == 1))
+    chance = np.count_nonzero((own + other == 2) & (own != 1))
+    matched = np.minimum(own, other).sum()
+    return bool(alone > 2 * chance + 5 and repeats < 0.95 * matched - 2 * chance)
+
+
+def _refuse_same_patients(
+    patient: Ints, keys: Ints, rows: Rows, name: str, least_share: float = 0
+) -> None:
+    """Two studies that each number their patients from 1 share IDs, and no patient."""
+    trial = np.flatnonzero(rows.places.trial)
+    row_of = np.full(patient.max() + 2, -1)
+    row_of[patient[trial]] = trial
+    external = np.flatnonzero(rows.places.external & (row_of[patient] >= 0))
+    own, other = keys[row_of[patient[external]]], keys[external]
+    if (agree := np.count_nonzero(own == other)) <= least_share * len(own):
+        return
+    pool = np.sort(keys[rows.places.external])
+    anyone = (pool.searchsorted(own, "right") - pool.searchsorted(own)).mean()
+    # If both studies were sorted before they were numbered, neighbours agree too.
+    neighbours = np.count_nonzero(own == np.roll(other, 1)) if len(own) > 1 else 0
+    chance = max(anyone / len(pool), neighbours / len(own))
+    if bdtrc(agree - 1, len(own), chance) < _ERROR_LEVEL:
+        raise DataError(
+            f"{len(own):,} external rows have the '{name}' of a trial patient, and "
+            f"{agree:,} of them agree with that patient in every column in use, which "
+            f"is far beyond chance. {_HARM} Remove them from the external rows."
+        )
+
+
+_FEWEST_REPEATS = 10
+
+
+def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caution]:
+    """Real data repeat some rows by chance, so only a gross overlap is reported."""
+    key = row_keys(stacked.columns.values(), len(places))
+    cautions = []
+    for title, group in untreated_groups(places).items():
+        own, other = (
+            pd.Index(key[rows][group[rows]])
+            for rows in (slice(n_primary), slice(n_primary, None))
+        )
+        repeats = int(other.isin(own).sum())
+        by_chance = own.duplicated(keep=False).mean() * len(other)
+        plausible = max(3 * by_chance, min(len(own), len(other)) / 2) + _FEWEST_REPEATS
+        # Samples of a few distinct rows could be identical by chance too.
+        identical = own.nunique() > _FEWEST_REPEATS and own.sort_values().equals(
+            other.sort_values()
+        )
+        if identical or repeats > plausible:
+            text = (
+                f"{repeats:,} {title} of the validation data repeat rows of the data. "
+                "The standard errors treat the two as independent, and are wrong if "
+                "they share patients: keep each patient in only one of them."
+            )
+            cautions.append(Caution("validation_repeats", text, title))
+    return cautions

@@ -1,0 +1,1 @@
+"""The user's frame, and each column's type and label."""

@@ -1,0 +1,1 @@
+"""A model's formulas, with their defaults, and what each may use."""

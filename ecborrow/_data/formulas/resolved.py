@@ -1,0 +1,266 @@
+"""The three formulas of a model together: their defaults, and what each may use."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from ecborrow._data.formulas.analysed_value import with_analysed_value
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options.known import Known
+from ecborrow._data.options.specification import SHIFTS, Specification
+from ecborrow._formula.expression import Expression, parse_expression, reference_columns
+from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
+from ecborrow._formula.tokens import spelled, tokenize
+from ecborrow._shared.options import Holds
+from ecborrow._shared.phrases import nearest
+from ecborrow.errors import DataError, EcborrowError, FormulaError
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """With `source=False`, `source` is None and there are no `shifts`.
+
+    `external` has the endpoint's own formulas, which only the external rows must suit.
+    """
+
+    left: LeftSide
+    outcome: RightSide
+    source: str | None
+    shifts: dict[str, RightSide | Known]
+    external: dict[str, RightSide]
+    score: RightSide | None = None
+
+    @cached_property
+    def fitted_shifts(self) -> dict[str, RightSide]:
+        return {n: s for n, s in self.shifts.items() if isinstance(s, RightSide)}
+
+    @cached_property
+    def known_shifts(self) -> dict[str, Known]:
+        return {n: s for n, s in self.shifts.items() if isinstance(s, Known)}
+
+    @cached_property
+    def right_sides(self) -> tuple[RightSide, ...]:
+        return (self.outcome, *self.fitted_shifts.values(), *filter(None, [self.score]))
+
+    @cached_property
+    def inputs(self) -> tuple[Expression, ...]:
+        """Every variable and offset of the right sides."""
+        return tuple(dict.fromkeys(v for side in self.right_sides for v in side.inputs))
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        """All that is evaluated, on either side."""
+        return (*self.left.parts, *self.inputs, *self.external_inputs)
+
+    @property
+    def external_inputs(self) -> tuple[Expression, ...]:
+        return tuple(v for side in self.external.values() for v in side.inputs)
+
+    @cached_property
+    def covariates(self) -> tuple[Expression, ...]:
+        """The variables that were settled before treatment."""
+        return tuple(
+            v for v in self.inputs if not (v.is_offset or self.uses_outcome(v))
+        )
+
+    def uses_outcome(self, variable: Expression) -> bool:
+        return _uses_outcome(self.left, variable)
+
+    def text(self, model: str) -> str:
+        """A model as it was understood, with defaults and `.` written out."""
+        if model == "outcome":
+            exposure = self.left.parts[-1].text
+            offset = f" + offset(log({exposure}))" * self.left.kind.has_exposure
+            return f"{self.left.text} ~ {self.outcome}{offset}"
+        shift = self.shifts[model]
+        if isinstance(shift, Known):
+            return repr(shift)
+        return f"{spelled(str(self.source))} ~ {shift}"
+
+
+@lru_cache(maxsize=64)
+def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
+    """Cached, as a simulation brings the same formulas and columns many times."""
+    left = LeftSide.of(spec, columns)
+    if not left.columns:
+        raise FormulaError(
+            f"The left side of '{spec.outcome}' names no column. Put the outcome "
+            "there, as in 'y ~ age'."
+        )
+    _require_named(left.columns, columns, spec.outcome)
+    if (source := source_column(spec, columns)) is None and spec.source is not False:
+        raise EcborrowError(
+            "Nothing says which rows are the trial's. Name the source column with "
+            "source=, or on the left of a shift formula; or pass source=False if "
+            "every row is a trial row."
+        )
+    _check_roles(spec, left, source, columns)
+    reserved = {*left.columns, spec.treatment, source, spec.id, spec.visit}
+    dot = [column for column in columns if column not in reserved]
+
+    def parse(option: str) -> RightSide:
+        formula = getattr(spec, option)
+        side = parse_right_side(split_sides(formula)[1], columns, dot)
+        _require_named([c for v in side.named for c in v.columns], columns, formula)
+        return with_analysed_value(side, option, left)
+
+    outcome = parse("outcome")
+    if left.kind.has_exposure:
+        outcome = replace(outcome, offsets=())
+    shifts: dict[str, RightSide | Known] = {}
+    if source is not None:
+        covariate, concept = (
+            parse(name) if isinstance(shift := getattr(spec, name), str) else shift
+            for name in SHIFTS
+        )
+        covariate = covariate or RightSide(outcome.terms)
+        if isinstance(concept, RightSide):
+            concept = _outcome_last(concept, left)
+        concept = concept or _default_concept_shift(left.value, outcome, covariate)
+        shifts = dict(zip(SHIFTS, (covariate, concept), strict=True))
+        if spec.borrows_score_only:
+            del shifts["concept_shift"]
+    written = spec.arguments(Holds.FORMULA)
+    external = {name: parse(name) for name in left.kind.options if written.get(name)}
+    formulas = Formulas(
+        left, outcome, source, shifts, external, parse("score") if spec.score else None
+    )
+    _check_right_sides(formulas, spec)
+    return formulas
+
+
+def written_expressions(spec: Specification) -> Iterator[Expression]:
+    """Every expression in the formulas, read without data and never run."""
+    yield from (left := LeftSide.of(spec)).parts
+    for option, formula in spec.arguments(Holds.FORMULA).items():
+        if isinstance(formula, str):
+            first, second = split_sides(formula)
+            if first and option != "outcome":
+                yield parse_expression(first, ())
+            side = parse_right_side(second, (), ["x"])
+            yield from with_analysed_value(side, option, left).named
+
+
+def _uses_outcome(left: LeftSide, *variables: Expression) -> bool:
+    used = {column for variable in variables for column in variable.columns}
+    return left.value in variables or not used.isdisjoint(left.outcome_columns)
+
+
+def _outcome_last(side: RightSide, left: LeftSide) -> RightSide:
+    """So that the other models' matrices can be the start of this one's."""
+    terms = sorted(side.terms, key=lambda term: _uses_outcome(left, *term))
+    return replace(side, terms=tuple(terms))
+
+
+def _default_concept_shift(
+    response: Expression, outcome: RightSide, covariate: RightSide | Known
+) -> RightSide:
+    base = covariate if isinstance(covariate, RightSide) else RightSide(outcome.terms)
+    outside = [token for token in tokenize(response.text) if not token.depth]
+    if any(t.kind == "operator" and t.text not in "()" for t in outside):
+        response = replace(response, text=f"I({response.text})")
+    # ρ's log odds contain k's, so a known part of k is a known part of ρ.
+    return RightSide((*base.terms, (response,)), base.offsets)
+
+
+def _require_named(
+    names: Collection[str], columns: tuple[str, ...], where: str
+) -> None:
+    for name in names:
+        if name not in columns:
+            raise FormulaError(
+                f"'{where}' uses '{name}', which is not a column of the data. "
+                f"{nearest(name, columns)}"
+            )
+
+
+def source_column(spec: Specification, columns: tuple[str, ...] = ()) -> str | None:
+    """What `source` or a shift formula names. Without `columns`, any name will do."""
+    named = {"source": spec.source} if isinstance(spec.source, str) else {}
+    for name in SHIFTS:
+        formula = getattr(spec, name)
+        if isinstance(formula, str) and (left := split_sides(formula)[0]):
+            expression = parse_expression(left, columns)
+            if not expression.is_column:
+                raise FormulaError(
+                    f"The left side of {name} must be the source column alone, not "
+                    f"'{left}'. Say which of its labels is the trial with trial=."
+                )
+            _require_named(expression.columns, columns or expression.columns, formula)
+            named[name] = expression.columns[0]
+    if len(set(named.values())) > 1:
+        found = " and ".join(
+            f"{option} names '{name}'" for option, name in named.items()
+        )
+        raise FormulaError(
+            f"There is one source column, but {found}. Give each shift formula the "
+            "source column as its left side."
+        )
+    return next(iter(named.values()), None)
+
+
+def _check_roles(
+    spec: Specification, left: LeftSide, source: str | None, columns: tuple[str, ...]
+) -> None:
+    roles = spec.named_columns + ([] if source is None else [("source", source)])
+    taken = dict.fromkeys(left.outcome_columns, "outcome")
+    for role, name in roles:
+        if taken.setdefault(name, role) != role:
+            raise DataError(
+                f"The column '{name}' is both the {taken[name]} and the {role}. "
+                "Give each its own column."
+            )
+    roles += [(f"known {name}", column) for name, column in spec.known_columns.items()]
+    for role, name in roles:
+        if name not in columns:
+            raise DataError(
+                f"The {role} column '{name}' is not in the data. "
+                f"{nearest(name, columns)}"
+            )
+
+
+def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
+    banned = {
+        spec.treatment: ("treatment", "Each arm gets its own fit"),
+        formulas.source: ("source", "The shift models already compare the sources"),
+        spec.id: ("id", "A patient's number is no covariate"),
+        spec.visit: ("visit", "Each visit gets its own coefficients"),
+    }
+    own = formulas.left.later_columns
+    is_observed = formulas.left.kind.is_observed
+    reason = "Only the concept shift may use it"
+    if not is_observed:
+        reason = "Only the concept shift may use the outcome, as the term outcome()"
+    banned |= dict.fromkeys(own, ("outcome", reason))
+    if formulas.left.kind.has_exposure:
+        exposure = formulas.left.parts[-1].columns[:1]
+        reason = "Only the outcome formula's offset may use it"
+        banned |= dict.fromkeys(exposure, ("exposure", reason))
+    sides = {"outcome": formulas.outcome, **formulas.fitted_shifts, **formulas.external}
+    sides |= {"score": formulas.score} if formulas.score else {}
+    for name, side in sides.items():
+        for column in (c for variable in side.inputs for c in variable.columns):
+            allowed = name == "concept_shift" and column in own and is_observed
+            if column in banned and not allowed:
+                role, reason = banned[column]
+                raise FormulaError(
+                    f"The right side of the {name} formula uses the {role} column "
+                    f"'{column}'. {reason}, so remove it."
+                    f"{_order_hint(formulas.left, column)}"
+                )
+    for name, side in formulas.external.items():
+        if side.offsets:
+            raise FormulaError(f"The {name} formula can have no offset. Remove it.")
+
+
+def _order_hint(left: LeftSide, column: str) -> str:
+    """`before - after ~ before` is sound, but its first column is the outcome."""
+    part = left.parts[0]
+    if len(left.parts) > 1 or part.columns[:1] != (column,):
+        return ""
+    if not (others := sorted(reference_columns(part) - {column})):
+        return ""
+    return (
+        f" If '{column}' is the baseline value, name the later one first on the left "
+        f"side, as in -({spelled(others[0])} - {spelled(column)})."
+    )

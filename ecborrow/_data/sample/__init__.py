@@ -1,0 +1,1 @@
+"""From the patients to the arrays of the core."""

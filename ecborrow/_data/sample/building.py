@@ -1,0 +1,71 @@
+"""From checked rows to the arrays of the core: the endpoint and every design."""
+
+from typing import Any
+
+import pandas as pd
+
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.glm.design import Design
+from ecborrow._core.sample import Sample
+from ecborrow._data.checks import levels
+from ecborrow._data.formulas.left_side import ANALYSED_VALUE
+from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.arms import ArmLabels
+from ecborrow._data.patients.rows import Rows
+from ecborrow._data.sample.designs import DesignStore, shift_values
+from ecborrow._data.sample.endpoint import read_endpoint
+from ecborrow._data.sample.known_shifts import known_shift
+from ecborrow._data.sample.validation import validation_sample
+from ecborrow._formula.evaluation import Evaluator
+
+
+def build_sample(
+    spec: Specification,
+    formulas: Formulas,
+    labels: ArmLabels,
+    rows: Rows,
+    validation: Rows | None,
+    stacked: Evaluator,
+    frame: pd.DataFrame | None,
+    centred: bool,
+) -> Sample:
+    later = validation and validation_sample(validation, spec, formulas, labels)
+    primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
+    store = DesignStore(len(rows.places), centred)
+    shifts: dict[str, Any] = {}
+
+    def outcome() -> Design:
+        inputs = formulas.outcome.inputs
+        return store.design(formulas.outcome, {v: primary.finite(v) for v in inputs})
+
+    def read() -> Endpoint:
+        return read_endpoint(spec, formulas, labels, primary, rows.places, outcome)
+
+    # An observed outcome is checked before a shift uses it. Any other is read last,
+    # when the outcome model's design can share a shift's memory.
+    endpoint = read() if formulas.left.kind.is_observed else None
+    if rows.places.external.any():
+        places = rows.places.followed_by(later.places) if later else rows.places
+        shift_store = DesignStore(len(places), centred) if later else store
+        # The concept shift first: it is usually the widest, and the others part of it.
+        for name, side in reversed(formulas.fitted_shifts.items()):
+            values = shift_values(side, formulas, stacked, places, primary)
+            if later:
+                levels.require_validation_levels(name, values, places, len(rows.places))
+            shifts[name] = shift_store.design(side, values)
+            if ANALYSED_VALUE in values:
+                shifts["value_column"] = len(shifts[name].names) - 1
+        for name, known in formulas.known_shifts.items():
+            shifts[name] = known_shift(name, known, rows.table, rows.places, frame)
+        shifts["validation"] = later
+
+    return Sample(
+        endpoint or read(),
+        rows.places,
+        labels.treated,
+        outcome(),
+        recalibrate=bool(spec.recalibrate),
+        strata=rows.strata,
+        **shifts,
+    )

@@ -1,0 +1,1 @@
+"""The same study within each level of a baseline column."""

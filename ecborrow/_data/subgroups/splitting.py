@@ -1,0 +1,227 @@
+"""A study's patients, split by the levels of a baseline column."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Ints, Mask
+from ecborrow._data.columns.frame import Frame, Originals
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options.known import stated
+from ecborrow._data.patients.long_form import Patients, observed_outcomes
+from ecborrow._data.patients.rows import Rows
+from ecborrow._data.study import Study, build_study
+from ecborrow._data.subgroups.constant_terms import ConstantTerms
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.factors import encode
+from ecborrow._shared.labels import NUMBER_TYPES, folded, label
+from ecborrow._shared.phrases import listing, nearest
+from ecborrow.errors import DataError, EcborrowError
+
+MISSING = "(missing)"
+_MOST_NUMBERS, _MOST_LABELS = 10, 50
+
+
+class Level(NamedTuple):
+    """`rows` are among the study's, and `later` among its validation sample's."""
+
+    value: Hashable
+    rows: Mask
+    later: Mask | None
+    is_missing: bool = False
+
+
+class _Analysed:
+    """Finds the patients that a study analysed in the frame that they came from."""
+
+    def __init__(
+        self, data: pd.DataFrame, title: str, rows: Rows, study: Study
+    ) -> None:
+        self.frame = rows.selection.of(Frame(data, title))
+        self._positions = rows.positions
+        self._long = None
+        if study.spec.visit is not None:
+            self._long = Patients(self.frame, study.spec, study.formulas.source)
+
+    def column(self, name: str) -> pd.Series:
+        """One value a patient."""
+        if self._long is None:
+            return self.frame[name].take(self._positions)
+        return pd.Series(self._long.constant(name), name=name).take(self._positions)
+
+    def rows(self, patients: Mask) -> Ints:
+        chosen = self._positions[patients]
+        if self._long is None:
+            return chosen
+        return np.flatnonzero(np.isin(self._long.codes, chosen))
+
+    def data(self, patients: Mask) -> pd.DataFrame:
+        return self.frame.data.take(self.rows(patients))
+
+
+class Splitter:
+    """Subgroups divide the patients of the main analysis, and bring no others back."""
+
+    def __init__(self, study: Study, originals: Originals) -> None:
+        _refuse_known_ratio(study)
+        self._study = study
+        self._primary = _Analysed(originals.data, "data", study.rows, study)
+        self._left = LeftSide.of(study.spec, self._primary.frame.names)
+        self._later = None
+        if study.validation is not None and originals.validation is not None:
+            title = "validation data"
+            self._later = _Analysed(
+                originals.validation, title, study.validation, study
+            )
+        self._terms = ConstantTerms(study)
+
+    def levels(self, name: str) -> list[Level]:
+        """In the column's own order, and then its missing values, if it has any."""
+        self._check_column(name)
+        column = self._primary.column(name)
+        codes, labels = encode(column)
+        _check_levels(name, column, labels, codes[self._study.rows.places.trial])
+        later = self._validation_codes(name, labels)
+        levels = [
+            Level(
+                _plain(column.iloc[(codes == at).argmax()]),
+                codes == at,
+                None if later is None else later == at,
+            )
+            for at in range(len(labels))
+        ]
+        self._require_same_outcome(levels)
+        return levels + [Level(MISSING, codes < 0, None, True)] * bool(
+            (codes < 0).any()
+        )
+
+    def study(self, level: Level, *, trial_alone: bool = False) -> Study:
+        """What `Model` makes of those patients, at the main horizon and visit."""
+        main, rows, later = self._study, level.rows, level.later
+        if trial_alone:
+            rows = rows & main.rows.places.trial
+        validation = None
+        if self._later is not None and later is not None:
+            later = later & (rows & main.rows.places.external).any()
+            validation = self._later.data(later) if later.any() else None
+            if validation is None and (rows & main.rows.places.external).any():
+                raise DataError("The validation data have no rows of this level.")
+        both = rows if later is None else np.concatenate([rows, later])
+        changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
+        changes |= self._terms.formulas_within(both)
+        if trial_alone:
+            changes |= {"score": None, "learner": "glm"}
+        spec = replace(main.spec, **changes)
+        return build_study(spec, self._primary.data(rows), validation)
+
+    def _check_column(self, name: str) -> None:
+        spec, formulas = self._study.spec, self._study.formulas
+        roles = dict.fromkeys(self._left.later_columns, "part of the outcome") | {
+            column: f"the {option} column"
+            for option, column in (*spec.named_columns, ("source", formulas.source))
+            if option != "strata" and column is not None
+        }
+        if name in roles:
+            raise EcborrowError(
+                f"'{name}' is {roles[name]}, so it cannot define subgroups. Name a "
+                "column that describes the patients at baseline."
+            )
+        if name not in (names := self._primary.frame.names):
+            raise DataError(
+                f"The data had no column '{name}' when the model was made. "
+                f"{nearest(name, names)} To use a new column, add it and fit again."
+            )
+        if self._later is not None and name not in self._later.frame.names:
+            raise DataError(
+                f"The validation data lack the column '{name}', which is needed to fit "
+                "each subgroup's shifts on its own patients. Add it, and fit again."
+            )
+
+    def _validation_codes(self, name: str, labels: list[str]) -> Ints | None:
+        if self._later is None:
+            return None
+        codes, own = encode(self._later.column(name))
+        known = [labels.index(one) if one in labels else -1 for one in own]
+        return np.array([*known, -1])[codes]
+
+    def _require_same_outcome(self, levels: list[Level]) -> None:
+        """With `scale(y)` on the left, each level would have an outcome of its own."""
+
+        def outcomes(part: Expression, patients: Mask) -> pd.Series:
+            frame = Frame(self._primary.data(patients), "data")
+            found = observed_outcomes(frame, part, self._study.spec)
+            return pd.Series(found, self._primary.rows(patients))
+
+        for part in (part for part in self._left.parts if not part.is_column):
+            main = outcomes(part, np.ones_like(levels[0].rows))
+            for level in levels:
+                try:
+                    own = outcomes(part, level.rows)
+                except EcborrowError:
+                    continue  # the level's own fit will say so
+                if not np.allclose(main[own.index], own, 1e-12, 0, equal_nan=True):
+                    raise EcborrowError(
+                        f"The outcome '{part.text}' depends on which rows it is "
+                        "computed from, so it would mean something else in each "
+                        "subgroup. Compute it as a column of the data, and fit again."
+                    )
+
+
+def _settled(study: Study) -> dict[str, Any]:
+    """The defaults that a level's own rows could settle differently."""
+    left, endpoint = study.formulas.left, study.sample.endpoint
+    found = {k: v for k, v in endpoint.settings.items() if k in endpoint.options}
+    if "at" in found:  # as the user would write it, and not as it is displayed
+        found["at"] = left.visit_keys[left.visit_at(study.spec.at)]
+    return found
+
+
+def _refuse_known_ratio(study: Study) -> None:
+    if (known := study.formulas.known_shifts.get("covariate_shift")) is None:
+        return
+    kind, given = stated(known)
+    if kind == "ratio" and (isinstance(given, str) or callable(given)):
+        raise EcborrowError(
+            f"covariate_shift={known!r} is a ratio of densities over all patients, and "
+            "is another ratio within a subgroup. State it with Known(probability=...), "
+            "or as a formula."
+        )
+
+
+def _check_levels(name: str, column: pd.Series, labels: list[str], trial: Ints) -> None:
+    if (trial < 0).all():
+        raise DataError(
+            f"The column '{name}' is blank in every trial row, so it defines no "
+            "subgroups. Name another column."
+        )
+    is_number = pd.api.types.is_numeric_dtype(column.dtype)
+    if len(labels) > (_MOST_NUMBERS if is_number else _MOST_LABELS):
+        codes = ", or make it a category if they are codes" * (
+            len(labels) <= _MOST_LABELS
+        )
+        raise DataError(
+            f"The column '{name}' has {len(labels):,} distinct values, so it looks "
+            "continuous. Group its values in a new column, with pandas.cut say"
+            f"{codes}, and fit again."
+        )
+    spellings: dict[str, list[str]] = {}
+    for one in labels:
+        spellings.setdefault(folded(one), []).append(one)
+    if alike := next((same for same in spellings.values() if len(same) > 1), None):
+        raise DataError(
+            f"The column '{name}' has {listing(alike)}, which differ only in case or "
+            "spaces. Spell each label one way, and fit again."
+        )
+
+
+def _plain(value: Hashable) -> Hashable:
+    """A number stays one, so that `.loc["stage", 3]` finds it. All else is text."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, NUMBER_TYPES):
+        return label(value)
+    number = float(label(value))
+    return int(number) if number.is_integer() else number

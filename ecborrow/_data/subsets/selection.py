@@ -1,0 +1,265 @@
+"""Apply the subsets, before anything else about a row is checked."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.columns.types import is_missing, typed
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.identifiers import patients_by_source
+from ecborrow._data.subsets.condition_labels import check_labels
+from ecborrow._data.subsets.long_subsets import check_long_subset
+from ecborrow._formula.conditions import holds, parse_condition, whole_column_call
+from ecborrow._formula.expression import Expression
+from ecborrow._formula.factors import as_factor, encode
+from ecborrow._formula.tokens import spelled
+from ecborrow._formula.values import Column, Columns
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import listing, nearest
+from ecborrow.errors import DataError, FormulaError
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?")
+
+
+class Tally(NamedTuple):
+    """Rows by source, and the trial's by the label of their arm, which may be ""."""
+
+    arms: dict[str, int]
+    external: int
+    no_source: int
+
+    @property
+    def total(self) -> int:
+        return sum(self.arms.values()) + self.external + self.no_source
+
+
+class LeftOut(NamedTuple):
+    """What one condition cost. `unknown` are those of `rows` that lacked a number."""
+
+    option: str
+    rows: Tally
+    unknown: Tally
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`kept` are positions among the rows `read`. Without a condition both are None.
+
+    In long data, `lost` counts the patients who have no row left.
+    """
+
+    kept: Ints | None = None
+    read: Tally | None = None
+    left_out: tuple[LeftOut, ...] = ()
+    cautions: list[Caution] = field(default_factory=list)
+    lost: Tally | None = None
+
+    def of(self, frame: Frame) -> Frame:
+        if self.kept is None:
+            return frame
+        return Frame(frame.data.take(self.kept), frame.title)
+
+
+def select(
+    frame: Frame,
+    spec: Specification,
+    source: str | None,
+    read: Callable[[str, Ints], Frame] | None = None,
+) -> Selection:
+    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them."""
+    if not spec.conditions:
+        return Selection()
+    groups = _Groups(frame, spec, source)
+    kept = np.ones(len(frame.data), dtype=bool)
+    scope = {"trial_subset": groups.trial, "external_subset": groups.external}
+    left_out, cautions, patient = [], [], None
+    if spec.visit is not None:
+        patient = patients_by_source(frame, str(spec.id), source)
+    for option, text in spec.conditions.items():
+        rows = np.flatnonzero(kept & scope.get(option, True))
+        if not len(rows):
+            groups.refuse_idle(option)
+        if frame.title != "data":
+            _refuse_moving_cutoff(option, text, frame)
+        own, at = (read(option, rows), np.arange(len(rows))) if read else (frame, rows)
+        truth, found = evaluate(option, text, own, at, spec.functions)
+        before, failed = kept.copy(), rows[truth != 1]
+        kept[failed] = False
+        unknown = groups.tally(rows[np.isnan(truth)])
+        step = LeftOut(option, groups.tally(failed), unknown)
+        if group := groups.emptied(before, kept):
+            among = groups.external if group == "external row" else groups.trial
+            advice = found[0] if found else _advice(text, own, at[among[rows]])
+            raise DataError(
+                f"The {option} '{text}' leaves no {group} in the {frame.title}. "
+                f"{advice}"
+            )
+        left_out.append(step)
+        cautions += found
+        if patient is not None:
+            cautions += check_long_subset(option, spec, own, at, patient[rows])
+    everyone = groups.tally(np.arange(len(kept)))
+    lost = None
+    if patient is not None:
+        codes, first = np.unique(patient, return_index=True)
+        lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
+    return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost)
+
+
+def evaluate(
+    option: str, text: str, frame: Frame, rows: Ints, functions: Mapping[str, Any]
+) -> tuple[Floats, list[Caution]]:
+    """Whether a condition holds in each of `rows`: 1, 0, or NaN for unknown."""
+    condition = parse_condition(text, frame.names)
+    columns = {}
+    for name in condition.columns:
+        if name not in frame.names:
+            hint = "Find missing values with is.na()." if name == "NA" else ""
+            raise FormulaError(
+                f"The {option} '{text}' uses '{name}', which is not a column of the "
+                f"{frame.title}. {hint or nearest(name, frame.names)} A label needs "
+                "quotes."
+            )
+        columns[name] = _column(frame[name].take(rows), name, condition)
+    cautions = check_labels(option, condition, columns, frame.title)
+    return holds(condition, Columns(columns, len(rows)), functions), cautions
+
+
+def _refuse_moving_cutoff(option: str, text: str, frame: Frame) -> None:
+    """Two samples cut at two medians are no longer of one population."""
+    if function := whole_column_call(parse_condition(text, frame.names)):
+        raise FormulaError(
+            f"The {option} '{text}' uses {function}(), which has one value in the "
+            f"data and another in the {frame.title}, so it would select different "
+            "kinds of patient. Write the cutoff as a number."
+        )
+
+
+def _column(series: pd.Series, name: str, condition: Expression) -> Column:
+    """A column with no value has no type, so the condition's use of it decides."""
+    as_labels = name not in condition.as_numbers
+    wanted = [x for other, x in condition.labels if other == name and x]
+    try:
+        column = typed(series, name, declared_factor=as_labels)
+    except DataError:
+        # A model's cure, C(name), is of no use in a condition.
+        levels = encode(series)[1]
+        if _are_dates(levels):
+            raise _date_error(name, condition) from None
+        raise DataError(
+            f"The condition '{condition.text}' takes '{name}' as numbers, but that "
+            f"column holds {listing(levels)}, which are not stored as numbers. Put "
+            "quotes around the labels that it is compared with, or convert the column."
+        ) from None
+    if not is_missing(column).all():
+        if isinstance(column, pd.Categorical) and _are_dates(column.categories):
+            column = _in_date_order(column, wanted)
+            absent = set(wanted) - set(column.categories)
+            if any(re.search(r"\d", text) for text in absent):  # "UNK" is no date
+                raise _date_error(name, condition)
+        return column
+    blank = np.full(len(series), np.nan)
+    return as_factor(blank) if as_labels else blank
+
+
+def _are_dates(levels: Collection[str]) -> bool:
+    return len(levels) > 0 and all(map(_DATE.match, levels))
+
+
+def _date_error(name: str, condition: Expression) -> DataError:
+    return DataError(
+        f"In '{condition.text}', the column '{name}' holds dates. Compare it only with "
+        f'a quoted date, year first, as in {spelled(name)} >= "2015-01-31". For '
+        "anything else, such as a time of day, a time zone or the days between two "
+        "dates, compute a column."
+    )
+
+
+def _in_date_order(column: pd.Categorical, wanted: list[str]) -> pd.Categorical:
+    """Dates written as 2015-01-31 sort as text does, which gives them an order."""
+    if not wanted or not all(map(_DATE.fullmatch, [*wanted, *column.categories])):
+        return column
+    if any(len(text) > len("2015-01-31") for text in wanted):
+        return column  # a time of day has several spellings
+    own = [re.sub("[ T]00:00(:00)?$", "", text) for text in column.categories]
+    order = pd.Index(sorted({*own, *wanted}), dtype=object)
+    codes = np.append(order.get_indexer(own), -1)[column.codes]
+    return pd.Categorical.from_codes(codes, order, ordered=True)
+
+
+class _Groups:
+    """Each row's source and arm as they are written, however faulty."""
+
+    def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
+        self.frame, self.spec, self.source = frame, spec, source
+        self.arm, self.arms = encode(frame[spec.treatment])
+        self.trial = np.ones(len(self.arm), dtype=bool)
+        self.external = ~self.trial
+        if source is not None:
+            codes, self.sources = encode(frame[source])
+            named = [*(name == spec.trial_label for name in self.sources), False]
+            self.trial = np.array(named)[codes]
+            self.external = ~self.trial & (codes >= 0)
+            if not self.trial.any():
+                raise DataError(
+                    f"In the {frame.title}, the source column '{source}' has the "
+                    f"labels {listing(self.sources) or 'none'}. Say which one is the "
+                    "trial with trial=."
+                )
+
+    def tally(self, rows: Ints | Mask) -> Tally:
+        trial, external = self.trial[rows], int(self.external[rows].sum())
+        counts = np.bincount(self.arm[rows][trial] + 1).tolist()
+        arms = {a: n for a, n in zip(["", *self.arms], counts, strict=False) if n}
+        return Tally(arms, external, int((~trial).sum()) - external)
+
+    def refuse_idle(self, option: str) -> None:
+        raise DataError(
+            f"The {self.frame.title} have no external rows, so {option} has nothing "
+            "to select from. Remove it, or add those rows."
+        )
+
+    def emptied(self, before: Mask, after: Mask) -> str:
+        """A treated arm may go while another stays, but no comparison may be lost."""
+        control = self.spec.control_label
+        had, has = (
+            {
+                "trial row": bool(tally.arms),
+                "external row": tally.external > 0,
+                "row of the control arm": control in tally.arms,
+                # Validation data need no treated rows.
+                "row of a treated arm": self.frame.title == "data"
+                and bool(tally.arms.keys() - {control, ""}),
+            }
+            for tally in map(self.tally, (before, after))
+        )
+        return next((group for group in had if had[group] and not has[group]), "")
+
+
+def _advice(text: str, frame: Frame, rows: Ints) -> str:
+    condition = parse_condition(text, frame.names)
+    for name in condition.columns:
+        levels = encode(frame[name].take(rows))[1]
+        if not levels:
+            return (
+                f"'{name}' is blank in all of them. A column that one source lacks "
+                "belongs in trial_subset or external_subset."
+            )
+        wanted = {label for column, label in condition.labels if column == name}
+        if name not in condition.as_numbers and wanted - {"", *levels}:
+            return f"In those rows '{name}' has {listing(levels)}. Check the labels."
+    return "Check the condition against the data."
+
+
+def apply_subsets(
+    frame: Frame, spec: Specification, source: str | None, made: Selection | None
+) -> tuple[Frame, Selection]:
+    """A selection that is already `made` has cut the frame too."""
+    selection = made or select(frame, spec, source)
+    return frame if made else selection.of(frame), selection

@@ -1,0 +1,49 @@
+"""Columns that no formula reads, but the checks on patients and the report do."""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._data.checks.likely_mistakes import censoring_columns, derivation_columns
+from ecborrow._data.columns.labels import parameter_columns
+from ecborrow._data.patients.identifiers import patient_columns
+from ecborrow._files.reading.sheet import Column, Sheet
+from ecborrow._files.reconciling.spelling import essence
+from ecborrow._formula.factors import encode
+from ecborrow.errors import DataError
+
+
+def identifiers(column: Column) -> pd.Series:
+    """As text, with 007 as 7 unless the file has both, as another file may."""
+    codes, labels = encode(column.codes)
+    plain = [essence(text) if text.isdigit() else text for text in labels]
+    labels = plain if len(set(plain)) == len(plain) else labels
+    return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object)
+
+
+def bystanders(
+    table: Sheet, id_column: str | None, in_use: Collection[str], frame: pd.DataFrame
+) -> pd.DataFrame:
+    """What `frame` lacks. A fault in these stops nothing, as no estimate needs them."""
+    ids = [id_column] if id_column in frame else patient_columns(table.names)
+    found: dict[str, pd.Series] = {}
+
+    def add(names: Iterable[str | None]) -> None:
+        for name in filter(None, names):
+            if name not in (*in_use, *frame, *found):
+                with suppress(DataError):
+                    column = table.column(name)
+                    values = identifiers(column) if name in ids else column.codes
+                    # An object column can be stacked on one of any type.
+                    found[name] = values.astype(object)
+
+    add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
+    add(parameter_columns(table.names))
+    patients = [
+        values for name, values in (*frame.items(), *found.items()) if name in ids
+    ]
+    if any(values.dropna().duplicated().any() for values in patients):
+        add(table.names)  # the message names those that tell the repeats apart
+    return pd.DataFrame(found, index=frame.index)

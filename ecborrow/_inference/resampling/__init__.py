@@ -1,0 +1,1 @@
+"""The bootstrap, the randomization test, and the runner that they share."""

@@ -1,0 +1,137 @@
+"""The arms' means and the effect at every visit, above the numbers observed."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.study import Study
+from ecborrow._inference.by_visit import Course
+from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
+from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.lettering import FONT_SIZE, wrapped
+from ecborrow._output.words.effect import arm_of, interval_name
+
+_TREATED_STYLES = ((ORANGE, "o"), ("#009E73", "^"), ("#CC79A7", "v"), ("#E69F00", "P"))
+_MOST_LABELLED = 12
+
+
+@styled
+def visits_plot(
+    study: Study,
+    analysis: Analysis,
+    course: Course,
+    effects: Sequence[Estimand],
+    hypothesis: Hypothesis,
+) -> Figure:
+    borrows = course.borrows
+    heights = [2.3, *[1.6] * len(effects), 0.19 * len(course.observed)]
+    figure = new_figure(sum(heights) + 1 + 0.3 * len(effects))
+    means, *panels, counts = figure.subplots(
+        len(heights), sharex=True, height_ratios=heights
+    )
+    rows = partial(_rows, course)
+    lines = [
+        (wrapped(arm_of(study, e), 30, 1), rows(SHRINKAGE, e.treated), *style, "-")
+        for e, style in zip(effects, cycle(_TREATED_STYLES), strict=False)
+    ]
+    control = "control, trial only" if borrows else "control"
+    lines.append((control, rows(TRIAL_ONLY, CONTROL_MEAN), INK, "s", ":"))
+    if borrows:
+        shrunk = rows(SHRINKAGE, CONTROL_MEAN)
+        lines.append(("control, with borrowing", shrunk, BLUE, "D", "-"))
+    _draw(means, lines, as_ratio=False)
+    means.set_title(f"The mean in each arm, with {interval_name(hypothesis)} intervals")
+    means.set_ylabel(wrapped(f"Mean {course.outcome}", 34, 2))
+
+    contrast = analysis.contrast
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
+    for axes, effect in zip(panels, effects, strict=True):
+        lines = [("trial only", rows(TRIAL_ONLY, effect), INK, "s", ":")]
+        if borrows:
+            lines.append(("with borrowing", rows(SHRINKAGE, effect), BLUE, "D", "-"))
+        null = float(on_axis(hypothesis.null, contrast.is_ratio))
+        axes.axhline(null, color=GREY, linewidth=0.8, linestyle="dashed")
+        _draw(axes, lines, as_ratio=contrast.is_ratio)
+        way = "over" if contrast.is_ratio else "minus"
+        axes.set_title(f"Effect: {wrapped(arm_of(study, effect), 50, 1)} {way} control")
+        axes.set_ylabel(contrast.measure.capitalize())
+    for axes in (means, *panels):
+        axes.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
+    arms = {e.treated.label: arm_of(study, e) for e in study.sample.effects}
+    _count(counts, panels[-1], course.observed.rename(index=arms), course.at)
+    return figure
+
+
+@styled
+def arm_course_plot(
+    course: Course, treated: Mapping[str, Estimand], control: str, borrowing: str
+) -> Figure:
+    """The means alone. `borrowing` says in words that the control arm borrows."""
+    rows = partial(_rows, course)
+    heights = [1.8, 0.19 * len(course.observed)]
+    figure = new_figure(sum(heights) + 0.8)
+    means, counts = figure.subplots(2, sharex=True, height_ratios=heights)
+    lines = [
+        (wrapped(name, 30, 2), rows(SHRINKAGE, mean), *style, "-")
+        for (name, mean), style in zip(treated.items(), cycle(_TREATED_STYLES))
+    ]
+    lines.append(
+        (wrapped(control, 30, 2), rows(TRIAL_ONLY, CONTROL_MEAN), INK, "s", ":")
+    )
+    if course.borrows:
+        name = wrapped(f"Control, {borrowing}", 30, 2)
+        lines.append((name, rows(SHRINKAGE, CONTROL_MEAN), BLUE, "D", "-"))
+    _draw(means, lines, as_ratio=False)
+    means.set_ylabel(wrapped(f"Mean {course.outcome}", 28, 3))
+    means.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
+    _count(counts, means, course.observed, course.at)
+    return figure
+
+
+def _draw(
+    axes: Axes, lines: list[tuple[str, pd.DataFrame, str, str, str]], *, as_ratio: bool
+) -> None:
+    numbers = [line[1][["estimate", "lower", "upper"]].to_numpy().T for line in lines]
+    ends = open_ends(numbers)
+    for at, (name, _, colour, marker, style) in enumerate(lines):
+        estimate, lower, upper = on_axis(numbers[at].clip(*ends), as_ratio)
+        x = np.arange(len(estimate)) + 0.2 * (at - (len(lines) - 1) / 2) / len(lines)
+        axes.vlines(x, lower, upper, color=colour, linewidth=1.1)
+        axes.plot(
+            x, estimate, color=colour, marker=marker, ls=style, ms=4.5, label=name
+        )
+    number_axis(axes.yaxis, as_ratio=as_ratio, bins=5)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _rows(course: Course, estimator: str, estimand: Estimand) -> pd.DataFrame:
+    return course.table.xs((estimator, estimand.label), level=[1, 2])
+
+
+def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> None:
+    """The visits' names go under the panel `above`, and the counts under them."""
+    step = -(-observed.shape[1] // _MOST_LABELLED)
+    shown = np.arange(analysed % step, observed.shape[1], step)
+    names = [wrapped(str(v), max(5, 50 // len(shown)), 2) for v in observed.columns]
+    above.set_xticks(shown, [names[at] for at in shown])
+    above.tick_params(labelbottom=True)
+    above.set_xlim(-0.5, observed.shape[1] - 0.5)
+    above.set_xlabel("Visit (the one analysed is shaded)")
+    for line, (group, counts) in enumerate(observed.iterrows()):
+        for at in shown:
+            axes.text(at, line, f"{counts.iloc[at]:,}", ha="center", va="center")
+        where = axes.get_yaxis_transform()
+        axes.text(1.02, line, wrapped(str(group), 38, 1), va="center", transform=where)
+    axes.set_ylim(len(observed) - 0.5, -0.5)
+    axes.set_title("Patients observed", fontsize=FONT_SIZE)
+    axes.set_axis_off()

@@ -1,0 +1,78 @@
+"""An endpoint's own counts for each arm and source, as a table and as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from ecborrow._data.study import Study
+from ecborrow._output.tables.layout import TextTable
+from ecborrow._shared.phrases import figure
+
+_HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
+
+
+def group_counts(study: Study) -> dict[str, dict[str, float]]:
+    found = {g.key: study.sample.endpoint.counts(g.rows) for g in study.groups}
+    return {key: counts for key, counts in found.items() if counts}
+
+
+def endpoint_document(study: Study) -> dict[str, Any]:
+    groups = dict(sorted(group_counts(study).items()))
+    return study.sample.endpoint.settings | {"groups": groups}
+
+
+def group_cells(study: Study) -> dict[str, dict[str, str]]:
+    is_binary = study.sample.endpoint.is_binary
+    counts = group_counts(study)
+    columns = {
+        name: _column([row[name] for row in counts.values()])
+        for name in next(iter(counts.values()), ())
+    }
+    return {
+        key: _cells(row, {_header(n): c[at] for n, c in columns.items()}, is_binary)
+        for at, (key, row) in enumerate(counts.items())
+    }
+
+
+def group_table(study: Study) -> TextTable | None:
+    if not (rows := group_cells(study)):
+        return None
+    headers = ["group", *next(iter(rows.values()))]
+    cells = [[key, *row.values()] for key, row in rows.items()]
+    return TextTable(study.sample.endpoint.counts_title, headers, cells)
+
+
+def _column(values: list[float]) -> list[str]:
+    """All to the most decimals that any of them needs."""
+    cells = list(map(_cell, values))
+    if any("e" in cell for cell in cells):
+        return cells
+    decimals = max(len(cell.partition(".")[2]) for cell in cells)
+    return [
+        cell and f"{x:,.{decimals}f}" for cell, x in zip(cells, values, strict=True)
+    ]
+
+
+def _cells(
+    counts: dict[str, float], cells: dict[str, str], is_binary: bool
+) -> dict[str, str]:
+    if is_binary:
+        among = "observed" if "observed" in counts else "patients"
+        share = counts["events"] / counts[among]
+        events, total = cells.pop("events"), cells.pop(among)
+        cells[f"events/{among}"] = f"{events}/{total} ({share:.1%})"
+    return cells
+
+
+def _header(key: str) -> str:
+    words = key.replace("_", " ")
+    for spaced, joined in _HYPHENATED.items():
+        words = words.replace(spaced, joined)
+    return words
+
+
+def _cell(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    whole = isinstance(value, int | np.integer) or abs(value) >= 1000
+    return f"{value:,.0f}" if whole else figure(float(f"{value:.4g}"))

@@ -1,0 +1,144 @@
+"""What became of every row, as a table and as JSON."""
+
+from collections import Counter
+from typing import Any
+
+from ecborrow._core.places import Places
+from ecborrow._data.patients.arms import ArmLabels, head_counts
+from ecborrow._data.patients.rows import Rows
+from ecborrow._data.study import Study
+from ecborrow._data.subsets.selection import Tally
+from ecborrow._output.tables.layout import TextTable
+from ecborrow._output.words.names import group_names
+
+_EXCLUSIONS = {
+    "missing": "dropped: missing values",
+    "level": "removed: level not in trial",
+}
+
+
+def _tally(labels: ArmLabels, *groups: Places) -> Tally:
+    counts = [head_counts(places, labels) for places in groups]
+    names = (*labels.treated, labels.control)
+    totals = [sum(found[at] for found in counts) for at in range(len(names) + 3)]
+    *arms, external, no_arm, no_source = totals
+    by_arm = dict(zip(names, arms, strict=True))
+    return Tally(by_arm | {"": no_arm}, external, no_source)
+
+
+def _read(rows: Rows, labels: ArmLabels) -> Tally:
+    return rows.selection.read or _tally(labels, *_selected(rows))
+
+
+def _selected(rows: Rows) -> list[Places]:
+    return _patients(rows) if rows.visit_rows is None else [rows.visit_rows]
+
+
+def _patients(rows: Rows) -> list[Places]:
+    return [rows.places, *rows.excluded.values()]
+
+
+def _stages(rows: Rows, labels: ArmLabels) -> dict[str, Tally]:
+    """From the rows that were read to the last that were lost, if any could be."""
+    stages = {f"left out: {s.option}": s.rows for s in rows.selection.left_out}
+    if rows.visit_rows is not None:  # from here on, patients are counted
+        if stages:
+            stages["rows kept"] = _tally(labels, rows.visit_rows)
+        stages["their patients"] = _tally(labels, *_patients(rows))
+    for why, places in rows.excluded.items():
+        stages[_EXCLUSIONS[why]] = _tally(labels, places)
+    read = "read" if rows.visit_rows is None else "rows read"
+    return stages and {read: _read(rows, labels)} | stages
+
+
+def row_table(study: Study) -> TextTable:
+    labels, column = study.labels, study.spec.treatment
+    groups: dict[str, Tally] = {}
+    for used, prefix, rows in (
+        ("analysed", "", study.rows),
+        ("validation sample", "validation, ", study.validation),
+    ):
+        if rows is not None:
+            groups |= {prefix + name: t for name, t in _stages(rows, labels).items()}
+            groups[used] = _tally(labels, rows.places)
+    tallies = groups.values()
+    roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+    others = {name for tally in tallies for name in tally.arms} - {*roles, ""}
+    lines = {
+        f"trial, {role} ({column} = {name})": [t.arms.get(name, 0) for t in tallies]
+        for name, role in (roles | dict.fromkeys(sorted(others), "other")).items()
+    }
+    lines["external"] = [t.external for t in tallies]
+    rare = {
+        "trial, arm missing": [t.arms.get("", 0) for t in tallies],
+        "source missing": [t.no_source for t in tallies],
+    }
+    lines |= {title: counts for title, counts in rare.items() if any(counts)}
+    cells = [[title, *(f"{n:,}" for n in counts)] for title, counts in lines.items()]
+    return TextTable("Rows", ["source and arm", *groups], cells)
+
+
+def patient_items(study: Study) -> list[tuple[str, list[str]]]:
+    """The plan's own words on who is analysed."""
+    items = [
+        (option.replace("_", " ").capitalize(), [text])
+        for option, text in study.spec.conditions.items()
+    ]
+    if study.spec.id is not None:
+        items.append(("Patients", [f"Identified by {study.spec.id}."]))
+    return items
+
+
+def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
+    labels = study.labels
+    means = map(str, study.sample.arm_codes)
+    arms = dict(sorted(zip(means, (*labels.treated, labels.control), strict=True)))
+    unplaced = ("no_arm", "no_source")
+
+    def counts(tally: Tally, *others: str) -> dict[str, int]:
+        left = Counter(tally.arms)
+        found = {mean: left.pop(name, 0) for mean, name in arms.items()}
+        rest = {"no_arm": left.pop("", 0), "no_source": tally.no_source}
+        rest["other_arm"] = left.total()
+        return found | {"external": tally.external} | {k: rest[k] for k in others}
+
+    def excluded(why: str) -> Tally:
+        return _tally(labels, *([rows.excluded[why]] if why in rows.excluded else []))
+
+    more: dict[str, dict[str, Any]] = {"filled": rows.filled} if rows.filled else {}
+    if rows.visit_rows is not None:
+        more["visit_rows"] = counts(_tally(labels, rows.visit_rows), *unplaced)
+        lost = rows.selection.lost or _tally(labels)
+        more["patients_left_out"] = counts(lost, "other_arm", *unplaced)
+    found: dict[str, dict[str, Any]] = {
+        "analysed": counts(_tally(labels, rows.places)),
+        "dropped_missing": counts(excluded("missing"), *unplaced),
+        "removed_level": counts(excluded("level")),
+        "read": counts(_read(rows, labels), "other_arm", *unplaced),
+        "left_out": {
+            step.option: {
+                "rows": counts(step.rows, "other_arm", *unplaced),
+                "undecided": counts(step.unknown, "other_arm", *unplaced),
+            }
+            for step in rows.selection.left_out
+        },
+    }
+    return found | more
+
+
+def flow_table(study: Study) -> TextTable:
+    """A line for each stage, as there can be more stages than fit across a page."""
+    table, names = row_table(study), group_names(study)
+    arms = [names[group.key] for group in study.groups if not group.is_external]
+    lines = [
+        [arms[at] if at < len(arms) else _sentence_case(name), *counts]
+        for at, (name, *counts) in enumerate(table.rows)
+        if set(counts) != {"0"}
+    ]
+    stages = ["Stage", *map(_sentence_case, table.headers[1:])]
+    headers, *rows = zip(stages, *lines, strict=True)
+    return TextTable("", headers, rows)
+
+
+def _sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,1 @@
+"""Numbers and names as sentences, alike wherever they are shown."""

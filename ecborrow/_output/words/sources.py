@@ -1,0 +1,71 @@
+"""What the summary and the report say of several sources, and of a score."""
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._data.study import Study
+from ecborrow._inference.score_gain import score_gain
+from ecborrow._inference.sources import source_table
+from ecborrow._output.tables.layout import TextTable
+from ecborrow._output.words.formats import fixed, formatter, pvalue_text
+
+
+def sources_table(study: Study, analysis: Analysis) -> TextTable:
+    table = source_table(study, analysis)
+    shown = [
+        e for e in analysis.borrowing if e.is_effect and analysis.has_own_weight(e)
+    ]
+    cells = []
+    for estimand in shown or analysis.sample.arm_codes:
+        rows = table.xs(estimand.label, level="estimand")
+        std_err = analysis.shrunk.select([estimand]).std_err(analysis.options.cov_type)
+        difference = formatter(np.r_[rows["difference"], std_err], std_err)
+        cells += [
+            [
+                "" if at else estimand.label,
+                name,
+                f"{row.rows:,.0f}",
+                difference(row.difference),
+                fixed(row.drift_z, 2),
+                pvalue_text(row.drift_pvalue),
+                fixed(row.weight),
+            ]
+            for at, (name, row) in enumerate(rows.iterrows())
+        ]
+    headers = [
+        "estimand",
+        "source",
+        "rows",
+        "difference",
+        "drift z",
+        "p-value",
+        "weight",
+    ]
+    return TextTable("Sources, each compared with the trial alone", headers, cells, 2)
+
+
+def furthest_sources(study: Study, analysis: Analysis) -> pd.DataFrame:
+    """For each estimand, the row of the largest drift z, with its `source` in words."""
+    table = source_table(study, analysis).reset_index("source")
+    table = table.sort_values("drift_z", key=abs, ascending=False, kind="stable")
+    table = table[~table.index.duplicated()]
+    return table.assign(source=[f"'{name}' differs most: " for name in table["source"]])
+
+
+def score_item(study: Study, analysis: Analysis) -> list[str]:
+    """The score's formula, and what it achieved."""
+    gain, learner = score_gain(analysis), study.spec.learner
+    name = learner if isinstance(learner, str) else type(learner).__name__
+    changes = [
+        (f"removed {share:.0%} of" if share >= 0 else f"added {-share:.0%} to")
+        + f" the trial-only variance of {effect}"
+        for effect, share in gain["variance_removed"].items()
+    ]
+    correlation = fixed(gain["correlation"].iloc[0], 2) or "undefined"
+    return [
+        f"~ {study.formulas.score}",
+        f"Learned from the external rows alone, by {name}, and added to the outcome "
+        f"model. It need not be right. Within the trial's arms its correlation with "
+        f"the outcome is {correlation}, and it {' and '.join(changes)}.",
+    ]

@@ -1,0 +1,1 @@
+"""Error rates from a few draws and large-sample integrals."""

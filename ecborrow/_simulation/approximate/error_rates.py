@@ -1,0 +1,212 @@
+"""A plan's error rates from a few draws and large-sample integrals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from ecborrow._api.plan import Plan
+from ecborrow._core.arrays import Floats
+from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._inference.cap import Cap
+from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
+from ecborrow._shared.checks import check_choice, check_count
+from ecborrow._simulation import runner
+from ecborrow._simulation.approximate.profile import (
+    Inputs,
+    Profile,
+    draws_of,
+    measured_profile,
+)
+from ecborrow._simulation.performance import MEASURES
+from ecborrow._simulation.variation import Variation
+from ecborrow.errors import EcborrowError
+
+SIMULATION, APPROXIMATE = METHODS = "simulation", "approximate"
+CAVEAT = (
+    "These figures are approximate: a few draws gave standard errors and biases, and "
+    "large-sample integrals gave the rest, so there are no Monte Carlo errors. Confirm "
+    "a design with method='simulation'."
+)
+_SMALL_TRIAL = 200
+# The draws for a rough look, for a drift and for no drift, as shares of `reps`.
+_ROUGH, _DRIFTED, _ANCHOR = 0.04, 0.06, 0.2
+_FEWEST_DRAWS = 30
+_MOST_TILT = 0.3  # beyond it, a first-order allowance means little
+
+
+def check_method(method: str, plan: Plan) -> None:
+    check_choice("method", method, METHODS)
+    if method == SIMULATION:
+        return
+    if plan._spec.sources == "separate":
+        option, why = "sources='separate'", "each source has a guard of its own"
+    elif plan._options.effect == "by_arm":
+        option, why = "effect='by_arm'", "each arm has a guard of its own"
+    else:
+        return
+    raise EcborrowError(
+        f"method='approximate' does not apply to a plan with {option}: {why}, and the "
+        "integrals describe one. Use method='simulation'."
+    )
+
+
+@dataclass
+class Approximation:
+    """Keeps its draws, all of which share one stream of random numbers."""
+
+    variation: Variation
+    plan: Plan
+    hypothesis: Hypothesis
+    reps: int
+    root: np.random.SeedSequence
+    n_jobs: int
+    _runs: dict[tuple, runner.Run | runner.Unfitted] = field(default_factory=dict)
+    _used: dict[tuple, runner.Run] = field(default_factory=dict)
+    _profiles: list[Profile] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_count("reps", self.reps, 2)
+
+    def profile(self, effect: float, drifts: Sequence[float], **size: int) -> Profile:
+        draws = partial(self._draws, effect, size, keep=True)
+        baseline = self.plan._options.baseline
+        anchor, drifted = draws(_ANCHOR, 0.0), partial(draws, _DRIFTED)
+        self._profiles.append(measured_profile(anchor, drifted, drifts, baseline))
+        return self._profiles[-1]
+
+    def roughly(self, effect: float, drift: float, n_trial: int) -> Inputs | None:
+        """From fewer draws; None if the plan cannot be fitted at that size."""
+        size = {"n_trial": n_trial}
+        for each in {0.0, drift}:
+            if isinstance(self._run(effect, size, _ROUGH, each), runner.Unfitted):
+                return None
+        draws = partial(self._draws, effect, size, _ROUGH)
+        baseline = self.plan._options.baseline
+        return measured_profile(draws(0.0), draws, [drift], baseline).at(drift)
+
+    @property
+    def rough_draws(self) -> int:
+        return self._count(_ROUGH)
+
+    def _count(self, share: float) -> int:
+        return max(round(share * self.reps), _FEWEST_DRAWS)
+
+    def _run(
+        self, effect: float, size: dict[str, int], share: float, drift: float
+    ) -> runner.Run | runner.Unfitted:
+        if (key := (effect, drift, share, *size.values())) not in self._runs:
+            scenario = self.variation.at(effect=effect, drift=drift, **size)
+            settings = self.hypothesis, self._count(share), self.root, self.n_jobs
+            self._runs[key] = runner.run(scenario, self.plan, *settings, "Drawing")
+        return self._runs[key]
+
+    def _draws(
+        self,
+        effect: float,
+        size: dict[str, int],
+        share: float,
+        drift: float,
+        keep: bool = False,
+    ) -> pd.DataFrame:
+        if isinstance(run := self._run(effect, size, share, drift), runner.Unfitted):
+            sizes = "".join(f"size {n:,}, " for n in size.values())
+            where = f" at {sizes}effect {effect:g}, drift {drift:g}"
+            raise runner.hopeless(run, self._count(share), where)
+        if keep:
+            self._used[effect, drift, share, *size.values()] = run
+        return draws_of(run, self.variation.estimand, self.plan._options.baseline)
+
+    def rejection(self, inputs: Inputs, estimator: str, effect: float) -> float:
+        excess = effect - self.hypothesis.null
+        return inputs.fitted * self._misses(inputs, estimator, excess)
+
+    def table(self, inputs: Inputs, effect: float) -> pd.DataFrame:
+        """As `performance_table`, with its Monte Carlo errors left blank."""
+        rows = {}
+        for name in (*inputs.bias, SHRINKAGE):  # those that the integrals describe
+            bias, sd, mean_se = self._moments(inputs, name)
+            coverage = inputs.fitted * (1 - self._misses(inputs, name, 0.0))
+            rejection = self.rejection(inputs, name, effect)
+            rows[name] = bias, sd, mean_se, np.hypot(bias, sd), coverage, rejection
+        table = pd.DataFrame(rows, MEASURES).T.rename_axis("estimator")
+        errors = {f"{name}_mcse": np.nan for name in MEASURES}
+        return table.assign(**errors, failed=inputs.failed)
+
+    def _moments(self, inputs: Inputs, estimator: str) -> tuple[float, float, float]:
+        own = inputs.baseline if estimator == SHRINKAGE else estimator
+        bias, unit = inputs.bias[own], inputs.std_err[own]
+        if estimator != SHRINKAGE or not inputs.step.possible:
+            return bias, unit, unit
+        rule = self.plan._options.rule
+        mean, sd, se = shrinkage_moments(
+            inputs.step, rule, _size(inputs), _theta(inputs)
+        )
+        return bias + unit * mean, unit * sd, unit * se
+
+    def _misses(self, inputs: Inputs, estimator: str, excess: float) -> float:
+        """The chance that the interval misses the value `excess` below the truth."""
+        options, hypothesis = self.plan._options, self.hypothesis
+        own = inputs.baseline if estimator == SHRINKAGE else estimator
+        if not (unit := inputs.std_err[own]):
+            return 0.0  # there is no test
+        distance = (excess + inputs.bias[own]) / unit
+        sides: Floats
+        if (
+            estimator == SHRINKAGE
+            and inputs.step.possible
+            and options.max_inflation != 1
+        ):
+            size, inflation = _size(inputs), options.max_inflation
+            cap = None if inflation is None else Cap(inflation, size)
+            chances = miss_chances(inputs.step, options.rule, size, hypothesis, cap)
+            sides = chances(np.array([_theta(inputs)]), distance)[:, 0]
+        else:
+            sides = ndtr(np.array([distance, -distance]) - hypothesis.critical_value)
+        sides = _tilted(sides, excess / unit, inputs.tilt, hypothesis.critical_value)
+        tested = [hypothesis.alternative != side for side in ("smaller", "larger")]
+        return float(sides @ tested)
+
+    def trouble(self) -> list[str]:
+        return runner.trouble_in(self._used.values())
+
+    def notes(self) -> list[str]:
+        notes = [CAVEAT]
+        if any(profile.at(0.0).n_trial < _SMALL_TRIAL for profile in self._profiles):
+            notes.append(
+                f"The approximation is rougher for trials of under {_SMALL_TRIAL}."
+            )
+        if any(profile.is_biased for profile in self._profiles):
+            notes.append(
+                "The draws show a bias even at a drift of 0, which the figures "
+                "include. Check that the plan's models suit the scenario."
+            )
+        return notes
+
+
+def _tilted(sides: Floats, distance: float, tilt: float, critical: float) -> Floats:
+    """Allow for a standard error that moves with the estimate, as a log ratio's does.
+
+    With error e and standard error 1 + β e, a test at q rejects where
+    e > (q − distance) / (1 − q β), which divides the probit of its power by 1 − q β.
+    Near the null the estimate's skew works against that, so the allowance fades there.
+    """
+    slope = np.clip(
+        tilt * np.clip(distance, -critical, critical), -_MOST_TILT, _MOST_TILT
+    )
+    toward = np.array([distance > 0, distance < 0])
+    return np.where(toward, ndtr(ndtri(sides.clip(0, 1)) / (1 - slope)), sides)
+
+
+def _size(inputs: Inputs) -> int:
+    return round(inputs.n_trial)
+
+
+def _theta(inputs: Inputs) -> float:
+    """The integrals take the weight as positive, so a negative one turns the bias."""
+    step = inputs.step
+    return float(np.sign(step.optimal_weight) * step.difference / step.drift_se)

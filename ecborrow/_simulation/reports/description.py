@@ -1,0 +1,199 @@
+"""How a planning table was made, as plain text, so that the table can be pickled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecborrow._api.plan import Plan
+from ecborrow._core.endpoints.survival.endpoint import HAZARD, Survival
+from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.formulas.analysed_value import with_analysed_value
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options import plan_file
+from ecborrow._data.options.known import Known
+from ecborrow._data.options.specification import Specification
+from ecborrow._formula.terms import parse_right_side, split_sides
+from ecborrow._shared.phrases import listing
+from ecborrow._simulation.approximate.error_rates import APPROXIMATE
+from ecborrow._simulation.registry.trial import RegistryTrial
+from ecborrow._simulation.reports.planned_test import Promise
+from ecborrow._simulation.variation import Variation
+
+_CONTRASTS = {
+    "difference": "the difference in",
+    "log_ratio": "the log ratio of",
+    "log_odds_ratio": "the log odds ratio of",
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """`analysis` has the sentences that describe the plan, but for its test.
+
+    `n_trial` and `drift_units` are known only of the package's own scenarios.
+    """
+
+    promise: Promise
+    method: str
+    reps: int
+    seed: str
+    plan: str
+    fingerprint: str | None
+    scale: str
+    analysis: list[str]
+    borrows: bool
+    alone: str  # what trial_only is, after "the power"
+    overridden: bool
+    origin: str
+    assumptions: dict[str, list[str]]
+    n_trial: int | None
+    drift_units: str
+    smallest: int | None = None  # of the sizes searched
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.method == APPROXIMATE
+
+
+def account_of(
+    variation: Variation,
+    plan: Plan,
+    hypothesis: Hypothesis,
+    method: str,
+    reps: int,
+    root: np.random.SeedSequence,
+) -> Account:
+    spec, trial = plan._spec, variation.trial
+    origin = "a scenario written for this trial"
+    assumptions = {
+        "Scenario": [
+            "A function of the designer's draws the trials, and says what a drift is. "
+            "This report cannot describe it, so keep its code with the protocol."
+        ]
+    }
+    if trial is not None:
+        origin, assumptions = (
+            "a synthetic population with one covariate",
+            trial.assumptions(),
+        )
+        if (control := trial.scenario().truth.get("control")) is not None:
+            assumptions["Control"] = [f"The control arm's true value is {control:.4g}."]
+    if isinstance(trial, RegistryTrial):
+        origin = "a model fitted to the external patients"
+    if trial is not None and trial.n_external:
+        origin += f", with {trial.n_external:,} external controls each time"
+    if (share := getattr(trial, "allocation", None)) is not None:
+        origin += f". In each trial, {100 * share:.3g}% of the patients were treated"
+    kind, arguments = spec.endpoint
+    phrase = _CONTRASTS[plan._options.contrast]
+    scale = kind.planned_effect(spec.arguments(), arguments, phrase)
+    if variation.arm is not None:
+        scale += f", for the arm '{variation.arm}'"
+    return Account(
+        Promise(hypothesis, plan._options.max_inflation),
+        method,
+        reps,
+        "" if root.spawn_key else str(root.entropy),
+        plan_file.to_toml(spec, plan._options),
+        plan.fingerprint,
+        scale,
+        _analysis(plan),
+        spec.source is not False and not spec.borrows_score_only,
+        "with the score alone" if spec.score else "without borrowing",
+        hypothesis != plan._options.hypothesis,
+        origin,
+        assumptions,
+        None if trial is None else trial.n_trial,
+        "" if trial is None else trial.drift_units,
+    )
+
+
+def _analysis(plan: Plan) -> list[str]:
+    spec, options = plan._spec, plan._options
+    sentences = [*_population(spec), *_outcome_model(spec)]
+    if spec.strata:
+        sentences.append(
+            f"Standard errors allow for permuted blocks within {listing(spec.strata)}."
+        )
+    if spec.endpoint.kind.imputes:
+        sentences.append(
+            "Missing outcomes are imputed within each arm and source, which assumes "
+            "that they are missing at random and that the imputation model is right."
+        )
+    if spec.missing == "drop":
+        sentences.append(
+            "Patients who lack any other needed value are left out."
+            if spec.endpoint.kind.imputes
+            else "Patients with a missing value are left out."
+        )
+    if spec.score is not None:
+        sentences.append(
+            f"A prognostic score ({spec.score}), learned from the external controls, "
+            "joins the outcome model."
+        )
+    if spec.source is False:
+        return [*sentences, "No external data are used."]
+    if spec.borrows_score_only:
+        return [*sentences, "Nothing else is borrowed from them."]
+    covariate = _shift(spec.covariate_shift, "the outcome model's terms")
+    concept = _shift(spec.concept_shift, "the covariates and the outcome")
+    baseline = "covariate-adjusted" if options.baseline == TRIAL_ONLY else "unadjusted"
+    what = "each arm's mean" if options.effect == "by_arm" else "the estimate"
+    each = ", separately for each source" * (spec.sources == "separate")
+    return [
+        *sentences,
+        "External controls are weighted to resemble the trial's patients, through a "
+        f"covariate shift ({covariate}) and a concept shift ({concept}){each}.",
+        *_assumed_shift(spec),
+        f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
+        "towards the one that uses those weights, and moves it less the more the two "
+        "disagree.",
+    ]
+
+
+def _population(spec: Specification) -> list[str]:
+    whose = {"subset": "", "trial_subset": "trial ", "external_subset": "external "}
+    return [
+        f"Only {whose[option]}rows with {text} are analysed."
+        for option, text in spec.conditions.items()
+    ]
+
+
+def _outcome_model(spec: Specification) -> list[str]:
+    start = f"The outcome model is {spec.outcome}, fitted in each arm"
+    if not issubclass(spec.endpoint.kind, Survival):
+        named = spec.family in ("binomial", "poisson")
+        return [start + f" with the {spec.family} family" * named + "."]
+    # A reader would take a formula with Surv for a Cox model.
+    values = "Cox's score residuals" if spec.measure == HAZARD else "pseudo-values"
+    return [
+        f"{start} as a linear model of {values}.",
+        "Censoring is assumed to be unrelated to prognosis in each trial arm.",
+    ]
+
+
+def _shift(shift: str | Known | None, default: str) -> str:
+    if isinstance(shift, Known):
+        return "taken as known"
+    return (
+        f"a logistic model on {default}"
+        if shift is None
+        else f"the logistic model {shift}"
+    )
+
+
+def _assumed_shift(spec: Specification) -> list[str]:
+    left, shift = LeftSide.of(spec), spec.concept_shift
+    if isinstance(shift, str):
+        side = parse_right_side(split_sides(shift)[1], (), ["."])
+        inputs = with_analysed_value(side, "concept_shift", left).inputs
+        columns = {column for variable in inputs for column in variable.columns}
+        if left.value in inputs or columns & set(left.outcome_columns):
+            return []
+    elif not (isinstance(shift, Known) and shift.ratio == 1):
+        return []
+    return [
+        "The weights assume that external and trial controls with the same covariates "
+        "have like outcomes."
+    ]

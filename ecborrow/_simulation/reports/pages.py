@@ -1,0 +1,160 @@
+"""The reports of `operating_characteristics` and `sample_size`."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
+from ecborrow._diagnostics.findings import versions
+from ecborrow._output.report.parts import embedded, filled
+from ecborrow._output.tables.layout import Items, TextTable
+from ecborrow._output.words.formats import formatter, percent
+from ecborrow._output.writing import require_report_target, write_whole
+from ecborrow._simulation.approximate.error_rates import CAVEAT
+from ecborrow._simulation.reports import methods as protocol
+from ecborrow._simulation.reports import plots
+from ecborrow._simulation.reports.description import Account
+from ecborrow.errors import EcborrowError
+
+
+def write_characteristics(
+    path: str | os.PathLike[str],
+    table: pd.DataFrame,
+    account: Account,
+    notes: list[str],
+) -> None:
+    require_report_target(path)
+    table = table[table["estimator"].isin(COMPARED)]
+    if table.empty:
+        raise EcborrowError(
+            "The report is about trial_only and shrinkage, and these rows have "
+            "neither. Report the whole table."
+        )
+    names = [name for name in COMPARED if name in set(table["estimator"])]
+    holds_at = account.promise.hypothesis.holds_at
+    context = {
+        "title": "Operating characteristics",
+        "leads": [],
+        "findings": protocol.characteristics_findings(table, account),
+        "figures": [
+            (
+                embedded(plots.characteristics(table, account, names)),
+                "The chance of a finding, and the estimate's error, against drift.",
+            )
+        ],
+        "tables": [
+            _by_drift(cell, "Type I error" if holds_at(effect) else "Power", effect)
+            for effect, cell in table.groupby("effect")
+        ],
+    }
+    _write(path, context, account, notes)
+
+
+def write_sizes(
+    path: str | os.PathLike[str],
+    sizes: pd.DataFrame,
+    parts: list[pd.DataFrame],
+    target: tuple[float, float, float],
+    account: Account,
+    notes: list[str],
+) -> None:
+    require_report_target(path)
+    (curve, type1, powers), (wanted, effect, _) = parts, target
+    figures = [
+        (
+            embedded(plots.sizes(sizes["n_trial"], curve, type1, wanted, account)),
+            "Power against the trial's size, and the type I error at the sizes found.",
+        )
+    ]
+    if powers["drift"].nunique() > 1:
+        text = f"Power against drift at the sizes found, for an effect of {effect:.4g}."
+        figures.append((embedded(plots.powers(powers, wanted, account)), text))
+    rates = powers.merge(type1, "outer", ["estimator", "n_trial", "drift"], sort=True)
+    cells = [
+        [
+            row.estimator,
+            f"{row.n_trial:,}",
+            f"{row.drift:g}" if row.estimator == SHRINKAGE else "any",
+            _rate(row.type1, row.type1_mcse),
+            _rate(row.power, row.power_mcse),
+        ]
+        for row in rates.itertuples()
+    ]
+    headers = ["estimator", "patients", "drift", "type I error, %", "power, %"]
+    context = {
+        "title": f"Sample size for {percent(wanted)} power",
+        "leads": [
+            _lead(name, sizes.loc[name], account)
+            for name in sizes.index[::-1]
+            if account.borrows or name == TRIAL_ONLY
+        ],
+        "findings": protocol.size_findings(sizes, type1, powers, target, account),
+        "figures": figures,
+        "tables": [TextTable("At the sizes found", headers, cells)] * bool(cells),
+    }
+    _write(path, context, account, notes)
+
+
+def _write(
+    path: str | os.PathLike[str],
+    context: dict[str, Any],
+    account: Account,
+    notes: list[str],
+) -> None:
+    found = versions()
+    shared = {
+        "account": account,
+        "caveat": CAVEAT * account.is_approximate,
+        "assumptions": Items("", list(account.assumptions.items())),
+        "methods": protocol.paragraph(account, context["findings"], found["ecborrow"]),
+        "notes": [note for note in notes if note != CAVEAT],
+        "versions": found,
+    }
+    write_whole(path, filled("planning.html", context | shared))
+
+
+def _lead(name: str, row: pd.Series, account: Account) -> dict[str, str]:
+    how = "with borrowing" if name == SHRINKAGE else account.alone
+    lead = {"name": name, "title": f"Patients {how} ({name})"}
+    if pd.isna(row["n_trial"]):
+        return lead | {"size": "not reached", "detail": "in the range searched"}
+    size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]
+    if row["n_trial"] == account.smallest:
+        size = f"at most {size}"
+    elif account.is_approximate:
+        size = f"about {size}"
+    detail = "" if pd.isna(error) else f"Monte Carlo error {error:.0f}. "
+    worst = protocol.rate_text(*row[["worst_type1", "worst_type1_mcse"]])
+    what = "Highest type I error found" if name == SHRINKAGE else "Type I error"
+    return lead | {"size": size, "detail": f"{detail}{what}: {worst}"}
+
+
+def _by_drift(cell: pd.DataFrame, what: str, effect: float) -> TextTable:
+    text = formatter(cell[["bias", "rmse"]], 3 * cell["rmse"])
+    rows = [
+        [
+            row.estimator,
+            f"{row.drift:g}",
+            _rate(row.rejection, row.rejection_mcse),
+            _rate(row.coverage, row.coverage_mcse),
+            *(
+                text(value) + ("" if np.isnan(error) else f" ({text(error)})")
+                for value, error in (
+                    (row.bias, row.bias_mcse),
+                    (row.rmse, row.rmse_mcse),
+                )
+            ),
+        ]
+        for row in cell.sort_values(["estimator", "drift"]).itertuples()
+    ]
+    headers = ["estimator", "drift", f"{what[0].lower()}{what[1:]}, %", "coverage, %"]
+    title = f"{what}, at a true effect of {effect:.4g}"
+    return TextTable(title, [*headers, "bias", "RMSE"], rows)
+
+
+def _rate(rate: float, error: float) -> str:
+    if np.isnan(rate):
+        return ""
+    return f"{100 * rate:.1f}" + ("" if np.isnan(error) else f" ({100 * error:.1f})")

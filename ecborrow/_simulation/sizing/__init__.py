@@ -1,0 +1,1 @@
+"""The trial size that gives a wanted power."""

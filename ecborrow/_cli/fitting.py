@@ -16,7 +16,7 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.study import build_study
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._files.reading.sheet import Sheet, loosely
-from ecborrow._files.reconciling.auxiliary_columns import bystanders, identifiers
+from ecborrow._files.reconciling.auxiliary_columns import auxiliary_columns, identifiers
 from ecborrow._files.reconciling.column_roles import (
     Use,
     column_uses,
@@ -76,7 +76,7 @@ def fit_sheets(
         if spec.id in table.names or (spec.id and role == "validation"):
             frame[spec.id] = identifiers(table.column(spec.id))
         frames[role] = pd.concat(
-            [frame, bystanders(table, spec.id, uses, frame)], axis=1
+            [frame, auxiliary_columns(table, spec.id, uses, frame)], axis=1
         )
     # The formulas must find an unused column that they name, as in `. - id`.
     kept = {*frames["data"], *named_columns(spec)}

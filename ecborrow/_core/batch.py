@@ -75,18 +75,20 @@ def resampled(sample: Sample, rows: Ints) -> Sample:
     endpoint, primary = sample.endpoint, rows[:, : len(sample.places)]
     if endpoint.is_observed:
         return sample.take(rows, sample.value.values[primary])
-    made = [_values(endpoint.take(own), sample.places[own]) for own in primary]
-    return sample.take(rows, np.array(made))
+    batch_values = [_values(endpoint.take(own), sample.places[own]) for own in primary]
+    return sample.take(rows, np.array(batch_values))
 
 
 def with_arms(sample: Sample, arms: Ints) -> Sample:
     """A replicate for each line of `arms`."""
     endpoint, places = sample.endpoint, sample.places
     if endpoint.is_observed:
-        made = sample.value.values
+        batch_values = sample.value.values
     else:
-        made = np.array([_values(endpoint, replace(places, arm=own)) for own in arms])
-    return replace(sample, places=replace(places, arm=arms), made=made)
+        batch_values = np.array(
+            [_values(endpoint, replace(places, arm=own)) for own in arms]
+        )
+    return replace(sample, places=replace(places, arm=arms), batch_values=batch_values)
 
 
 def layout(sample: Sample) -> Hashable:
@@ -118,7 +120,7 @@ def stacked(samples: Sequence[Sample]) -> Sample:
     later = [sample.validation.places for sample in samples if sample.validation]
     return replace(
         samples[0],
-        made=_lines([sample.value.values for sample in samples]),
+        batch_values=_lines([sample.value.values for sample in samples]),
         places=_places([sample.places for sample in samples]),
         outcome=model([sample.outcome for sample in samples]),
         covariate_shift=model([sample.covariate_shift for sample in samples]),
@@ -138,7 +140,7 @@ def _places(each: list[Places]) -> Places:
 
 
 def _values(endpoint: Endpoint, places: Places) -> Floats:
-    """NaN, which marks the replicate, where they cannot be made."""
+    """NaN, which marks the replicate, where they cannot be computed."""
     try:
         return endpoint.values(places).values
     except (EcborrowError, np.linalg.LinAlgError):

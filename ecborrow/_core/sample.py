@@ -50,8 +50,8 @@ class Sample:
     fit fills in. `drift` is how much too high the external outcomes are supposed to be.
 
     In a batch of replicates, an array that differs between them has a leading axis.
-    Its analysed values were `made` by each one's endpoint, so that `endpoint` is only
-    a specimen.
+    `batch_values` then has each replicate's analysed values, and `endpoint` is the
+    first replicate's.
     """
 
     endpoint: Endpoint
@@ -65,14 +65,14 @@ class Sample:
     recalibrate: bool = True
     strata: Ints | None = None
     drift: float = 0.0
-    made: Floats | None = None
+    batch_values: Floats | None = None
     score: Score | None = None
 
     @cached_property
     def value(self) -> Nuisance:
         """The analysed value, which every refit makes again."""
-        if self.made is not None:
-            return Nuisance(self.made)
+        if self.batch_values is not None:
+            return Nuisance(self.batch_values)
         if not self.drift:
             return self.endpoint.values(self.places)
         correction = -self.drift * self.places.external
@@ -136,10 +136,10 @@ class Sample:
         whole[..., : len(self.places)] = values
         return whole
 
-    def take(self, rows: Ints, made: Floats | None = None) -> "Sample":
+    def take(self, rows: Ints, batch_values: Floats | None = None) -> "Sample":
         """Resample; `rows` keeps the number of primary rows, and lists them first.
 
-        With a line of `rows` for each replicate, and of `made`, it gives a batch.
+        With a line of `rows` and of `batch_values` for each replicate, it is a batch.
         """
         primary, later = np.split(rows, [len(self.places)], axis=-1)
         covariate, concept = self.covariate_shift, self.concept_shift
@@ -148,8 +148,10 @@ class Sample:
             validation = Validation(places[later], endpoint and endpoint.take(later))
         return replace(
             self,
-            endpoint=self.endpoint.take(primary) if made is None else self.endpoint,
-            made=made,
+            endpoint=self.endpoint.take(primary)
+            if batch_values is None
+            else self.endpoint,
+            batch_values=batch_values,
             score=self.score and self.score._replace(values=self.score.values[primary]),
             places=self.places[primary],
             outcome=self.outcome.take(primary),

@@ -129,7 +129,7 @@ def _typed_by_content(column: Any) -> bool:
     return column.dtype == object and pd.api.types.infer_dtype(column) != "string"
 
 
-def read_end_to_end(spec: Specification, tables: Sequence[Table]) -> Replicates | None:
+def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | None:
     """None if the frames cannot be read together."""
     try:
         if (frame := _joined(tables)) is None:

@@ -85,7 +85,7 @@ def build_study(
 ) -> Study:
     """`selections` are for frames that the subsets have already cut, as files are.
 
-    `end_to_end.py` passes many replicates as one frame, and centres each itself. A
+    `stacked_frames.py` passes many replicates as one frame, and centres each itself. A
     check that such a frame can pass while one replicate fails needs a screen there.
     """
     frame = Frame(data, "data")

@@ -198,7 +198,9 @@ def _simulated(
         title = f"Cell {at} of {len(cells)}"
         run = runner.run(cell, plan, hypothesis, reps, root, n_jobs, title)
         if isinstance(run, runner.Unfitted):
-            raise runner.hopeless(run, reps, f" at effect {effect:g}, drift {drift:g}")
+            raise runner.all_failed_error(
+                run, reps, f" at effect {effect:g}, drift {drift:g}"
+            )
         table = performance_table(run).drop(columns="truth")
         tables[effect, drift] = table.xs(variation.estimand, level="estimand")
         reasons += run.reasons

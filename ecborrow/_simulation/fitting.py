@@ -19,7 +19,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.stacked_frames import kept_table, read_end_to_end, reads_by_row
+from ecborrow._data.stacked_frames import kept_table, read_stacked, reads_by_row
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.batch_screen import may_earn_cautions
 from ecborrow._diagnostics.fit_cautions import fit_cautions
@@ -41,7 +41,7 @@ class Batching(NamedTuple):
     """How replicates like one that was fitted alone can be fitted together."""
 
     size: int = 1
-    end_to_end: bool = False
+    stacks_frames: bool = False
 
 
 class Numbers(NamedTuple):
@@ -84,9 +84,9 @@ class Fitter:
         return _Replicate(self, rng).outcome()
 
     def together(
-        self, end_to_end: bool, streams: list[np.random.Generator]
+        self, stacks_frames: bool, streams: list[np.random.Generator]
     ) -> list[Fitted | Unfitted]:
-        replicates = [_Replicate(self, rng, keep=end_to_end) for rng in streams]
+        replicates = [_Replicate(self, rng, keep=stacks_frames) for rng in streams]
         self._fit_frames([one for one in replicates if one.table is not None])
         alike = defaultdict(list)
         for one in replicates:
@@ -103,7 +103,7 @@ class Fitter:
         if not replicates:
             return
         with caught_warnings() as caught:
-            read = read_end_to_end(self.spec, [one.table for one in replicates])
+            read = read_stacked(self.spec, [one.table for one in replicates])
         if read is None or caught:
             return
         found = self._fit_batch(read.batch, len(replicates))

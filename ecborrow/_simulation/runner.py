@@ -81,8 +81,8 @@ def run(
     def extend(stream: int, first: int, end: int) -> None:
         """The first replicate that was fitted shows how to batch those after it."""
         known = (r.batching for r in results if isinstance(r, Fitted) and r.batching)
-        size, end_to_end = next(known, Batching())
-        together = Together(partial(fitter.together, end_to_end), size)
+        size, stacks_frames = next(known, Batching())
+        together = Together(partial(fitter.together, stacks_frames), size)
         seed = child(root, stream)
         results.extend(
             run_replicates(fitter.alone, end, seed, n_jobs, title, together, first)
@@ -99,7 +99,7 @@ def run(
     return _collected(results, fitter.estimators, truth)
 
 
-def hopeless(first: Unfitted, reps: int, where: str = "") -> EcborrowError:
+def all_failed_error(first: Unfitted, reps: int, where: str = "") -> EcborrowError:
     return first.error(
         f"{first.reason} (None of the first {min(reps, _PILOT)} replicates{where} "
         "could be fitted, so the simulation stopped.)"

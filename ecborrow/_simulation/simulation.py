@@ -16,7 +16,7 @@ from ecborrow._simulation.performance import (
     by_replicate,
     performance_table,
 )
-from ecborrow._simulation.reports.planned_test import Promise
+from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError
@@ -47,7 +47,7 @@ class Simulation:
     def __init__(
         self,
         run: runner.Run,
-        promise: Promise,
+        promise: PlannedTest,
         draw: Draw,
         root: np.random.SeedSequence,
     ) -> None:
@@ -185,8 +185,8 @@ def simulate(
         scenario, plan, hypothesis, reps, root, n_jobs, "Simulating", comparators
     )
     if isinstance(run, runner.Unfitted):
-        raise runner.hopeless(run, reps)
-    promise = Promise(hypothesis, plan._options.max_inflation)
+        raise runner.all_failed_error(run, reps)
+    promise = PlannedTest(hypothesis, plan._options.max_inflation)
     simulation = Simulation(run, promise, scenario.draw, root)
     warn(simulation.notes)
     return simulation

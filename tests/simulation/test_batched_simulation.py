@@ -231,7 +231,7 @@ NOT_OF_A_FIT = {"subgroups"}
 
 
 def test_every_caution_of_the_data_or_the_fit_is_accounted_for():
-    """A new one may need a screen in `end_to_end.py` or `batch_screen.py`."""
+    """A new one may need a screen in `stacked_frames.py` or `batch_screen.py`."""
     package = Path(ecb.__file__).parent
     files = [*package.glob("_data/**/*.py"), *package.glob("_diagnostics/*.py")]
     source = "".join(file.read_text(encoding="utf-8") for file in files)

@@ -23,7 +23,7 @@ def identifiers(column: Column) -> pd.Series:
     return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object)
 
 
-def bystanders(
+def auxiliary_columns(
     table: Sheet, id_column: str | None, in_use: Collection[str], frame: pd.DataFrame
 ) -> pd.DataFrame:
     """What `frame` lacks. A fault in these stops nothing, as no estimate needs them."""

@@ -116,7 +116,7 @@ class Approximation:
         if isinstance(run := self._run(effect, size, share, drift), runner.Unfitted):
             sizes = "".join(f"size {n:,}, " for n in size.values())
             where = f" at {sizes}effect {effect:g}, drift {drift:g}"
-            raise runner.hopeless(run, self._count(share), where)
+            raise runner.all_failed_error(run, self._count(share), where)
         if keep:
             self._used[effect, drift, share, *size.values()] = run
         return draws_of(run, self.variation.estimand, self.plan._options.baseline)

@@ -20,7 +20,7 @@ from ecborrow._simulation.registry.entry import (
     trial_entry,
 )
 from ecborrow._simulation.registry.means import fit_means
-from ecborrow._simulation.registry.outcomes import FollowUp, OutcomeModel, Words
+from ecborrow._simulation.registry.outcomes import FollowUp, OutcomeGenerator, Words
 from ecborrow._simulation.registry.reading import Registry, read_registry
 from ecborrow._simulation.registry.times import fit_times
 from ecborrow._simulation.registry.trial import Layout, RegistryTrial
@@ -67,7 +67,7 @@ def registry_trial(
     return trial
 
 
-def _layout(registry: Registry, baseline: Baseline, model: OutcomeModel) -> Layout:
+def _layout(registry: Registry, baseline: Baseline, model: OutcomeGenerator) -> Layout:
     spec, frame = registry.spec, registry.patients
     names = [*baseline.columns, *baseline.invented, *(w.column for w in model.writers)]
     names += [name for name in (spec.id, spec.visit) if name is not None]
@@ -79,7 +79,7 @@ def _layout(registry: Registry, baseline: Baseline, model: OutcomeModel) -> Layo
     return Layout([*ordered], visits, is_text)
 
 
-def _check_writable(registry: Registry, model: OutcomeModel) -> None:
+def _check_writable(registry: Registry, model: OutcomeGenerator) -> None:
     left, formulas = registry.left, registry.formulas
     written = [writer.column for writer in model.writers]
     others = [column for part in left.parts for column in part.columns[1:]]

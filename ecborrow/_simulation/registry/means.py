@@ -17,7 +17,7 @@ from ecborrow._simulation.registry.missingness import Gaps, fit_gaps
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,
-    OutcomeModel,
+    OutcomeGenerator,
     overfitting,
     require_support,
 )
@@ -31,7 +31,7 @@ _EXACT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements(OutcomeModel):
+class Measurements(OutcomeGenerator):
     """A normal outcome at each visit: `fitted` plus `root` times independent noise.
 
     A visit that the terms fit exactly, such as the baseline, has a row of 0 in `root`.
@@ -63,7 +63,7 @@ class Measurements(OutcomeModel):
 
 
 @dataclass(frozen=True, eq=False)
-class Events(OutcomeModel):
+class Events(OutcomeGenerator):
     """A binary outcome or a count, with the linear predictor `eta`.
 
     A count has a gamma frailty of variance `dispersion`. A rate's exposure is one of
@@ -102,7 +102,7 @@ class Events(OutcomeModel):
         return [np.where(missing, np.nan, y), *others]
 
 
-def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeModel:
+def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeGenerator:
     left, family = registry.formulas.left, FAMILIES[registry.spec.family]
     parts = registry.observed()
     exposure = parts.pop() if left.kind.has_exposure else None

@@ -56,7 +56,7 @@ class FollowUp(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class OutcomeModel(ABC):
+class OutcomeGenerator(ABC):
     """Fitted values for each registry patient, and none of their real outcomes.
 
     `writers` has an entry for each array of `draw`. `words` are paragraphs, by a title.

@@ -20,7 +20,7 @@ from ecborrow._shared.phrases import counted, figure
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,
-    OutcomeModel,
+    OutcomeGenerator,
     overfitting,
     require_support,
 )
@@ -44,7 +44,7 @@ class Hazards(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Times(OutcomeModel):
+class Times(OutcomeGenerator):
     """The lift is the marginal log hazard ratio, which is the same at all times.
 
     An untreated patient's event comes when the baseline hazard has added up to u, an

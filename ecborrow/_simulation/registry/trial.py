@@ -17,7 +17,7 @@ from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted, listing
 from ecborrow._simulation.built_in.base import BuiltInTrial, check_allocation
 from ecborrow._simulation.registry.baseline import Baseline, block
-from ecborrow._simulation.registry.outcomes import Drawn, OutcomeModel, Words
+from ecborrow._simulation.registry.outcomes import Drawn, OutcomeGenerator, Words
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
@@ -71,7 +71,7 @@ class RegistryTrial(BuiltInTrial):
     spec: Specification
     left: LeftSide
     baseline: Baseline
-    model: OutcomeModel
+    model: OutcomeGenerator
     layout: Layout
     origin: Words
 

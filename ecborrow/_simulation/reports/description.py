@@ -17,7 +17,7 @@ from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
 from ecborrow._simulation.registry.trial import RegistryTrial
-from ecborrow._simulation.reports.planned_test import Promise
+from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow._simulation.variation import Variation
 
 _CONTRASTS = {
@@ -28,13 +28,13 @@ _CONTRASTS = {
 
 
 @dataclass(frozen=True)
-class Account:
+class Description:
     """`analysis` has the sentences that describe the plan, but for its test.
 
     `n_trial` and `drift_units` are known only of the package's own scenarios.
     """
 
-    promise: Promise
+    promise: PlannedTest
     method: str
     reps: int
     seed: str
@@ -63,7 +63,7 @@ def account_of(
     method: str,
     reps: int,
     root: np.random.SeedSequence,
-) -> Account:
+) -> Description:
     spec, trial = plan._spec, variation.trial
     origin = "a scenario written for this trial"
     assumptions = {
@@ -90,8 +90,8 @@ def account_of(
     scale = kind.planned_effect(spec.arguments(), arguments, phrase)
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
-    return Account(
-        Promise(hypothesis, plan._options.max_inflation),
+    return Description(
+        PlannedTest(hypothesis, plan._options.max_inflation),
         method,
         reps,
         "" if root.spawn_key else str(root.entropy),

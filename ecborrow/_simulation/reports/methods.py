@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._output.words.formats import percent
-from ecborrow._simulation.reports.description import Account
+from ecborrow._simulation.reports.description import Description
 
 _SIDES = {"larger": "above", "smaller": "below", "two-sided": "other than"}
 
@@ -18,7 +18,7 @@ def rate_text(rate: float, error: float) -> str:
     return f"{rate:.1%} ({100 * error:.1f})"
 
 
-def paragraph(account: Account, findings: list[str], version: str) -> str:
+def paragraph(account: Description, findings: list[str], version: str) -> str:
     hypothesis = account.promise.hypothesis
     how = f"by simulation, with {account.reps:,} trials at each setting"
     if account.is_approximate:
@@ -42,7 +42,7 @@ def paragraph(account: Account, findings: list[str], version: str) -> str:
     return " ".join(sentences)
 
 
-def _guarantee(account: Account) -> Iterator[str]:
+def _guarantee(account: Description) -> Iterator[str]:
     if not account.borrows:
         return
     promise = account.promise
@@ -60,7 +60,7 @@ def _guarantee(account: Account) -> Iterator[str]:
     )
 
 
-def characteristics_findings(table: pd.DataFrame, account: Account) -> list[str]:
+def characteristics_findings(table: pd.DataFrame, account: Description) -> list[str]:
     size = "" if account.n_trial is None else f"With {account.n_trial:,} patients, "
     found = []
     for effect, cell in table.groupby("effect"):
@@ -89,7 +89,7 @@ def size_findings(
     type1: pd.DataFrame,
     powers: pd.DataFrame,
     target: tuple[float, float, float],
-    account: Account,
+    account: Description,
 ) -> list[str]:
     wanted, effect, drift = target
     names = {SHRINKAGE: "with borrowing", TRIAL_ONLY: account.alone}
@@ -118,7 +118,7 @@ def size_findings(
     return _explained(found, account)
 
 
-def _patients(row: pd.Series, account: Account) -> str:
+def _patients(row: pd.Series, account: Description) -> str:
     if pd.isna(row["n_trial"]):
         return "more patients than were tried"
     size = f"{row['n_trial']:,.0f} patients"
@@ -146,7 +146,7 @@ def _over_drifts(rows: pd.DataFrame, highest: bool) -> str:
     )
 
 
-def _explained(found: list[str], account: Account) -> list[str]:
+def _explained(found: list[str], account: Description) -> list[str]:
     if account.is_approximate or not found:
         return found
     return [*found, "Figures in parentheses are Monte Carlo standard errors."]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from ecborrow._shared.phrases import listing
-from ecborrow._simulation.reports.description import Account
+from ecborrow._simulation.reports.description import Description
 from ecborrow.errors import EcborrowError
 
 
@@ -20,11 +20,11 @@ class NotedFrame(pd.DataFrame):
     _metadata: ClassVar[list[str]] = ["notes", "method", "_account", "_whole"]
     notes: list[str]
     method: str
-    _account: Account
+    _account: Description
     _whole: tuple[int, int]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, account: Account, notes: list[str]) -> Self:
+    def of(cls, table: pd.DataFrame, account: Description, notes: list[str]) -> Self:
         made = cls(table)
         made.notes, made.method = notes, account.method
         made._account, made._whole = account, table.shape
@@ -51,7 +51,7 @@ class NotedFrame(pd.DataFrame):
     def _made(self) -> Any:
         return vars(self).get("_account")
 
-    def _checked(self, columns: Iterable[str]) -> Account:
+    def _checked(self, columns: Iterable[str]) -> Description:
         """Its account, if it is still a selection of rows from one result."""
         if self._made() is None:
             raise EcborrowError(

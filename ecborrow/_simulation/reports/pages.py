@@ -15,14 +15,14 @@ from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._simulation.approximate.error_rates import CAVEAT
 from ecborrow._simulation.reports import methods as protocol
 from ecborrow._simulation.reports import plots
-from ecborrow._simulation.reports.description import Account
+from ecborrow._simulation.reports.description import Description
 from ecborrow.errors import EcborrowError
 
 
 def write_characteristics(
     path: str | os.PathLike[str],
     table: pd.DataFrame,
-    account: Account,
+    account: Description,
     notes: list[str],
 ) -> None:
     require_report_target(path)
@@ -57,7 +57,7 @@ def write_sizes(
     sizes: pd.DataFrame,
     parts: list[pd.DataFrame],
     target: tuple[float, float, float],
-    account: Account,
+    account: Description,
     notes: list[str],
 ) -> None:
     require_report_target(path)
@@ -100,7 +100,7 @@ def write_sizes(
 def _write(
     path: str | os.PathLike[str],
     context: dict[str, Any],
-    account: Account,
+    account: Description,
     notes: list[str],
 ) -> None:
     found = versions()
@@ -115,7 +115,7 @@ def _write(
     write_whole(path, filled("planning.html", context | shared))
 
 
-def _lead(name: str, row: pd.Series, account: Account) -> dict[str, str]:
+def _lead(name: str, row: pd.Series, account: Description) -> dict[str, str]:
     how = "with borrowing" if name == SHRINKAGE else account.alone
     lead = {"name": name, "title": f"Patients {how} ({name})"}
     if pd.isna(row["n_trial"]):

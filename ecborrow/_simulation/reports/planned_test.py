@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ecborrow._core.hypothesis import Hypothesis
 
 
-class Promise(NamedTuple):
+class PlannedTest(NamedTuple):
     hypothesis: Hypothesis
     max_inflation: float | None = None
 

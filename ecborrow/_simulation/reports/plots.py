@@ -16,8 +16,8 @@ from ecborrow._core.estimators import (
 )
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._shared.checks import check_choice
-from ecborrow._simulation.reports.description import Account
-from ecborrow._simulation.reports.planned_test import Promise
+from ecborrow._simulation.reports.description import Description
+from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow.errors import EcborrowError
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -31,7 +31,7 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
 @styled
 def characteristics(
-    table: pd.DataFrame, account: Account, estimators: Sequence[str]
+    table: pd.DataFrame, account: Description, estimators: Sequence[str]
 ) -> Figure:
     names: list[Any] = (
         list(estimators) if isinstance(estimators, list | tuple) else [estimators]
@@ -66,7 +66,7 @@ def sizes(
     curve: pd.DataFrame,
     type1: pd.DataFrame,
     wanted: float,
-    account: Account,
+    account: Description,
 ) -> Figure:
     figure = new_figure(3.6)
     left, right = figure.subplots(1, 2)
@@ -86,7 +86,7 @@ def sizes(
 
 
 @styled
-def powers(table: pd.DataFrame, wanted: float, account: Account) -> Figure:
+def powers(table: pd.DataFrame, wanted: float, account: Description) -> Figure:
     figure = new_figure(3.4)
     axes = figure.subplots()
     for (name, size), own in table.groupby(["estimator", "n_trial"]):
@@ -96,7 +96,7 @@ def powers(table: pd.DataFrame, wanted: float, account: Account) -> Figure:
     return _finished(figure, account)
 
 
-def _levels(axes: Axes, promise: Promise) -> None:
+def _levels(axes: Axes, promise: PlannedTest) -> None:
     """The nominal level, and the cap, which a two-sided test has once for each side."""
     hypothesis = promise.hypothesis
     axes.axhline(hypothesis.alpha, **_GUIDE)
@@ -133,7 +133,7 @@ def _curve(
     )
 
 
-def _finished(figure: Figure, account: Account) -> Figure:
+def _finished(figure: Figure, account: Description) -> Figure:
     promise = account.promise
     test = promise.hypothesis
     lines = [f"Null hypothesis: {test.claim} ({test.sided} alpha = {test.alpha:g})"]

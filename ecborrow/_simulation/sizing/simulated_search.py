@@ -68,7 +68,7 @@ class SizeSearch:
         if (setting := (n_trial, effect, drift)) not in self.checks:
             if isinstance(run := self.run(_CHECK, *setting), runner.Unfitted):
                 where = f" at size {n_trial:,}, effect {effect:g}, drift {drift:g}"
-                raise runner.hopeless(run, self.reps, where)
+                raise runner.all_failed_error(run, self.reps, where)
             self.checks[setting] = run
         return self.checks[setting]
 
@@ -85,7 +85,7 @@ class SizeSearch:
                 break
         else:
             if isinstance(run, runner.Unfitted):
-                raise runner.hopeless(run, self.reps, f" at size {sizes[-1]:,}")
+                raise runner.all_failed_error(run, self.reps, f" at size {sizes[-1]:,}")
             self.checks[_SEARCH,] = run  # its failures may be why the power fell short
         curve = pd.DataFrame(rows, columns=CURVE)
         return curve, {

@@ -65,7 +65,7 @@ def fit_censoring(
 
 
 def weighted_values(model: Censoring, phi: Floats, phi_of_never: float) -> Floats:
-    """Weight by the chance of being followed, and give the lost their due.
+    """Inverse probability of censoring weights, augmented for the censored rows.
 
     Q(u) is the weighted mean of φ over the rows followed beyond u and never lost.
 

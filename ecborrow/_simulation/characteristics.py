@@ -5,11 +5,9 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
@@ -23,7 +21,7 @@ from ecborrow._simulation.reports.description import account_of
 from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
-from ecborrow._simulation.variation import Adjustable, Variation, grid
+from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
 from ecborrow.errors import EcborrowError
 
 if TYPE_CHECKING:
@@ -167,17 +165,23 @@ def operating_characteristics(
         (effect, drift): variation.at(effect=effect, drift=drift)
         for effect, drift in product(effects, drifts)
     }
-    root = seed_sequence(seed)
-    settings = variation, plan, hypothesis, reps, root, n_jobs
+    settings = RunSettings(
+        variation=variation,
+        plan=plan,
+        hypothesis=hypothesis,
+        reps=reps,
+        root=seed_sequence(seed),
+        n_jobs=n_jobs,
+    )
     if method == APPROXIMATE:
-        found = Approximation(*settings)
+        found = Approximation(**vars(settings))
         profiles = {effect: found.profile(effect, drifts) for effect in effects}
         tables = {(e, d): found.table(profiles[e].at(d), e) for e, d in cells}
         trouble, caveats = found.trouble(), found.notes()
     else:
-        (tables, trouble), caveats = _simulated(cells, *settings), []
+        (tables, trouble), caveats = _simulated(cells, settings), []
 
-    account = account_of(variation, plan, hypothesis, method, reps, root)
+    account = account_of(settings, method)
     notes = [*caveats, *trouble, *variation.notes, *account.promise.notes()]
     warn(trouble)
     stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
@@ -185,24 +189,26 @@ def operating_characteristics(
 
 
 def _simulated(
-    cells: dict[tuple[float, float], Scenario],
-    variation: Variation,
-    plan: Plan,
-    hypothesis: Hypothesis,
-    reps: int,
-    root: np.random.SeedSequence,
-    n_jobs: int,
+    cells: dict[tuple[float, float], Scenario], settings: RunSettings
 ) -> tuple[dict[tuple[float, float], pd.DataFrame], list[str]]:
     tables, reasons, cautions = {}, [], []
     for at, ((effect, drift), cell) in enumerate(cells.items(), 1):
         title = f"Cell {at} of {len(cells)}"
-        run = runner.run(cell, plan, hypothesis, reps, root, n_jobs, title)
+        run = runner.run(
+            cell,
+            settings.plan,
+            settings.hypothesis,
+            settings.reps,
+            settings.root,
+            settings.n_jobs,
+            title,
+        )
         if isinstance(run, runner.Unfitted):
             raise runner.all_failed_error(
-                run, reps, f" at effect {effect:g}, drift {drift:g}"
+                run, settings.reps, f" at effect {effect:g}, drift {drift:g}"
             )
         table = performance_table(run).drop(columns="truth")
-        tables[effect, drift] = table.xs(variation.estimand, level="estimand")
+        tables[effect, drift] = table.xs(settings.variation.estimand, level="estimand")
         reasons += run.reasons
         cautions += run.cautions
     return tables, trouble_notes(reasons, cautions)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
+
+import numpy as np
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.endpoints.survival.endpoint import HAZARD
 from ecborrow._core.estimands import EFFECT
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._shared.checks import check_finite, is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
@@ -90,6 +93,18 @@ class Variation:
                 "one of several treated arms."
             )
         return truth[self.estimand]
+
+
+@dataclass(kw_only=True)
+class RunSettings:
+    """What stays the same in every run of one planning table."""
+
+    variation: Variation
+    plan: Plan
+    hypothesis: Hypothesis
+    reps: int
+    root: np.random.SeedSequence
+    n_jobs: int
 
 
 def _accepts(function: Callable[..., Any], names: tuple[str, ...]) -> bool:

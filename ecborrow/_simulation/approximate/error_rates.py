@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import SHRINKAGE
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.cap import Cap
 from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
 from ecborrow._shared.checks import check_choice, check_count
@@ -23,7 +22,7 @@ from ecborrow._simulation.approximate.profile import (
     measured_profile,
 )
 from ecborrow._simulation.performance import MEASURES
-from ecborrow._simulation.variation import Variation
+from ecborrow._simulation.variation import RunSettings
 from ecborrow.errors import EcborrowError
 
 SIMULATION, APPROXIMATE = METHODS = "simulation", "approximate"
@@ -56,15 +55,9 @@ def check_method(method: str, plan: Plan) -> None:
 
 
 @dataclass
-class Approximation:
+class Approximation(RunSettings):
     """Keeps its draws, all of which share one stream of random numbers."""
 
-    variation: Variation
-    plan: Plan
-    hypothesis: Hypothesis
-    reps: int
-    root: np.random.SeedSequence
-    n_jobs: int
     _runs: dict[tuple, runner.Run | runner.Unfitted] = field(default_factory=dict)
     _used: dict[tuple, runner.Run] = field(default_factory=dict)
     _profiles: list[Profile] = field(default_factory=list)

@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ecborrow._api.plan import Plan
 from ecborrow._core.endpoints.survival.endpoint import HAZARD, Survival
 from ecborrow._core.estimators import TRIAL_ONLY
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.formulas.analysed_value import with_analysed_value
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options import plan_file
@@ -18,7 +15,7 @@ from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
 from ecborrow._simulation.registry.trial import RegistryTrial
 from ecborrow._simulation.reports.planned_test import PlannedTest
-from ecborrow._simulation.variation import Variation
+from ecborrow._simulation.variation import RunSettings
 
 _CONTRASTS = {
     "difference": "the difference in",
@@ -56,14 +53,8 @@ class Description:
         return self.method == APPROXIMATE
 
 
-def account_of(
-    variation: Variation,
-    plan: Plan,
-    hypothesis: Hypothesis,
-    method: str,
-    reps: int,
-    root: np.random.SeedSequence,
-) -> Description:
+def account_of(settings: RunSettings, method: str) -> Description:
+    variation, plan = settings.variation, settings.plan
     spec, trial = plan._spec, variation.trial
     origin = "a scenario written for this trial"
     assumptions = {
@@ -91,21 +82,21 @@ def account_of(
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
     return Description(
-        PlannedTest(hypothesis, plan._options.max_inflation),
-        method,
-        reps,
-        "" if root.spawn_key else str(root.entropy),
-        plan_file.to_toml(spec, plan._options),
-        plan.fingerprint,
-        scale,
-        _analysis(plan),
-        spec.source is not False and not spec.borrows_score_only,
-        "with the score alone" if spec.score else "without borrowing",
-        hypothesis != plan._options.hypothesis,
-        origin,
-        assumptions,
-        None if trial is None else trial.n_trial,
-        "" if trial is None else trial.drift_units,
+        promise=PlannedTest(settings.hypothesis, plan._options.max_inflation),
+        method=method,
+        reps=settings.reps,
+        seed="" if settings.root.spawn_key else str(settings.root.entropy),
+        plan=plan_file.to_toml(spec, plan._options),
+        fingerprint=plan.fingerprint,
+        scale=scale,
+        analysis=_analysis(plan),
+        borrows=spec.source is not False and not spec.borrows_score_only,
+        alone="with the score alone" if spec.score else "without borrowing",
+        overridden=settings.hypothesis != plan._options.hypothesis,
+        origin=origin,
+        assumptions=assumptions,
+        n_trial=None if trial is None else trial.n_trial,
+        drift_units="" if trial is None else trial.drift_units,
     )
 
 

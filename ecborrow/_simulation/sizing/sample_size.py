@@ -26,7 +26,7 @@ from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
 from ecborrow._simulation.sizing.crossing import ladder
 from ecborrow._simulation.sizing.simulated_search import SizeSearch
-from ecborrow._simulation.variation import Adjustable, Variation, grid
+from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
 from ecborrow.errors import EcborrowError
 
 if TYPE_CHECKING:
@@ -197,12 +197,18 @@ def sample_size(
     for drift in drifts:  # a bad null or drift should not wait for the search to end
         variation.at(n_trial=sizes[-1], effect=null, drift=drift)
 
-    root = seed_sequence(seed)
-    settings = variation, plan, hypothesis, reps, root, n_jobs
+    settings = RunSettings(
+        variation=variation,
+        plan=plan,
+        hypothesis=hypothesis,
+        reps=reps,
+        root=seed_sequence(seed),
+        n_jobs=n_jobs,
+    )
     search = (
-        ApproximateSearch(Approximation(*settings))
+        ApproximateSearch(Approximation(**vars(settings)))
         if method == APPROXIMATE
-        else SizeSearch(*settings)
+        else SizeSearch(**vars(settings))
     )
     curve, crossings = search.search(sizes, effect, expected, power)
     answers, errors, powers, outside = {}, [], [], []
@@ -226,7 +232,7 @@ def sample_size(
 
     rows = [answers.get(name, [np.nan] * len(_COLUMNS)) for name in COMPARED]
     table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
-    account = account_of(variation, plan, hypothesis, method, reps, root)
+    account = account_of(settings, method)
     cautions = [*outside, *search.trouble()]
     notes = [
         *search.notes(),

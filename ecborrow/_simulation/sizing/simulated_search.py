@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecborrow._api.plan import Plan
 from ecborrow._core.estimators import COMPARED
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.resampling.replicates import child
 from ecborrow._simulation import runner
 from ecborrow._simulation.performance import performance_table
 from ecborrow._simulation.sizing.crossing import Crossing, crossing
-from ecborrow._simulation.variation import Variation
+from ecborrow._simulation.variation import RunSettings
 
 _SEARCH, _CHECK = 0, 1
 CURVE = ["estimator", "n_trial", "power", "power_mcse", "failed"]
@@ -29,15 +27,9 @@ class Rates(NamedTuple):
 
 
 @dataclass
-class SizeSearch:
+class SizeSearch(RunSettings):
     """Runs one setting at a time, and keeps the trouble met in checking an answer."""
 
-    variation: Variation
-    plan: Plan
-    hypothesis: Hypothesis
-    reps: int
-    root: np.random.SeedSequence
-    n_jobs: int
     checks: dict[tuple, runner.Run] = field(default_factory=dict)
 
     def run(

@@ -25,9 +25,9 @@ from ecborrow._simulation.fitting import (
     Fitter,
     Unfitted,
 )
-from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
+from ecborrow._simulation.truth import planned_truth
 from ecborrow.errors import EcborrowError
 
 # If this many replicates fail before any is fitted, the cause is not chance.

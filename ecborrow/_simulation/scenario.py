@@ -1,5 +1,6 @@
 """A way to draw data, with the values that an analysis should find."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._shared.calls import strict_options
 from ecborrow._shared.checks import check_choice, check_finite
-from ecborrow._simulation.truth import on_scale
 from ecborrow.errors import EcborrowError
 
 Draw = Callable[[np.random.Generator], Any]
+# The relative error allowed in a truth that was rounded, or estimated by simulation.
+_ROUNDING = 0.01
 
 
 class Scenario:
@@ -65,7 +68,7 @@ class Scenario:
         self.truth = {str(name): float(value) for name, value in truth.items()}
         self.outcome = outcome
         # A truth that contradicts itself should fail now.
-        on_scale(self.truth, DIFFERENCE.name)
+        _on_scale(self.truth, DIFFERENCE.name)
 
     @strict_options
     def truth_on(self, contrast: str) -> dict[str, float]:
@@ -80,9 +83,42 @@ class Scenario:
         dict
         """
         check_choice("contrast", contrast, CONTRASTS)
-        return on_scale(self.truth, contrast)
+        return _on_scale(self.truth, contrast)
 
     def __repr__(self) -> str:
         draw = getattr(self.draw, "__name__", None) or repr(self.draw)
         truth = ", ".join(f"{name!r}: {v:.6g}" for name, v in self.truth.items())
         return f"Scenario({draw}, {{{truth}}})"
+
+
+def _on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
+    """Wherever both arms' means are given, they settle the effect's scale."""
+    scaled = dict(truth)
+    for arm in map(Estimand.named, truth):
+        if arm != arm.treated or CONTROL_MEAN.label not in truth:
+            continue
+        name, means = arm.effect.label, (truth[arm.label], truth[CONTROL_MEAN.label])
+        if name in truth and _stated_scale(name, truth[name], *means) == contrast:
+            continue
+        scaled[name] = float(CONTRASTS[contrast].between(*means))
+        if math.isnan(scaled[name]):
+            raise EcborrowError(
+                f"The plan has contrast={contrast!r}, but the scenario's true means, "
+                f"{means[0]:g} and {means[1]:g}, have no such contrast. Use "
+                "contrast='difference', or a scenario with other means."
+            )
+    return scaled
+
+
+def _stated_scale(name: str, effect: float, treated: float, control: float) -> str:
+    implied = {c.name: float(c.between(treated, control)) for c in CONTRASTS.values()}
+    gaps = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
+    closest = min(gaps, key=gaps.__getitem__)
+    size = max(abs(treated), abs(control)) if closest == DIFFERENCE.name else 1
+    if gaps[closest] > _ROUNDING * (abs(effect) + _ROUNDING * size):
+        raise EcborrowError(
+            f"truth has {name} = {effect:g}, which is not the difference, log ratio "
+            f"or log odds ratio of its means, {treated:g} and {control:g}. Leave "
+            f"{name} out, and it is derived from them."
+        )
+    return closest

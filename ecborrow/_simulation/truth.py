@@ -1,17 +1,19 @@
-"""The true value of each estimand, on the scale that a plan reports."""
+"""The true values of a plan's estimands in a scenario."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import expit, logit
 
+from ecborrow._api.plan import Plan
 from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE, LOG_ODDS_RATIO
-from ecborrow._core.estimands import CONTROL_MEAN, Estimand
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.options.specification import Specification
+from ecborrow._formula.expression import Expression, parse_expression
+from ecborrow._formula.terms import split_sides
+from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
-
-# Room for a truth that was rounded, or itself found by simulation.
-_ROUNDING = 0.01
 
 
 def treated_mean(control: float, effect: float, contrast: str) -> float:
@@ -30,34 +32,39 @@ def treated_mean(control: float, effect: float, contrast: str) -> float:
     return control * math.exp(effect)
 
 
-def on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
-    """Wherever both arms' means are given, they settle the effect's scale."""
-    scaled = dict(truth)
-    for arm in map(Estimand.named, truth):
-        if arm != arm.treated or CONTROL_MEAN.label not in truth:
-            continue
-        name, means = arm.effect.label, (truth[arm.label], truth[CONTROL_MEAN.label])
-        if name in truth and _stated_scale(name, truth[name], *means) == contrast:
-            continue
-        scaled[name] = float(CONTRASTS[contrast].between(*means))
-        if math.isnan(scaled[name]):
-            raise EcborrowError(
-                f"The plan has contrast={contrast!r}, but the scenario's true means, "
-                f"{means[0]:g} and {means[1]:g}, have no such contrast. Use "
-                "contrast='difference', or a scenario with other means."
-            )
-    return scaled
+def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
+    """On the plan's scale, and for a built-in scenario at its measure and horizon.
+
+    Raises an error if the scenario's truth describes another outcome or other arms.
+    """
+    if (trial := built_in(scenario)) is not None:
+        if not trial.follows_plan:
+            _check_arms(plan._spec)
+        scenario = trial.restated(plan._spec).scenario()
+    _check_outcome(scenario, plan._spec)
+    return scenario.truth_on(plan._options.contrast)
 
 
-def _stated_scale(name: str, effect: float, treated: float, control: float) -> str:
-    implied = {c.name: float(c.between(treated, control)) for c in CONTRASTS.values()}
-    gaps = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
-    closest = min(gaps, key=gaps.__getitem__)
-    size = max(abs(treated), abs(control)) if closest == DIFFERENCE.name else 1
-    if gaps[closest] > _ROUNDING * (abs(effect) + _ROUNDING * size):
+def _check_outcome(scenario: Scenario, spec: Specification) -> None:
+    if scenario.outcome is None or not (left := split_sides(spec.outcome)[0]):
+        return
+    kind, arguments = spec.endpoint
+    if kind.function and f"{kind.function}({', '.join(arguments)})" == scenario.outcome:
+        return
+    if kind.imputes and spec.visit is None:  # of wide data, one visit is analysed
+        left = arguments[LeftSide.of(spec).visit_at(spec.at)]
+    if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
         raise EcborrowError(
-            f"truth has {name} = {effect:g}, which is not the difference, log ratio "
-            f"or log odds ratio of its means, {treated:g} and {control:g}. Leave "
-            f"{name} out, and it is derived from them."
+            f"The scenario's truth describes the column '{scenario.outcome}', but the "
+            f"plan analyses '{left}'. Put {scenario.outcome} alone on the left, or "
+            "state the truth for that outcome with Scenario(scenario.draw, truth)."
         )
-    return closest
+
+
+def _check_arms(spec: Specification) -> None:
+    if spec.control_label == "1" and spec.treatment == "treat":
+        raise EcborrowError(
+            f"The plan has control={spec.control!r}, but that is the treated arm of a "
+            "built-in scenario, so its truth would describe the wrong arms. Remove "
+            "control=, or state your own truth with Scenario(scenario.draw, truth)."
+        )

@@ -17,8 +17,8 @@ from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.built_in.base import BuiltInTrial, built_in
 from ecborrow._simulation.built_in.sources import SeveralSources
-from ecborrow._simulation.planned_truth import planned_truth
 from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.truth import planned_truth
 from ecborrow.errors import EcborrowError
 
 Adjustable = Scenario | Callable[..., Scenario]

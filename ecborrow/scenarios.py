@@ -70,7 +70,13 @@ def paper(
     0.867
     """
     return PaperTrial(
-        n_trial, n_external, effect, contrast, drift, validation, known_shifts
+        n_trial=n_trial,
+        n_external=n_external,
+        effect=effect,
+        contrast=contrast,
+        drift=drift,
+        validation=validation,
+        known_shifts=known_shifts,
     ).scenario()
 
 
@@ -311,7 +317,7 @@ def from_registry(
         eligible=eligible,
         terms=terms,
         treated=treated,
-        followed=FollowUp(accrual, follow_up, dropout),
+        followed=FollowUp(accrual=accrual, follow_up=follow_up, dropout=dropout),
         n_external=n_external,
         n_trial=n_trial,
         effect=effect,

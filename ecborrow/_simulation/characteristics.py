@@ -17,7 +17,7 @@ from ecborrow._simulation.approximate.error_rates import (
     check_method,
 )
 from ecborrow._simulation.performance import MEASURES, performance_table
-from ecborrow._simulation.reports.description import account_of
+from ecborrow._simulation.reports.description import describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
@@ -83,10 +83,12 @@ class OperatingCharacteristics(NotedFrame):
         path : str or path
             As in `Results.report`.
         """
-        from ecborrow._simulation.reports import pages as report
+        from ecborrow._simulation.reports import pages
 
-        account = self._checked([*_PLOTTED, *MEASURES, "bias_mcse", "coverage_mcse"])
-        report.write_characteristics(path, pd.DataFrame(self), account, self.notes)
+        description = self._checked(
+            [*_PLOTTED, *MEASURES, "bias_mcse", "coverage_mcse"]
+        )
+        pages.write_characteristics(path, pd.DataFrame(self), description, self.notes)
 
 
 @strict_options
@@ -153,14 +155,14 @@ def operating_characteristics(
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     variation = Variation(scenario, plan, arm, ("drift", "effect"))
     if effects is None:
-        if variation.own_effect is None:
+        if variation.default_effect is None:
             raise EcborrowError(
                 "A scenario function has no effect of its own. List the true effects, "
                 "as in effects=[0, 0.3]."
             )
-        effects = (hypothesis.null, variation.own_effect)
+        effects = (hypothesis.null, variation.default_effect)
     effects, drifts = grid("effects", effects), grid("drifts", drifts)
-    # Every scenario first, so that a bad corner of the grid wastes no time.
+    # Build every scenario first, so that an invalid one fails before any is simulated.
     cells = {
         (effect, drift): variation.at(effect=effect, drift=drift)
         for effect, drift in product(effects, drifts)
@@ -174,26 +176,26 @@ def operating_characteristics(
         n_jobs=n_jobs,
     )
     if method == APPROXIMATE:
-        found = Approximation(**vars(settings))
-        profiles = {effect: found.profile(effect, drifts) for effect in effects}
-        tables = {(e, d): found.table(profiles[e].at(d), e) for e, d in cells}
-        trouble, caveats = found.trouble(), found.notes()
+        approximation = Approximation(**vars(settings))
+        profiles = {effect: approximation.profile(effect, drifts) for effect in effects}
+        tables = {(e, d): approximation.table(profiles[e].at(d), e) for e, d in cells}
+        trouble, caveats = approximation.trouble(), approximation.notes()
     else:
         (tables, trouble), caveats = _simulated(cells, settings), []
 
-    account = account_of(settings, method)
-    notes = [*caveats, *trouble, *variation.notes, *account.promise.notes()]
+    description = describe(settings, method)
+    notes = [*caveats, *trouble, *variation.notes, *description.test.notes()]
     warn(trouble)
     stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
-    return OperatingCharacteristics.of(stacked, account, notes)
+    return OperatingCharacteristics.of(stacked, description, notes)
 
 
 def _simulated(
     cells: dict[tuple[float, float], Scenario], settings: RunSettings
 ) -> tuple[dict[tuple[float, float], pd.DataFrame], list[str]]:
     tables, reasons, cautions = {}, [], []
-    for at, ((effect, drift), cell) in enumerate(cells.items(), 1):
-        title = f"Cell {at} of {len(cells)}"
+    for number, ((effect, drift), cell) in enumerate(cells.items(), 1):
+        title = f"Cell {number} of {len(cells)}"
         run = runner.run(
             cell,
             settings.plan,

@@ -69,7 +69,7 @@ def run(
     title: str,
     comparators: bool = False,
 ) -> Run | Unfitted:
-    """All the replicates, or the first failure if the pilot holds nothing else."""
+    """All the replicates, or the first failure if every pilot replicate fails."""
     check_count("reps", reps, 2)
     truth = planned_truth(scenario, plan)
     draw = scenario.draw
@@ -79,9 +79,11 @@ def run(
     results: list[Any] = []
 
     def extend(stream: int, first: int, end: int) -> None:
-        """The first replicate that was fitted shows how to batch those after it."""
-        known = (r.batching for r in results if isinstance(r, Fitted) and r.batching)
-        size, stacks_frames = next(known, Batching())
+        """Run more replicates, in batches of the size that the first fit chose."""
+        batchings = (
+            r.batching for r in results if isinstance(r, Fitted) and r.batching
+        )
+        size, stacks_frames = next(batchings, Batching())
         together = Together(partial(fitter.together, stacks_frames), size)
         seed = child(root, stream)
         results.extend(
@@ -140,10 +142,19 @@ def _collected(
             reasons.append("An arm that other replicates have drew no rows.")
         else:
             reasons.append(None)
-            _, numbers[:, at], borrowing[:, at] = result.numbers
+            numbers[:, at] = result.numbers.readings
+            borrowing[:, at] = result.numbers.borrowing
     _check_truth(truth, estimands)
     cautions = [result.cautions for result in results]
-    return Run(estimators, estimands, numbers, borrowing, reasons, cautions, truth)
+    return Run(
+        estimators=estimators,
+        estimands=estimands,
+        numbers=numbers,
+        borrowing=borrowing,
+        reasons=reasons,
+        cautions=cautions,
+        truth=truth,
+    )
 
 
 def _check_truth(truth: dict[str, float], estimands: tuple[Estimand, ...]) -> None:
@@ -158,12 +169,13 @@ def _check_truth(truth: dict[str, float], estimands: tuple[Estimand, ...]) -> No
 
 def _check_varies(pilot: list[Fitted | Unfitted]) -> None:
     fitted = [r.numbers.readings[:2] for r in pilot if isinstance(r, Fitted)]
-    # A batch rounds otherwise than the first replicate, which is fitted alone.
+    # Not exact equality: the first replicate is fitted alone, so its rounding differs.
     alike = all(
-        one.shape == fitted[0].shape and np.allclose(one, fitted[0], 1e-9, 0, True)
+        one.shape == fitted[0].shape
+        and np.allclose(one, fitted[0], rtol=1e-9, atol=0, equal_nan=True)
         for one in fitted
     )
-    # A constant outcome, with no standard errors, may well repeat itself.
+    # A constant outcome, whose standard errors are 0, can repeat its numbers by chance.
     if alike and len(fitted) == _PILOT and fitted[0][1].any():
         raise EcborrowError(
             f"The first {_PILOT} replicates gave the same numbers. The scenario's draw "

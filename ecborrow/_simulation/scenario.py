@@ -67,7 +67,7 @@ class Scenario:
         self.draw = draw
         self.truth = {str(name): float(value) for name, value in truth.items()}
         self.outcome = outcome
-        # A truth that contradicts itself should fail now.
+        # Raises now if a stated effect disagrees with the stated means.
         _on_scale(self.truth, DIFFERENCE.name)
 
     @strict_options
@@ -92,7 +92,7 @@ class Scenario:
 
 
 def _on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
-    """Wherever both arms' means are given, they settle the effect's scale."""
+    """Derive each effect on this scale, wherever both arms' means are given."""
     scaled = dict(truth)
     for arm in map(Estimand.named, truth):
         if arm != arm.treated or CONTROL_MEAN.label not in truth:
@@ -111,11 +111,12 @@ def _on_scale(truth: Mapping[str, float], contrast: str) -> dict[str, float]:
 
 
 def _stated_scale(name: str, effect: float, treated: float, control: float) -> str:
+    """The contrast of the two means that equals the stated effect."""
     implied = {c.name: float(c.between(treated, control)) for c in CONTRASTS.values()}
-    gaps = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
-    closest = min(gaps, key=gaps.__getitem__)
+    distances = {c: abs(v - effect) for c, v in implied.items() if not math.isnan(v)}
+    closest = min(distances, key=distances.__getitem__)
     size = max(abs(treated), abs(control)) if closest == DIFFERENCE.name else 1
-    if gaps[closest] > _ROUNDING * (abs(effect) + _ROUNDING * size):
+    if distances[closest] > _ROUNDING * (abs(effect) + _ROUNDING * size):
         raise EcborrowError(
             f"truth has {name} = {effect:g}, which is not the difference, log ratio "
             f"or log odds ratio of its means, {treated:g} and {control:g}. Leave "

@@ -47,11 +47,11 @@ class Simulation:
     def __init__(
         self,
         run: runner.Run,
-        promise: PlannedTest,
+        test: PlannedTest,
         draw: Draw,
         root: np.random.SeedSequence,
     ) -> None:
-        self._run, self._promise = run, promise
+        self._run, self._test = run, test
         self._draw, self._root = draw, root
         self.draws = by_replicate(run, "estimate")
         self.std_errs = by_replicate(run, "std_err")
@@ -108,9 +108,9 @@ class Simulation:
         table = self.summary()[_SHOWN].to_string(float_format="{:.3g}".format)
         title = (
             f"{len(self.draws):,} replicates, of which {self.failures:,} failed; "
-            f"{self._promise.hypothesis}"
+            f"{self._test.hypothesis}"
         )
-        notes = [*self.notes, *self._promise.notes()]
+        notes = [*self.notes, *self._test.notes()]
         return "\n".join([fill(title, 80), table, *(fill(n, 80) for n in notes)])
 
 
@@ -186,7 +186,7 @@ def simulate(
     )
     if isinstance(run, runner.Unfitted):
         raise runner.all_failed_error(run, reps)
-    promise = PlannedTest(hypothesis, plan._options.max_inflation)
-    simulation = Simulation(run, promise, scenario.draw, root)
+    test = PlannedTest(hypothesis, plan._options.max_inflation)
+    simulation = Simulation(run, test, scenario.draw, root)
     warn(simulation.notes)
     return simulation

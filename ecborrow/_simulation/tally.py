@@ -1,4 +1,4 @@
-"""Count messages by kind, and say what was counted."""
+"""Count the replicates' errors and warnings by kind, and summarise them in notes."""
 
 import re
 from collections import Counter
@@ -16,19 +16,19 @@ _NUMBER = re.compile(
 
 
 def tally(by_replicate: Iterable[Iterable[Caution]], title: str) -> pd.Series:
-    """The replicates with each kind of message, under the first of its kind."""
+    """The number of replicates with each kind of message, indexed by its first text."""
     first: dict[Hashable, str] = {}
     counts: Counter[str] = Counter()
     for messages in by_replicate:
         kinds = (first.setdefault((m.code, m.subject), m.text) for m in messages)
         counts.update(list(dict.fromkeys(kinds)))
-    found = dict(counts.most_common())
-    index = pd.Index(list(found), name=title, dtype=object)
-    return pd.Series(list(found.values()), index, dtype=int, name="replicates")
+    by_frequency = dict(counts.most_common())
+    index = pd.Index(list(by_frequency), name=title, dtype=object)
+    return pd.Series(list(by_frequency.values()), index, dtype=int, name="replicates")
 
 
 def uncoded(text: str) -> Caution:
-    """Errors and others' warnings are of one kind if only their numbers differ."""
+    """A message with no code. Two are of one kind if only their numbers differ."""
     return Caution("uncoded", text, _NUMBER.sub("#", text))
 
 

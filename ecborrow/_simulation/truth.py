@@ -17,7 +17,7 @@ from ecborrow.errors import EcborrowError
 
 
 def treated_mean(control: float, effect: float, contrast: str) -> float:
-    """The mean that lies `effect` from the control's."""
+    """The mean whose `contrast` with the control's mean equals `effect`."""
     if np.isnan(CONTRASTS[contrast].within(control)):
         raise EcborrowError(
             f"A control mean of {control:g} has no {contrast}. Use "

@@ -27,40 +27,41 @@ Adjustable = Scenario | Callable[..., Scenario]
 class Variation:
     """Makes each scenario, and checks that its true effect is the one asked for.
 
-    `own_effect` (on the plan's scale) and `own_drift` are a built-in scenario's.
+    `default_effect` (on the plan's scale) and `default_drift` are those that a built-in
+    scenario was given.
     """
 
     def __init__(
-        self, given: Adjustable, plan: Plan, arm: object, names: tuple[str, ...]
+        self, scenario: Adjustable, plan: Plan, arm: object, keywords: tuple[str, ...]
     ) -> None:
         self.arm = None if arm is None else label(arm)
         self.estimand = EFFECT._replace(arm=self.arm).label
         self.trial: BuiltInTrial | None = None
-        self.own_effect: float | None = None
-        self.own_drift = 0.0
+        self.default_effect: float | None = None
+        self.default_drift = 0.0
         self.notes: list[str] = []
         self._plan, contrast = plan, plan._options.contrast
         self._make: Callable[..., Any]
-        if (found := built_in(given)) is not None:
-            self.trial = trial = found.restated(plan._spec)
+        if (stated_trial := built_in(scenario)) is not None:
+            self.trial = trial = stated_trial.restated(plan._spec)
             # Without the rounding of a subtraction, so that 0.15 is 0.15.
-            self.own_effect = float(f"{self._true_effect(trial.scenario()):.12g}")
+            self.default_effect = float(f"{self._true_effect(trial.scenario()):.12g}")
             if trial.contrast == contrast and trial.effect is not None:
-                self.own_effect = trial.effect
-            self.own_drift = trial.drift
+                self.default_effect = trial.effect
+            self.default_drift = trial.drift
             if isinstance(trial, SeveralSources):
                 self.notes.append(trial.drift_note)
             self._make = lambda **changes: replace(
                 trial, contrast=contrast, **changes
             ).scenario()
             return
-        if not (callable(given) and _accepts(given, names)):
+        if not (callable(scenario) and _accepts(scenario, keywords)):
             raise EcborrowError(
-                f"The scenario must let {listing(names)} vary. Pass "
+                f"The scenario must let {listing(keywords)} vary. Pass "
                 "one from ecborrow.scenarios, such as scenarios.hybrid(), or a "
                 "function that takes those keywords and returns a Scenario."
             )
-        self._make = given
+        self._make = scenario
 
     def at(self, *, effect: float, **settings: float) -> Scenario:
         scenario = self._make(effect=effect, **settings)
@@ -107,9 +108,9 @@ class RunSettings:
     n_jobs: int
 
 
-def _accepts(function: Callable[..., Any], names: tuple[str, ...]) -> bool:
+def _accepts(function: Callable[..., Any], keywords: tuple[str, ...]) -> bool:
     try:
-        signature(function).bind(**dict.fromkeys(names))
+        signature(function).bind(**dict.fromkeys(keywords))
     except (TypeError, ValueError):
         return False
     return True

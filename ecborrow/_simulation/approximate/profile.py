@@ -1,4 +1,4 @@
-"""What a few draws show of a plan at one size and effect, over a range of drifts."""
+"""A plan's biases and variances against drift, estimated from a few draws."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,15 +12,21 @@ from ecborrow._core.shrinkage import Borrowing
 from ecborrow._simulation.performance import borrowing_by_replicate, by_replicate
 from ecborrow._simulation.runner import Run
 
-# A mean error within this many of its own standard errors is taken for noise.
-_CLEAR = 4.0
-# Borrowing often has a small bias, so its mean is faded in from this many.
-_LIKELY = 2.0
-# In standard errors of the drift test. The harm is done near the first, so a drift
-# beyond the second says too little about it.
-_HARMFUL, _FAR = 3.0, 6.0
+# A mean error within this many of its own standard errors is treated as 0.
+_SIGNIFICANT_Z = 4.0
+# Borrowing often has a small bias, so beyond this many its mean is kept, but shrunk.
+_GARROTE_Z = 2.0
+# In standard errors of the drift test. Error rates are worst near the first, so a draw
+# beyond the second is followed by one nearer to it.
+_WORST_Z, _FAR_Z = 3.0, 6.0
 _MOST_REFINEMENTS = 3
-_MOVED = ["difference", "drift_variance", "best_gain", "optimal_weight", AUGMENTED]
+_CHANGED_BY_DRIFT = [
+    "difference",
+    "drift_variance",
+    "best_gain",
+    "optimal_weight",
+    AUGMENTED,
+]
 
 
 class Inputs(NamedTuple):
@@ -63,31 +69,44 @@ class Profile:
 
     @property
     def is_biased(self) -> bool:
-        """Whether the estimate that borrows is clearly off even with no drift."""
+        """Whether the estimate that borrows is clearly biased even with no drift."""
         errors = self.anchor[f"{self.baseline}_error"], self.anchor["difference"]
         borrows = self.at(0.0).step.possible
-        return bool(_if_clear(errors[0]) or (borrows and _if_clear(errors[1])))
+        return bool(
+            _mean_if_significant(errors[0])
+            or (borrows and _mean_if_significant(errors[1]))
+        )
 
     def at(self, drift: float) -> Inputs:
-        anchor, moved = self.anchor, self._interpolated(drift)
-        bias = {n: _if_clear(anchor[f"{n}_error"]) for n in (UNADJUSTED, TRIAL_ONLY)}
+        anchor, at_drift = self.anchor, self._interpolated(drift)
+        bias = {
+            n: _mean_if_significant(anchor[f"{n}_error"])
+            for n in (UNADJUSTED, TRIAL_ONLY)
+        }
         std_err = {name: float(np.sqrt(anchor[name].mean())) for name in bias}
-        bias[AUGMENTED] = bias[self.baseline] + moved["difference"]
-        std_err[AUGMENTED] = float(np.sqrt(max(moved[AUGMENTED], 0)))
+        bias[AUGMENTED] = bias[self.baseline] + at_drift["difference"]
+        std_err[AUGMENTED] = float(np.sqrt(max(at_drift[AUGMENTED], 0)))
         step = Borrowing()
-        if moved["drift_variance"] > 0 and moved["best_gain"] > 0:
+        if at_drift["drift_variance"] > 0 and at_drift["best_gain"] > 0:
             step = Borrowing(
-                difference=moved["difference"],
-                drift_se=np.sqrt(moved["drift_variance"]),
-                optimal_weight=moved["optimal_weight"],
-                best_gain=min(moved["best_gain"], 1.0),
+                difference=at_drift["difference"],
+                drift_se=np.sqrt(at_drift["drift_variance"]),
+                optimal_weight=at_drift["optimal_weight"],
+                best_gain=min(at_drift["best_gain"], 1.0),
             )
         fitted = anchor[TRIAL_ONLY].notna()
-        counts = float(fitted.mean()), int((~fitted).sum())
-        size = float(anchor["n_trial"].mean())
         error, variance = anchor[f"{self.baseline}_error"], anchor[self.baseline]
         tilt = error.cov(variance**0.5) / error.var() if error.var() > 0 else 0.0
-        return Inputs(size, self.baseline, bias, std_err, step, tilt, *counts)
+        return Inputs(
+            n_trial=float(anchor["n_trial"].mean()),
+            baseline=self.baseline,
+            bias=bias,
+            std_err=std_err,
+            step=step,
+            tilt=tilt,
+            fitted=float(fitted.mean()),
+            failed=int((~fitted).sum()),
+        )
 
     def _interpolated(self, drift: float) -> pd.Series:
         """Along a curve, as the bias is not linear in a drift on a link scale."""
@@ -96,7 +115,7 @@ class Profile:
             return knots.loc[drift]
         from scipy.interpolate import CubicSpline, PchipInterpolator
 
-        # Through three points the spline is their parabola. With more it could swing.
+        # Through three points a spline is a parabola; through more it can overshoot.
         curve = CubicSpline if len(knots) <= 3 else PchipInterpolator
         return pd.Series(curve(knots.index, knots)(drift), knots.columns)
 
@@ -108,53 +127,57 @@ def measured_profile(
     baseline: str,
 ) -> Profile:
     """Draw at the ends of `drifts`, and between them where that is too coarse."""
-    centre = anchor[_MOVED].mean().fillna(0)
-    centre["difference"] = _faded(anchor["difference"])
+    centre = anchor[_CHANGED_BY_DRIFT].mean().fillna(0)
+    centre["difference"] = _shrunk_mean(anchor["difference"])
     knots = {0.0: centre}
 
     def add(drift: float) -> float:
         """Returns the mean of the drift test there."""
-        change = (draws_at(drift)[_MOVED] - anchor[_MOVED]).mean().fillna(0)
-        knots[drift] = found = centre + change
-        variance = found["drift_variance"]
+        change = (
+            (draws_at(drift)[_CHANGED_BY_DRIFT] - anchor[_CHANGED_BY_DRIFT])
+            .mean()
+            .fillna(0)
+        )
+        knots[drift] = means = centre + change
+        variance = means["drift_variance"]
         return abs(change["difference"]) / np.sqrt(variance) if variance > 0 else 0.0
 
     ends = [end for end in (min(0, *drifts), max(0, *drifts)) if end]
     for end in ends:
         z = add(inner := end)
         for _ in range(_MOST_REFINEMENTS):
-            if z > _FAR and any(0 < drift / inner < 1 for drift in drifts):
-                z = add(inner := inner * _HARMFUL / z)
+            if z > _FAR_Z and any(0 < drift / inner < 1 for drift in drifts):
+                z = add(inner := inner * _WORST_Z / z)
     if len(knots) == 2 and set(drifts) - set(knots):
         add(ends[0] / 2)
     return Profile(baseline, anchor, pd.DataFrame(knots).T)
 
 
 def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
-    """A row for each draw. An estimator's own column holds its variance."""
+    """A row for each draw. The column named for an estimator holds its variance."""
     estimates, std_errs = (
         by_replicate(run, reading).xs(estimand, axis=1, level="estimand")
         for reading in ("estimate", "std_err")
     )
-    own = {
+    borrowing = {
         name: borrowing_by_replicate(run, name)[estimand]
         for name in ("drift_se", "best_gain", "optimal_weight", "n_trial")
     }
-    drift_se = own.pop("drift_se")
+    drift_se = borrowing.pop("drift_se")
     return (std_errs**2).assign(
         **(estimates - run.truth[estimand]).add_suffix("_error"),
-        **own,
+        **borrowing,
         difference=estimates[AUGMENTED] - estimates[baseline],
         drift_variance=drift_se.where(drift_se > 0) ** 2,
     )
 
 
-def _if_clear(errors: pd.Series) -> float:
+def _mean_if_significant(errors: pd.Series) -> float:
     mean = float(errors.mean())
-    return mean if abs(mean) > _CLEAR * errors.sem() else 0.0
+    return mean if abs(mean) > _SIGNIFICANT_Z * errors.sem() else 0.0
 
 
-def _faded(errors: pd.Series) -> float:
+def _shrunk_mean(errors: pd.Series) -> float:
     """The non-negative garrote: 0 within the noise, and nearly the mean far beyond."""
-    mean, noise = float(errors.mean()), _LIKELY * errors.sem()
+    mean, noise = float(errors.mean()), _GARROTE_Z * errors.sem()
     return mean - noise**2 / mean if abs(mean) > noise else 0.0

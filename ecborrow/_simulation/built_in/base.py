@@ -25,7 +25,7 @@ from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
 SMALLEST_TRIAL = 4
-# A planning table states these itself.
+# Left out of the assumptions, as a planning table varies or reports them.
 _VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
 
 
@@ -33,9 +33,9 @@ _VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
 class BuiltInTrial(ABC):
     """The settings of a built-in scenario. Calling it draws the data."""
 
-    described: ClassVar[str] = "a complete outcome"
+    described: ClassVar[str] = "a complete outcome"  # in error messages
     follows_plan: ClassVar[bool] = False  # in the names and labels of its columns
-    maker: ClassVar[str] = "hybrid"
+    function_name: ClassVar[str] = "hybrid"  # in `ecborrow.scenarios`
     outcome: ClassVar[str | None] = "y"  # the left side that the truth describes
 
     n_trial: int
@@ -150,8 +150,8 @@ class BuiltInTrial(ABC):
             and not isinstance(value, BuiltInTrial)
         ]
         text = (
-            f"As scenarios.{self.maker} draws them, with {', '.join(settings)}. Any "
-            "other argument is at its default."
+            f"As scenarios.{self.function_name} draws them, with "
+            f"{', '.join(settings)}. Any other argument is at its default."
         )
         return {"Patients": [text]}
 
@@ -195,7 +195,7 @@ class OneCovariateTrial(BuiltInTrial):
 
 
 def built_in(scenario: object) -> BuiltInTrial | None:
-    """The trial behind a scenario, unless the user gave it another truth."""
+    """The trial that a scenario draws, unless the user gave it another truth."""
     if isinstance(scenario, Scenario) and isinstance(scenario.draw, BuiltInTrial):
         trial = scenario.draw
         if (scenario.outcome, scenario.truth) == (

@@ -18,7 +18,7 @@ from ecborrow._shared.checks import check_count, check_finite
 from ecborrow._simulation.built_in.hybrid import HybridTrial
 from ecborrow.errors import EcborrowError
 
-_STEEPEST = 5
+_LARGEST_SLOPE = 5
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ class VisitTrial(HybridTrial):
                 )
         for slope in self._slopes:
             check_finite("dropout_slope", slope)
-        if len(self._slopes) != 2 or max(map(abs, self._slopes)) > _STEEPEST:
+        if len(self._slopes) != 2 or max(map(abs, self._slopes)) > _LARGEST_SLOPE:
             raise EcborrowError(
-                f"dropout_slope must be a log odds ratio within ±{_STEEPEST}, or two, "
-                f"for the treated and the controls, not {self.dropout_slope!r}."
+                f"dropout_slope must be a log odds ratio within ±{_LARGEST_SLOPE}, or "
+                f"two, for the treated and the controls, not {self.dropout_slope!r}."
             )
 
     @property
@@ -95,7 +95,7 @@ class VisitTrial(HybridTrial):
         return tuple(given) if isinstance(given, tuple | list) else (given, given)
 
     @property
-    def _spread(self) -> float:
+    def _visit_sd(self) -> float:
         """A visit's standard deviation within a trial arm."""
         return math.hypot(self.covariate_strength, self._sd)
 
@@ -104,24 +104,28 @@ class VisitTrial(HybridTrial):
     ) -> tuple[Ints, Floats, Any]:
         treat, x, y = super().rows(rng, n_trial, n_external)
         if self.visits == 1:
-            y[self._gone(rng, treat, x[None])[0]] = np.nan
+            y[self._has_dropped_out(rng, treat, x[None])[0]] = np.nan
             return treat, x, y
         treated, control = self.means
         level = np.full(len(x), control)
         level[n_trial:] += self.drift
         prognosis = self.covariate_strength * x
-        # The noise in y becomes the part that a patient's visits share.
+        # The noise in y becomes the random effect, which a patient's visits share.
         shared = y - level - prognosis - (treated - control) * treat
-        own = self._sd * rng.standard_normal((self.visits, len(x)))
+        visit_noise = self._sd * rng.standard_normal((self.visits, len(x)))
         deviation = prognosis + math.sqrt(self._correlation) * shared
-        deviation = deviation + math.sqrt(1 - self._correlation) * own
+        deviation = deviation + math.sqrt(1 - self._correlation) * visit_noise
         growth = np.arange(1, self.visits + 1)[:, None] / self._at
         visits = level + (treated - control) * growth * treat + deviation
-        visits[1:][self._gone(rng, treat, deviation[:-1] / self._spread)] = np.nan
+        visits[1:][
+            self._has_dropped_out(rng, treat, deviation[:-1] / self._visit_sd)
+        ] = np.nan
         return treat, x, {f"y{j}": v for j, v in enumerate(visits, 1)}
 
-    def _gone(self, rng: np.random.Generator, treat: Ints, z: Floats) -> Mask:
-        """Who has left by each chance to, given the standard score seen before it."""
+    def _has_dropped_out(
+        self, rng: np.random.Generator, treat: Ints, z: Floats
+    ) -> Mask:
+        """By visit and patient. `z` is the standardised value at the visit before."""
         log_odds = np.where(treat, *self._log_odds) + np.where(treat, *self._slopes) * z
         return np.logical_or.accumulate(rng.random(z.shape) < expit(log_odds))
 
@@ -135,12 +139,12 @@ class VisitTrial(HybridTrial):
         grid = np.linspace(-8, 8, 161)
         weights = np.exp(-(grid**2) / 2)
         weights /= weights.sum()
-        apart = math.sqrt(1 - self._correlation) * self._sd / self._spread
-        apart *= self.visits > 1
-        z = math.sqrt(1 - apart**2) * grid[:, None] + apart * grid
+        visit_loading = math.sqrt(1 - self._correlation) * self._sd / self._visit_sd
+        visit_loading *= self.visits > 1
+        z = math.sqrt(1 - visit_loading**2) * grid[:, None] + visit_loading * grid
 
         def excess(intercept: float, slope: float) -> float:
-            """Given what a patient's visits share, each chance to leave is alike."""
+            """Given the patient's random effect, each visit has the same hazard."""
             stays = expit(-intercept - slope * z) @ weights
             return 1 - weights @ stays ** max(self.visits - 1, 1) - self.dropout
 

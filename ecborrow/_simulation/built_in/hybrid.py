@@ -97,8 +97,10 @@ class HybridTrial(AllocatedTrial):
 
     @cached_property
     def means(self) -> tuple[float, float]:
-        usual, difference = _DEFAULTS[self.family]
-        control = float(usual if self.control_mean is None else self.control_mean)
+        default_control, difference = _DEFAULTS[self.family]
+        control = float(
+            default_control if self.control_mean is None else self.control_mean
+        )
         if self.effect is None:
             return control + difference, control
         return treated_mean(control, self.effect, self.contrast), control

@@ -26,7 +26,7 @@ def _control_mean(x: Floats) -> Floats:
 class PaperTrial(OneCovariateTrial):
     """`scenarios.paper` documents each field."""
 
-    maker = "paper"
+    function_name = "paper"
 
     @property
     def drift_units(self) -> str:
@@ -54,8 +54,8 @@ class PaperTrial(OneCovariateTrial):
         mean = _control_mean(x)
         mean[n_trial:] += self.drift
         treated = np.flatnonzero(treat)
-        lift = self.means[0] - _TREATED
-        mean[treated] = 2 + lift + x[treated] + 0.6 * np.exp(x[treated])
+        added_effect = self.means[0] - _TREATED
+        mean[treated] = 2 + added_effect + x[treated] + 0.6 * np.exp(x[treated])
         return treat, x, mean + _NOISE_SD * noise
 
     def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,6 @@ from ecborrow._simulation.built_in.hybrid import AllocatedTrial
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
-_BY_SOURCE = ("n_external", "drift", "covariate_shift")
 _FIRST_LABEL = 2  # the trial is 1
 
 
@@ -27,27 +26,33 @@ class Source(NamedTuple):
 
 
 def listed_sources(arguments: Mapping[str, Any]) -> list[Source]:
-    """A number among the lists holds for every source."""
+    """An argument given as one number applies to every source."""
     lists = {
         name: list(arguments[name])
-        for name in _BY_SOURCE
+        for name in Source._fields
         if isinstance(arguments[name], list | tuple | range | pd.Series)
         or (isinstance(arguments[name], np.ndarray) and arguments[name].ndim)
     }
     lengths = {len(values) for values in lists.values()} or {1}
     if len(lengths) > 1 or 0 in lengths:
-        found = ", ".join(f"{name} has {len(each)}" for name, each in lists.items())
+        counts = ", ".join(f"{name} has {len(each)}" for name, each in lists.items())
         raise EcborrowError(
-            f"Each list needs one value for every external source, but {found}."
+            f"Each list needs one value for every external source, but {counts}."
         )
-    count = lengths.pop()
-    columns = [lists.get(name, [arguments[name]] * count) for name in _BY_SOURCE]
-    return [Source(*values) for values in zip(*columns, strict=True)]
+    return [
+        Source(
+            **{
+                name: lists[name][at] if name in lists else arguments[name]
+                for name in Source._fields
+            }
+        )
+        for at in range(lengths.pop())
+    ]
 
 
 @dataclass(frozen=True)
 class SeveralSources(BuiltInTrial):
-    """`kind` says how patients are drawn, and `sources` how they were asked for.
+    """`kind` is the trial with one source, and `sources` has the values given for each.
 
     `drift` is that of the source that drifts most, and the others keep their
     proportion to it. So one number moves them all, and 0 means no drift anywhere.
@@ -63,7 +68,7 @@ class SeveralSources(BuiltInTrial):
         for source in sources:
             check_count("Each of n_external", source.n_external, 1)
             check_finite("Each of drift", source.drift)
-        shared: dict[str, Any] = _shared(kind) | {
+        shared: dict[str, Any] = _base_fields(kind) | {
             "n_external": sum(source.n_external for source in sources),
             "drift": max((source.drift for source in sources), key=abs),
         }
@@ -72,7 +77,7 @@ class SeveralSources(BuiltInTrial):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.refuse_known_shifts()
-        _ = self._parts  # each checks its own source
+        _ = self._single_source_trials  # building them validates each source
 
     @property
     def _proportions(self) -> list[float]:
@@ -80,12 +85,13 @@ class SeveralSources(BuiltInTrial):
         return [source.drift / largest if largest else 1.0 for source in self.sources]
 
     @cached_property
-    def _parts(self) -> list[AllocatedTrial]:
+    def _single_source_trials(self) -> list[AllocatedTrial]:
         """The trial with each source alone."""
         return [
             replace(
                 self.kind,
-                **_shared(self) | source._replace(drift=self.drift * share)._asdict(),
+                **_base_fields(self)
+                | source._replace(drift=self.drift * share)._asdict(),
             )
             for source, share in zip(self.sources, self._proportions, strict=True)
         ]
@@ -106,7 +112,7 @@ class SeveralSources(BuiltInTrial):
 
     @property
     def means(self) -> tuple[float, float]:
-        return self._parts[0].means
+        return self._single_source_trials[0].means
 
     @property
     def drift_units(self) -> str:
@@ -119,14 +125,16 @@ class SeveralSources(BuiltInTrial):
         )
         first = "That describes the trial with its first source."
         sources = f"{first} The sources have {'; '.join(each)}. {self.drift_note}"
-        return self._parts[0].assumptions() | {"Sources": [sources]}
+        return self._single_source_trials[0].assumptions() | {"Sources": [sources]}
 
     def restated(self, spec: Specification) -> Self:
-        kind = self._parts[0].restated(spec)
+        kind = self._single_source_trials[0].restated(spec)
         return replace(self, kind=kind, effect=kind.effect, contrast=kind.contrast)
 
     def scenario(self) -> Scenario:
-        return Scenario(self, self._parts[0].scenario().truth, outcome=self.outcome)
+        return Scenario(
+            self, self._single_source_trials[0].scenario().truth, outcome=self.outcome
+        )
 
     def _columns(
         self, rng: np.random.Generator, n_trial: int, n_external: int
@@ -135,12 +143,14 @@ class SeveralSources(BuiltInTrial):
         sizes = np.diff(ends * n_external // self.n_external).tolist()
         drawn = [
             part._columns(rng, 0 if at else n_trial, size)
-            for at, (part, size) in enumerate(zip(self._parts, sizes, strict=True))
+            for at, (part, size) in enumerate(
+                zip(self._single_source_trials, sizes, strict=True)
+            )
         ]
         labels = np.arange(1, _FIRST_LABEL + len(sizes), dtype=np.int64)
         columns = {name: np.concatenate([d[name] for d in drawn]) for name in drawn[0]}
         return columns | {"R": np.repeat(labels, [n_trial, *sizes])}
 
 
-def _shared(trial: BuiltInTrial) -> dict[str, Any]:
+def _base_fields(trial: BuiltInTrial) -> dict[str, Any]:
     return {field.name: getattr(trial, field.name) for field in fields(BuiltInTrial)}

@@ -25,7 +25,7 @@ from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
 
-_USUAL_HAZARD_RATIO = 0.7
+_DEFAULT_HAZARD_RATIO = 0.7
 _LARGEST_LOG = 7  # of a hazard ratio, or a drift
 
 
@@ -74,7 +74,7 @@ class SurvivalTrial(AllocatedTrial):
             raise EcborrowError(f"measure={self.measure!r} needs horizon=.")
         if self.contrast == LOG_ODDS_RATIO.name and self.measure != SURVIVAL:
             raise EcborrowError("An odds ratio needs measure='survival'.")
-        _ = self._log_hazard_ratio  # which may be out of reach
+        _ = self._log_hazard_ratio  # raises if no hazard ratio gives the effect
 
     def _require(self, what: str, above: float, below: float, *names: str) -> None:
         for name in names:
@@ -96,8 +96,10 @@ class SurvivalTrial(AllocatedTrial):
         if measure == self.measure and (measure == HAZARD or horizon == self.horizon):
             return self
         ratio = math.exp(self._log_hazard_ratio)
-        plain = replace(self, effect=None, hazard_ratio=ratio, contrast=DIFFERENCE.name)
-        return replace(plain, measure=measure, horizon=horizon)
+        by_ratio = replace(
+            self, effect=None, hazard_ratio=ratio, contrast=DIFFERENCE.name
+        )
+        return replace(by_ratio, measure=measure, horizon=horizon)
 
     def scenario(self) -> Scenario:
         if self.measure in (RMST, SURVIVAL):
@@ -125,19 +127,19 @@ class SurvivalTrial(AllocatedTrial):
     @cached_property
     def _log_hazard_ratio(self) -> float:
         if self.effect is None:
-            found = math.log(self.hazard_ratio or _USUAL_HAZARD_RATIO)
+            log_ratio = math.log(self.hazard_ratio or _DEFAULT_HAZARD_RATIO)
         elif self.measure == HAZARD or self.effect == 0:
-            found = float(self.effect)
+            log_ratio = float(self.effect)
         else:
-            found = self._reaching(self.means[0])
-        if abs(found) > _LARGEST_LOG:
+            log_ratio = self._log_hazard_ratio_for(self.means[0])
+        if abs(log_ratio) > _LARGEST_LOG:
             raise EcborrowError(
-                f"A log hazard ratio of {found:g} is beyond any real one. Keep it "
+                f"A log hazard ratio of {log_ratio:g} is beyond any real one. Keep it "
                 f"within ±{_LARGEST_LOG}."
             )
-        return found
+        return log_ratio
 
-    def _reaching(self, wanted: float) -> float:
+    def _log_hazard_ratio_for(self, wanted: float) -> float:
         from scipy.optimize import brentq
 
         least, most = self._mean(_LARGEST_LOG), self._mean(-_LARGEST_LOG)
@@ -161,9 +163,11 @@ class SurvivalTrial(AllocatedTrial):
     @property
     def _follow_up(self) -> Floats:
         """In the trial, and outside it."""
-        own = 2 * self.median if self.follow_up is None else self.follow_up
-        other = own if self.external_follow_up is None else self.external_follow_up
-        return np.array([own, other])
+        in_trial = 2 * self.median if self.follow_up is None else self.follow_up
+        external = (
+            in_trial if self.external_follow_up is None else self.external_follow_up
+        )
+        return np.array([in_trial, external])
 
     def rows(
         self, rng: np.random.Generator, n_trial: int, n_external: int
@@ -177,9 +181,11 @@ class SurvivalTrial(AllocatedTrial):
         hazard /= math.log(2) * np.exp(self._log_hazard_ratio * treat)
         time = self.median * hazard ** (1 / self.shape)
 
-        other = self.dropout if self.external_dropout is None else self.external_dropout
+        external = (
+            self.dropout if self.external_dropout is None else self.external_dropout
+        )
         length = self._accrual + self._follow_up
-        rate = (-np.log1p(-np.array([self.dropout, other])) / length)[source]
+        rate = (-np.log1p(-np.array([self.dropout, external])) / length)[source]
         with np.errstate(divide="ignore"):
             lost = rng.exponential(size=len(x)) / np.abs(rate)
         end = np.minimum(length[source] - self._accrual * rng.random(len(x)), lost)

@@ -1,6 +1,7 @@
 """How a planning table was made, as plain text, so that the table can be pickled."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.endpoints.survival.endpoint import HAZARD, Survival
@@ -24,14 +25,22 @@ _CONTRASTS = {
 }
 
 
+class PowerTarget(NamedTuple):
+    """The power wanted, and the true effect and drift at which it is wanted."""
+
+    power: float
+    effect: float
+    drift: float
+
+
 @dataclass(frozen=True)
 class Description:
-    """`analysis` has the sentences that describe the plan, but for its test.
+    """`analysis` has the sentences that describe the plan, apart from its test.
 
     `n_trial` and `drift_units` are known only of the package's own scenarios.
     """
 
-    promise: PlannedTest
+    test: PlannedTest
     method: str
     reps: int
     seed: str
@@ -40,20 +49,20 @@ class Description:
     scale: str
     analysis: list[str]
     borrows: bool
-    alone: str  # what trial_only is, after "the power"
-    overridden: bool
+    trial_only_phrase: str  # such as "without borrowing"
+    test_overridden: bool
     origin: str
     assumptions: dict[str, list[str]]
     n_trial: int | None
     drift_units: str
-    smallest: int | None = None  # of the sizes searched
+    smallest_size: int | None = None  # of the sizes searched
 
     @property
     def is_approximate(self) -> bool:
         return self.method == APPROXIMATE
 
 
-def account_of(settings: RunSettings, method: str) -> Description:
+def describe(settings: RunSettings, method: str) -> Description:
     variation, plan = settings.variation, settings.plan
     spec, trial = plan._spec, variation.trial
     origin = "a scenario written for this trial"
@@ -64,10 +73,8 @@ def account_of(settings: RunSettings, method: str) -> Description:
         ]
     }
     if trial is not None:
-        origin, assumptions = (
-            "a synthetic population with one covariate",
-            trial.assumptions(),
-        )
+        origin = "a synthetic population with one covariate"
+        assumptions = trial.assumptions()
         if (control := trial.scenario().truth.get("control")) is not None:
             assumptions["Control"] = [f"The control arm's true value is {control:.4g}."]
     if isinstance(trial, RegistryTrial):
@@ -82,7 +89,7 @@ def account_of(settings: RunSettings, method: str) -> Description:
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
     return Description(
-        promise=PlannedTest(settings.hypothesis, plan._options.max_inflation),
+        test=PlannedTest(settings.hypothesis, plan._options.max_inflation),
         method=method,
         reps=settings.reps,
         seed="" if settings.root.spawn_key else str(settings.root.entropy),
@@ -91,8 +98,8 @@ def account_of(settings: RunSettings, method: str) -> Description:
         scale=scale,
         analysis=_analysis(plan),
         borrows=spec.source is not False and not spec.borrows_score_only,
-        alone="with the score alone" if spec.score else "without borrowing",
-        overridden=settings.hypothesis != plan._options.hypothesis,
+        trial_only_phrase="with the score alone" if spec.score else "without borrowing",
+        test_overridden=settings.hypothesis != plan._options.hypothesis,
         origin=origin,
         assumptions=assumptions,
         n_trial=None if trial is None else trial.n_trial,

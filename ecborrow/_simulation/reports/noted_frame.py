@@ -1,9 +1,9 @@
-"""A data frame that shows its notes, and knows how it was made."""
+"""A data frame that prints its notes, and keeps the description of its plan."""
 
 from collections.abc import Iterable
 from html import escape
 from textwrap import fill
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import pandas as pd
 
@@ -13,22 +13,26 @@ from ecborrow.errors import EcborrowError
 
 
 class NotedFrame(pd.DataFrame):
-    """A selection keeps the methods and the notes. It prints only the whole table's
-    notes that it cannot do without: that its figures are approximate.
+    """A selection of rows or columns keeps the methods and the notes.
+
+    Only the whole table prints its notes. A selection prints just a reminder, if its
+    figures are approximate.
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "method", "_account", "_whole"]
+    _metadata: ClassVar[list[str]] = ["notes", "method", "_description", "_full_shape"]
     notes: list[str]
     method: str
-    _account: Description
-    _whole: tuple[int, int]
+    _description: Description
+    _full_shape: tuple[int, int]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, account: Description, notes: list[str]) -> Self:
-        made = cls(table)
-        made.notes, made.method = notes, account.method
-        made._account, made._whole = account, table.shape
-        return made
+    def of(
+        cls, table: pd.DataFrame, description: Description, notes: list[str]
+    ) -> Self:
+        frame = cls(table)
+        frame.notes, frame.method = notes, description.method
+        frame._description, frame._full_shape = description, table.shape
+        return frame
 
     @property
     def _constructor(self) -> type[Self]:
@@ -42,18 +46,19 @@ class NotedFrame(pd.DataFrame):
         return table and table + "".join(f"<p>{escape(n)}</p>" for n in self._notes())
 
     def _notes(self) -> list[str]:
-        if (account := self._made()) is None:
+        if (description := self._description_if_any()) is None:
             return []
-        if self.shape == self._whole:
+        if self.shape == self._full_shape:
             return self.notes
-        return ["These figures are approximate."] * account.is_approximate
+        return ["These figures are approximate."] * description.is_approximate
 
-    def _made(self) -> Any:
-        return vars(self).get("_account")
+    def _description_if_any(self) -> Description | None:
+        """pandas drops it where tables are concatenated or merged."""
+        return vars(self).get("_description")
 
     def _checked(self, columns: Iterable[str]) -> Description:
-        """Its account, if it is still a selection of rows from one result."""
-        if self._made() is None:
+        """The description, if this is still a selection of rows from one result."""
+        if self._description_if_any() is None:
             raise EcborrowError(
                 "This table was put together from others, so it no longer knows its "
                 "plan. Plot or report each result, or a selection of its rows."
@@ -65,4 +70,4 @@ class NotedFrame(pd.DataFrame):
             )
         if self.empty:
             raise EcborrowError("This table has no rows. Check how it was filtered.")
-        return self._account
+        return self._description

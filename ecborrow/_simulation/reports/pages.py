@@ -13,16 +13,15 @@ from ecborrow._output.tables.layout import Items, TextTable
 from ecborrow._output.words.formats import formatter, percent
 from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._simulation.approximate.error_rates import CAVEAT
-from ecborrow._simulation.reports import methods as protocol
-from ecborrow._simulation.reports import plots
-from ecborrow._simulation.reports.description import Description
+from ecborrow._simulation.reports import methods, plots
+from ecborrow._simulation.reports.description import Description, PowerTarget
 from ecborrow.errors import EcborrowError
 
 
 def write_characteristics(
     path: str | os.PathLike[str],
     table: pd.DataFrame,
-    account: Description,
+    description: Description,
     notes: list[str],
 ) -> None:
     require_report_target(path)
@@ -33,14 +32,14 @@ def write_characteristics(
             "neither. Report the whole table."
         )
     names = [name for name in COMPARED if name in set(table["estimator"])]
-    holds_at = account.promise.hypothesis.holds_at
+    holds_at = description.test.hypothesis.holds_at
     context = {
         "title": "Operating characteristics",
         "leads": [],
-        "findings": protocol.characteristics_findings(table, account),
+        "findings": methods.characteristics_findings(table, description),
         "figures": [
             (
-                embedded(plots.characteristics(table, account, names)),
+                embedded(plots.characteristics(table, description, names)),
                 "The chance of a finding, and the estimate's error, against drift.",
             )
         ],
@@ -49,28 +48,31 @@ def write_characteristics(
             for effect, cell in table.groupby("effect")
         ],
     }
-    _write(path, context, account, notes)
+    _write(path, context, description, notes)
 
 
 def write_sizes(
     path: str | os.PathLike[str],
+    *,
     sizes: pd.DataFrame,
-    parts: list[pd.DataFrame],
-    target: tuple[float, float, float],
-    account: Description,
+    curve: pd.DataFrame,
+    type1: pd.DataFrame,
+    powers: pd.DataFrame,
+    target: PowerTarget,
+    description: Description,
     notes: list[str],
 ) -> None:
     require_report_target(path)
-    (curve, type1, powers), (wanted, effect, _) = parts, target
+    wanted, effect = target.power, target.effect
     figures = [
         (
-            embedded(plots.sizes(sizes["n_trial"], curve, type1, wanted, account)),
+            embedded(plots.sizes(sizes["n_trial"], curve, type1, wanted, description)),
             "Power against the trial's size, and the type I error at the sizes found.",
         )
     ]
     if powers["drift"].nunique() > 1:
         text = f"Power against drift at the sizes found, for an effect of {effect:.4g}."
-        figures.append((embedded(plots.powers(powers, wanted, account)), text))
+        figures.append((embedded(plots.powers(powers, wanted, description)), text))
     rates = powers.merge(type1, "outer", ["estimator", "n_trial", "drift"], sort=True)
     cells = [
         [
@@ -86,47 +88,49 @@ def write_sizes(
     context = {
         "title": f"Sample size for {percent(wanted)} power",
         "leads": [
-            _lead(name, sizes.loc[name], account)
+            _headline(name, sizes.loc[name], description)
             for name in sizes.index[::-1]
-            if account.borrows or name == TRIAL_ONLY
+            if description.borrows or name == TRIAL_ONLY
         ],
-        "findings": protocol.size_findings(sizes, type1, powers, target, account),
+        "findings": methods.size_findings(sizes, type1, powers, target, description),
         "figures": figures,
         "tables": [TextTable("At the sizes found", headers, cells)] * bool(cells),
     }
-    _write(path, context, account, notes)
+    _write(path, context, description, notes)
 
 
 def _write(
     path: str | os.PathLike[str],
     context: dict[str, Any],
-    account: Description,
+    description: Description,
     notes: list[str],
 ) -> None:
-    found = versions()
+    installed = versions()
     shared = {
-        "account": account,
-        "caveat": CAVEAT * account.is_approximate,
-        "assumptions": Items("", list(account.assumptions.items())),
-        "methods": protocol.paragraph(account, context["findings"], found["ecborrow"]),
+        "description": description,
+        "caveat": CAVEAT * description.is_approximate,
+        "assumptions": Items("", list(description.assumptions.items())),
+        "methods": methods.paragraph(
+            description, context["findings"], installed["ecborrow"]
+        ),
         "notes": [note for note in notes if note != CAVEAT],
-        "versions": found,
+        "versions": installed,
     }
     write_whole(path, filled("planning.html", context | shared))
 
 
-def _lead(name: str, row: pd.Series, account: Description) -> dict[str, str]:
-    how = "with borrowing" if name == SHRINKAGE else account.alone
+def _headline(name: str, row: pd.Series, description: Description) -> dict[str, str]:
+    how = "with borrowing" if name == SHRINKAGE else description.trial_only_phrase
     lead = {"name": name, "title": f"Patients {how} ({name})"}
     if pd.isna(row["n_trial"]):
         return lead | {"size": "not reached", "detail": "in the range searched"}
     size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]
-    if row["n_trial"] == account.smallest:
+    if row["n_trial"] == description.smallest_size:
         size = f"at most {size}"
-    elif account.is_approximate:
+    elif description.is_approximate:
         size = f"about {size}"
     detail = "" if pd.isna(error) else f"Monte Carlo error {error:.0f}. "
-    worst = protocol.rate_text(*row[["worst_type1", "worst_type1_mcse"]])
+    worst = methods.rate_text(*row[["worst_type1", "worst_type1_mcse"]])
     what = "Highest type I error found" if name == SHRINKAGE else "Type I error"
     return lead | {"size": size, "detail": f"{detail}{what}: {worst}"}
 

@@ -31,7 +31,7 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
 @styled
 def characteristics(
-    table: pd.DataFrame, account: Description, estimators: Sequence[str]
+    table: pd.DataFrame, description: Description, estimators: Sequence[str]
 ) -> Figure:
     names: list[Any] = (
         list(estimators) if isinstance(estimators, list | tuple) else [estimators]
@@ -44,20 +44,20 @@ def characteristics(
         raise EcborrowError(
             "The table has no row for those estimators. Name its own with estimators=."
         )
-    cells, promise = table.groupby("effect"), account.promise
+    cells, test = table.groupby("effect"), description.test
     figure = new_figure(5.4, max(5, 3.5 * len(cells)))
     grid = figure.subplots(2, len(cells), sharex=True, squeeze=False)
     for (effect, cell), (top, bottom) in zip(cells, grid.T, strict=True):
         for name in names:
-            own = cell[cell["estimator"] == name].sort_values("drift")
-            _curve(top, own, "drift", "rejection", name)
-            _curve(bottom, own, "drift", "rmse", name)
-        if is_null := promise.hypothesis.holds_at(effect):
-            _levels(top, promise)
+            rows = cell[cell["estimator"] == name].sort_values("drift")
+            _draw_curve(top, rows, "drift", "rejection", name)
+            _draw_curve(bottom, rows, "drift", "rmse", name)
+        if is_null := test.hypothesis.holds_at(effect):
+            _draw_levels(top, test)
         top.set(title=f"True effect {effect:.3g}", ylim=(0, None if is_null else 1.02))
         top.set_ylabel("Type I error" if is_null else "Power")
         bottom.set(xlabel="Drift", ylabel="Root mean squared error", ylim=(0, None))
-    return _finished(figure, account)
+    return _with_title_and_legend(figure, description)
 
 
 @styled
@@ -66,44 +66,46 @@ def sizes(
     curve: pd.DataFrame,
     type1: pd.DataFrame,
     wanted: float,
-    account: Description,
+    description: Description,
 ) -> Figure:
     figure = new_figure(3.6)
     left, right = figure.subplots(1, 2)
     for name, size in answers.items():
-        own = curve[curve["estimator"] == name]
+        rows = curve[curve["estimator"] == name]
         if pd.isna(size):
-            _curve(left, own, "n_trial", "power", name, f"{name}: not reached")
+            _draw_curve(left, rows, "n_trial", "power", name, f"{name}: not reached")
             continue
-        _curve(left, own, "n_trial", "power", name, f"{name}: {size:,.0f} patients")
+        _draw_curve(
+            left, rows, "n_trial", "power", name, f"{name}: {size:,.0f} patients"
+        )
         left.vlines(size, 0, wanted, _STYLES[name]["color"], ":", linewidth=1)
-        _curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
+        _draw_curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
     left.axhline(wanted, **_GUIDE)
     left.set(xlabel="Trial size", ylabel="Power", ylim=(0, 1.02))
-    _levels(right, account.promise)
+    _draw_levels(right, description.test)
     right.set(xlabel="Drift", ylabel="Type I error at that size", ylim=(0, None))
-    return _finished(figure, account)
+    return _with_title_and_legend(figure, description)
 
 
 @styled
-def powers(table: pd.DataFrame, wanted: float, account: Description) -> Figure:
+def powers(table: pd.DataFrame, wanted: float, description: Description) -> Figure:
     figure = new_figure(3.4)
     axes = figure.subplots()
-    for (name, size), own in table.groupby(["estimator", "n_trial"]):
-        _curve(axes, own, "drift", "power", name, f"{name}: {size:,.0f} patients")
+    for (name, size), rows in table.groupby(["estimator", "n_trial"]):
+        _draw_curve(axes, rows, "drift", "power", name, f"{name}: {size:,.0f} patients")
     axes.axhline(wanted, **_GUIDE)
     axes.set(xlabel="Drift", ylabel="Power at that size", ylim=(0, 1.02))
-    return _finished(figure, account)
+    return _with_title_and_legend(figure, description)
 
 
-def _levels(axes: Axes, promise: PlannedTest) -> None:
+def _draw_levels(axes: Axes, test: PlannedTest) -> None:
     """The nominal level, and the cap, which a two-sided test has once for each side."""
-    hypothesis = promise.hypothesis
+    hypothesis = test.hypothesis
     axes.axhline(hypothesis.alpha, **_GUIDE)
-    if promise.ceiling is None:
+    if test.ceiling is None:
         return
     both = hypothesis.alternative == "two-sided"
-    if (most := promise.ceiling * (1 + both)) < 1:
+    if (most := test.ceiling * (1 + both)) < 1:
         axes.axhline(most, **_GUIDE, linestyle="dashed")
         axes.annotate(
             "cap, both sides together" if both else "cap",
@@ -118,7 +120,7 @@ def _levels(axes: Axes, promise: PlannedTest) -> None:
         axes.autoscale_view()
 
 
-def _curve(
+def _draw_curve(
     axes: Axes, rows: pd.DataFrame, x: str, y: str, estimator: str, label: str = ""
 ) -> None:
     errors = rows[f"{y}_mcse"]
@@ -133,15 +135,15 @@ def _curve(
     )
 
 
-def _finished(figure: Figure, account: Description) -> Figure:
-    promise = account.promise
-    test = promise.hypothesis
-    lines = [f"Null hypothesis: {test.claim} ({test.sided} alpha = {test.alpha:g})"]
-    if promise.cap_text:
-        lines.append(f"The shrinkage estimator's {promise.cap_text}")
+def _with_title_and_legend(figure: Figure, description: Description) -> Figure:
+    test, hypothesis = description.test, description.test.hypothesis
+    level = f"{hypothesis.sided} alpha = {hypothesis.alpha:g}"
+    lines = [f"Null hypothesis: {hypothesis.claim} ({level})"]
+    if test.cap_text:
+        lines.append(f"The shrinkage estimator's {test.cap_text}")
     lines.append(
         "Approximate: confirm by simulation"
-        if account.is_approximate
+        if description.is_approximate
         else "Bars: two Monte Carlo errors each way"
     )
     figure.suptitle("\n".join(lines), fontsize="medium")

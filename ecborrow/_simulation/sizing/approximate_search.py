@@ -1,4 +1,4 @@
-"""Find a trial's size by the approximation. It answers as `SizeSearch` does."""
+"""Find a trial's size by the approximation. It has the methods of `SizeSearch`."""
 
 import math
 from bisect import bisect_left
@@ -12,7 +12,7 @@ from ecborrow._core.estimators import COMPARED
 from ecborrow._simulation.approximate.error_rates import Approximation
 from ecborrow._simulation.approximate.profile import Inputs
 from ecborrow._simulation.sizing.crossing import Crossing, crossing
-from ecborrow._simulation.sizing.simulated_search import CURVE, Rates
+from ecborrow._simulation.sizing.simulated_search import Rates, power_curve
 
 # Draws at one size serve for another that is within this share of it.
 _NEAR = 0.1
@@ -31,7 +31,7 @@ class ApproximateSearch:
     def search(
         self, sizes: list[int], effect: float, drift: float, wanted: float
     ) -> tuple[pd.DataFrame, dict[str, Crossing | None]]:
-        """Bracket with rough draws, and then settle each answer with more."""
+        """Bracket each size with a few draws, and then refine it with more."""
         rows: dict[tuple[str, int], Rates] = {}
 
         def reached(size: int) -> list[bool]:
@@ -45,23 +45,21 @@ class ApproximateSearch:
             low -= 1
         while not all(reached(sizes[high])) and high < len(sizes) - 1:
             high += 1
-        climbed, answers = sizes[low : high + 1], {}
+        tried, answers = sizes[low : high + 1], {}
         for name in COMPARED:
-            powers = [rows[name, size].rate for size in climbed]
-            guess = crossing(climbed, powers, wanted, self.approximation.reps)
+            powers = [rows[name, size].rate for size in tried]
+            guess = crossing(tried, powers, wanted, self.approximation.reps)
             start = guess.size if guess else sizes[-1]
-            size = self._settled(name, start, sizes, effect, drift, wanted)
-            for near in [n for n in climbed if _is_near(n, size)]:
-                del rows[name, near]  # beside the answer, it would show only its noise
-            rows[name, size] = found = self.rates(name, size, effect, [drift])[drift]
-            short = size == sizes[-1] and found.rate < wanted
-            answers[name] = None if short else Crossing(size, math.nan)
-        curve = pd.DataFrame(
-            [(*key, *found) for key, found in rows.items()], None, CURVE
-        )
+            size = self._refined(name, start, sizes, effect, drift, wanted)
+            for near in [n for n in tried if _is_near(n, size)]:
+                del rows[name, near]  # it differs from the answer mostly by noise
+            rows[name, size] = power = self.rates(name, size, effect, [drift])[drift]
+            underpowered = size == sizes[-1] and power.rate < wanted
+            answers[name] = None if underpowered else Crossing(size, math.nan)
+        curve = power_curve(rows)
         return curve.sort_values("n_trial", kind="stable", ignore_index=True), answers
 
-    def _settled(
+    def _refined(
         self,
         name: str,
         size: int,
@@ -78,12 +76,12 @@ class ApproximateSearch:
                 drift
             )
             span = range(max(sizes[0], drawn // 2), min(sizes[-1], 2 * drawn) + 1)
-            size = self._least(span, inputs, name, effect, wanted)
+            size = self._smallest_powered(span, inputs, name, effect, wanted)
             if _is_near(drawn, size):
                 break
         return size
 
-    def _least(
+    def _smallest_powered(
         self, span: range, inputs: Inputs, name: str, effect: float, wanted: float
     ) -> int:
         def power(size: int) -> float:
@@ -103,9 +101,9 @@ class ApproximateSearch:
 
     def _rates(self, inputs: Inputs | None, estimator: str, effect: float) -> Rates:
         if inputs is None:
-            return Rates(0.0, np.nan, self.approximation.rough_draws)
+            return Rates(rate=0.0, mcse=np.nan, failed=self.approximation.rough_draws)
         rate = self.approximation.rejection(inputs, estimator, effect)
-        return Rates(rate, np.nan, inputs.failed)
+        return Rates(rate=rate, mcse=np.nan, failed=inputs.failed)
 
     def trouble(self) -> list[str]:
         return self.approximation.trouble()

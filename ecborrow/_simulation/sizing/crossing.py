@@ -34,16 +34,20 @@ def crossing(
     sizes, powers = np.asarray(sizes), np.asarray(powers, dtype=float)
     if powers[-1] < wanted:
         return None
-    if not (short := np.flatnonzero(powers < wanted)).size:
+    if not (underpowered := np.flatnonzero(powers < wanted)).size:
         return Crossing(int(sizes[0]), math.nan)
-    pair = slice(short[-1], short[-1] + 2)
+    pair = slice(underpowered[-1], underpowered[-1] + 2)
     # A power of 0 or 1 has no probit; move it half a replicate inwards.
     edge = min(0.5 / reps, wanted / 2, (1 - wanted) / 2)
     p = np.clip(powers[pair], edge, 1 - edge)
     z, (low, high) = ndtri(p), np.sqrt(sizes[pair])
-    along = (ndtri(wanted) - z[0]) / (z[1] - z[0])
-    root = low + along * (high - low)
+    fraction = (ndtri(wanted) - z[0]) / (z[1] - z[0])
+    root = low + fraction * (high - low)
 
     z_errors = np.sqrt(p * (1 - p) / reps * 2 * np.pi) * np.exp(z**2 / 2)
-    error = math.hypot(*(z_errors * (1 - along, along))) * (high - low) / (z[1] - z[0])
+    error = (
+        math.hypot(*(z_errors * (1 - fraction, fraction)))
+        * (high - low)
+        / (z[1] - z[0])
+    )
     return Crossing(math.ceil(root**2 - 1e-9), float(2 * root * error))

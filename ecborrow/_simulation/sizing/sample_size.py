@@ -21,11 +21,11 @@ from ecborrow._simulation.approximate.error_rates import (
     check_method,
 )
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
-from ecborrow._simulation.reports.description import account_of
+from ecborrow._simulation.reports.description import PowerTarget, describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
 from ecborrow._simulation.sizing.crossing import ladder
-from ecborrow._simulation.sizing.simulated_search import SizeSearch
+from ecborrow._simulation.sizing.simulated_search import Rates, SizeSearch
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
 from ecborrow.errors import EcborrowError
 
@@ -69,7 +69,7 @@ class SampleSize(NotedFrame):
     curve: pd.DataFrame
     type1: pd.DataFrame
     power_by_drift: pd.DataFrame
-    _target: tuple[float, float, float]  # the power wanted, the effect and the drift
+    _target: PowerTarget
 
     @strict_options
     def plot(self) -> "Figure":
@@ -82,8 +82,11 @@ class SampleSize(NotedFrame):
         """
         from ecborrow._simulation.reports import plots
 
-        account, (curve, type1, _) = self._checked(["n_trial"]), self._parts()
-        return plots.sizes(self["n_trial"], curve, type1, self._target[0], account)
+        description = self._checked(["n_trial"])
+        curve, type1, _ = self._selected_tables()
+        return plots.sizes(
+            self["n_trial"], curve, type1, self._target.power, description
+        )
 
     @strict_options
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -96,17 +99,23 @@ class SampleSize(NotedFrame):
         path : str or path
             As in `Results.report`.
         """
-        from ecborrow._simulation.reports import pages as report
+        from ecborrow._simulation.reports import pages
 
-        account, table = (
-            self._checked(_COLUMNS),
-            pd.DataFrame(self[_COLUMNS], dtype=float),
-        )
-        report.write_sizes(
-            path, table, self._parts(), self._target, account, self.notes
+        description = self._checked(_COLUMNS)
+        sizes = pd.DataFrame(self[_COLUMNS], dtype=float)
+        curve, type1, powers = self._selected_tables()
+        pages.write_sizes(
+            path,
+            sizes=sizes,
+            curve=curve,
+            type1=type1,
+            powers=powers,
+            target=self._target,
+            description=description,
+            notes=self.notes,
         )
 
-    def _parts(self) -> list[pd.DataFrame]:
+    def _selected_tables(self) -> list[pd.DataFrame]:
         if not self.index.isin(COMPARED).all():
             raise EcborrowError(
                 "This table's index no longer names its estimators. Select rows only, "
@@ -185,16 +194,15 @@ def sample_size(
     check_method(method, plan)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     alpha, null = hypothesis.alpha, hypothesis.null
-    names = ("n_trial", "drift", "effect")
-    variation = Variation(scenario, plan, arm, names)
+    variation = Variation(scenario, plan, arm, ("n_trial", "drift", "effect"))
     effect = _checked_effect(
-        variation.own_effect if effect is None else effect, hypothesis
+        variation.default_effect if effect is None else effect, hypothesis
     )
-    expected = variation.own_drift if expected_drift is None else expected_drift
+    expected = variation.default_drift if expected_drift is None else expected_drift
     check_finite("expected_drift", expected)
     _check_power(power, alpha)
     sizes, drifts = ladder(*_checked_range(size_range)), grid("drifts", drifts)
-    for drift in drifts:  # a bad null or drift should not wait for the search to end
+    for drift in drifts:  # so that an invalid null or drift fails before the search
         variation.at(n_trial=sizes[-1], effect=null, drift=drift)
 
     settings = RunSettings(
@@ -211,51 +219,61 @@ def sample_size(
         else SizeSearch(**vars(settings))
     )
     curve, crossings = search.search(sizes, effect, expected, power)
-    answers, errors, powers, outside = {}, [], [], []
+    answers, type1_rows, power_rows, outside = {}, [], [], []
     for name in COMPARED:
-        found = crossings[name]
-        if found is None or (found.size == sizes[0] and np.isnan(found.mcse)):
+        crossing = crossings[name]
+        if crossing is None or (crossing.size == sizes[0] and np.isnan(crossing.mcse)):
             outside.append(
                 _outside_range(name, curve[curve["estimator"] == name], power)
             )
-        if found is None:
+        if crossing is None:
             continue
-        tried = drifts if name == SHRINKAGE else [expected]
-        achieved = search.rates(name, found.size, effect, [expected])
-        by_drift = search.rates(name, found.size, null, tried)
-        errors += [(name, found.size, d, *rates) for d, rates in by_drift.items()]
-        achieved = search.rates(name, found.size, effect, tried) | achieved
-        powers += [(name, found.size, d, *achieved[d]) for d in sorted(achieved)]
-        worst = max(by_drift, key=lambda drift: by_drift[drift].rate)
-        where = worst if name == SHRINKAGE else np.nan
-        answers[name] = [*found, *achieved[expected][:2], *by_drift[worst][:2], where]
+        size, tried = crossing.size, drifts if name == SHRINKAGE else [expected]
+        powers = search.rates(name, size, effect, [expected])
+        type1 = search.rates(name, size, null, tried)
+        powers = search.rates(name, size, effect, tried) | powers
+        type1_rows += [(name, size, drift, type1[drift]) for drift in type1]
+        power_rows += [(name, size, drift, powers[drift]) for drift in sorted(powers)]
+        worst = max(type1, key=lambda drift: type1[drift].rate)
+        answers[name] = {
+            "n_trial": size,
+            "n_trial_mcse": crossing.mcse,
+            "power": powers[expected].rate,
+            "power_mcse": powers[expected].mcse,
+            "worst_type1": type1[worst].rate,
+            "worst_type1_mcse": type1[worst].mcse,
+            "worst_drift": worst if name == SHRINKAGE else np.nan,
+        }
 
-    rows = [answers.get(name, [np.nan] * len(_COLUMNS)) for name in COMPARED]
+    rows = [answers.get(name, dict.fromkeys(_COLUMNS, np.nan)) for name in COMPARED]
     table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
-    account = account_of(settings, method)
+    description = describe(settings, method)
     cautions = [*outside, *search.trouble()]
     notes = [
         *search.notes(),
         *cautions,
-        *_price_notes(table.loc[SHRINKAGE], drifts, alpha),
+        *_type1_notes(table.loc[SHRINKAGE], drifts, alpha),
     ]
     result = SampleSize.of(
         table.astype({"n_trial": "Int64"}),
-        replace(account, smallest=sizes[0]),
-        [*notes, *variation.notes, *account.promise.notes()],
+        replace(description, smallest_size=sizes[0]),
+        [*notes, *variation.notes, *description.test.notes()],
     )
-    result.curve, result._target = curve, (power, effect, expected)
-    result.type1, result.power_by_drift = (
-        _by_drift(errors, "type1"),
-        _by_drift(powers, "power"),
+    result.curve, result._target = (
+        curve,
+        PowerTarget(power=power, effect=effect, drift=expected),
     )
+    result.type1 = _by_drift(type1_rows, "type1")
+    result.power_by_drift = _by_drift(power_rows, "power")
     warn(cautions)
     return result
 
 
-def _by_drift(rows: list[tuple], rate: str) -> pd.DataFrame:
+def _by_drift(rows: list[tuple[str, int, float, Rates]], rate: str) -> pd.DataFrame:
     names = ["estimator", "n_trial", "drift", rate, f"{rate}_mcse", "failed"]
-    return pd.DataFrame(rows, columns=names)
+    return pd.DataFrame(
+        [(*setting, r.rate, r.mcse, r.failed) for *setting, r in rows], columns=names
+    )
 
 
 def _outside_range(estimator: str, curve: pd.DataFrame, wanted: float) -> str:
@@ -273,7 +291,7 @@ def _outside_range(estimator: str, curve: pd.DataFrame, wanted: float) -> str:
     )
 
 
-def _price_notes(row: pd.Series, drifts: list[float], alpha: float) -> Iterator[str]:
+def _type1_notes(row: pd.Series, drifts: list[float], alpha: float) -> Iterator[str]:
     if np.isnan(row["n_trial"]):
         return
     # An approximate rate has no error, and is close to the level even with no drift.

@@ -15,7 +15,6 @@ from ecborrow._simulation.sizing.crossing import Crossing, crossing
 from ecborrow._simulation.variation import RunSettings
 
 _SEARCH, _CHECK = 0, 1
-CURVE = ["estimator", "n_trial", "power", "power_mcse", "failed"]
 
 
 class Rates(NamedTuple):
@@ -26,9 +25,23 @@ class Rates(NamedTuple):
     failed: int
 
 
+def power_curve(rates: dict[tuple[str, int], Rates]) -> pd.DataFrame:
+    """A row for each estimator and size."""
+    return pd.DataFrame(
+        {
+            "estimator": name,
+            "n_trial": size,
+            "power": power.rate,
+            "power_mcse": power.mcse,
+            "failed": power.failed,
+        }
+        for (name, size), power in rates.items()
+    )
+
+
 @dataclass
 class SizeSearch(RunSettings):
-    """Runs one setting at a time, and keeps the trouble met in checking an answer."""
+    """`checks` keeps the runs at the sizes chosen, for their failures and warnings."""
 
     checks: dict[tuple, runner.Run] = field(default_factory=dict)
 
@@ -43,17 +56,20 @@ class SizeSearch(RunSettings):
             scenario, self.plan, self.hypothesis, self.reps, root, self.n_jobs, title
         )
 
-    def _read(self, run: runner.Run | runner.Unfitted, estimator: str) -> Rates:
+    def _rates_in(self, run: runner.Run | runner.Unfitted, estimator: str) -> Rates:
         if isinstance(run, runner.Unfitted):
-            return Rates(0.0, np.nan, self.reps)
+            return Rates(rate=0.0, mcse=np.nan, failed=self.reps)
         row = performance_table(run).loc[estimator, self.variation.estimand]
-        return Rates(row["rejection"], row["rejection_mcse"], int(row["failed"]))
+        return Rates(
+            rate=row["rejection"], mcse=row["rejection_mcse"], failed=int(row["failed"])
+        )
 
     def rates(
         self, estimator: str, n_trial: int, effect: float, drifts: Sequence[float]
     ) -> dict[float, Rates]:
         return {
-            d: self._read(self._check(n_trial, effect, d), estimator) for d in drifts
+            d: self._rates_in(self._check(n_trial, effect, d), estimator)
+            for d in drifts
         }
 
     def _check(self, n_trial: int, effect: float, drift: float) -> runner.Run:
@@ -67,22 +83,24 @@ class SizeSearch(RunSettings):
     def search(
         self, sizes: list[int], effect: float, drift: float, wanted: float
     ) -> tuple[pd.DataFrame, dict[str, Crossing | None]]:
-        """Climb until both estimators have the power; a size too small to fit has 0."""
-        rows = []
+        """Try rising sizes until both estimators have the power.
+
+        A size at which the plan cannot be fitted has a power of 0.
+        """
+        rates: dict[tuple[str, int], Rates] = {}
         for size in sizes:
             run = self.run(_SEARCH, size, effect, drift)
-            found = {name: self._read(run, name) for name in COMPARED}
-            rows += [(name, size, *rates) for name, rates in found.items()]
-            if all(rates.rate >= wanted for rates in found.values()):
+            rates |= {(name, size): self._rates_in(run, name) for name in COMPARED}
+            if all(rates[name, size].rate >= wanted for name in COMPARED):
                 break
         else:
             if isinstance(run, runner.Unfitted):
                 raise runner.all_failed_error(run, self.reps, f" at size {sizes[-1]:,}")
             self.checks[_SEARCH,] = run  # its failures may be why the power fell short
-        curve = pd.DataFrame(rows, columns=CURVE)
+        curve = power_curve(rates)
         return curve, {
-            name: crossing(own["n_trial"], own["power"], wanted, self.reps)
-            for name, own in curve.groupby("estimator")
+            name: crossing(points["n_trial"], points["power"], wanted, self.reps)
+            for name, points in curve.groupby("estimator")
         }
 
     def trouble(self) -> list[str]:

@@ -1,1 +1,1 @@
-"""A GLM solver that is honest about rank and separation."""
+"""A GLM solver that detects rank deficiency and separation."""

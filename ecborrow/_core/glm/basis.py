@@ -47,26 +47,28 @@ def quick_basis(design: Design, rows: Ints) -> tuple[Basis, Mask]:
     with np.errstate(all="ignore"):
         products = cross_products(columns)
         transform = inverse_root(products)
-        # A column is no better than the rounding of its values, or than underflow.
+        # Rounding and underflow limit a column's precision, so count them too.
         rounding = np.square(design.centre * (_ROUNDING / _COLLINEAR)) + 1e-200
         squares = products.diagonal(0, -2, -1) + rows.shape[-1] * rounding
         condition = dot(squares, np.add.reduce(np.square(transform), axis=-1))
-    if not every(sound := condition[..., 0] < _WELL_CONDITIONED**2):
-        transform[~sound] = 0
-    return Basis(_transformed(columns, transform), transform, ()), sound
+    if not every(well_conditioned := condition[..., 0] < _WELL_CONDITIONED**2):
+        transform[~well_conditioned] = 0
+    return Basis(_transformed(columns, transform), transform, ()), well_conditioned
 
 
 def cross_products(columns: Floats, weight: Floats | None = None) -> Floats:
     """Σ weight x x', over the rows."""
-    lines = transposed(columns)
+    transpose = transposed(columns)
     if columns.shape[-2] <= BLOCK_ROWS and columns.shape[-1] >= _WIDE:
         # A matrix times its own transpose takes half the work of any other product.
-        lines = lines if weight is None else lines * np.sqrt(weight)[..., None, :]
-        return lines @ transposed(lines)
+        transpose = (
+            transpose if weight is None else transpose * np.sqrt(weight)[..., None, :]
+        )
+        return transpose @ transposed(transpose)
     if columns.shape[-2] <= BLOCK_ROWS:
         # Without the copy, numpy picks a routine that is slower on so few columns.
         return (
-            lines.copy("K") if weight is None else lines * weight[..., None, :]
+            transpose.copy("K") if weight is None else transpose * weight[..., None, :]
         ) @ columns
     return reduce(
         np.add,
@@ -123,14 +125,14 @@ def triangular_factor(matrix: Floats) -> Floats:
 
 def _independent_columns(factor: Floats, negligible: Floats) -> list[int]:
     kept: list[int] = []
-    found = np.zeros_like(factor)
+    orthonormal = np.zeros_like(factor)
     for at, column in enumerate(factor.T):
-        span = found[: len(kept)]
+        span = orthonormal[: len(kept)]
         for _ in range(2):  # a second projection removes the first one's rounding
             column = column - (span @ column) @ span
         length = np.linalg.norm(column)
         if length > negligible[at]:
-            found[len(kept)] = column / length
+            orthonormal[len(kept)] = column / length
             kept.append(at)
     return kept
 
@@ -138,7 +140,7 @@ def _independent_columns(factor: Floats, negligible: Floats) -> list[int]:
 def least_varying(
     basis: Basis, design: Design, rows: Ints, wider: Sequence[Ints]
 ) -> Basis:
-    """Settle the coefficients that `rows` leave open.
+    """Choose the coefficients that `rows` do not identify.
 
     Of those that fit `rows` equally well, take the ones whose linear predictor
     varies least over each of the nested sets in `wider`, in turn. Unlike dropping
@@ -148,12 +150,14 @@ def least_varying(
     for outer_rows in wider:
         outer = orthonormal_basis(design, outer_rows).transform
         if outer.shape[1] > rank:
-            seen = triangular_factor(take_rows(design.matrix, rows) @ outer)
-            free = outer @ np.linalg.svd(seen)[2][rank:].T
+            factor = triangular_factor(take_rows(design.matrix, rows) @ outer)
+            null_space = outer @ np.linalg.svd(factor)[2][rank:].T
             matrix = take_rows(design.matrix, outer_rows)
-            moves = matrix @ free
-            moves -= moves.mean(axis=0)
-            overlap = np.linalg.solve(moves.T @ moves, moves.T @ matrix @ transform)
-            transform = transform - free @ overlap
+            changes = matrix @ null_space
+            changes -= changes.mean(axis=0)
+            overlap = np.linalg.solve(
+                changes.T @ changes, changes.T @ matrix @ transform
+            )
+            transform = transform - null_space @ overlap
         rows, rank = outer_rows, outer.shape[1]
     return basis._replace(transform=transform)

@@ -11,7 +11,7 @@ from ecborrow._core.arrays import Floats, Ints, gather, take_rows, times
 class Design:
     """A column-major design matrix whose first column is the intercept.
 
-    The other columns have had `centre` subtracted, so that a distant origin costs
+    The other columns have had `centre` subtracted, so that a large mean costs
     no precision. A batch has a matrix for each replicate, on a leading axis.
     """
 
@@ -39,9 +39,9 @@ class Design:
         return replace(self, matrix=take_rows(self.matrix, rows), offset=offset)
 
     def with_column(self, at: int, values: Floats) -> "Design":
-        lines, (n_rows, width) = values.shape[:-1], self.matrix.shape[-2:]
-        matrix = np.moveaxis(np.empty((width, *lines, n_rows)), 0, -1)
-        centre = np.empty((*lines, width))
+        batch_shape, (n_rows, width) = values.shape[:-1], self.matrix.shape[-2:]
+        matrix = np.moveaxis(np.empty((width, *batch_shape, n_rows)), 0, -1)
+        centre = np.empty((*batch_shape, width))
         matrix[:], centre[:] = self.matrix, self.centre
         centre[..., at] = values.mean(axis=-1)
         matrix[..., at] = values - centre[..., at, None]
@@ -64,5 +64,9 @@ class Design:
 
     def first(self, width: int) -> "Design":
         """Its first columns, in the same memory."""
-        kept = self.matrix[..., :width], self.centre[..., :width], self.names[:width]
-        return Design(*kept, self.offset)
+        return replace(
+            self,
+            matrix=self.matrix[..., :width],
+            centre=self.centre[..., :width],
+            names=self.names[:width],
+        )

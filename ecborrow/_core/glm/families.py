@@ -45,9 +45,19 @@ def _exp(eta: Floats) -> Floats:
 
 
 GAUSSIAN = Family(
-    "gaussian", np.asarray, np.asarray, np.ones_like, lambda eta: eta**2 / 2
+    "gaussian",
+    link=np.asarray,
+    mean=np.asarray,
+    variance=np.ones_like,
+    cumulant=lambda eta: eta**2 / 2,
 )
-BINOMIAL = Family("binomial", logit, _expit, _bernoulli, partial(np.logaddexp, 0))
-POISSON = Family("poisson", np.log, _exp, np.asarray, _exp)
+BINOMIAL = Family(
+    "binomial",
+    link=logit,
+    mean=_expit,
+    variance=_bernoulli,
+    cumulant=partial(np.logaddexp, 0),
+)
+POISSON = Family("poisson", link=np.log, mean=_exp, variance=np.asarray, cumulant=_exp)
 
 FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON)}

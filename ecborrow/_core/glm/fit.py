@@ -46,8 +46,8 @@ class GLMFit:
     `rows`, where it was asked for. `response` and `term` are there if the response,
     or one column, was itself estimated.
 
-    A batch of replicates settles no question of rank or separation. It marks those
-    that raise one as `irregular`, and their numbers mean nothing.
+    A batch of replicates does not handle rank deficiency or separation. It marks the
+    replicates that may have either as `irregular`, and their numbers are invalid.
     """
 
     design: Design
@@ -81,18 +81,22 @@ class GLMFit:
         matrix, root, n = self.design.matrix, self.inverse_root, gradient.shape[-1]
         total = times(transposed(matrix[..., :n, :]), gradient)
         direction = times(root, times(transposed(root), total))
-        pull = times(matrix, direction)
-        spare = pull if self.response is None and self.term is None else None
-        influence[..., : pull.shape[-1]] += np.multiply(pull, self.residual, out=spare)
+        response_gradient = times(matrix, direction)
+        buffer = (
+            response_gradient if self.response is None and self.term is None else None
+        )
+        influence[..., : response_gradient.shape[-1]] += np.multiply(
+            response_gradient, self.residual, out=buffer
+        )
         if self.response is not None:
-            self.response.add_influence(pull, influence)
+            self.response.add_influence(response_gradient, influence)
         if (term := self.term) is not None:
             # The column moves the score twice, and each primary row's η directly.
             slope = self.coefficients[..., term.at, None]
-            moved = direction[..., term.at, None] * self.residual
-            moved -= slope * term.weight * pull
-            moved[..., :n] += slope * gradient
-            term.source.add_influence(moved, influence)
+            term_gradient = direction[..., term.at, None] * self.residual
+            term_gradient -= slope * term.weight * response_gradient
+            term_gradient[..., :n] += slope * gradient
+            term.source.add_influence(term_gradient, influence)
 
 
 class EstimatedTerm(NamedTuple):
@@ -116,15 +120,16 @@ def fit_glm(
 ) -> GLMFit:
     """Fit `y`, which has one value for each of `rows` and is not constant at a limit.
 
-    Coefficients that `rows` leave open vary least over `population`, then over
-    all rows. `start` is a first guess at the linear predictor of `rows`.
+    Coefficients that `rows` do not identify are chosen so that the linear predictor
+    varies least over `population`, then over all rows. `start` is a first guess at the
+    linear predictor of `rows`.
     """
     n_rows = design.matrix.shape[-2]
     if y.ndim > rows.ndim and design.matrix.ndim == 2:
         rows = np.broadcast_to(rows, y.shape)  # only the response varies
     basis, regular = (basis, np.ones((), bool)) if basis else quick_basis(design, rows)
-    alone = basis.columns.ndim == 2
-    if alone and not regular:
+    unbatched = basis.columns.ndim == 2
+    if unbatched and not regular:
         del basis
         basis = _basis_of_any_rank(design, rows, population)
     average = y.sum(axis=-1, keepdims=True) / count(rows != ABSENT)
@@ -134,7 +139,7 @@ def fit_glm(
     offset = None if design.offset is None else gather(design.offset, rows)
     with np.errstate(over="ignore", invalid="ignore"):
         optimum = maximise(basis.columns, y, family, offset, start, unit)
-    if alone and not optimum.converged:
+    if unbatched and not optimum.converged:
         raise FitError(
             "The model did not converge. Look for extreme values in its terms or "
             "offset, or give it fewer terms."
@@ -144,10 +149,10 @@ def fit_glm(
     # The inverse's trace is at least the reciprocal of the least curvature.
     curved = np.square(root).sum(axis=(-2, -1)) * (_FLAT * unit[..., 0]) < 1
     regular = regular & optimum.converged & curved
-    if not alone and not every(regular):
+    if not unbatched and not every(regular):
         for part in (root, optimum.coefficients, optimum.residual, optimum.weight):
             part[~regular] = 0
-    elif alone and not curved:
+    elif unbatched and not curved:
         curvature, axes = np.linalg.eigh(optimum.information)
         root = axes / np.sqrt(np.maximum(curvature, np.finfo(float).tiny))
         curved = family is GAUSSIAN or curvature[0] >= _FLAT * unit[0]
@@ -158,7 +163,7 @@ def fit_glm(
     residual = scatter(optimum.residual, rows, n_rows)
 
     n_separated = 0
-    if alone and not curved:
+    if unbatched and not curved:
         finite, diverging = _split_directions(basis, optimum)
         if diverging.size:
             _send_to_limit(eta, design, basis, diverging, optimum)
@@ -168,16 +173,16 @@ def fit_glm(
             root = finite @ axes / np.sqrt(curvature)
 
     return GLMFit(
-        design,
-        rows,
-        coefficients,
-        eta,
-        residual,
-        basis.transform @ root,
-        leverage,
-        basis.redundant,
-        n_separated,
-        irregular=not alone and ~regular,
+        design=design,
+        rows=rows,
+        coefficients=coefficients,
+        eta=eta,
+        residual=residual,
+        inverse_root=basis.transform @ root,
+        leverage=leverage,
+        redundant=basis.redundant,
+        n_separated=n_separated,
+        irregular=not unbatched and ~regular,
     )
 
 
@@ -198,7 +203,7 @@ def _leverage(basis: Basis, root: Floats, optimum: Optimum) -> Floats:
 
 
 def _split_directions(basis: Basis, optimum: Optimum) -> tuple[Floats, Floats]:
-    """The directions that unsaturated rows pin down, and those that they do not."""
+    """The directions that unsaturated rows identify, and those that they do not."""
     informative = basis.columns[~optimum.fitted_within(_SATURATED)]
     _, lengths, directions = np.linalg.svd(triangular_factor(informative))
     return directions[lengths > _NULL].T, directions[lengths <= _NULL].T
@@ -207,7 +212,7 @@ def _split_directions(basis: Basis, optimum: Optimum) -> tuple[Floats, Floats]:
 def _send_to_limit(
     eta: Floats, design: Design, basis: Basis, diverging: Floats, optimum: Optimum
 ) -> None:
-    """Put each row that the diverging directions move where it is heading."""
+    """Set `eta` to ±∞, in place, on each row that a diverging direction changes."""
     far = -np.log(_SATURATED)
     for block in blocks(len(eta)):
         rows = design.matrix[block] @ basis.transform
@@ -215,7 +220,7 @@ def _send_to_limit(
         free = moved > _NULL * np.linalg.norm(rows, axis=1)
         speed = rows @ optimum.step
         position = eta[block] - np.log(optimum.unit)
-        # Far rows no longer steer Newton's step, so it may point them either way.
+        # Saturated rows have almost no weight in Newton's step, so use η's sign there.
         heading = np.where(np.abs(position) > far, position, speed)
         leaving = free & (np.abs(heading) > 1e-3)
         eta[block][leaving] = np.copysign(np.inf, heading[leaving])
@@ -230,8 +235,9 @@ def usable_fit(
 ) -> tuple[GLMFit, Floats, bool]:
     """The fit, every row's mean, and whether the terms were abandoned.
 
-    They are where they give no limit that can serve the rows `needed`. A batch keeps
-    its terms, as such a replicate is fitted again alone.
+    An intercept replaces the terms if the fit does not converge, separates every row,
+    or has an unbounded mean on a row `needed`. A batch keeps its terms, as such a
+    replicate is fitted again alone.
     """
 
     def attempt(design: Design) -> tuple[GLMFit, Floats]:

@@ -15,11 +15,11 @@ from ecborrow._core.glm.cholesky import solve
 from ecborrow._core.glm.families import GAUSSIAN, Family
 
 _MAX_STEPS = 200
-# A batch does not wait for a replicate that is on its way to separation.
+# Fewer for a batch, in which one separated replicate would slow all the others.
 _MAX_STEPS_TOGETHER = 12
 _MAX_HALVINGS = 60
 # Convergence is quadratic, so a step this short leaves an error near 1e-12.
-_SETTLED = 1e-6
+_TOLERANCE = 1e-6
 # A row fitted this closely has reached its limit, however far it still moves.
 _AT_LIMIT = 1e-9
 # Keeps the information invertible while separated rows lose their weight.
@@ -54,53 +54,65 @@ def maximise(
     unit: Floats,
 ) -> Optimum:
     """Solve Σ x (y − mean(xβ + offset)) = 0, from the linear predictor `start`."""
-    lines = transposed(columns)
-    coefficients = times(lines, start if offset is None else start - offset)
+    transpose = transposed(columns)
+    coefficients = times(transpose, start if offset is None else start - offset)
     eta = times(columns, coefficients)
     if offset is not None:
         eta += offset
     mean = family.mean(eta)
     residual = y - mean
     step: Floats = np.zeros(coefficients.shape)
-    settled = np.zeros(step.shape[:-1], dtype=bool)[()]
-    moving = ~settled
+    converged = np.zeros(step.shape[:-1], dtype=bool)[()]
+    moving = ~converged
 
     for _ in range(_MAX_STEPS if step.ndim == 1 else _MAX_STEPS_TOGETHER):
         weight = family.variance(mean)
         information = _information(columns, weight)
-        here = Optimum(coefficients, step, residual, weight, information, unit, settled)
+        current = Optimum(
+            coefficients=coefficients,
+            step=step,
+            residual=residual,
+            weight=weight,
+            information=information,
+            unit=unit,
+            converged=converged,
+        )
         if every(~moving):
             break
-        score = times(lines, residual)
+        score = times(transpose, residual)
         step = solve(information, score)
         change = times(columns, step)
-        reach = np.maximum.reduce(np.abs(change), axis=-1)
-        if not every(moving := moving & (reach < np.inf)):
+        largest_change = np.maximum.reduce(np.abs(change), axis=-1)
+        if not every(moving := moving & (largest_change < np.inf)):
             step[~moving] = change[~moving] = 0
         if family is GAUSSIAN:  # one step is exact, and leaves the weights alone
-            residual = y - (eta + change)
-            return Optimum(
-                coefficients + step, step, residual, weight, information, unit, moving
+            return current._replace(
+                coefficients=coefficients + step,
+                step=step,
+                residual=y - (eta + change),
+                converged=moving,
             )
-        last = moving & _is_last(change, reach, score, step, here)
-        settled, moving = settled | last, moving & ~last
+        last = moving & _is_last(change, largest_change, score, step, current)
+        converged, moving = converged | last, moving & ~last
 
-        # A step that moves no row by 1 cannot have lost.
-        kept = ~moving | (reach < 1)
+        # A step that changes every η by less than 1 cannot lower the likelihood.
+        accepted = ~moving | (largest_change < 1)
         for _ in range(_MAX_HALVINGS):
             moved = eta + change
             mean = family.mean(moved)
             residual = y - mean
-            if every(kept):
+            if every(accepted):
                 break
-            if every(kept := kept | _improves(family, y, eta, change, residual)):
+            if every(
+                accepted := accepted | _improves(family, y, eta, change, residual)
+            ):
                 break
-            share = np.where(kept, 1, 0.5)
+            share = np.where(accepted, 1, 0.5)
             step, change = step * share[..., None], change * share[..., None]
-            reach = reach * share
-            kept = kept | (reach < 1)
+            largest_change = largest_change * share
+            accepted = accepted | (largest_change < 1)
         coefficients, eta = coefficients + step, moved
-    return here
+    return current
 
 
 def _information(columns: Floats, weight: Floats) -> Floats:
@@ -116,14 +128,18 @@ def _ridge(width: int) -> Floats:
 
 
 def _is_last(
-    change: Floats, reach: Floats, score: Floats, step: Floats, here: Optimum
+    change: Floats,
+    largest_change: Floats,
+    score: Floats,
+    step: Floats,
+    current: Optimum,
 ) -> Mask:
     """Whether the only rows that still move are at their limit."""
-    still = reach <= _SETTLED
-    if every(still) or every(here.weight >= _AT_LIMIT * here.unit):
+    still = largest_change <= _TOLERANCE
+    if every(still) or every(current.weight >= _AT_LIMIT * current.unit):
         return still
-    moving = (np.abs(change) > _SETTLED) & ~here.fitted_within(_AT_LIMIT)
-    near = (dot(score, step) <= 1e-2 * here.unit)[..., 0]
+    moving = (np.abs(change) > _TOLERANCE) & ~current.fitted_within(_AT_LIMIT)
+    near = (dot(score, step) <= 1e-2 * current.unit)[..., 0]
     return near & ~moving.any(axis=-1)
 
 

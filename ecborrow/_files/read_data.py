@@ -1,4 +1,4 @@
-"""Read a data file as its author meant it, or say what stands in the way."""
+"""Read a data file into a frame, or raise an error that says why it cannot be read."""
 
 import os
 from collections.abc import Sequence
@@ -81,7 +81,8 @@ def read_data(
             f"value_labels must be True or False, not {value_labels!r}."
         )
     wanted = () if columns is None else tuple(columns)
-    table = open_sheet(path, Hints(sheet, decimal, encoding, wanted)).spelled_as(wanted)
+    hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding, columns=wanted)
+    table = open_sheet(path, hints).spelled_as(wanted)
     values = {}
     with caught_warnings():  # pandas swaps the filters, which threads must not share
         for name in table.names if columns is None else wanted:

@@ -30,24 +30,24 @@ def interpret(
     given_mark: str | None,
     file_mark: Callable[[Cells], str | None],
 ) -> Column:
-    """`file_mark` gives the decimal mark that the file lends to cells, if any."""
+    """`file_mark` gives the decimal mark that the other columns imply, if any."""
 
     def written() -> pd.Series:
         return text_series(cells.unpack())
 
-    def first(is_meant: Callable[[str], object]) -> str:
-        row, cell = next(x for x in enumerate(cells.unpack()) if is_meant(x[1]))
+    def first_cell(matches: Callable[[str], object]) -> str:
+        row, cell = next(x for x in enumerate(cells.unpack()) if matches(x[1]))
         return f"'{cell}' on {origin.at(row)}"
 
     if cells.marks:
         mark = given_mark if given_mark in cells.marks else _mark(cells, file_mark)
         if mark is None:
             suspect = OTHER_MARK[cells.proven_mark] if cells.proven_mark else ""
-            found = first(
+            example = first_cell(
                 lambda c: EITHER_WAY.fullmatch(c.replace("−", "-")) and suspect in c
             )
             raise origin.error(
-                f"The column '{name}' has {found}, whose mark could be decimal or "
+                f"The column '{name}' has {example}, whose mark could be decimal or "
                 "separate thousands. Export it without thousands separators, or give "
                 "the decimal mark with --decimal (in Python, decimal=)."
             )
@@ -55,11 +55,11 @@ def interpret(
         if (is_code := _code_test(cells)) is None:
             return Column(origin, numbers, numbers, written=written)
         labels = written().where(numbers.notna())
-        return Column(origin, labels, numbers, f"it has {first(is_code)}")
+        return Column(origin, labels, numbers, doubt=f"it has {first_cell(is_code)}")
 
     if all(shape.lower() in TRUTH for shape in cells.shapes):
         truths = [TRUTH.get(cell.lower()) for cell in cells.unpack()]
-        flags = pd.Series(truths, dtype="boolean" if cells.gaps else bool)
+        flags = pd.Series(truths, dtype="boolean" if cells.missing_spellings else bool)
         return Column(origin, flags, flags, written=written)
 
     labels = written()
@@ -73,16 +73,21 @@ def interpret(
     if any(map(_SPREADSHEET_ERROR.fullmatch, levels)):
         raise origin.error(
             f"The column '{name}' has the spreadsheet error "
-            f"{first(_SPREADSHEET_ERROR.fullmatch)}. Mend the cell, or empty it if "
-            "its value is missing."
+            f"{first_cell(_SPREADSHEET_ERROR.fullmatch)}. Mend the cell, or empty it "
+            "if its value is missing."
         )
     levels = [level for level in levels if not MISSING.fullmatch(level)]
     if 2 * sum(map(looks_numeric, levels)) <= len(levels):
         return Column(origin, labels)
     mark = max(".,", key=lambda m: sum(bool(NUMERAL[m].fullmatch(x)) for x in levels))
     mark = "." if cells.has_points else mark
-    stray = first(
-        lambda c: not (NUMERAL[mark].fullmatch(c.replace("−", "-")) or c in cells.gaps)
+    stray = first_cell(
+        lambda c: (
+            not (
+                NUMERAL[mark].fullmatch(c.replace("−", "-"))
+                or c in cells.missing_spellings
+            )
+        )
     )
     return Column(origin, labels, doubt=f"it has {stray}")
 
@@ -104,7 +109,7 @@ def _mark(cells: Cells, file_mark: Callable[[Cells], str | None]) -> str | None:
     """The decimal mark, or None where a wrong one would be out by a thousand.
 
     A mark separates thousands only if a cell proves it, as 1,234.5 does. A lone
-    1,234 among decimal points may as well be a slip of the hand.
+    1,234 among decimal points may be a typing error.
     """
     if mark := cells.proven_mark:
         grouped = [shape for shape in cells.shapes if OTHER_MARK[mark] in shape]
@@ -117,7 +122,7 @@ def _mark(cells: Cells, file_mark: Callable[[Cells], str | None]) -> str | None:
 
 
 def _narrowed(numbers: pd.Series, cells: Cells) -> pd.Series:
-    is_whole = not cells.gaps and all(
+    is_whole = not cells.missing_spellings and all(
         shape.lstrip("+-").isdigit() and len(shape) <= _EXACT_DIGITS
         for shape in cells.shapes
     )

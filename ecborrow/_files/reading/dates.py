@@ -15,7 +15,7 @@ _JUNE_LEAPS = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _DECEMBER_LEAPS = (*range(1972, 1980), 1987, 1989, 1990, 1995, 1998, 2005, 2008, 2016)
 
 
-class Clock(NamedTuple):
+class TimeFormat(NamedTuple):
     """Numbers count `unit`s from `epoch`.
 
     `shows` is "date", "moment", "time" (of a day or a moment) or "duration".
@@ -28,47 +28,47 @@ class Clock(NamedTuple):
 
 _SAS = {
     r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|NLDATM[A-Z]*"
-    r"|(E|B|IS)8601(D[TNXZ]|LX)|[A-Z]{3}DFDT": Clock("moment", "second"),
-    r"TOD|TIMEAMPM|NLTIM(E|AP)": Clock("time", "second"),
-    r"TIME|HHMM|HOUR|MMSS|(E|B|IS)8601(T[MXZ]|LZ)": Clock("duration", "second"),
+    r"|(E|B|IS)8601(D[TNXZ]|LX)|[A-Z]{3}DFDT": TimeFormat("moment", "second"),
+    r"TOD|TIMEAMPM|NLTIM(E|AP)": TimeFormat("time", "second"),
+    r"TIME|HHMM|HOUR|MMSS|(E|B|IS)8601(T[MXZ]|LZ)": TimeFormat("duration", "second"),
     r"DATE|DAY|DOWNAME|JULDAY|JULIAN|PDJUL[GI]|MONNAME|MONTH|MONYY|QTRR?|YEAR|YYMON"
     r"|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|(WEEK|WORD)DAT[EX]|WEEKDAY"
     r"|(YY)?WEEK[UVW]|(E|B|IS)8601DA|NLDATE[A-Z]*|NENGO|MINGUO|H(EB)?DATE"
-    r"|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)": Clock("date", "day"),
+    r"|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)": TimeFormat("date", "day"),
 }
 _SPSS = {
-    r"[AEJS]?DATE|QYR|MOYR|WKYR": Clock("date", "second", "1582-10-14"),
-    r"DATETIME|YMDHMS": Clock("moment", "second", "1582-10-14"),
-    r"[DM]?TIME": Clock("duration", "second"),
+    r"[AEJS]?DATE|QYR|MOYR|WKYR": TimeFormat("date", "second", "1582-10-14"),
+    r"DATETIME|YMDHMS": TimeFormat("moment", "second", "1582-10-14"),
+    r"[DM]?TIME": TimeFormat("duration", "second"),
 }
 # %ty holds the year itself, and %tb needs a calendar that the file lacks.
 _STATA = {
-    r"%-?t?d.*": Clock("date", "day"),
-    r"%-?tc[Hh]{2}[:.MSsAaPpm_]*": Clock("time", "millisecond"),
-    r"%-?tc.*": Clock("moment", "millisecond"),
-    r"%-?tC.*": Clock("moment", "millisecond with leaps"),
-    r"%-?tw.*": Clock("date", "week"),
-    r"%-?tm.*": Clock("date", "month"),
-    r"%-?tq.*": Clock("date", "quarter"),
-    r"%-?th.*": Clock("date", "half-year"),
+    r"%-?t?d.*": TimeFormat("date", "day"),
+    r"%-?tc[Hh]{2}[:.MSsAaPpm_]*": TimeFormat("time", "millisecond"),
+    r"%-?tc.*": TimeFormat("moment", "millisecond"),
+    r"%-?tC.*": TimeFormat("moment", "millisecond with leaps"),
+    r"%-?tw.*": TimeFormat("date", "week"),
+    r"%-?tm.*": TimeFormat("date", "month"),
+    r"%-?tq.*": TimeFormat("date", "quarter"),
+    r"%-?th.*": TimeFormat("date", "half-year"),
 }
-_CLOCKS = {"xport": _SAS, "sas7bdat": _SAS, "sav": _SPSS, "dta": _STATA}
+_FORMATS = {"xport": _SAS, "sas7bdat": _SAS, "sav": _SPSS, "dta": _STATA}
 _MONTHS = {"month": 1, "quarter": 3, "half-year": 6}
 _SECONDS = {"day": _DAY, "second": 1, "millisecond": 1e-3}
 
 
-def clock_of(kind: str, display: str | None) -> Clock | None:
+def time_format_of(kind: str, display: str | None) -> TimeFormat | None:
     name = display or ""
     if kind != "dta":
         name = name.upper().rstrip("0123456789. ")
-    clocks = _CLOCKS[kind]
-    return next((clocks[key] for key in clocks if re.fullmatch(key, name)), None)
+    formats = _FORMATS[kind]
+    return next((formats[key] for key in formats if re.fullmatch(key, name)), None)
 
 
-def as_dates(numbers: Floats, clock: Clock) -> pd.Series:
-    """The plainest type that loses nothing: 25 hours is not 1 o'clock."""
+def as_dates(numbers: Floats, time_format: TimeFormat) -> pd.Series:
+    """The simplest type that keeps every value: 25 hours stays a duration."""
     absent = np.isnan(numbers)
-    seconds = _seconds(np.where(absent, 0, numbers), clock)
+    seconds = _seconds(np.where(absent, 0, numbers), time_format)
     if (np.abs(seconds) > _LARGEST_SECONDS).any():
         raise OverflowError
     # Microseconds reach only 290,000 years.
@@ -78,29 +78,29 @@ def as_dates(numbers: Floats, clock: Clock) -> pd.Series:
     ticks += np.round((seconds - whole) * scale).astype("int64")
     spans = ticks.astype(f"timedelta64[{unit}]")
     spans[absent] = "NaT"
-    moments = np.datetime64(clock.epoch, "s") + spans
+    moments = np.datetime64(time_format.epoch, "s") + spans
     if (
-        clock.shows in ("time", "duration")
+        time_format.shows in ("time", "duration")
         and ((seconds >= 0) & (seconds < _DAY)).all()
     ):
         return pd.Series(moments).dt.time.astype(object).mask(absent, np.nan)
-    if clock.shows == "duration":
+    if time_format.shows == "duration":
         return pd.Series(spans)
-    is_plain = not ((moments < _FIRST) | (moments > _LAST)).any()
-    if clock.shows == "date" and is_plain and not (seconds % _DAY).any():
+    in_date_range = not ((moments < _FIRST) | (moments > _LAST)).any()
+    if time_format.shows == "date" and in_date_range and not (seconds % _DAY).any():
         days = moments.astype("datetime64[D]").astype(object)
         return pd.Series(np.where(absent, np.nan, days), dtype=object)
     return pd.Series(moments)
 
 
-def _seconds(numbers: Floats, clock: Clock) -> Floats:
+def _seconds(numbers: Floats, time_format: TimeFormat) -> Floats:
     if (np.abs(numbers) > _LARGEST_SECONDS).any():
         raise OverflowError
-    if clock.unit in _SECONDS:
-        return numbers * _SECONDS[clock.unit]
-    if clock.unit in _MONTHS:
-        return _month_starts(np.floor(numbers) * _MONTHS[clock.unit])
-    if clock.unit == "week":  # each of Stata's years has 52
+    if time_format.unit in _SECONDS:
+        return numbers * _SECONDS[time_format.unit]
+    if time_format.unit in _MONTHS:
+        return _month_starts(np.floor(numbers) * _MONTHS[time_format.unit])
+    if time_format.unit == "week":  # each of Stata's years has 52
         years, weeks = np.divmod(np.floor(numbers), 52)
         return _month_starts(12 * years) + 7 * _DAY * weeks
     months = [12 * (year - 1960) + 6 for year in _JUNE_LEAPS]

@@ -50,7 +50,9 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Sheet:
     origin = replace(origin, unit="line")
     n_lines = count_lines(path, origin)
     encoding = find_encoding(path, origin, hints.encoding)
-    separator = max(_SEPARATORS, key=lambda s: _regularity(path, encoding, s, origin))
+    separator = max(
+        _SEPARATORS, key=lambda s: _longest_even_run(path, encoding, s, origin)
+    )
     with open_text(path, encoding) as file:
         records = _records(file, separator, origin)
         sample = list(islice(records, SAMPLE))
@@ -58,7 +60,7 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Sheet:
         rows = [_fields(record, separator) for record in sample]
         top = find_header(rows, origin)
         if not sample[top].width:
-            raise _unclosed(sample[top].line, origin)
+            raise _unclosed_quote_error(sample[top].line, origin)
         names, body = rows[top], sample[top + 1 :]
         if _has_row_names(names, body, rows[top + 1 :], separator):
             names = ["", *names]
@@ -70,14 +72,14 @@ def read_delimited(path: str, origin: Origin, hints: Hints) -> Sheet:
         while batch := list(islice(records, _CELLS_AT_ONCE // width + 1)):
             for record in batch:
                 if not record.width:
-                    raise _unclosed(record.line, origin)
+                    raise _unclosed_quote_error(record.line, origin)
                 if record.width != width:
-                    raise _ragged(record.line, record.width, width, origin)
+                    raise _field_count_error(record.line, record.width, width, origin)
             columns = _split(batch, separator)
             for extra in columns[len(names) :]:
                 for record, cell in zip(batch, extra, strict=True):
                     if cell.strip():
-                        raise _ragged(record.line, width, len(names), origin)
+                        raise _field_count_error(record.line, width, len(names), origin)
             grid.add(columns, [record.line for record in batch])
             quoting.add([record.text for record in batch])
     grid.blank(quoting.missing)
@@ -108,7 +110,7 @@ def _records(file: Iterable[str], separator: str, origin: Origin) -> Iterator[_R
                 width = len(next(reader))
             except csv.Error:
                 if len(parts) > 1:
-                    raise _unclosed(line, origin) from None
+                    raise _unclosed_quote_error(line, origin) from None
                 width = 0
             text = "".join(parts)
         if "\0" in text:
@@ -120,7 +122,7 @@ def _records(file: Iterable[str], separator: str, origin: Origin) -> Iterator[_R
             yield _Record(line, text, width)
 
 
-def _regularity(path: str, encoding: str, separator: str, origin: Origin) -> int:
+def _longest_even_run(path: str, encoding: str, separator: str, origin: Origin) -> int:
     """The longest run of early records that a separator cuts into the same fields."""
     widths = []
     with open_text(path, encoding) as file, suppress(DataError):
@@ -145,7 +147,7 @@ def _has_row_names(
 ) -> bool:
     """R's write.table gives its row names no field in the header.
 
-    A lost name or an unquoted decimal comma looks much the same, so ask for more.
+    A lost name or an unquoted decimal comma looks much the same, so check the values.
     """
     if {len(row) for row in rows} != {len(names) + 1} or not any(r[-1] for r in rows):
         return False
@@ -179,7 +181,7 @@ def _split(batch: list[_Record], separator: str) -> list[list[str]]:
     return [frame[at].tolist() for at in frame.columns]
 
 
-def _unclosed(line: int, origin: Origin) -> DataError:
+def _unclosed_quote_error(line: int, origin: Origin) -> DataError:
     return origin.error(
         f"A quoted value that starts on line {line} does not end at a separator. Close "
         "its quotes and double any quote inside it; if the file was cut short, export "
@@ -187,13 +189,15 @@ def _unclosed(line: int, origin: Origin) -> DataError:
     )
 
 
-def _ragged(line: int, found: int, expected: int, origin: Origin) -> DataError:
+def _field_count_error(
+    line: int, n_fields: int, expected: int, origin: Origin
+) -> DataError:
     cure = (
         "Put quotes around any value that holds the separator."
-        if found > expected
+        if n_fields > expected
         else "Complete or remove the line; if the file was cut short, export it again."
     )
     return origin.error(
-        f"Line {line} has {counted(found, 'field')}, but the table has "
+        f"Line {line} has {counted(n_fields, 'field')}, but the table has "
         f"{counted(expected, 'column')}. {cure}"
     )

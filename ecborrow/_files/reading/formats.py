@@ -83,7 +83,7 @@ def open_sheet(path: str | os.PathLike[str], hints: Hints) -> Sheet:
         raise
     except Exception as error:  # a damaged file makes these libraries raise anything
         detail = " ".join(str(error).split())[:200] or type(error).__name__
-        if _is_sound(error, kind, path):
+        if _is_undamaged(error, kind, path):
             raise origin.error(
                 f"This {kind.title} file uses something that {kind.package} cannot "
                 f"read ({detail}). Save it again in an older version of the format, or "
@@ -95,8 +95,8 @@ def open_sheet(path: str | os.PathLike[str], hints: Hints) -> Sheet:
         ) from error
 
 
-def _is_sound(error: Exception, kind: _Format, path: str) -> bool:
-    """Its checksums hold, or the library knows what it has met and lacks."""
+def _is_undamaged(error: Exception, kind: _Format, path: str) -> bool:
+    """Whether its checksums hold, or the library reports an unsupported feature."""
     if kind.read is read_workbook:
         return is_intact(path)
     return kind is not _TEXT and (

@@ -50,16 +50,16 @@ class Grid:
         """
         origin = replace(origin, lines=np.array(self._lines, dtype=np.intp))
         names: list[str] = []
-        every, columns = [], []
+        all_columns, columns = [], []
         for at in range(len(self._packs)):
             cells = Cells("".join(self._packs[at]), at in with_points)
             self._packs[at] = []
-            every.append(cells)
+            all_columns.append(cells)
             name = tidied(header[at]) if at < len(header) else ""
             if name or not (cells.is_blank or (not names and _are_row_names(cells))):
                 names.append(name or f"Unnamed: {at}")
                 columns.append(cells)
-        refuse_marked_rows(every, origin)
+        refuse_marked_rows(all_columns, origin)
 
         @cache
         def shown_marks() -> set[str]:
@@ -77,8 +77,8 @@ class Grid:
         def read(at: int, rows: Ints | None = None) -> Column:
             cells, where = columns[at], origin
             if rows is not None:
-                some = np.array(cells.unpack(), dtype=object)[rows].tolist()
-                cells = Cells(Cells.pack(some), cells.has_points)
+                selected = np.array(cells.unpack(), dtype=object)[rows].tolist()
+                cells = Cells(Cells.pack(selected), cells.has_points)
                 where = origin.of_rows(rows)
             column = interpret(cells, names[at], where, hints.decimal, file_mark)
             if column.is_numeric:

@@ -18,7 +18,10 @@ _Rows = Sequence[Sequence[str]]
 
 
 class _Likeness(NamedTuple):
-    """A row beside those below it. Only numbers and factors are `regular` columns."""
+    """The columns in which a row is `alike` or `unlike` the rows below it.
+
+    `regular` columns hold numbers or factors, and only they can be `unlike`.
+    """
 
     numeric: set[int]
     regular: set[int]
@@ -85,23 +88,25 @@ def _begins_patients(shapes: _Rows, at: int) -> bool:
 
 
 def _likeness(shapes: _Rows, at: int) -> _Likeness:
-    found = _Likeness(set(), set(), set(), set())
-    for column, (own, *others) in enumerate(zip_longest(*shapes[at:], fillvalue="")):
+    likeness = _Likeness(numeric=set(), regular=set(), alike=set(), unlike=set())
+    for column, (shape_here, *others) in enumerate(
+        zip_longest(*shapes[at:], fillvalue="")
+    ):
         below = [shape for shape in others if shape]
         if below and 2 * below.count(_NUMBER) >= len(below):
-            found.numeric.add(column)
+            likeness.numeric.add(column)
         repeats = len(below) >= max(2 * len(set(below)), _FEWEST_IN_FACTOR)
-        if repeats or column in found.numeric:
-            found.regular.add(column)
-        if own in below:
-            found.alike.add(column)
-        elif own and column in found.regular:
-            found.unlike.add(column)
-    return found
+        if repeats or column in likeness.numeric:
+            likeness.regular.add(column)
+        if shape_here in below:
+            likeness.alike.add(column)
+        elif shape_here and column in likeness.regular:
+            likeness.unlike.add(column)
+    return likeness
 
 
 def _shape(cell: str) -> str:
-    """p1 is like p2, and <5 like any number. A missing value is like nothing."""
+    """The cell with 9 for each number, so p1 matches p2. A missing value is blank."""
     if MISSING.fullmatch(cell):
         return ""
     return _NUMBER if looks_numeric(cell.lstrip("<>≤≥= ")) else _DIGITS.sub("9", cell)

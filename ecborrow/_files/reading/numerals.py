@@ -19,7 +19,7 @@ EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " \u00a0\u2009\u202f'’"
 _TO_SHAPE = str.maketrans("012345678\x01", "9999999990")
-_DRESSED = re.compile(
+_FORMATTED_NUMBER = re.compile(
     rf"[-+−(]?[$€£¥]?\s?[-+−]?[.,]?\d[\d.,{_SPACERS}]*(e[+-]?\d+)?\s?[-%)$€£¥]?", re.I
 )
 
@@ -37,7 +37,7 @@ NUMERAL = {mark: _numeral(mark) for mark in OTHER_MARK}
 
 def looks_numeric(cell: str) -> bool:
     """Also what is not read as a number, such as 12% or (0.25)."""
-    return bool(_DRESSED.fullmatch(cell))
+    return bool(_FORMATTED_NUMBER.fullmatch(cell))
 
 
 @dataclass(frozen=True)
@@ -63,20 +63,20 @@ class Cells:
 
     @cached_property
     def _all_shapes(self) -> frozenset[str]:
-        # A leading zero hides as \x01 while the other digits change.
+        # A leading zero is replaced by \x01 while the other digits become 9.
         text = self.packed.replace("−", "-").replace("\x01", "?")
         for before in "\0-+":
             text = text.replace(f"{before}0", f"{before}\x01")
         return frozenset(text.translate(_TO_SHAPE).split("\0")[1:])
 
     @cached_property
-    def gaps(self) -> frozenset[str]:
+    def missing_spellings(self) -> frozenset[str]:
         """The ways in which a missing number is written here."""
         return frozenset(filter(MISSING.fullmatch, self._all_shapes))
 
     @cached_property
     def shapes(self) -> frozenset[str]:
-        return self._all_shapes - self.gaps
+        return self._all_shapes - self.missing_spellings
 
     @cached_property
     def marks(self) -> tuple[str, ...]:
@@ -109,13 +109,13 @@ class Cells:
 
     def numbers(self, mark: str) -> Floats:
         """Python's `float` gives the nearest double, which pandas' default does not."""
-        text, gaps = self.packed.replace("−", "-"), set(self.gaps)
+        text, missing = self.packed.replace("−", "-"), set(self.missing_spellings)
         changes = [(s, "") for s in _SPACERS + OTHER_MARK[mark]] + [(mark, ".")]
         for old, new in changes:
             if old != new and any(old in shape for shape in self._all_shapes):
                 text = text.replace(old, new)
-                gaps = {gap.replace(old, new) for gap in gaps}
+                missing = {spelling.replace(old, new) for spelling in missing}
         cells = text.split("\0")[1:]
-        if gaps:
-            cells = ["nan" if cell in gaps else cell for cell in cells]
+        if missing:
+            cells = ["nan" if cell in missing else cell for cell in cells]
         return np.fromiter(map(float, cells), dtype=float, count=len(cells))

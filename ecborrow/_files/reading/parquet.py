@@ -17,17 +17,17 @@ def read_parquet(path: str, origin: Origin, hints: Hints) -> Sheet:
     import pyarrow.parquet as pq
 
     with open(path, "rb") as file:
-        outline = pq.ParquetFile(file)
-        _check_size(outline.metadata, origin)
-        fields = list(outline.schema_arrow)
+        header = pq.ParquetFile(file)
+        _check_size(header.metadata, origin)
+        fields = list(header.schema_arrow)
         # As dictionaries, a long text that is repeated takes its room only once.
         kinds = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
         texts = [field.name for field in fields if field.type in kinds]
         content = pq.ParquetFile(file, read_dictionary=texts).read(use_threads=False)
     kept = [at for at, f in enumerate(fields) if not _ROW_NAMES.fullmatch(f.name)]
     # Arrow restores a category of text, but would give one of numbers as numbers.
-    noted = (outline.schema_arrow.pandas_metadata or {}).get("columns", [])
-    factors = {c["name"] for c in noted if c["pandas_type"] == "categorical"}
+    pandas_columns = (header.schema_arrow.pandas_metadata or {}).get("columns", [])
+    factors = {c["name"] for c in pandas_columns if c["pandas_type"] == "categorical"}
 
     def read(position: int) -> Column:
         field, array = fields[kept[position]], content.column(kept[position])

@@ -23,12 +23,12 @@ class Quoting:
         cells = self._cells("".join(records))
         for at in set(range(self._width)) - self._with_bare:
             column = list(map(str.strip, cells[at :: self._width]))
-            found = set(column)
-            if '"' in found:
+            distinct = set(column)
+            if '"' in distinct:
                 self._with_quotes.add(at)
-            if found - {'"', "NA", ""}:
+            if distinct - {'"', "NA", ""}:
                 self._with_bare.add(at)
-            elif "NA" in found:
+            elif "NA" in distinct:
                 rows = enumerate(column, self._n_rows)
                 self._bare_na[at] += [row for row, cell in rows if cell == "NA"]
         self._n_rows += len(records)

@@ -16,7 +16,7 @@ from ecborrow.errors import DataError, EcborrowError
 
 @dataclass(frozen=True)
 class Hints:
-    """What settles a file that could be read in several ways.
+    """The user's options for a file that could be read in several ways.
 
     `columns` are names that the wanted table has, which tell it from other sheets.
     """
@@ -65,7 +65,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Column:
-    """The readings that a column allows, of which `values` is the plainest.
+    """The ways in which a column can be read. `values` is the default.
 
     `numbers` is there whenever every value can be a number. `doubt` says why text
     that looks like numbers was not taken for them. `written` gives the text that
@@ -91,7 +91,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`read` takes a column's position, so that an unused column's faults lie still.
+    """`read` takes a column's position, so that an unused column raises no error.
 
     `read_rows` interprets some rows of a column by themselves, where that can differ.
     """
@@ -131,9 +131,9 @@ class Sheet:
             if name in self.names:
                 continue
             alike = [
-                own
-                for own in dict.fromkeys(self.names)
-                if loosely(own) == loosely(name) and own not in wanted
+                actual
+                for actual in dict.fromkeys(self.names)
+                if loosely(actual) == loosely(name) and actual not in wanted
             ]
             if len(alike) > 1:
                 raise self.origin.error(
@@ -159,6 +159,6 @@ def loosely(text: str) -> str:
 
 def text_series(cells: Sequence[object]) -> pd.Series:
     """Tidied text, in which only a blank is missing."""
-    codes, found = pd.factorize(np.asarray(cells, dtype=object))
-    levels = [tidied(str(level)) or np.nan for level in found]
+    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    levels = [tidied(str(level)) or np.nan for level in distinct]
     return pd.Series(np.array([*levels, np.nan], dtype=object)[codes])

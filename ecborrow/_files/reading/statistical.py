@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._data.columns.short_floats import XPT_ZERO, from_truncated
-from ecborrow._files.reading.dates import as_dates, clock_of
+from ecborrow._files.reading.dates import as_dates, time_format_of
 from ecborrow._files.reading.limits import check_size
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
 from ecborrow._files.reading.stored import stored_column, with_value_labels
@@ -24,17 +24,17 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
     """`kind` names one of pyreadstat's readers."""
     if kind == "sas7bdat":
         _require_deletions_known(origin)
-    outline = _read(kind, path, metadataonly=True, encoding=_BYTES)[1]
-    row_bytes = sum(outline.variable_storage_width.values())
+    header = _read(kind, path, metadataonly=True, encoding=_BYTES)[1]
+    row_bytes = sum(header.variable_storage_width.values())
     if kind == "xport":
         n_rows = _transport_rows(path, row_bytes, origin)
     else:
-        n_rows = max(outline.number_rows or 0, 0)
+        n_rows = max(header.number_rows or 0, 0)
     check_size(
         origin,
         n_bytes=n_rows * row_bytes,
         n_rows=n_rows,
-        n_columns=outline.number_columns,
+        n_columns=header.number_columns,
     )
     frame, metadata, encoding = _content(kind, path, hints.encoding)
     check_size(origin, n_rows=len(frame), n_columns=frame.shape[1])
@@ -65,9 +65,9 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
         if values.dtype.kind == "f":
             values = _as_stored(values, kind, name, metadata)
         display = metadata.original_variable_types.get(name)
-        if not is_text and (clock := clock_of(kind, display)):
+        if not is_text and (time_format := time_format_of(kind, display)):
             try:
-                values = as_dates(values.to_numpy(float, na_value=np.nan), clock)
+                values = as_dates(values.to_numpy(float, na_value=np.nan), time_format)
             except OverflowError:
                 raise origin.error(
                     f"The column '{names[at]}' has the date format {display}, and a "
@@ -75,13 +75,15 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
                 ) from None
         return with_value_labels(stored_column(values, origin), labels)
 
-    described = (metadata.column_names_to_labels.get(name) for name in frame.columns)
-    texts = tuple(tidied(decoded(text or "", "replace")) for text in described)
+    variable_labels = (
+        metadata.column_names_to_labels.get(name) for name in frame.columns
+    )
+    texts = tuple(tidied(decoded(text or "", "replace")) for text in variable_labels)
     return Sheet(origin, names, len(frame), read, labels=texts)
 
 
 def _require_deletions_known(origin: Origin) -> None:
-    """pip enforces no floor on a package that was installed by its own name."""
+    """pip checks the least version only if pyreadstat is installed as our extra."""
     import pyreadstat
 
     if tuple(map(int, re.findall(r"\d+", pyreadstat.__version__)[:3])) < (1, 3, 6):
@@ -124,7 +126,7 @@ def _declares_unicode(kind: str, path: str) -> bool:
 def _read(kind: str, path: str, **options: Any) -> tuple[Any, Any]:
     import pyreadstat
 
-    # pyreadstat misses many date formats, and wraps long durations round the clock.
+    # pyreadstat misses many date formats, and gives durations modulo 24 hours.
     reader = getattr(pyreadstat, f"read_{kind}")
     return reader(path, disable_datetime_conversion=True, **options)
 

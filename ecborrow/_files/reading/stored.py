@@ -17,8 +17,8 @@ from ecborrow._shared.labels import label
 
 def stored_column(values: pd.Series, origin: Origin) -> Column:
     if isinstance(values.dtype, pd.CategoricalDtype):
-        if _is_short_float(found := values.cat.categories):
-            values = values.cat.rename_categories(from_rounded(found.to_numpy()))
+        if _is_short_float(categories := values.cat.categories):
+            values = values.cat.rename_categories(from_rounded(categories.to_numpy()))
         codes, levels = encode(values)
         return Column(origin, _category(codes, levels, values.cat.ordered))
     content = infer_dtype(values, skipna=True)
@@ -51,9 +51,9 @@ def with_value_labels(column: Column, labels: Mapping[Any, str]) -> Column:
     named = {code: text for code, text in named.items() if text}
     if not named:
         return column
-    codes, found = encode(column.values)
+    codes, levels = encode(column.values)
     column = replace(column, stored=column.values, value_labels=named)
-    names = [named.get(code, "") for code in found]
+    names = [named.get(code, "") for code in levels]
     # Codes that share a label would become one level.
     if not (names and all(names) and len(set(names)) == len(names)):
         return column

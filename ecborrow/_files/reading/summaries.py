@@ -25,13 +25,13 @@ _STATISTICS: dict[str, tuple[Callable[..., Any], ...]] = {
     r"sem?|var(iance)?|iqr|range": (),
 }
 _WORD = re.compile(rf"({'|'.join(_STATISTICS)})\.? ?([(=±].*|:)?", re.IGNORECASE)
-# These could be a name, initials or a code, and so prove little.
+# A word of at most this length could be a name, initials or a code.
 _SHORT = 3
-_HARDLY_A_LEVEL = re.compile(r"(grand )?totals?|sum|mean")
+_UNLIKELY_LEVEL = re.compile(r"(grand )?totals?|sum|mean")
 
 
 def refuse_marked_rows(columns: Sequence[Cells], origin: Origin) -> None:
-    """Average, SD and N are also levels, so the rest of the row must bear them out."""
+    """Average, SD and N are also levels, so the rest of the row must confirm them."""
     for cells in columns:
         last = cells.packed.rsplit("\0", _LAST_ROWS)[1:]
         if not (marked := [m for m in map(_WORD.fullmatch, last) if m]):
@@ -43,7 +43,7 @@ def refuse_marked_rows(columns: Sequence[Cells], origin: Origin) -> None:
                 continue
             others = [other for other in columns if other is not cells]
             if (
-                (row == len(values) - 1 and _HARDLY_A_LEVEL.fullmatch(word))
+                (row == len(values) - 1 and _UNLIKELY_LEVEL.fullmatch(word))
                 or (len(word) > _SHORT and _has_no_levels(values[:row]))
                 or any(_lacks_text(other, row) for other in others)
                 or _has_statistics(others, row, word)
@@ -56,13 +56,13 @@ def refuse_sums(values: pd.Series, name: str, origin: Origin) -> None:
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     numbers = np.where(np.isfinite(numbers), numbers, 0)
     for row in range(max(len(numbers) - _LAST_ROWS, _FEWEST_ABOVE), len(numbers)):
-        above, own = numbers[:row], numbers[row]
+        above, value = numbers[:row], numbers[row]
         with np.errstate(all="ignore"):
             if (
-                own > 1.5 * above.max()
+                value > 1.5 * above.max()
                 and above.min() >= 0  # values of both signs could sum to it by chance
                 and np.count_nonzero(above) >= _FEWEST_ABOVE
-                and abs(above.sum() / own - 1) < 1e-9
+                and abs(above.sum() / value - 1) < 1e-9
             ):
                 raise _error(row, f"has the sum of '{name}'", origin)
 
@@ -91,13 +91,13 @@ def _has_statistics(columns: Sequence[Cells], row: int, word: str) -> bool:
         if not cells.marks:
             continue
         numbers = cells.numbers(cells.marks[0])
-        above, own = numbers[:row][np.isfinite(numbers[:row])], numbers[row]
-        if len(above) > 1 and np.isfinite(own) and (above != own).any():
+        above, value = numbers[:row][np.isfinite(numbers[:row])], numbers[row]
+        if len(above) > 1 and np.isfinite(value) and (above != value).any():
             # A spreadsheet's own sums may differ from these in the last digits.
-            places = len(np.format_float_positional(own, 6).partition(".")[2])
+            places = len(np.format_float_positional(value, 6).partition(".")[2])
             with np.errstate(all="ignore"):
                 slack = min(0.05 * above.std(), 0.51 * 10.0**-places)
-                agree.append(any(abs(f(above) - own) <= slack for f in statistics))
+                agree.append(any(abs(f(above) - value) <= slack for f in statistics))
     return 2 * sum(agree) > len(agree) and sum(agree) > (len(word) <= _SHORT)
 
 

@@ -87,7 +87,7 @@ def _load(file: IO[bytes], data_only: bool) -> Any:
 def _inspect_archive(path: str, origin: Origin) -> bool:
     """Check the size, and say if the workbook asks to be calculated when opened."""
     with zipfile.ZipFile(path) as archive:
-        # zipfile never gives more of a member than this, so the sizes cannot lie.
+        # zipfile never gives more of a member than this, so a false size is harmless.
         check_size(origin, n_bytes=sum(part.file_size for part in archive.infolist()))
         parts = archive.namelist()
         if "xl/workbook.xml" not in parts:
@@ -178,13 +178,13 @@ def _only_table(
     tables = [title for title, names in headers.items() if len(names) > 1]
     fitting = [t for t in tables if headers[t] >= set(map(loosely, wanted))]
     filled = [title for title, sample in samples.items() if sample]
-    found = fitting or tables or filled or list(samples)[:1]
-    if len(found) != 1:
+    candidates = fitting or tables or filled or list(samples)[:1]
+    if len(candidates) != 1:
         raise origin.error(
-            f"The sheets {listing(found)} could each hold the data. Name one with "
+            f"The sheets {listing(candidates)} could each hold the data. Name one with "
             "--sheet, --external-sheet or --validation-sheet (in Python, sheet=)."
         )
-    return found[0]
+    return candidates[0]
 
 
 def _named_sheet(name: str, titles: list[str], origin: Origin) -> str:

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -9,6 +11,13 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """xdist's workers fill the cores, so each inherits a limit of one BLAS thread."""
+    if config.getoption("numprocesses", None):
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ[f"{library}_NUM_THREADS"] = "1"
 
 
 @pytest.fixture

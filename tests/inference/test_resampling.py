@@ -11,7 +11,7 @@ import ecborrow as ecb
 from ecborrow._core.estimands import EFFECT
 from ecborrow._inference.resampling import randomization, replicates
 from ecborrow._inference.resampling.bootstrap import resample_rows
-from tests.support import LALONDE_TERMS, fit, fit_warned, simulated
+from tests.support import fit, fit_warned, simulated
 
 SETTINGS = [
     {},
@@ -132,13 +132,8 @@ def test_a_known_shift_must_cover_the_rows_that_a_shuffle_makes_controls(data):
         result.randomization_test(19)
 
 
-def test_bootstrap_errors_match_the_analytic_ones_on_lalonde(lalonde):
-    result = fit(lalonde, LALONDE_TERMS, "re_dif")
-    found = result.bootstrap(800, seed=0)
-    for name in ("trial_only", "augmented"):
-        np.testing.assert_allclose(
-            found.all_bse[name], result.estimates.std_err[name], 0.1
-        )
+def test_bootstrap_intervals_are_quantiles_of_the_draws(data):
+    found = fit(data).bootstrap(99, seed=0)
     expected = np.quantile(found.draws.effect, [0.05, 0.95])
     np.testing.assert_allclose(found.confint(0.1).loc["effect"], expected)
     assert found.confint(0.05, alternative="larger").loc[

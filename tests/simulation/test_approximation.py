@@ -1,4 +1,7 @@
-"""method="approximate", against textbook formulas and the published integrals."""
+"""method="approximate", against textbook formulas and the published integrals.
+
+`benchmarks/long_checks.py` compares it with simulations.
+"""
 
 import pickle
 from functools import cache
@@ -74,24 +77,6 @@ def test_a_binary_outcome_has_its_own_error_at_each_effect_and_a_curved_bias():
         odds = np.exp(of(rows, "augmented", "drift")) / 4
         bias = (0.2 - odds / (1 + odds)) * 400 / 600
         assert of(rows, "augmented", "bias") == pytest.approx(bias, abs=0.006)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"null": 0.6, "alternative": "smaller", "baseline": "unadjusted"},
-        {"rule": "paper"},
-    ],
-)
-def test_it_follows_the_plan_as_a_simulation_does(options):
-    plan, settings = plan_with(**options), {"drifts": [0.25], "effects": [0.3]}
-    found = approximate(HYBRID, plan, **settings)
-    simulated = approximate(HYBRID, plan, method="simulation", reps=800, **settings)
-    for name in ("bias", "sd", "coverage", "rejection"):
-        assert (
-            (found[name] - simulated[name]).abs()
-            < 4 * simulated[f"{name}_mcse"] + 0.005
-        ).all()
 
 
 def test_a_bias_at_no_drift_is_found_and_said():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ecborrow._data.study import Study
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import EcborrowError
 
@@ -25,7 +26,7 @@ def given_labels(given: Sequence[str]) -> dict[str, str]:
 def with_labels(study: Study, labels: dict[str, str]) -> dict[str, str]:
     """The study's own labels, with `labels` in place of any that they share."""
     formulas = study.formulas
-    covariates = (column for v in formulas.covariates for column in v.columns)
+    covariates = columns_of(formulas.covariates)
     shown = dict.fromkeys((*formulas.left.columns, *covariates))
     for column in labels:
         if column not in shown:

@@ -10,9 +10,9 @@ from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
 from ecborrow._cli.column_labels import with_labels
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.formulas.left_side import ANALYSED_VALUE
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.column_rules import Need, column_rules
 from ecborrow._data.study import build_study
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._files.reading.sheet import Sheet, loosely
@@ -142,28 +142,7 @@ def _frames(
     notes: ReadingNotes,
 ) -> dict[str, pd.DataFrame]:
     """Each file's columns among `uses`, in types and spellings that they share."""
-    made = {formulas.source} if _externals(tables) else set()
-    in_formulas, outside = _in_formulas(formulas), set(external_columns(spec))
-    unasked = outside - in_formulas - {*formulas.left.columns, *tables["data"].names}
-    in_values = (
-        {*formulas.left.columns, *outside}
-        if ANALYSED_VALUE in formulas.inputs
-        else set()
-    )
-    optional: dict[str, Collection[str | None]] = {
-        "data": made and {*made, *unasked},
-        **dict.fromkeys(
-            _externals(tables),
-            {*made, spec.treatment, *spec.strata} - in_formulas - outside,
-        ),
-        "validation": {*uses}
-        - in_formulas
-        - in_values
-        - {spec.treatment, formulas.source},
-    }
-    for role in _externals(tables):  # a source need not record every visit
-        unrecorded = formulas.left.other_visits(spec.at) - {*tables[role].names}
-        optional[role] = {*optional[role], *unrecorded}
+    optional = {role: _optional(role, tables, spec, formulas, uses) for role in tables}
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
     for name, use in uses.items():
         having = {
@@ -180,6 +159,28 @@ def _frames(
         role: pd.DataFrame(found, index=range(tables[role].n_rows))
         for role, found in columns.items()
     }
+
+
+def _optional(
+    role: str,
+    tables: dict[str, Sheet],
+    spec: Specification,
+    formulas: Formulas,
+    uses: dict[str, Use],
+) -> Collection[str | None]:
+    """The columns that a file need not have."""
+    rules = column_rules(spec, formulas, of_validation=role == "validation")
+    if role == "validation":
+        return {*uses} - {*rules, spec.treatment, formulas.source}
+    if not _externals(tables):
+        return set()
+    names = tables[role].names
+    if role == "data":
+        external = (n for n, rule in rules.items() if rule.needed_by is Need.EXTERNAL)
+        return {formulas.source, *(name for name in external if name not in names)}
+    # A source need not record every visit.
+    unrecorded = formulas.left.other_visits(spec.at) - {*names}
+    return {formulas.source, spec.treatment, *spec.strata} - {*rules} | unrecorded
 
 
 def _externals(tables: dict[str, Sheet]) -> list[str]:
@@ -200,10 +201,6 @@ def _primary(
         for role in ("data", *externals)
     ]
     return stacked(files, str(formulas.source), spec)
-
-
-def _in_formulas(formulas: Formulas) -> set[str]:
-    return {name for variable in formulas.inputs for name in variable.columns}
 
 
 def _with_source(spec: Specification, tables: dict[str, Sheet]) -> Specification:

@@ -7,7 +7,7 @@ Those are screened here, and made in full on any replicate that the screen leave
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,16 +25,18 @@ from ecborrow._core.sample import Sample
 from ecborrow._data.checks import allocation, sizes
 from ecborrow._data.checks.copies import check_copies, row_keys
 from ecborrow._data.checks.levels import FEWEST_IDS, ID_NAME
-from ecborrow._data.columns.frame import Frame, column_values
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_columns
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study, build_study, design_cautions
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import EcborrowError
 
-Table = dict[str, Any]  # numpy's arrays, or pandas' own
+Table: TypeAlias = pd.DataFrame | dict[str, np.ndarray]
 
 # An option that is not listed must be at its default.
 _KNOWN_OPTIONS = {
@@ -69,11 +71,11 @@ def reads_by_row(study: Study, names: tuple[str, ...]) -> bool:
     return (
         uses_only(study.spec, _KNOWN_OPTIONS)
         and study.spec.missing in ("raise", "drop")
-        and formulas.left.kind.is_observed
+        and formulas.left.has(Role.OUTCOME)
         and study.validation is None
-        and not (study.spec.known_functions or study.rows.excluded)
+        and not (study.spec.known_functions or study.patients.excluded)
         and not patient_columns(names)
-        and not any(ID_NAME.search(c) for v in formulas.covariates for c in v.columns)
+        and not any(map(ID_NAME.search, columns_of(formulas.covariates)))
         and all(expression.is_plain for expression in formulas.expressions)
         and all(call.removeprefix("np.") in _BY_ROW for call in calls)
         and all(c.code in _OF_A_WHOLE_STUDY or c in expected for c in study.cautions)
@@ -88,10 +90,7 @@ def _of_formulas(study: Study) -> list[Caution]:
 def kept_table(data: Any) -> Table | None:
     """A copy, as a draw may write into the same arrays again; None for other data."""
     if type(data) is pd.DataFrame:
-        names = enumerate(data.columns.tolist())
-        table = {name: column_values(data, at).copy() for at, name in names}
-        dated = any(column.dtype.kind in "mM" for column in table.values())
-        return table if len(table) == data.shape[1] and not dated else None
+        return data.copy() if data.columns.is_unique else None
     if type(data) is not dict or any(type(c) is not np.ndarray for c in data.values()):
         return None
     return {name: column.copy() for name, column in data.items()}
@@ -103,23 +102,25 @@ def _layout(table: Table) -> list[Any]:
             return dtype.ordered, dtype.categories.tolist()
         return "text" if dtype.kind == "U" else (type(dtype), dtype)  # of any width
 
+    if isinstance(table, pd.DataFrame):
+        return [table.shape, *map(kind, table.dtypes.tolist())]
     return [(name, column.shape, kind(column.dtype)) for name, column in table.items()]
 
 
 def _joined(tables: Sequence[Table]) -> Frame | None:
     """None unless the frames are alike, so that joining them changes no type."""
-    first = _layout(tables[0])
-    if any(_layout(table) != first for table in tables[1:]):
+    first, layout = tables[0], _layout(tables[0])
+    if any(_layout(table) != layout for table in tables[1:]):
         return None
-    if any(len(shape) != 1 for _, shape, _ in first):
+    if isinstance(first, pd.DataFrame):
+        data = pd.concat(tables, ignore_index=True)
+        if any(dtype.kind in "mM" for dtype in first.dtypes):
+            return None
+        is_alike = all(first.columns.equals(table.keys()) for table in tables[1:])
+        return Frame(data, "data") if is_alike else None
+    if any(column.ndim != 1 for column in first.values()):
         return None
-
-    def join(parts: list[Any]) -> Any:
-        if isinstance(parts[0], np.ndarray):
-            return np.concatenate(parts)
-        return type(parts[0])._concat_same_type(parts)  # public, despite its name
-
-    return Frame({name: join([t[name] for t in tables]) for name in tables[0]}, "data")
+    return Frame({n: np.concatenate([t[n] for t in tables]) for n in first}, "data")
 
 
 def _typed_by_content(column: Any) -> bool:
@@ -137,10 +138,10 @@ def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | N
         long = build_study(spec, frame.data, centred=False)
     except (EcborrowError, np.linalg.LinAlgError):
         return None
-    used = {*long.rows.table.columns, *(name for _, name in spec.named_columns)}
+    used = {*long.patients.rules, *(name for _, name in spec.named_columns)}
     used.add(long.formulas.source or spec.treatment)
     if not reads_by_row(long, frame.names) or any(
-        _typed_by_content(frame.column(name)) for name in used
+        _typed_by_content(frame[name]) for name in used
     ):
         return None
     lines = np.arange(len(frame.data)).reshape(len(tables), -1)
@@ -157,7 +158,7 @@ def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | N
                 found += _of_design(long, _centred(long.sample.take(lines[at])))
             if tied[at]:
                 found += check_copies(
-                    frame, _rows_at(long.rows, lines[at]), long.formulas, None
+                    frame, _patients_at(long.patients, lines[at]), long.formulas, None
                 )
         except (EcborrowError, np.linalg.LinAlgError):
             return None
@@ -179,8 +180,9 @@ def _centred(sample: Sample) -> Sample:
     return replace(sample, **designs)
 
 
-def _rows_at(rows: Rows, own: Ints) -> Rows:
-    return Rows(rows.table.take(own), rows.places[own], own, None, {})
+def _patients_at(patients: PatientTable, keys: Ints) -> PatientTable:
+    columns, places = patients.columns.take(keys), patients.places[keys]
+    return replace(patients, keys=keys, places=places, strata=None, columns=columns)
 
 
 def _of_design(long: Study, sample: Sample) -> list[Caution]:
@@ -189,11 +191,11 @@ def _of_design(long: Study, sample: Sample) -> list[Caution]:
 
 def _lacks_levels(long: Study, batch: Sample, lines: Ints) -> Mask:
     """A level that its trial lacks changes a replicate's rows, columns or errors."""
-    values = Evaluator(long.rows.table, long.spec.functions)
+    values = Evaluator(long.patients.columns, long.spec.functions)
     columns = [values(v) for v in long.formulas.covariates]
     columns += [
         column
-        for column in long.rows.table.columns.values()
+        for column in long.patients.columns.by_name.values()
         if isinstance(column, pd.Categorical)
     ]
     trial, lacks = batch.places.trial, np.zeros(len(lines), dtype=bool)
@@ -237,7 +239,7 @@ def _small_arms(batch: Sample) -> Mask:
 
 def _have_ties(long: Study, lines: Ints) -> Mask:
     """Where no two rows are equal, none is a copy."""
-    names = dict.fromkeys(c for e in long.formulas.expressions for c in e.columns)
-    keys = row_keys(map(long.rows.table.columns.__getitem__, names), lines.size)
+    names = columns_of(long.formulas.expressions)
+    keys = row_keys((long.patients.columns[name] for name in names), lines.size)
     ordered = np.sort(keys.reshape(lines.shape) >> 1)
     return (ordered[:, 1:] == ordered[:, :-1]).any(axis=-1)

@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Mask
 from ecborrow._core.endpoints.base import Group
 from ecborrow._core.sample import Sample
 from ecborrow._data.checks import allocation, levels, likely_mistakes, sizes
 from ecborrow._data.checks.copies import check_copies, repeated_rows
-from ecborrow._data.checks.likely_mistakes import carried_forward
+from ecborrow._data.checks.spelling import check_formula_labels
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.columns.labels import column_labels
-from ecborrow._data.columns.types import is_missing, typed
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients import composites
-from ecborrow._data.patients.arms import ArmLabels, assign_arms
-from ecborrow._data.patients.identifiers import anonymous_note, check_one_row_each
-from ecborrow._data.patients.long_form import by_patient
-from ecborrow._data.patients.rows import Rows, primary_rows
+from ecborrow._data.patients.arms import ArmLabels
+from ecborrow._data.patients.identifiers import anonymous_note
+from ecborrow._data.patients.reading import read_baseline, read_follow_up
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.sample.building import build_sample
 from ecborrow._data.sample.endpoint import named_groups
 from ecborrow._data.sample.known_shifts import widened
@@ -36,26 +33,24 @@ from ecborrow.errors import EcborrowError
 
 @dataclass(frozen=True)
 class Study:
-    """The core's `sample`, with the labels and rows that it came from.
+    """The core's `sample`, with the labels and patients that it came from.
 
-    It shares no memory with the user's frames. `frame` is a copy of the rows in
-    use, kept only where a known shift is a function. `cautions` are the warnings
-    that the input has earned, and `notes` what is only worth knowing. `filled_in`
-    marks the gaps of each covariate that was imputed; index it by `rows.positions`.
+    It shares no memory with the user's frames. `frame` is a copy of the rows in use,
+    kept only where a known shift is a function. `cautions` are the warnings about the
+    input, and `notes` what is only worth knowing.
     """
 
     spec: Specification
     formulas: Formulas
     sample: Sample
     labels: ArmLabels
-    rows: Rows
-    validation: Rows | None
+    patients: PatientTable
+    validation: PatientTable | None
     index: pd.Index
     frame: pd.DataFrame | None
     cautions: tuple[Caution, ...]
     notes: tuple[str, ...] = ()
     column_labels: dict[str, str] = field(default_factory=dict)
-    filled_in: dict[str, Mask] = field(default_factory=dict)
 
     @property
     def groups(self) -> list[Group]:
@@ -64,8 +59,8 @@ class Study:
     def only(self, source: int, sample: Sample) -> "Study":
         """The trial with one of several sources, whose `sample` a fit has made."""
         kept = np.isin(np.arange(len(self.index)), self.sample.rows_with(source))
-        rows = self.rows.without(~kept, "source")
-        return replace(self, sample=sample, rows=rows, index=self.index[kept])
+        patients = self.patients.without(~kept, "source")
+        return replace(self, sample=sample, patients=patients, index=self.index[kept])
 
     def require_external_rows(self, what: str) -> None:
         if self.sample.places.trial.all():
@@ -88,32 +83,20 @@ def build_study(
     `stacked_frames.py` passes many replicates as one frame, and centres each itself. A
     check that such a frame can pass while one replicate fails needs a screen there.
     """
-    frame = Frame(data, "data")
-    formulas = resolve_formulas(spec, frame.names)
-    frame, selection = apply_subsets(frame, spec, formulas.source, selections[0])
-    cautions, patient = [*selection.cautions, *carried_forward(frame)], None
-    described = column_labels(frame)
-    composites.refuse_blank_flags(frame, formulas.left)
-    if spec.visit is not None:
-        long, written = frame, formulas
-        frame, formulas, patient = by_patient(frame, spec, formulas)
-        cautions += composites.check_later_visits(long, written, spec)
-    places, labels = assign_arms(frame, spec, formulas.source)
-    cautions += check_one_row_each(frame, places, spec.id, formulas.source)
-    rows = primary_rows(frame, places, spec, formulas)
-    rows = rows.traced(selection, places, patient)
-    sizes.require_rows_in_arms(rows.places, labels)
-    cautions += likely_mistakes.check_external_losses(frame, rows)
-    cautions += composites.check_dropped_outcomes(frame, rows, formulas, spec)
-    cautions += likely_mistakes.check_censoring(frame, rows, formulas)
-    cautions += likely_mistakes.check_offset(formulas)
-    levels.check_compared_labels(formulas.expressions, rows.table, "data")
+    rows = Frame(data, "data")
+    formulas = resolve_formulas(spec, rows.names)
+    rows, selection = apply_subsets(rows, spec, formulas.source, selections[0])
+    cohort = read_baseline(rows, spec, formulas, selection)
+    patients, frame, formulas, labels, cautions = read_follow_up(cohort)
+    sizes.require_rows_in_arms(patients.places, labels)
+    cautions += likely_mistakes.check_censoring(frame, patients, formulas.left)
+    cautions += likely_mistakes.check_offset(formulas.left)
+    check_formula_labels(formulas.expressions, patients.columns, "data")
     validation = None
     if validation_data is not None:
-        validation, earned = read_validation(
-            validation_data, spec, formulas, labels, selections[1]
-        )
-        cautions += earned
+        later = read_validation(validation_data, spec, formulas, labels, selections[1])
+        validation = later.patients
+        cautions += later.cautions
 
     cautions += [
         found
@@ -131,52 +114,48 @@ def build_study(
             "one spoils all. To weigh each by itself, use sources='separate'."
         )
         cautions.append(Caution("sources_pooled", text))
-    values = stacked_values(rows, validation, spec)
-    rows, validation, removal = levels.within_trial_levels(
-        rows, validation, formulas, values
+    values = stacked_values(patients, validation, spec)
+    patients, validation, removal = levels.within_trial_levels(
+        patients, validation, formulas, values
     )
     if removal:
         cautions.append(removal)
-        values = stacked_values(rows, validation, spec)
+        values = stacked_values(patients, validation, spec)
     if validation is not None:
         sizes.require_validation_sources(
             validation.places, formulas.source, str(removal or "")
         )
 
-    copy = widened(frame.data, rows.positions) if spec.known_functions else None
+    copy = widened(frame.data, patients.keys) if spec.known_functions else None
     sample = build_sample(
-        spec, formulas, labels, rows, validation, values, copy, centred
+        spec, formulas, labels, patients, validation, values, copy, centred
     )
     sample, unused = with_score(
         sample,
         spec,
         formulas,
-        values if validation is None else Evaluator(rows.table, spec.functions),
+        values if validation is None else Evaluator(patients.columns, spec.functions),
     )
     cautions += unused
     if sample.validation:
-        cautions += repeated_rows(values.table, sample.all_places, len(rows.places))
-    earned, notes = design_cautions(sample, labels, formulas, spec)
-    cautions += earned
-    cautions += check_copies(frame, rows, formulas, spec.id)
-    notes += anonymous_note(frame, places, spec.id)
-    index = frame.data.index.take(rows.positions)
+        cautions += repeated_rows(values.table, sample.all_places, len(patients))
+    of_design, notes = design_cautions(sample, labels, formulas, spec)
+    cautions += of_design
+    cautions += check_copies(frame, patients, formulas, spec.id)
+    notes += anonymous_note(frame, cohort.patients.places, spec.id)
+    index = frame.data.index
     return Study(
-        spec,
-        formulas,
-        sample,
-        labels,
-        rows,
-        validation,
-        index,
-        copy,
-        tuple(dict.fromkeys(cautions)),
+        spec=spec,
+        formulas=formulas,
+        sample=sample,
+        labels=labels,
+        patients=patients,
+        validation=validation,
+        index=index.take(patients.keys) if patients.excluded else index.copy(deep=True),
+        frame=copy,
+        cautions=tuple(dict.fromkeys(cautions)),
         notes=tuple(notes),
-        column_labels=described,
-        filled_in={
-            name: is_missing(typed(frame[name], name, declared_factor=True))
-            for name in rows.filled
-        },
+        column_labels=column_labels(rows),
     )
 
 

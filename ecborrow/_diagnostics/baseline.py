@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._data.columns.types import is_missing
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.values import Column
 
@@ -32,15 +32,12 @@ class Characteristic(NamedTuple):
 
 
 def characteristics(study: Study) -> Iterator[Characteristic]:
-    formulas, rows = study.formulas, study.rows
+    formulas, patients = study.formulas, study.patients
     variables = (*formulas.covariates, *formulas.external_inputs)
     numeric = {column for variable in variables for column in variable.as_numbers}
     groups = [group.rows for group in study.groups]
-    for name in dict.fromkeys(c for variable in variables for c in variable.columns):
-        values = rows.table.columns[name]
-        missing = is_missing(values)
-        if name in study.filled_in:
-            missing = missing | study.filled_in[name][rows.positions]
+    for name in columns_of(variables):
+        values, missing = patients.columns[name], patients.was_blank(name)
         yield _describe(name, values, missing, groups, name in numeric)
 
 

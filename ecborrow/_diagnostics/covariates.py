@@ -20,8 +20,8 @@ class Covariate(NamedTuple):
 
 def covariates(study: Study) -> list[Covariate]:
     """The variables of every formula; a spline or polynomial gives its columns."""
-    primary = Evaluator(study.rows.table, study.spec.functions)
-    stacked = stacked_values(study.rows, study.validation, study.spec)
+    primary = Evaluator(study.patients.columns, study.spec.functions)
+    stacked = stacked_values(study.patients, study.validation, study.spec)
     in_shifts = {v for s in study.formulas.fitted_shifts.values() for v in s.inputs}
     found: dict[Expression, Column] = {}
     for variable in study.formulas.covariates:

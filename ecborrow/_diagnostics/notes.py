@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import CONTROL_MEAN
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 
@@ -29,39 +29,44 @@ def fit_notes(study: Study, analysis: Analysis) -> list[str]:
 
 def _data_notes(study: Study) -> Iterator[str]:
     yield from study.notes
-    for title, rows in (("row", study.rows), ("validation row", study.validation)):
-        for step in () if rows is None else rows.selection.left_out:
+    for title, patients in (
+        ("row", study.patients),
+        ("validation row", study.validation),
+    ):
+        for step in () if patients is None else patients.selection.left_out:
             if count := step.unknown.total:
                 yield (
                     f"The {step.option} leaves out {counted(count, title)} "
                     "where a missing value leaves it undecided. To keep such rows, add "
                     "a test with is.na()."
                 )
-        if rows is not None:
-            yield from _missing_notes(rows, title, study.spec.missing == "impute")
+        if patients is not None:
+            yield from _missing_notes(patients, title, study.spec.missing == "impute")
     if study.validation is None and not study.spec.recalibrate:
         yield "recalibrate=False changes nothing, as there is no validation sample."
     if own := study.labels.external_arms:
         yield f"External rows labelled {listing(own)} are taken as controls."
 
 
-def _missing_notes(rows: Rows, title: str, imputing: bool) -> Iterator[str]:
-    if rows.visit_rows is not None:
+def _missing_notes(patients: PatientTable, title: str, imputing: bool) -> Iterator[str]:
+    if patients.visit_rows is not None:
         title = title.replace("row", "patient")
-    if (lost := rows.selection.lost) and lost.total:
+    if (lost := patients.selection.lost) and lost.total:
         yield (
             f"The subsets leave no row for {counted(lost.total, title)} "
             f"({sum(lost.arms.values()):,} in the trial), who are therefore not "
             "analysed. To have a patient's visits imputed, keep one of their rows, "
             "with its outcome blank."
         )
-    if rows.filled:
-        found = (f"'{name}' in {counted(n, title)}" for name, n in rows.filled.items())
+    if patients.filled:
+        found = (
+            f"'{name}' in {counted(n, title)}" for name, n in patients.filled.items()
+        )
         yield (
             "Missing covariates of the trial were filled in with its mean or commonest "
             f"level: {listing(found, quote=False)}."
         )
-    if dropped := len(rows.excluded.get("missing", ())):
+    if dropped := len(patients.excluded.get("missing", ())):
         yield (
             f"Dropped {counted(dropped, f'external {title}')} with a missing covariate."
             if imputing

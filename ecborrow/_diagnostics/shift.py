@@ -167,7 +167,7 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     places, outcome = study.sample.places[controls], study.sample.outcome.take(controls)
     endpoint = study.sample.endpoint.of_controls(study.sample.places)
     if endpoint.is_observed:
-        values = Evaluator(study.rows.table.take(controls), study.spec.functions)
+        values = Evaluator(study.patients.columns.take(controls), study.spec.functions)
         endpoint = read_endpoint(
             study.spec, study.formulas, study.labels, values, places
         )

@@ -87,7 +87,7 @@ def _names(by: object) -> list[str]:
 
 def _level(main: _Main, splitter: Splitter, level: Level) -> pd.DataFrame:
     """A level whose external rows cannot be used still has the trial's own answer."""
-    places = main.study.rows.places[level.rows]
+    places = main.study.patients.places[level.rows]
     counts = _counts(main, main.study, places)
     if level.is_missing:
         return _unfitted(main, counts, "Not fitted: these patients have no level.")
@@ -95,7 +95,7 @@ def _level(main: _Main, splitter: Splitter, level: Level) -> pd.DataFrame:
         if not counts[count]:
             return _unfitted(main, counts, f"Not fitted: the {arm} arm has no rows.")
     notes = []
-    if main.study.rows.places.external.any() and not places.external.any():
+    if main.study.patients.places.external.any() and not places.external.any():
         notes.append("Nothing is borrowed: there are no external rows.")
     for trial_alone in (False, True) if places.external.any() else (True,):
         try:
@@ -131,7 +131,7 @@ def _rows(main: _Main, study: Study, analysis: Analysis) -> pd.DataFrame:
         for name in COMPARED
     }
     table = pd.concat(pd.DataFrame(columns, [name]) for name, columns in found.items())
-    return table.assign(**_counts(main, study, study.rows.places))
+    return table.assign(**_counts(main, study, study.patients.places))
 
 
 def _unfitted(main: _Main, counts: dict[str, int], note: str) -> pd.DataFrame:

@@ -5,7 +5,6 @@ SAS, missing text is the label "".
 """
 
 import ast
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -15,25 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.tokens import tokenize
-from ecborrow._formula.values import Column, Columns
+from ecborrow._formula.values import Column, Columns, is_missing
 from ecborrow.errors import FormulaError
 
 _IS_NA = "is.na"
-_OF_WHOLE_COLUMN = (
-    "mean",
-    "median",
-    "min",
-    "max",
-    "sd",
-    "std",
-    "quantile",
-    "scale",
-    "center",
-)
 _EQUALITY = (ast.Eq, ast.NotEq, ast.In, ast.NotIn)
 
 
@@ -83,18 +71,6 @@ def value_with_gaps(expression: Expression, values: Evaluator) -> Column:
     return logic.value(logic.visit(ast.parse(expression.code, mode="eval").body))
 
 
-def whole_column_call(expression: Expression) -> str:
-    """A function in it whose value depends on the other rows, if there is one."""
-    for function in _OF_WHOLE_COLUMN:
-        if re.search(rf"_call\('(np\.)?{function}'|\.{function}\(", expression.code):
-            return function
-    return ""
-
-
-def _missing(column: Column) -> Mask:
-    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
-
-
 def _with_blanks(factor: pd.Categorical) -> pd.Categorical:
     levels = pd.Index(["", *factor.categories], dtype=object)
     return pd.Categorical.from_codes(factor.codes.astype(np.intp) + 1, levels)
@@ -127,13 +103,13 @@ class _Logic(ast.NodeTransformer):
     ) -> None:
         self.condition, self.functions = condition, functions
         self.blank_is_value = blank_is_value
-        self.table = Columns(dict(table.columns), table.n_rows)
+        self.table = Columns(dict(table.by_name), table.n_rows)
 
     def value(self, node: ast.AST, table: Columns | None = None) -> Column:
         table = table or self.table
         match node:
             case ast.Call(ast.Name("_column"), [ast.Constant(str(name))]):
-                return table.columns[name]
+                return table[name]
         part = replace(self.condition, code=ast.unparse(node), columns=())
         values = Evaluator(table, self.functions)(part)
         if values.ndim != 1:
@@ -154,8 +130,8 @@ class _Logic(ast.NodeTransformer):
         return values
 
     def _kept(self, values: Column) -> ast.expr:
-        name = f"`{len(self.table.columns)}"  # no formula can spell this one
-        self.table.columns[name] = values
+        name = f"`{len(self.table.by_name)}"  # no formula can spell this one
+        self.table.by_name[name] = values
         return ast.Call(ast.Name("_column", ast.Load()), [ast.Constant(name)], [])
 
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
@@ -184,7 +160,7 @@ class _Logic(ast.NodeTransformer):
                     raise FormulaError(
                         f"In '{self.condition.text}', is.na takes one column."
                     )
-                return self._kept(_missing(self.value(arguments[0])).astype(float))
+                return self._kept(is_missing(self.value(arguments[0])).astype(float))
             case ast.Call(
                 ast.Name("_call"), [ast.Constant("ifelse" | "np.where"), test, _, _]
             ):
@@ -207,7 +183,7 @@ class _Logic(ast.NodeTransformer):
             has_blank = self.blank_is_value and isinstance(how, _EQUALITY)
             if isinstance(values, pd.Categorical) and has_blank:
                 values = _with_blanks(values)
-            unknown |= _missing(values)
+            unknown |= is_missing(values)
             sides[at] = self._kept(values)
         if is_member and _has_column(sides[1]):
             raise FormulaError(

@@ -34,13 +34,15 @@ class Evaluator:
 
     def __call__(self, expression: Expression) -> Column:
         if expression.is_column:
-            return self.table.columns[expression.columns[0]]
+            return self.table[expression.columns[0]]
         if expression not in self._values:
             self._values[expression] = self._evaluate(expression)
         return self._values[expression]
 
     def finite(self, expression: Expression) -> Column:
         values = self(expression)
+        if expression.is_column and expression.columns[0] in self.table.finite:
+            return values
         if isinstance(values, pd.Categorical):
             bad = values.codes < 0
         elif every(np.isfinite(values)):
@@ -63,7 +65,7 @@ class Evaluator:
                 name, functions[name], args, named
             ),
             # A copy, in case the caller's function writes to its argument.
-            "_column": lambda name: pd.Series(self.table.columns[name], copy=True),
+            "_column": lambda name: pd.Series(self.table[name], copy=True),
             "_compare": compare,
             "_number": number,
             "_truth": truth,
@@ -93,7 +95,7 @@ class Evaluator:
         if callable(found):
             return found
         close = closest(name, LISTED, _LEAST_LIKENESS) or (
-            path and closest(root, self.table.columns, _LEAST_LIKENESS)
+            path and closest(root, self.table.by_name, _LEAST_LIKENESS)
         )
         hint = (
             f"Did you mean '{close}'?"

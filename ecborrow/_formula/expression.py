@@ -1,7 +1,7 @@
 """One variable of a formula, such as `log(x)`, and what it uses."""
 
 import ast
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -19,6 +19,13 @@ _PLAIN_NODES = (
     *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword),
     *(ast.Constant, ast.List, ast.Tuple, ast.Name, ast.Load),
     *(ast.operator, ast.boolop, ast.unaryop, ast.cmpop),
+)
+_CHOOSING = {
+    *("ifelse", "where", "mask", "fillna", "combine_first", "nan_to_num"),
+    *("fmax", "fmin"),
+}
+_OF_WHOLE_COLUMN = (
+    *("mean", "median", "min", "max", "sd", "std", "quantile", "scale", "center"),
 )
 
 
@@ -48,9 +55,38 @@ class Expression:
     def is_column(self) -> bool:
         return len(self.columns) == 1 and self == self.of_column(self.columns[0])
 
-    @property
+    @cached_property
     def is_offset(self) -> bool:
-        return self.code.startswith("_call('offset',")
+        return _called(self._nodes()[0]) == "offset"
+
+    @cached_property
+    def chooses(self) -> bool:
+        """Whether it chooses among its columns, and so may not need all of them."""
+        return any(
+            isinstance(node, ast.BoolOp)
+            or (isinstance(node, ast.keyword) and node.arg == "na_rm")
+            or (_method(node) or _called(node).rpartition(".")[2]) in _CHOOSING
+            for node in self._nodes()
+        )
+
+    @cached_property
+    def whole_column_call(self) -> str:
+        """A function in it whose value depends on the other rows, if there is one."""
+        names = {_method(n) or _called(n).removeprefix("np.") for n in self._nodes()}
+        return next((name for name in _OF_WHOLE_COLUMN if name in names), "")
+
+    @cached_property
+    def reference_columns(self) -> frozenset[str]:
+        """The columns that it subtracts or divides by."""
+        return frozenset(
+            column
+            for node in self._nodes()
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div)
+            for column in filter(None, map(_column_of, ast.walk(node.right)))
+        )
+
+    def _nodes(self) -> list[ast.AST]:
+        return list(ast.walk(ast.parse(self.code, mode="eval").body))
 
 
 def parse_expression(text: str, columns: Collection[str]) -> Expression:
@@ -92,14 +128,9 @@ def parse_expression(text: str, columns: Collection[str]) -> Expression:
     )
 
 
-def reference_columns(expression: Expression) -> set[str]:
-    """The columns that an expression subtracts or divides by."""
-    return {
-        column
-        for node in ast.walk(ast.parse(expression.code))
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div)
-        for column in filter(None, map(_column_of, ast.walk(node.right)))
-    }
+def columns_of(expressions: Iterable[Expression]) -> tuple[str, ...]:
+    """Each once, in order of appearance."""
+    return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
 
 
 def _first_argument(node: ast.AST, function: str) -> str:
@@ -115,6 +146,10 @@ def _column_of(node: ast.AST) -> str:
 
 def _called(node: ast.AST) -> str:
     return _first_argument(node, "_call")
+
+
+def _method(node: ast.AST) -> str:
+    return getattr(node.func, "attr", "") if isinstance(node, ast.Call) else ""
 
 
 def _arguments(node: ast.AST) -> list[ast.expr]:

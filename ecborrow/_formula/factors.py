@@ -16,7 +16,7 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         # Quicker as an array, which pandas needs in native byte order.
         values = np.asarray(getattr(values, "values", values), dtype.newbyteorder("="))
-        if dtype.kind != "f" and values.ndim == 1 and (coded := _zero_one(values)):
+        if values.ndim == 1 and (coded := _zero_one(values)):
             return coded
     try:
         codes, found = pd.factorize(values)

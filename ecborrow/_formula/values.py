@@ -3,19 +3,29 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.arrays import Floats, Ints, Mask
 
 Column: TypeAlias = Floats | pd.Categorical
 
 
+def is_missing(column: Column) -> Mask:
+    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
+
+
 @dataclass(frozen=True)
 class Columns:
-    """Typed copies of the columns in use."""
+    """Typed copies of the columns in use. Those named in `finite` need no check."""
 
-    columns: dict[str, Column]
+    by_name: dict[str, Column]
     n_rows: int
+    finite: frozenset[str] = frozenset()
+
+    def __getitem__(self, name: str) -> Column:
+        return self.by_name[name]
 
     def take(self, rows: Ints) -> "Columns":
-        return Columns({name: c[rows] for name, c in self.columns.items()}, len(rows))
+        taken = {name: column[rows] for name, column in self.by_name.items()}
+        return Columns(taken, len(rows), self.finite)

@@ -42,7 +42,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "contrast": analysis.contrast.name,
         "baseline": analysis.baseline,
         "arms": dict(sorted(zip(map(str, study.sample.arm_codes), arms, strict=True))),
-        "rows": row_counts(study, study.rows),
+        "rows": row_counts(study, study.patients),
         "validation_rows": study.validation and row_counts(study, study.validation),
         "estimates": {
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates

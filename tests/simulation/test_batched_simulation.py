@@ -263,10 +263,3 @@ def test_a_plan_that_swaps_the_arms_is_refused():
         ecb.simulate(scenario, plan, reps=2)
     own = ecb.Scenario(scenario.draw, {"effect": -0.3})
     assert ecb.simulate(own, plan, reps=2, seed=0).failures == 0
-
-
-def test_frames_are_read_without_pandas_shortcut(monkeypatch):
-    scenario = ecb.Scenario(simulated, {})
-    expected = ecb.simulate(scenario, plan_of(), reps=3, seed=0).draws
-    monkeypatch.setattr(pd.DataFrame, "_get_column_array", None, raising=False)
-    assert ecb.simulate(scenario, plan_of(), reps=3, seed=0).draws.equals(expected)

@@ -20,6 +20,7 @@ from ecborrow._core.arrays import (
 from ecborrow._core.glm.basis import orthonormal_basis, quick_basis
 from ecborrow._core.sample import Sample
 from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 
@@ -55,7 +56,7 @@ def check_ratios(
     )
     basis = orthonormal_basis(sample.outcome, trial).columns
     left_over = pvalue(arms - arms @ basis @ basis.T)
-    in_model = {name for part in formulas.outcome.variables for name in part.columns}
+    in_model = set(columns_of(formulas.outcome.variables))
     if left_over > (0.5 if in_model & set(columns) else 1 - 1e-6):
         return [], [
             f"{found}. The outcome model allows for that, but unadjusted is biased, "

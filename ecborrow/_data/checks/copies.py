@@ -17,7 +17,8 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.patients.arms import untreated_groups
 from ecborrow._data.patients.identifiers import patient_codes
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.table import PatientTable
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.values import Column, Columns
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import DataError
@@ -25,6 +26,7 @@ from ecborrow.errors import DataError
 _ERROR_LEVEL = 1e-6
 _WARNING_LEVEL = 1e-3
 _MOST_OTHER_COLUMNS = 20
+_FEWEST_REPEATS = 10
 # A copy that went through another file format has lost its last digits.
 _SHORT_FLOAT_BITS = 23
 _FOUR_DIGIT_BITS = 13
@@ -54,30 +56,29 @@ def row_keys(
 
 
 def check_copies(
-    frame: Frame, rows: Rows, formulas: Formulas, id_column: str | None
+    frame: Frame, patients: PatientTable, formulas: Formulas, id_column: str | None
 ) -> list[Caution]:
-    places, columns = rows.places, rows.table.columns
+    places, columns = patients.places, patients.columns
     if not places.external.any():
         return []
     # A known shift's column may be blank on treated rows, or differ between sources.
-    parts = (*formulas.left.parts, *formulas.inputs)
-    names = dict.fromkeys(c for part in parts for c in part.columns)
-    used = [columns[name] for name in names if name in columns]
-    if id_column is None and _all_differ(used[0]):
+    names = columns_of((*formulas.left.parts, *formulas.inputs))
+    used = [columns[name] for name in names]
+    if id_column is None and _all_differ(columns[formulas.left.outcome_columns[0]]):
         return []
     keys = row_keys(used, len(places))
     if id_column is not None:
-        patient = patient_codes(frame[id_column])[rows.positions]
-        _refuse_same_patients(patient, keys, rows, id_column)
+        patient = patient_codes(frame[id_column])[patients.keys]
+        _refuse_same_patients(patient, keys, patients, id_column)
         # In two sorted studies, runs of equal IDs agree roughly. So most must agree.
         rough = row_keys(used, len(places), _FOUR_DIGIT_BITS)
-        _refuse_same_patients(patient, rough, rows, id_column, least_share=0.5)
+        _refuse_same_patients(patient, rough, patients, id_column, least_share=0.5)
 
     controls = places.in_arm(CONTROL)
     own, other = _cell_counts(keys, controls, places.external)
     # Where the columns in use cannot tell the controls apart, others may.
     if own @ (own + other > 2) > own.sum() / 2 and not _beyond_chance(own, other):
-        others = list(_other_columns(frame, rows, controls, {*names, id_column}))
+        others = list(_other_columns(frame, patients, controls, {*names, id_column}))
         if others:
             keys = row_keys([*used, *others], len(places))
             own, other = _cell_counts(keys, controls, places.external)
@@ -85,8 +86,8 @@ def check_copies(
         return []
     repeats = int(np.minimum(own, other).sum())
     outcomes = formulas.left.outcome_columns
-    covariates = [columns[n] for n in names if n in columns and n not in outcomes]
-    if _only_matched(row_keys(covariates, len(places)), controls, rows, repeats):
+    covariates = [columns[n] for n in names if n not in outcomes]
+    if _only_matched(row_keys(covariates, len(places)), controls, patients, repeats):
         return []
     text = (
         f"{repeats:,} of the {controls.sum():,} trial controls have an external row "
@@ -133,7 +134,7 @@ def _beyond_chance(own: Ints, other: Ints) -> bool:
 
 
 def _other_columns(
-    frame: Frame, rows: Rows, controls: Mask, skipped: set[str | None]
+    frame: Frame, patients: PatientTable, controls: Mask, skipped: set[str | None]
 ) -> Iterator[Column]:
     """Numbers that a copy would have kept, but not those that count off the rows."""
     names = [name for name in frame.names if name not in skipped]
@@ -142,22 +143,24 @@ def _other_columns(
             continue
         if (values := frame[name].to_numpy()).dtype.kind not in "iuf":
             continue
-        values = values[rows.positions].astype(float)
+        values = values[patients.keys].astype(float)
         some = values[controls][:200]
         distinct = np.unique(some)
         is_serial = (
             len(distinct) == len(some) and not (distinct != distinct.round()).any()
         )
         if len(distinct) > 1 and not is_serial:
-            external = values[rows.places.external]
+            external = values[patients.places.external]
             nearest = distinct.take(distinct.searchsorted(external), mode="clip")
             if 2 * len(np.unique(external[nearest == external])) > len(distinct):
                 yield values
 
 
-def _only_matched(covariates: Ints, controls: Mask, rows: Rows, repeats: int) -> bool:
+def _only_matched(
+    covariates: Ints, controls: Mask, patients: PatientTable, repeats: int
+) -> bool:
     """External rows matched on covariates agree in those, but not always in outcome."""
-    own, other = _cell_counts(covariates, controls, rows.places.external)
+    own, other = _cell_counts(covariates, controls, patients.places.external)
     alone = np.count_nonzero((own == 1) & (other == 1))
     chance = np.count_nonzero((own + other == 2) & (own != 1))
     matched = np.minimum(own, other).sum()
@@ -165,17 +168,17 @@ def _only_matched(covariates: Ints, controls: Mask, rows: Rows, repeats: int) ->
 
 
 def _refuse_same_patients(
-    patient: Ints, keys: Ints, rows: Rows, name: str, least_share: float = 0
+    patient: Ints, keys: Ints, patients: PatientTable, name: str, least_share: float = 0
 ) -> None:
     """Two studies that each number their patients from 1 share IDs, and no patient."""
-    trial = np.flatnonzero(rows.places.trial)
+    trial = np.flatnonzero(patients.places.trial)
     row_of = np.full(patient.max() + 2, -1)
     row_of[patient[trial]] = trial
-    external = np.flatnonzero(rows.places.external & (row_of[patient] >= 0))
+    external = np.flatnonzero(patients.places.external & (row_of[patient] >= 0))
     own, other = keys[row_of[patient[external]]], keys[external]
     if (agree := np.count_nonzero(own == other)) <= least_share * len(own):
         return
-    pool = np.sort(keys[rows.places.external])
+    pool = np.sort(keys[patients.places.external])
     anyone = (pool.searchsorted(own, "right") - pool.searchsorted(own)).mean()
     # If both studies were sorted before they were numbered, neighbours agree too.
     neighbours = np.count_nonzero(own == np.roll(other, 1)) if len(own) > 1 else 0
@@ -188,12 +191,9 @@ def _refuse_same_patients(
         )
 
 
-_FEWEST_REPEATS = 10
-
-
 def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caution]:
     """Real data repeat some rows by chance, so only a gross overlap is reported."""
-    key = row_keys(stacked.columns.values(), len(places))
+    key = row_keys(stacked.by_name.values(), len(places))
     cautions = []
     for title, group in untreated_groups(places).items():
         own, other = (

@@ -1,7 +1,7 @@
-"""The levels of factors: IDs, misspelled labels, and levels that a source lacks."""
+"""The levels of factors: IDs, and levels that a source lacks."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,14 @@ import pandas as pd
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.places import Places
 from ecborrow._data.formulas.resolved import Formulas
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
-from ecborrow._formula.values import Column, Columns
+from ecborrow._formula.values import Column
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.labels import folded
-from ecborrow._shared.phrases import counted, listing, nearest
-from ecborrow.errors import DataError, FormulaError
+from ecborrow._shared.phrases import counted, listing
+from ecborrow.errors import DataError
 
 FEWEST_IDS = 20
 ID_NAME = re.compile(
@@ -25,33 +24,6 @@ ID_NAME = re.compile(
     r"|^(pat|pt|patient|u?subj|subject|participant|record|row)[\W_]?(id|no|num|number)?$",
     re.IGNORECASE,
 )
-
-
-def check_compared_labels(
-    variables: Iterable[Expression], table: Columns, title: str
-) -> None:
-    """`I(y == "yes")` would quietly be false wherever the column says "Yes"."""
-    for variable in variables:
-        for name, wanted in variable.labels:
-            if not isinstance(column := table.columns[name], pd.Categorical):
-                continue
-            if wanted not in column.categories:
-                error = FormulaError if title == "data" else DataError
-                raise error(
-                    f"'{variable.text}' looks for '{wanted}', which the column "
-                    f"'{name}' of the {title} never has. "
-                    f"{nearest(wanted, column.categories)}"
-                )
-            for level in column.categories:
-                if (
-                    folded(level) == folded(wanted)
-                    and (name, level) not in variable.labels
-                ):
-                    raise DataError(
-                        f"'{variable.text}' looks for '{wanted}', but the column "
-                        f"'{name}' of the {title} also has '{level}'. Spell each label "
-                        "one way or, if the two really differ, rename one."
-                    )
 
 
 def _refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> None:
@@ -135,16 +107,19 @@ def require_validation_levels(
 
 
 def within_trial_levels(
-    rows: Rows, validation: Rows | None, formulas: Formulas, values: Evaluator
-) -> tuple[Rows, Rows | None, Caution | None]:
+    patients: PatientTable,
+    validation: PatientTable | None,
+    formulas: Formulas,
+    values: Evaluator,
+) -> tuple[PatientTable, PatientTable | None, Caution | None]:
     """Remove the patients of a kind that the trial excluded, and say so."""
-    n_primary = len(rows.places)
+    n_primary = len(patients.places)
     trial = np.zeros(values.table.n_rows, dtype=bool)
-    trial[:n_primary] = rows.places.trial
+    trial[:n_primary] = patients.places.trial
     _refuse_identifiers(formulas, values, trial)
     outside, found = _outside_trial(formulas, values, trial)
     if not found:
-        return rows, validation, None
+        return patients, validation, None
 
     in_primary, in_validation = np.split(outside, [n_primary])
     removed = [counted(in_primary.sum(), "external row")] if in_primary.any() else []
@@ -160,7 +135,7 @@ def within_trial_levels(
         f"Removed {' and '.join(removed)} with a level that no trial row has: {found}."
     )
     return (
-        rows.without(in_primary, "level"),
+        patients.without(in_primary, "level"),
         validation,
         Caution("level_removed", text, found),
     )

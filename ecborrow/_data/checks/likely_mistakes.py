@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.columns.types import is_missing, typed
-from ecborrow._data.formulas.resolved import Formulas
-from ecborrow._data.patients.rows import Rows
-from ecborrow._formula.factors import encode
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.roles import Role
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._formula.tokens import spelled
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
@@ -26,21 +25,24 @@ def censoring_columns(names: tuple[str, ...]) -> list[str]:
     return [name for name in names if name.upper() in ("CNSR", "CENSORED")]
 
 
-def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Caution]:
-    if (left := formulas.left).kind.has_exposure:  # which allows for the follow-up
+def check_censoring(
+    frame: Frame, patients: PatientTable, left: LeftSide
+) -> list[Caution]:
+    # A survival time or a rate allows for the follow-up, and visits are no times.
+    if left.has(Role.EVENT) or left.parts[0].text != left.text or left.visits:
         return []
     for name in censoring_columns(frame.names):
-        if name in left.columns or left.kind.function or frame.names.count(name) > 1:
+        if name in left.columns or frame.names.count(name) > 1:
             continue
         time = left.outcome_columns[0]
         # ADaM's CNSR belongs to AVAL, or to whatever that has been renamed.
         is_renamed = name.upper() == "CNSR" and "AVAL" not in map(
             str.upper, frame.names
         )
-        if not (is_renamed or _TIME.search(time)) or not _may_be_times(rows, time):
+        if not (is_renamed or _TIME.search(time)) or not _may_be_times(patients, time):
             continue
         flags = pd.to_numeric(frame[name].astype(object), errors="coerce")
-        if count := (flags.iloc[rows.positions] > 0).sum():
+        if count := (flags.iloc[patients.keys] > 0).sum():
             text = (
                 f"The column '{name}' marks {counted(count, 'row')} as censored, but "
                 f"the model ignores censoring and takes every '{time}' as a complete "
@@ -50,11 +52,11 @@ def check_censoring(frame: Frame, rows: Rows, formulas: Formulas) -> list[Cautio
     return []
 
 
-def check_offset(formulas: Formulas) -> list[Caution]:
+def check_offset(left: LeftSide) -> list[Caution]:
     """A rate's offset is the natural log of its exposure, and nothing else is."""
-    if not formulas.left.kind.has_exposure:
+    if not left.has(Role.EXPOSURE):
         return []
-    exposure = formulas.left.parts[-1]
+    exposure = left.parts[-1]
     if len(exposure.columns) != 1 or not exposure.text.startswith("exp("):
         return []
     (name,), calls = exposure.columns, {c.removeprefix("np.") for c in exposure.calls}
@@ -71,40 +73,14 @@ def check_offset(formulas: Formulas) -> list[Caution]:
     return [Caution("offset_not_logged", text)]
 
 
-def _may_be_times(rows: Rows, name: str) -> bool:
+def _may_be_times(patients: PatientTable, name: str) -> bool:
     """A file of one row a patient may hold a response or a change beside CNSR."""
-    values = rows.table.columns.get(name)
+    values = patients.columns.by_name.get(name)
     if values is None or isinstance(values, pd.Categorical):
         return False
     if (values < 0).any() and not _TIME.search(name):
         return False
     return len(np.unique(values)) > 2
-
-
-def check_external_losses(frame: Frame, rows: Rows) -> list[Caution]:
-    """A column that the registry lacks costs its rows, and leaves a quiet trial."""
-    if (dropped := rows.excluded.get("missing")) is None:
-        return []
-    lost, kept = int(dropped.external.sum()), int(rows.places.external.sum())
-    if lost <= kept:
-        return []
-    gone = np.delete(np.arange(len(frame.data)), rows.positions)
-    if len(gone) == len(dropped):
-        gone = gone[dropped.external]
-    counts = {
-        name: is_missing(
-            typed(frame[name].take(gone), name, declared_factor=True)
-        ).sum()
-        for name in rows.table.columns
-    }
-    worst = [name for name, n in counts.items() if 2 * n >= max(counts.values())]
-    found = listing((f"'{name}' in {counts[name]:,}" for name in worst), quote=False)
-    text = (
-        f"{lost:,} of the {counted(lost + kept, 'external row')} were dropped for "
-        f"missing values ({found}), which leaves {'little' if kept else 'nothing'} to "
-        "borrow. Take a covariate that the external source lacks out of the formulas."
-    )
-    return [Caution("external_rows_dropped", text, tuple(worst))]
 
 
 # The last, worst or baseline observation, carried forward.
@@ -119,7 +95,7 @@ def derivation_columns(names: tuple[str, ...]) -> list[str]:
 def carried_forward(frame: Frame) -> list[Caution]:
     if len(names := derivation_columns(frame.names)) != 1:
         return []
-    codes, labels = encode(frame[names[0]])
+    codes, labels = frame.encoded(names[0])
     if not (found := [at for at, text in enumerate(labels) if _CARRIED.search(text)]):
         return []
     kinds = [labels[at] for at in found]

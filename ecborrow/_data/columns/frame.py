@@ -1,14 +1,22 @@
 """Whatever table the user brings, as a pandas frame that is only ever read."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.columns.types import typed
+from ecborrow._formula.factors import encode
+from ecborrow._formula.values import Column
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError
+
+_MOST_CELLS_AT_ONCE = 50_000
+_PLAIN_NUMBERS = {np.dtype(float), np.dtype(np.int64), np.dtype(bool)}
 
 
 class Frame:
@@ -19,7 +27,9 @@ class Frame:
         self.data = _as_pandas(data, title)
         self._keys = self.data.columns.tolist()
         self.names = tuple(map(str, self._keys))
-        if not len(self.data):
+        self._n_rows = len(self.data)
+        self._series: dict[str, pd.Series] = {}
+        if not self._n_rows:
             raise DataError(f"The {title} have no rows. Check how they were filtered.")
 
     def __getitem__(self, name: str) -> pd.Series:
@@ -33,22 +43,47 @@ class Frame:
                 f"The {self.title} have {self.names.count(name)} columns named "
                 f"'{name}'. Rename or remove all but one."
             )
-        return self.data[self._keys[self.names.index(name)]]
+        if name not in self._series:
+            self._series[name] = self.data[self._keys[self.names.index(name)]]
+        return self._series[name]
 
-    def column(self, name: str) -> "pd.Series | np.ndarray":
-        """The same, but plain numbers as an array, which is only to be read."""
-        if self.names.count(name) == 1:
-            values = column_values(self.data, self.names.index(name))
-            if type(values) is np.ndarray and values.dtype.kind in "biuf":
-                return values
-        return self[name]
+    def __len__(self) -> int:
+        return self._n_rows
 
+    def typed(self, name: str, *, as_numbers: bool) -> Column:
+        """A copy. Unless it is used `as_numbers`, any text is taken as labels."""
+        return typed(self._values(name), name, declared_factor=not as_numbers)
 
-def column_values(data: pd.DataFrame, at: int) -> Any:
-    """The array behind a column. Making its Series costs a small fit a tenth more."""
-    if quick := getattr(data, "_get_column_array", None):  # pandas' own, so it may go
-        return quick(at)
-    return data.iloc[:, at].values
+    def encoded(self, name: str) -> tuple[Ints, list[str]]:
+        return encode(self._values(name))
+
+    def is_blank(self, name: str) -> bool:
+        """Whether a column is absent, or has no value."""
+        return name not in self.names or not self.encoded(name)[1]
+
+    def take(self, rows: Ints | Mask) -> "Frame":
+        return Frame(self.data.iloc[rows], self.title)
+
+    def replacing(self, columns: Mapping[str, Any]) -> "Frame":
+        data = self.data.copy(deep=False)
+        for name, values in columns.items():
+            data.isetitem(self.names.index(name), values)
+        return Frame(data, self.title)
+
+    def _values(self, name: str) -> "pd.Series | Floats":
+        if self._numbers is None or self.names.count(name) != 1:
+            return self[name]
+        return self._numbers[:, self.names.index(name)]
+
+    @cached_property
+    def _numbers(self) -> Floats | None:
+        """A small frame of numbers, whole, as making each Series is slower."""
+        if len(self) * len(self.names) > _MOST_CELLS_AT_ONCE:
+            return None
+        if not _PLAIN_NUMBERS.issuperset(self.data.dtypes.tolist()):
+            return None
+        numbers = self.data.to_numpy(dtype=float)
+        return None if (np.abs(numbers) >= 2**53).any() else numbers
 
 
 def _as_pandas(data: Any, title: str) -> pd.DataFrame:

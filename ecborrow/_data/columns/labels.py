@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from ecborrow._data.columns.frame import Frame
-from ecborrow._formula.factors import encode
 
 # ADaM's value columns have the same labels in every file: PARAM says what they hold.
 _OF_PARAMETER = {
@@ -37,5 +36,5 @@ def _parameter(frame: Frame) -> str:
     """Blank unless all the rows that have a PARAM have the same one."""
     if len(names := parameter_columns(frame.names)) != 1:
         return ""
-    found = {" ".join(text.split()) for text in encode(frame[names[0]])[1]} - {""}
+    found = {" ".join(text.split()) for text in frame.encoded(names[0])[1]} - {""}
     return found.pop() if len(found) == 1 else ""

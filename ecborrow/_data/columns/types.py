@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats
 from ecborrow._data.columns.short_floats import XPT_ZERO, from_rounded
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.tokens import spelled
@@ -88,15 +88,11 @@ def _refuse_ambiguous(name: str, levels: Iterable[str]) -> None:
         )
 
 
-def is_missing(column: Column) -> Mask:
-    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
-
-
 def stack(primary: Columns, validation: Columns) -> Columns:
     """The validation sample's columns, with the primary rows on top."""
     columns: dict[str, Column] = {}
-    for name, below in validation.columns.items():
-        above = primary.columns[name]
+    for name, below in validation.by_name.items():
+        above = primary[name]
         is_factor = [isinstance(part, pd.Categorical) for part in (above, below)]
         if all(is_factor):
             # An order survives only if both frames declare the same one.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE, LeftSide
+from ecborrow._data.formulas.roles import Role
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import RightSide, term_text
 from ecborrow.errors import FormulaError
@@ -12,7 +13,7 @@ _WRITTEN = parse_expression(ANALYSED_VALUE.text, ())
 
 def with_analysed_value(side: RightSide, option: str, left: LeftSide) -> RightSide:
     """`side` with what `outcome()` stands for. `option` is the formula's."""
-    if option == "concept_shift" and left.kind.imputes and len(left.parts) == 1:
+    if option == "concept_shift" and left.part_roles == (Role.VISIT,):
         side = _swapped(side, left.parts[0], _WRITTEN)  # as for a complete outcome
     if not any(_WRITTEN.code in variable.code for variable in side.named):
         return side
@@ -24,7 +25,7 @@ def with_analysed_value(side: RightSide, option: str, left: LeftSide) -> RightSi
     nested = [v.text for v in side.named if v != _WRITTEN and _WRITTEN.code in v.code]
     nested += [term_text(term) for term in side.terms if _WRITTEN in term and term[1:]]
     if nested:
-        cure = ", or write the outcome's own column there" * left.kind.is_observed
+        cure = ", or write the outcome's own column there" * left.has(Role.OUTCOME)
         raise FormulaError(
             f"outcome() must be a term of its own, not part of '{nested[0]}'. Add it "
             f"plainly, as in 'R ~ age + outcome()'{cure}."

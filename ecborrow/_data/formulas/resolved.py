@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 
 from ecborrow._data.formulas.analysed_value import with_analysed_value
 from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import SHIFTS, Specification
-from ecborrow._formula.expression import Expression, parse_expression, reference_columns
+from ecborrow._formula.expression import Expression, columns_of, parse_expression
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._formula.tokens import spelled, tokenize
 from ecborrow._shared.options import Holds
@@ -16,7 +17,7 @@ from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formulas:
     """With `source=False`, `source` is None and there are no `shifts`.
 
@@ -59,9 +60,20 @@ class Formulas:
     @cached_property
     def covariates(self) -> tuple[Expression, ...]:
         """The variables that were settled before treatment."""
-        return tuple(
-            v for v in self.inputs if not (v.is_offset or self.uses_outcome(v))
-        )
+        return tuple(v for v in self.baseline_inputs if not v.is_offset)
+
+    @cached_property
+    def baseline_inputs(self) -> tuple[Expression, ...]:
+        """The covariates and the offsets."""
+        return tuple(v for v in self.inputs if not self.uses_outcome(v))
+
+    @cached_property
+    def input_columns(self) -> tuple[str, ...]:
+        return columns_of(self.inputs)
+
+    @cached_property
+    def baseline_columns(self) -> tuple[str, ...]:
+        return columns_of((*self.baseline_inputs, *self.external_inputs))
 
     def uses_outcome(self, variable: Expression) -> bool:
         return _uses_outcome(self.left, variable)
@@ -70,7 +82,7 @@ class Formulas:
         """A model as it was understood, with defaults and `.` written out."""
         if model == "outcome":
             exposure = self.left.parts[-1].text
-            offset = f" + offset(log({exposure}))" * self.left.kind.has_exposure
+            offset = f" + offset(log({exposure}))" * self.left.has(Role.EXPOSURE)
             return f"{self.left.text} ~ {self.outcome}{offset}"
         shift = self.shifts[model]
         if isinstance(shift, Known):
@@ -101,11 +113,11 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
     def parse(option: str) -> RightSide:
         formula = getattr(spec, option)
         side = parse_right_side(split_sides(formula)[1], columns, dot)
-        _require_named([c for v in side.named for c in v.columns], columns, formula)
+        _require_named(columns_of(side.named), columns, formula)
         return with_analysed_value(side, option, left)
 
     outcome = parse("outcome")
-    if left.kind.has_exposure:
+    if left.has(Role.EXPOSURE):
         outcome = replace(outcome, offsets=())
     shifts: dict[str, RightSide | Known] = {}
     if source is not None:
@@ -121,7 +133,9 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
         if spec.borrows_score_only:
             del shifts["concept_shift"]
     written = spec.arguments(Holds.FORMULA)
-    external = {name: parse(name) for name in left.kind.options if written.get(name)}
+    external = {
+        name: parse(name) for name in spec.endpoint.options if written.get(name)
+    }
     formulas = Formulas(
         left, outcome, source, shifts, external, parse("score") if spec.score else None
     )
@@ -142,8 +156,8 @@ def written_expressions(spec: Specification) -> Iterator[Expression]:
 
 
 def _uses_outcome(left: LeftSide, *variables: Expression) -> bool:
-    used = {column for variable in variables for column in variable.columns}
-    return left.value in variables or not used.isdisjoint(left.outcome_columns)
+    later = left.follow_up_columns
+    return left.value in variables or any(c in later for c in columns_of(variables))
 
 
 def _outcome_last(side: RightSide, left: LeftSide) -> RightSide:
@@ -226,27 +240,25 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.id: ("id", "A patient's number is no covariate"),
         spec.visit: ("visit", "Each visit gets its own coefficients"),
     }
-    own = formulas.left.later_columns
-    is_observed = formulas.left.kind.is_observed
+    left = formulas.left
     reason = "Only the concept shift may use it"
-    if not is_observed:
+    if not left.has(Role.OUTCOME):
         reason = "Only the concept shift may use the outcome, as the term outcome()"
-    banned |= dict.fromkeys(own, ("outcome", reason))
-    if formulas.left.kind.has_exposure:
-        exposure = formulas.left.parts[-1].columns[:1]
-        reason = "Only the outcome formula's offset may use it"
-        banned |= dict.fromkeys(exposure, ("exposure", reason))
+    for column in left.follow_up_columns:
+        banned[column] = "outcome", reason
+        if left.roles[column] is Role.EXPOSURE:
+            banned[column] = "exposure", "Only the outcome formula's offset may use it"
     sides = {"outcome": formulas.outcome, **formulas.fitted_shifts, **formulas.external}
     sides |= {"score": formulas.score} if formulas.score else {}
     for name, side in sides.items():
-        for column in (c for variable in side.inputs for c in variable.columns):
-            allowed = name == "concept_shift" and column in own and is_observed
+        for column in columns_of(side.inputs):
+            allowed = name == "concept_shift" and left.roles.get(column) is Role.OUTCOME
             if column in banned and not allowed:
                 role, reason = banned[column]
                 raise FormulaError(
                     f"The right side of the {name} formula uses the {role} column "
                     f"'{column}'. {reason}, so remove it."
-                    f"{_order_hint(formulas.left, column)}"
+                    f"{_order_hint(left, column)}"
                 )
     for name, side in formulas.external.items():
         if side.offsets:
@@ -256,9 +268,9 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
 def _order_hint(left: LeftSide, column: str) -> str:
     """`before - after ~ before` is sound, but its first column is the outcome."""
     part = left.parts[0]
-    if len(left.parts) > 1 or part.columns[:1] != (column,):
+    if len(left.parts) > 1 or left.outcome_columns != (column,):
         return ""
-    if not (others := sorted(reference_columns(part) - {column})):
+    if not (others := sorted(part.reference_columns - {column})):
         return ""
     return (
         f" If '{column}' is the baseline value, name the later one first on the left "

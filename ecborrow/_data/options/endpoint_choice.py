@@ -1,4 +1,4 @@
-"""Which endpoint a model asks for, and which options then have a meaning."""
+"""Which endpoint a model asks for. Only this module reads what an endpoint declares."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ecborrow._core.endpoints import ENDPOINTS
-from ecborrow._core.endpoints.base import Endpoint, Request
+from ecborrow._core.endpoints.base import Endpoint, Observed, Request
+from ecborrow._data.formulas.roles import Role
 from ecborrow._formula.terms import parse_right_side, split_call, split_sides
 from ecborrow.errors import EcborrowError, FormulaError
 
@@ -18,6 +19,45 @@ class Choice(NamedTuple):
 
     kind: type[Endpoint]
     arguments: tuple[str, ...]
+
+    @property
+    def part_roles(self) -> tuple[Role, ...]:
+        """The role of each argument, and then of any exposure."""
+        role = Role.OUTCOME if self.kind.is_observed else Role.EVENT
+        roles = (Role.VISIT if self.kind.imputes else role,) * len(self.arguments)
+        return (*roles, Role.EXPOSURE) if self.kind.has_exposure else roles
+
+    @property
+    def function(self) -> str:
+        return self.kind.function
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """Those that only some endpoints take, each with its default."""
+        return self.kind.options
+
+    @property
+    def combines_events(self) -> bool:
+        """Whether a part may have several columns of follow-up, as `Surv`'s may."""
+        return bool(self.function) and Role.VISIT not in self.part_roles
+
+    def read(self, observed: Observed) -> Endpoint:
+        return self.kind.read(observed)
+
+    def require_arm_means(self, options: Mapping[str, Any]) -> None:
+        if not self.kind.has_arm_means:
+            raise EcborrowError(
+                f"measure={options['measure']!r} has no arm means to shrink, so "
+                "effect='by_arm' has no meaning. Remove it."
+            )
+
+    def require_takes_validation(self, options: Mapping[str, Any]) -> None:
+        if not self.kind.takes_validation:
+            raise EcborrowError(
+                f"measure={options['measure']!r} takes no validation sample, as its "
+                "values rest on the trial's own arms. Remove validation=, or use "
+                "another measure."
+            )
 
 
 def choose_endpoint(options: Mapping[str, Any]) -> Choice:

@@ -178,7 +178,7 @@ class Specification(Options):
             )
         if self.sources == "separate":
             self._check_separate()
-        for name, default in self.endpoint.kind.options.items():
+        for name, default in self.endpoint.options.items():
             if getattr(self, name) == default:  # spelled out, it is still the same plan
                 object.__setattr__(self, name, None)
 
@@ -268,9 +268,6 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
                 f"source=False says that there is nothing to borrow, so {name} has no "
                 "meaning. Remove one of the two."
             )
-    if options.effect == "by_arm" and not spec.endpoint.kind.has_arm_means:
-        raise EcborrowError(
-            f"measure={spec.measure!r} has no arm means to shrink, so effect='by_arm' "
-            "has no meaning. Remove it."
-        )
+    if options.effect == "by_arm":
+        spec.endpoint.require_arm_means(spec.arguments())
     return options

@@ -7,12 +7,14 @@ import numpy as np
 
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.places import CONTROL, EXTERNAL, TRIAL, UNKNOWN, Places
+from ecborrow._data.checks.spelling import lookalikes
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.options.specification import Specification
-from ecborrow._formula.factors import encode
 from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
+
+BLINDED = -2  # the arm of a trial row, until the arms are read
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,39 @@ class ArmLabels:
     external_sources: tuple[str, ...]
 
 
+def assign_sources(
+    frame: Frame, spec: Specification, column: str | None
+) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's source, or `UNKNOWN`; and the labels of the external sources."""
+    if column is None:
+        return np.full(len(frame), TRIAL), ()
+    codes, labels = frame.encoded(column)
+    where = f"source column '{column}'"
+    _refuse_lookalikes(labels, where)
+    name = _chosen("trial", spec.trial, spec.trial_label, labels, where, frame)
+    others = tuple(x for x in labels if x != name)
+    is_separate = spec.sources == "separate"
+    code_of = {x: EXTERNAL + at * is_separate for at, x in enumerate(others)}
+    return np.array([*(code_of.get(x, TRIAL) for x in labels), UNKNOWN])[codes], others
+
+
+def blinded_places(source: Ints) -> Places:
+    """External rows are controls, and a row of unknown source has no arm."""
+    arm = np.where(source == TRIAL, BLINDED, CONTROL)
+    arm[source == UNKNOWN] = UNKNOWN
+    return Places(arm, source)
+
+
 def assign_arms(
     frame: Frame,
     spec: Specification,
-    source: str | None,
+    blinded: Places,
+    external_sources: tuple[str, ...],
     primary: ArmLabels | None = None,
 ) -> tuple[Places, ArmLabels]:
-    """A missing source is `UNKNOWN`, and so is the arm of that row.
-
-    A validation sample is read with the labels of the `primary` data.
-    """
-    origin, external_sources = _sources(frame, source, spec)
-    trial, external = origin == TRIAL, origin >= EXTERNAL
-    codes, labels = encode(frame.column(spec.treatment))
+    """A validation sample is read with the labels of the `primary` data."""
+    trial, external = blinded.trial, blinded.external
+    codes, labels = frame.encoded(spec.treatment)
     in_trial = _counts(codes[trial], labels)
     in_external = _counts(codes[external], labels)
     where = f"treatment column '{spec.treatment}'"
@@ -64,24 +86,9 @@ def assign_arms(
 
     code_of = {name: code for code, name in enumerate((control, *treated), CONTROL)}
     arm = np.array([*(code_of.get(name, UNKNOWN) for name in labels), UNKNOWN])[codes]
-    arm[~trial], arm[external] = UNKNOWN, CONTROL
-    own = tuple(name for name in in_external if name != control)
-    return Places(arm, origin), ArmLabels(control, treated, own, external_sources)
-
-
-def _sources(
-    frame: Frame, source: str | None, spec: Specification
-) -> tuple[Ints, tuple[str, ...]]:
-    if source is None:
-        return np.full(len(frame.data), TRIAL), ()
-    codes, labels = encode(frame.column(source))
-    where = f"source column '{source}'"
-    _refuse_lookalikes(labels, where)
-    name = _chosen("trial", spec.trial, spec.trial_label, labels, where, frame)
-    others = tuple(x for x in labels if x != name)
-    is_separate = spec.sources == "separate"
-    code_of = {x: EXTERNAL + at * is_separate for at, x in enumerate(others)}
-    return np.array([*(code_of.get(x, TRIAL) for x in labels), UNKNOWN])[codes], others
+    places = Places(np.where(trial, arm, blinded.arm), blinded.source)
+    external_arms = tuple(name for name in in_external if name != control)
+    return places, ArmLabels(control, treated, external_arms, external_sources)
 
 
 def _counts(codes: Ints, labels: list[str]) -> dict[str, int]:
@@ -116,13 +123,11 @@ def _chosen(
 
 
 def _refuse_lookalikes(labels: list[str], where: str) -> None:
-    seen: dict[str, str] = {}
-    for name in labels:
-        if (other := seen.setdefault(folded(name), name)) != name:
-            raise DataError(
-                f"The {where} has both '{other}' and '{name}', which differ only in "
-                "case or spaces. Spell each label one way."
-            )
+    if alike := lookalikes(labels):
+        raise DataError(
+            f"The {where} has both '{alike[0]}' and '{alike[1]}', which differ only in "
+            "case or spaces. Spell each label one way."
+        )
 
 
 def _refuse_treated_external(
@@ -146,10 +151,3 @@ def _refuse_treated_external(
 
 def untreated_groups(places: Places) -> dict[str, Mask]:
     return {"trial controls": places.in_arm(CONTROL), "external rows": places.external}
-
-
-def head_counts(places: Places, labels: ArmLabels) -> list[int]:
-    """Each treated arm, the control, external rows, and an unknown arm or source."""
-    arms = map(places.in_arm, (*range(1, len(labels.treated) + 1), CONTROL))
-    groups = (*arms, places.external, places.in_arm(UNKNOWN), places.source == UNKNOWN)
-    return [int(group.sum()) for group in groups]

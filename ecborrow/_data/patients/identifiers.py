@@ -47,7 +47,7 @@ def patients_by_source(frame: Frame, id_column: str, source: str | None) -> Ints
     named = np.flatnonzero(codes >= 0)
     patients, keys = np.full(len(codes), -1), codes[named]
     if source is not None:  # sources number their patients apart
-        origin, labels = encode(frame[source])
+        origin, labels = frame.encoded(source)
         keys = keys * (len(labels) + 1) + origin[named] + 1
     patients[named] = pd.factorize(keys)[0]
     return patients
@@ -114,7 +114,7 @@ def _require_ids(
     blank = codes < 0
     counts = {"trial row": (blank & places.trial).sum()}
     if source is not None and (blank & places.external).any():
-        origin = encode(frame[source])[0]
+        origin = frame.encoded(source)[0]
         has_ids = np.isin(origin, np.unique(origin[~blank]))
         counts["external row"] = (blank & places.external & has_ids).sum()
     if found := [counted(n, rows) for rows, n in counts.items() if n]:
@@ -132,7 +132,7 @@ def _repeats(
     if not len(rows) or np.bincount(patient).max() == 1:
         return ""
     if source is not None:
-        origin, labels = encode(frame[source])
+        origin, labels = frame.encoded(source)
         patient = pd.factorize(patient * len(labels) + origin[rows])[0]
     sizes = np.bincount(patient)
     if not (repeated := sizes[patient] > 1).any():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,14 @@ from ecborrow.errors import DataError
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d+(?:\.\d+)?")
 
 
-def ordered_visits(series: pd.Series, name: str) -> tuple[Ints, list[Hashable]]:
+class Visits(NamedTuple):
     """Each row's visit, or −1 where it is blank, and the visits from first to last."""
+
+    codes: Ints
+    labels: list[Hashable]
+
+
+def ordered_visits(series: pd.Series, name: str) -> Visits:
     codes, labels = encode(series)
     if all(isinstance(value, NUMBER_TYPES) for value in series.dropna().unique()):
         numbers = [float(text) for text in labels]
@@ -25,11 +32,11 @@ def ordered_visits(series: pd.Series, name: str) -> tuple[Ints, list[Hashable]]:
     else:
         visits = [text.strip() for text in labels]
     if getattr(series.dtype, "ordered", False) and len(set(visits)) == len(visits):
-        return codes, visits
+        return Visits(codes, visits)
     distinct = list(dict.fromkeys(visits))
     if len(distinct) > 1:
         distinct.sort(key=_numbers(distinct, name).__getitem__)
-    return np.array([*map(distinct.index, visits), -1])[codes], distinct
+    return Visits(np.array([*map(distinct.index, visits), -1])[codes], distinct)
 
 
 def _numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:

@@ -1,4 +1,4 @@
-"""From checked rows to the arrays of the core: the endpoint and every design."""
+"""From the patients to the arrays of the core: the endpoint and every design."""
 
 from typing import Any
 
@@ -10,9 +10,10 @@ from ecborrow._core.sample import Sample
 from ecborrow._data.checks import levels
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE
 from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.arms import ArmLabels
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.sample.designs import DesignStore, shift_values
 from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.sample.known_shifts import known_shift
@@ -24,15 +25,17 @@ def build_sample(
     spec: Specification,
     formulas: Formulas,
     labels: ArmLabels,
-    rows: Rows,
-    validation: Rows | None,
+    patients: PatientTable,
+    validation: PatientTable | None,
     stacked: Evaluator,
     frame: pd.DataFrame | None,
     centred: bool,
 ) -> Sample:
     later = validation and validation_sample(validation, spec, formulas, labels)
-    primary = stacked if validation is None else Evaluator(rows.table, spec.functions)
-    store = DesignStore(len(rows.places), centred)
+    primary = (
+        stacked if validation is None else Evaluator(patients.columns, spec.functions)
+    )
+    store = DesignStore(len(patients), centred)
     shifts: dict[str, Any] = {}
 
     def outcome() -> Design:
@@ -40,32 +43,34 @@ def build_sample(
         return store.design(formulas.outcome, {v: primary.finite(v) for v in inputs})
 
     def read() -> Endpoint:
-        return read_endpoint(spec, formulas, labels, primary, rows.places, outcome)
+        return read_endpoint(spec, formulas, labels, primary, patients.places, outcome)
 
     # An observed outcome is checked before a shift uses it. Any other is read last,
     # when the outcome model's design can share a shift's memory.
-    endpoint = read() if formulas.left.kind.is_observed else None
-    if rows.places.external.any():
-        places = rows.places.followed_by(later.places) if later else rows.places
+    endpoint = read() if formulas.left.has(Role.OUTCOME) else None
+    if patients.places.external.any():
+        places = patients.places.followed_by(later.places) if later else patients.places
         shift_store = DesignStore(len(places), centred) if later else store
         # The concept shift first: it is usually the widest, and the others part of it.
         for name, side in reversed(formulas.fitted_shifts.items()):
             values = shift_values(side, formulas, stacked, places, primary)
             if later:
-                levels.require_validation_levels(name, values, places, len(rows.places))
+                levels.require_validation_levels(name, values, places, len(patients))
             shifts[name] = shift_store.design(side, values)
             if ANALYSED_VALUE in values:
                 shifts["value_column"] = len(shifts[name].names) - 1
         for name, known in formulas.known_shifts.items():
-            shifts[name] = known_shift(name, known, rows.table, rows.places, frame)
+            shifts[name] = known_shift(
+                name, known, patients.columns, patients.places, frame
+            )
         shifts["validation"] = later
 
     return Sample(
         endpoint or read(),
-        rows.places,
+        patients.places,
         labels.treated,
         outcome(),
         recalibrate=bool(spec.recalibrate),
-        strata=rows.strata,
+        strata=patients.strata,
         **shifts,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats
 from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.known import Known, stated
 from ecborrow._data.sample.designs import shift_values
 from ecborrow._data.sample.known_shifts import known_shift
@@ -30,7 +31,7 @@ def without_drift(study: Study, amount: float) -> Sample:
     sample, formulas = replace(study.sample, drift=amount), study.formulas
     if not (sample.concept_shift and amount) or sample.endpoint.drifts_on_link_scale:
         return sample
-    if not formulas.left.kind.is_observed:  # each fit fills in outcome() itself
+    if not formulas.left.has(Role.OUTCOME):  # each fit fills in outcome() itself
         return sample
     shift, value = formulas.shifts["concept_shift"], formulas.left.value
     y, name = sample.value.values, formulas.left.outcome_columns[0]
@@ -42,7 +43,7 @@ def without_drift(study: Study, amount: float) -> Sample:
         at = [str(column) for column in frame.columns].index(name)
         frame.isetitem(at, _outcome_column_giving(study, y))
         known = known_shift(
-            "concept_shift", shift, study.rows.table, sample.places, frame
+            "concept_shift", shift, study.patients.columns, sample.places, frame
         )
         return replace(sample, concept_shift=known)
 
@@ -53,12 +54,12 @@ def without_drift(study: Study, amount: float) -> Sample:
         change = sample.padded(-amount * sample.places.external)
         assert isinstance(sample.concept_shift, Design)
         return replace(sample, concept_shift=sample.concept_shift.moved(-1, change))
-    rows = study.rows
+    patients = study.patients
     if using != {value}:
         table = _with_outcome_column(study, _outcome_column_giving(study, y))
-        rows = replace(rows, table=table)
-    primary = Evaluator(rows.table, study.spec.functions)
-    stacked = stacked_values(rows, study.validation, study.spec)
+        patients = replace(patients, columns=table)
+    primary = Evaluator(patients.columns, study.spec.functions)
+    stacked = stacked_values(patients, study.validation, study.spec)
     values = shift_values(shift, formulas, stacked, sample.all_places, primary)
     if value in values:
         values[value] = np.r_[y, values[value][len(y) :]]
@@ -72,9 +73,9 @@ def _is_last_column(value: Expression, side: RightSide, using: set[Expression]) 
 
 
 def _with_outcome_column(study: Study, column: Floats) -> Columns:
-    table = study.rows.table
+    table = study.patients.columns
     return replace(
-        table, columns=table.columns | {study.formulas.left.outcome_columns[0]: column}
+        table, by_name=table.by_name | {study.formulas.left.outcome_columns[0]: column}
     )
 
 
@@ -88,7 +89,7 @@ def _outcome_column_giving(study: Study, y: Floats) -> Floats:
         table = _with_outcome_column(study, column)
         return Evaluator(table, study.spec.functions)(response) - y
 
-    column = study.rows.table.columns[name]
+    column = study.patients.columns[name]
     tolerance = 1e-11 * np.abs(y).max()
     with np.errstate(all="ignore"):
         for _ in range(_MAX_STEPS if isinstance(column, np.ndarray) else 0):

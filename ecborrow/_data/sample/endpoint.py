@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecborrow._core.endpoints.base import Endpoint, Group
+from ecborrow._core.endpoints.base import Endpoint, Group, Observed
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import EXTERNAL, Places, codes_by_mean
 from ecborrow._data.checks.sizes import arm_title
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.arms import ArmLabels
+from ecborrow._data.patients.outcomes import observed_parts
 from ecborrow._data.sample.designs import design_of
 from ecborrow._formula.evaluation import Evaluator
 
@@ -54,5 +55,15 @@ def read_endpoint(
             places.external.cumsum() - 1
         )
 
-    groups = named_groups(places, labels)
-    return formulas.left.read(values, places, spec, groups, design)
+    left = formulas.left
+    return spec.endpoint.read(
+        Observed(
+            name=left.text,
+            parts=observed_parts(left, values),
+            places=places,
+            options=spec.arguments(),
+            groups=named_groups(places, labels),
+            design=design,
+            at=left.visit_at(spec.at),
+        )
+    )

@@ -35,7 +35,7 @@ def known_shift(
         assert frame is not None
         values = _called(given, frame, title)
     elif isinstance(given, str):
-        if isinstance(column := table.columns[given], pd.Categorical):
+        if isinstance(column := table[given], pd.Categorical):
             raise DataError(f"{title} needs numbers, but that column holds labels.")
         values = column
     else:

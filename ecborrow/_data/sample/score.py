@@ -11,11 +11,13 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.learners import FOLDS, prognostic_score
 from ecborrow._core.places import EXTERNAL, Places
 from ecborrow._core.sample import Sample, Score
-from ecborrow._data.formulas.left_side import where_observed
 from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.sample.designs import design_of
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import DataError, FormulaError
 
@@ -29,7 +31,7 @@ def with_score(
     """The score is held fixed from here on, like any baseline covariate."""
     if (side := formulas.score) is None:
         return sample, []
-    external = _in_own_order(sample.places, formulas, values)
+    external = _sorted_by_content(sample.places, formulas, values)
     if len(external) < _FEWEST_ROWS:
         raise DataError(
             f"The score is learned from the external rows in {FOLDS} folds, and there "
@@ -59,16 +61,11 @@ def with_score(
     ]
 
 
-def _in_own_order(places: Places, formulas: Formulas, values: Evaluator) -> Ints:
+def _sorted_by_content(places: Places, formulas: Formulas, values: Evaluator) -> Ints:
     """The external rows by their contents, so that the folds ignore their order."""
-    table, rows = values.table.columns, np.flatnonzero(places.external)
-    names = [
-        name
-        for v in (*formulas.covariates, *formulas.expressions)
-        for name in v.columns
-    ]
-    keys = []
-    for column in (table[name] for name in dict.fromkeys(names)):
+    rows, keys = np.flatnonzero(places.external), []
+    for name in columns_of((*formulas.covariates, *formulas.expressions)):
+        column = values.table[name]
         if isinstance(column, pd.Categorical):
             column = np.argsort(np.argsort(column.categories))[column.codes]
         keys.append(column[rows])
@@ -102,7 +99,7 @@ def _refuse_trial_outcomes(formulas: Formulas, values: Evaluator, rows: Ints) ->
     alone = Evaluator(values.table.take(rows), values.functions)
     for part in formulas.left.parts:
         own, among_all = (
-            where_observed(part, each) if formulas.left.kind.imputes else each(part)
+            where_observed(part, each) if formulas.left.has(Role.VISIT) else each(part)
             for each in (alone, values)
         )
         if not np.allclose(own, among_all[rows], 1e-12, 0, equal_nan=True):

@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 
 from ecborrow._core.sample import Validation
-from ecborrow._data.checks import levels
-from ecborrow._data.checks.likely_mistakes import carried_forward
+from ecborrow._data.checks.spelling import check_formula_labels
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.columns.types import stack
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE
 from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients.arms import ArmLabels, assign_arms
-from ecborrow._data.patients.identifiers import check_one_row_each
-from ecborrow._data.patients.long_form import validation_by_patient
-from ecborrow._data.patients.rows import Rows, validation_rows
+from ecborrow._data.patients.arms import ArmLabels
+from ecborrow._data.patients.reading import (
+    Purpose,
+    Reading,
+    read_baseline,
+    read_follow_up,
+)
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.subsets.selection import Selection, apply_subsets
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._shared.caution import Caution
 from ecborrow.errors import DataError, EcborrowError
 
 
@@ -28,27 +31,17 @@ def read_validation(
     spec: Specification,
     formulas: Formulas,
     labels: ArmLabels,
-    made: Selection | None,
-) -> tuple[Rows, list[Caution]]:
+    applied: Selection | None,
+) -> Reading:
     _require_a_use(spec, formulas)
-    frame, selection = apply_subsets(
-        Frame(data, "validation data"), spec, formulas.source, made
-    )
-    cautions, patient = [*selection.cautions, *carried_forward(frame)], None
-    if spec.visit is not None:
-        frame, patient = validation_by_patient(frame, spec, formulas)
-    places, _ = assign_arms(frame, spec, formulas.source, labels)
-    cautions += check_one_row_each(frame, places, spec.id, formulas.source)
-    rows = validation_rows(frame, places, spec, formulas)
-    return rows.traced(selection, places, patient), cautions
+    rows = Frame(data, "validation data")
+    rows, selection = apply_subsets(rows, spec, formulas.source, applied)
+    cohort = read_baseline(rows, spec, formulas, selection, Purpose.VALIDATION)
+    return read_follow_up(cohort, labels)
 
 
 def _require_a_use(spec: Specification, formulas: Formulas) -> None:
-    if not formulas.left.kind.takes_validation:
-        raise EcborrowError(
-            f"measure={spec.measure!r} takes no validation sample, as its values rest "
-            "on the trial's own arms. Remove validation=, or use another measure."
-        )
+    spec.endpoint.require_takes_validation(spec.arguments())
     if spec.sources == "separate":
         raise EcborrowError(
             "sources='separate' fits each source's shifts on the primary data. Remove "
@@ -67,29 +60,39 @@ def _require_a_use(spec: Specification, formulas: Formulas) -> None:
 
 
 def validation_sample(
-    rows: Rows, spec: Specification, formulas: Formulas, labels: ArmLabels
+    patients: PatientTable, spec: Specification, formulas: Formulas, labels: ArmLabels
 ) -> Validation:
     """Hold its labels and its controls' outcomes to the rules of the primary data."""
     used = [v for side in formulas.fitted_shifts.values() for v in side.inputs]
-    levels.check_compared_labels(used, rows.table, "validation data")
-    if not any(map(formulas.uses_outcome, used)) and not formulas.left.kind.is_observed:
-        return Validation(rows.places)
-    if not set(formulas.left.columns) <= set(rows.table.columns):
-        return Validation(rows.places)
-    controls = np.flatnonzero(rows.places.untreated)
-    values = Evaluator(rows.table.take(controls), spec.functions)
+    check_formula_labels(used, patients.columns, "validation data")
+    if not any(map(formulas.uses_outcome, used)) and not formulas.left.has(
+        Role.OUTCOME
+    ):
+        return Validation(patients.places)
+    if not set(formulas.left.columns) <= set(patients.rules):
+        return Validation(patients.places)
+    controls = np.flatnonzero(patients.places.untreated)
+    values = Evaluator(patients.columns.take(controls), spec.functions)
     try:
-        endpoint = read_endpoint(spec, formulas, labels, values, rows.places[controls])
+        endpoint = read_endpoint(
+            spec, formulas, labels, values, patients.places[controls]
+        )
     except DataError as error:
         raise DataError(f"In the validation data: {error}") from None
     if ANALYSED_VALUE not in used:
-        return Validation(rows.places)
+        return Validation(patients.places)
     # No fit reads a treated row's value, so each may repeat a control's outcome.
-    return Validation(rows.places, endpoint.take(rows.places.untreated.cumsum() - 1))
+    return Validation(
+        patients.places, endpoint.take(patients.places.untreated.cumsum() - 1)
+    )
 
 
 def stacked_values(
-    rows: Rows, validation: Rows | None, spec: Specification
+    patients: PatientTable, validation: PatientTable | None, spec: Specification
 ) -> Evaluator:
-    table = rows.table if validation is None else stack(rows.table, validation.table)
+    table = (
+        patients.columns
+        if validation is None
+        else stack(patients.columns, validation.columns)
+    )
     return Evaluator(table, spec.functions)

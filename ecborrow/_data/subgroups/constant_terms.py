@@ -19,10 +19,10 @@ class ConstantTerms:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._external = study.rows.places.external
-        stacked = stacked_values(study.rows, study.validation, study.spec)
+        self._external = study.patients.places.external
+        stacked = stacked_values(study.patients, study.validation, study.spec)
         self._values = {v: stacked(v) for v in study.formulas.covariates}
-        table = study.rows.table.take(np.flatnonzero(self._external))
+        table = study.patients.columns.take(np.flatnonzero(self._external))
         values = Evaluator(table, study.spec.functions)
         own = study.formulas.external_inputs if table.n_rows else ()
         self._external_values = {variable: values(variable) for variable in own}

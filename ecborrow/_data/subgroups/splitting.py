@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
+from ecborrow._data.checks.spelling import lookalikes
 from ecborrow._data.columns.frame import Frame, Originals
-from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.known import stated
-from ecborrow._data.patients.long_form import Patients, observed_outcomes
-from ecborrow._data.patients.rows import Rows
+from ecborrow._data.patients.long_form import LongRows
+from ecborrow._data.patients.outcomes import values_in, where_observed
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study, build_study
 from ecborrow._data.subgroups.constant_terms import ConstantTerms
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
-from ecborrow._shared.labels import NUMBER_TYPES, folded, label
+from ecborrow._shared.labels import NUMBER_TYPES, label
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, EcborrowError
 
@@ -38,25 +39,25 @@ class _Analysed:
     """Finds the patients that a study analysed in the frame that they came from."""
 
     def __init__(
-        self, data: pd.DataFrame, title: str, rows: Rows, study: Study
+        self, data: pd.DataFrame, title: str, patients: PatientTable, study: Study
     ) -> None:
-        self.frame = rows.selection.of(Frame(data, title))
-        self._positions = rows.positions
+        self.frame = patients.selection.of(Frame(data, title))
+        self._keys = patients.keys
         self._long = None
         if study.spec.visit is not None:
-            self._long = Patients(self.frame, study.spec, study.formulas.source)
+            self._long = LongRows(self.frame, study.spec, study.formulas.source)
 
     def column(self, name: str) -> pd.Series:
         """One value a patient."""
         if self._long is None:
-            return self.frame[name].take(self._positions)
-        return pd.Series(self._long.constant(name), name=name).take(self._positions)
+            return self.frame[name].take(self._keys)
+        return pd.Series(self._long.constant(name), name=name).take(self._keys)
 
     def rows(self, patients: Mask) -> Ints:
-        chosen = self._positions[patients]
+        chosen = self._keys[patients]
         if self._long is None:
             return chosen
-        return np.flatnonzero(np.isin(self._long.codes, chosen))
+        return np.flatnonzero(np.isin(self._long.patient, chosen))
 
     def data(self, patients: Mask) -> pd.DataFrame:
         return self.frame.data.take(self.rows(patients))
@@ -68,8 +69,8 @@ class Splitter:
     def __init__(self, study: Study, originals: Originals) -> None:
         _refuse_known_ratio(study)
         self._study = study
-        self._primary = _Analysed(originals.data, "data", study.rows, study)
-        self._left = LeftSide.of(study.spec, self._primary.frame.names)
+        self._primary = _Analysed(originals.data, "data", study.patients, study)
+        self._left = study.formulas.left.as_written
         self._later = None
         if study.validation is not None and originals.validation is not None:
             title = "validation data"
@@ -83,7 +84,7 @@ class Splitter:
         self._check_column(name)
         column = self._primary.column(name)
         codes, labels = encode(column)
-        _check_levels(name, column, labels, codes[self._study.rows.places.trial])
+        _check_levels(name, column, labels, codes[self._study.patients.places.trial])
         later = self._validation_codes(name, labels)
         levels = [
             Level(
@@ -102,12 +103,12 @@ class Splitter:
         """What `Model` makes of those patients, at the main horizon and visit."""
         main, rows, later = self._study, level.rows, level.later
         if trial_alone:
-            rows = rows & main.rows.places.trial
+            rows = rows & main.patients.places.trial
         validation = None
         if self._later is not None and later is not None:
-            later = later & (rows & main.rows.places.external).any()
+            later = later & (rows & main.patients.places.external).any()
             validation = self._later.data(later) if later.any() else None
-            if validation is None and (rows & main.rows.places.external).any():
+            if validation is None and (rows & main.patients.places.external).any():
                 raise DataError("The validation data have no rows of this level.")
         both = rows if later is None else np.concatenate([rows, later])
         changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
@@ -119,7 +120,7 @@ class Splitter:
 
     def _check_column(self, name: str) -> None:
         spec, formulas = self._study.spec, self._study.formulas
-        roles = dict.fromkeys(self._left.later_columns, "part of the outcome") | {
+        roles = dict.fromkeys(self._left.follow_up_columns, "part of the outcome") | {
             column: f"the {option} column"
             for option, column in (*spec.named_columns, ("source", formulas.source))
             if option != "strata" and column is not None
@@ -152,8 +153,8 @@ class Splitter:
 
         def outcomes(part: Expression, patients: Mask) -> pd.Series:
             frame = Frame(self._primary.data(patients), "data")
-            found = observed_outcomes(frame, part, self._study.spec)
-            return pd.Series(found, self._primary.rows(patients))
+            values = values_in(frame, part, self._study.spec)
+            return pd.Series(where_observed(part, values), self._primary.rows(patients))
 
         for part in (part for part in self._left.parts if not part.is_column):
             main = outcomes(part, np.ones_like(levels[0].rows))
@@ -173,7 +174,9 @@ class Splitter:
 def _settled(study: Study) -> dict[str, Any]:
     """The defaults that a level's own rows could settle differently."""
     left, endpoint = study.formulas.left, study.sample.endpoint
-    found = {k: v for k, v in endpoint.settings.items() if k in endpoint.options}
+    found = {
+        k: v for k, v in endpoint.settings.items() if k in study.spec.endpoint.options
+    }
     if "at" in found:  # as the user would write it, and not as it is displayed
         found["at"] = left.visit_keys[left.visit_at(study.spec.at)]
     return found
@@ -207,10 +210,7 @@ def _check_levels(name: str, column: pd.Series, labels: list[str], trial: Ints) 
             "continuous. Group its values in a new column, with pandas.cut say"
             f"{codes}, and fit again."
         )
-    spellings: dict[str, list[str]] = {}
-    for one in labels:
-        spellings.setdefault(folded(one), []).append(one)
-    if alike := next((same for same in spellings.values() if len(same) > 1), None):
+    if alike := lookalikes(labels):
         raise DataError(
             f"The column '{name}' has {listing(alike)}, which differ only in case or "
             "spaces. Spell each label one way, and fit again."

@@ -7,7 +7,7 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_codes
-from ecborrow._formula.conditions import parse_condition, whole_column_call
+from ecborrow._formula.conditions import parse_condition
 from ecborrow._shared.caution import Caution
 from ecborrow.errors import FormulaError
 
@@ -18,7 +18,7 @@ def check_long_subset(
     """`patient` has the patient of each of `rows`, or −1."""
     text = spec.conditions[option]
     condition = parse_condition(text, frame.names)
-    if function := whole_column_call(condition):
+    if function := condition.whole_column_call:
         raise FormulaError(
             f"The {option} '{text}' uses {function}(), which in long data would count "
             "each patient once for each row. Write the cutoff as a number."

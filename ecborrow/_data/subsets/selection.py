@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.checks.spelling import check_condition_labels
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.columns.types import is_missing, typed
+from ecborrow._data.columns.types import typed
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patients_by_source
-from ecborrow._data.subsets.condition_labels import check_labels
 from ecborrow._data.subsets.long_subsets import check_long_subset
-from ecborrow._formula.conditions import holds, parse_condition, whole_column_call
+from ecborrow._formula.conditions import holds, parse_condition
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import as_factor, encode
 from ecborrow._formula.tokens import spelled
-from ecborrow._formula.values import Column, Columns
+from ecborrow._formula.values import Column, Columns, is_missing
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow.errors import DataError, FormulaError
@@ -61,9 +61,7 @@ class Selection:
     lost: Tally | None = None
 
     def of(self, frame: Frame) -> Frame:
-        if self.kept is None:
-            return frame
-        return Frame(frame.data.take(self.kept), frame.title)
+        return frame if self.kept is None else frame.take(self.kept)
 
 
 def select(
@@ -71,11 +69,16 @@ def select(
     spec: Specification,
     source: str | None,
     read: Callable[[str, Ints], Frame] | None = None,
+    *,
+    by_arm: bool = True,
 ) -> Selection:
-    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them."""
+    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them.
+
+    Unless the rows are counted `by_arm`, only a condition can read the arm.
+    """
     if not spec.conditions:
         return Selection()
-    groups = _Groups(frame, spec, source)
+    groups = _Groups(frame, spec, source, by_arm)
     kept = np.ones(len(frame.data), dtype=bool)
     scope = {"trial_subset": groups.trial, "external_subset": groups.external}
     left_out, cautions, patient = [], [], None
@@ -127,13 +130,14 @@ def evaluate(
                 "quotes."
             )
         columns[name] = _column(frame[name].take(rows), name, condition)
-    cautions = check_labels(option, condition, columns, frame.title)
-    return holds(condition, Columns(columns, len(rows)), functions), cautions
+    table = Columns(columns, len(rows))
+    cautions = check_condition_labels(option, condition, table, frame.title)
+    return holds(condition, table, functions), cautions
 
 
 def _refuse_moving_cutoff(option: str, text: str, frame: Frame) -> None:
     """Two samples cut at two medians are no longer of one population."""
-    if function := whole_column_call(parse_condition(text, frame.names)):
+    if function := parse_condition(text, frame.names).whole_column_call:
         raise FormulaError(
             f"The {option} '{text}' uses {function}(), which has one value in the "
             f"data and another in the {frame.title}, so it would select different "
@@ -196,20 +200,23 @@ def _in_date_order(column: pd.Categorical, wanted: list[str]) -> pd.Categorical:
 class _Groups:
     """Each row's source and arm as they are written, however faulty."""
 
-    def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
-        self.frame, self.spec, self.source = frame, spec, source
-        self.arm, self.arms = encode(frame[spec.treatment])
+    def __init__(
+        self, frame: Frame, spec: Specification, source: str | None, by_arm: bool
+    ) -> None:
+        self.frame, self.spec = frame, spec
+        arms = frame[spec.treatment] if by_arm else np.full(len(frame), np.nan)
+        self.arm, self.arms = encode(arms)
         self.trial = np.ones(len(self.arm), dtype=bool)
         self.external = ~self.trial
         if source is not None:
-            codes, self.sources = encode(frame[source])
-            named = [*(name == spec.trial_label for name in self.sources), False]
+            codes, sources = frame.encoded(source)
+            named = [*(name == spec.trial_label for name in sources), False]
             self.trial = np.array(named)[codes]
             self.external = ~self.trial & (codes >= 0)
             if not self.trial.any():
                 raise DataError(
                     f"In the {frame.title}, the source column '{source}' has the "
-                    f"labels {listing(self.sources) or 'none'}. Say which one is the "
+                    f"labels {listing(sources) or 'none'}. Say which one is the "
                     "trial with trial=."
                 )
 
@@ -258,8 +265,8 @@ def _advice(text: str, frame: Frame, rows: Ints) -> str:
 
 
 def apply_subsets(
-    frame: Frame, spec: Specification, source: str | None, made: Selection | None
+    frame: Frame, spec: Specification, source: str | None, applied: Selection | None
 ) -> tuple[Frame, Selection]:
-    """A selection that is already `made` has cut the frame too."""
-    selection = made or select(frame, spec, source)
-    return frame if made else selection.of(frame), selection
+    """If a selection is already `applied`, the frame has only the rows that it kept."""
+    selection = applied or select(frame, spec, source)
+    return frame if applied else selection.of(frame), selection

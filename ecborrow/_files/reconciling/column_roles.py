@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ecborrow._data.formulas.resolved import Formulas, written_expressions
 from ecborrow._data.options.specification import Specification
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds
@@ -25,17 +26,16 @@ class Use:
 
 
 def named_columns(spec: Specification) -> tuple[str, ...]:
-    names = [name for part in written_expressions(spec) for name in part.columns]
+    names = [*columns_of(written_expressions(spec))]
     names += [name for _, name in spec.named_columns]
     return tuple(dict.fromkeys((*names, *spec.known_columns.values())))
 
 
 def external_columns(spec: Specification) -> tuple[str, ...]:
     """Those that the endpoint's formulas about the external rows name."""
-    written, own = spec.arguments(Holds.FORMULA), spec.endpoint.kind.options
-    texts = (split_sides(written[name])[1] for name in own if written.get(name))
-    variables = (v for text in texts for v in parse_right_side(text, (), ()).named)
-    return tuple(dict.fromkeys(name for v in variables for name in v.columns))
+    written, options = spec.arguments(Holds.FORMULA), spec.endpoint.options
+    texts = (split_sides(written[name])[1] for name in options if written.get(name))
+    return columns_of(v for text in texts for v in parse_right_side(text, (), ()).named)
 
 
 def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:

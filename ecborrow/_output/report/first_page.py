@@ -63,7 +63,7 @@ def _who(study: Study) -> str:
         )
     else:
         sentences.append("There were no external patients.")
-    lost = sum(group.trial.sum() for group in study.rows.excluded.values())
+    lost = sum(group.trial.sum() for group in study.patients.excluded.values())
     if lost:
         sentences.append(
             f"Missing values left out {counted(lost, 'more trial patient')}, which can "

@@ -1,11 +1,14 @@
 """What became of every row, as a table and as JSON."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from ecborrow._core.places import Places
-from ecborrow._data.patients.arms import ArmLabels, head_counts
-from ecborrow._data.patients.rows import Rows
+from ecborrow._core.arrays import Mask
+from ecborrow._core.places import CONTROL, UNKNOWN, Places
+from ecborrow._data.patients.arms import ArmLabels
+from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study
 from ecborrow._data.subsets.selection import Tally
 from ecborrow._output.tables.layout import TextTable
@@ -18,49 +21,55 @@ _EXCLUSIONS = {
 
 
 def _tally(labels: ArmLabels, *groups: Places) -> Tally:
-    counts = [head_counts(places, labels) for places in groups]
-    names = (*labels.treated, labels.control)
-    totals = [sum(found[at] for found in counts) for at in range(len(names) + 3)]
-    *arms, external, no_arm, no_source = totals
-    by_arm = dict(zip(names, arms, strict=True))
-    return Tally(by_arm | {"": no_arm}, external, no_source)
+    def total(members: Callable[[Places], Mask]) -> int:
+        return sum(int(members(places).sum()) for places in groups)
+
+    codes = {name: code for code, name in enumerate(labels.treated, 1)}
+    codes |= {labels.control: CONTROL, "": UNKNOWN}
+    return Tally(
+        {name: total(partial(Places.in_arm, code=at)) for name, at in codes.items()},
+        external=total(lambda places: places.external),
+        no_source=total(lambda places: places.source == UNKNOWN),
+    )
 
 
-def _read(rows: Rows, labels: ArmLabels) -> Tally:
-    return rows.selection.read or _tally(labels, *_selected(rows))
+def _read(patients: PatientTable, labels: ArmLabels) -> Tally:
+    return patients.selection.read or _tally(labels, *_selected(patients))
 
 
-def _selected(rows: Rows) -> list[Places]:
-    return _patients(rows) if rows.visit_rows is None else [rows.visit_rows]
+def _selected(patients: PatientTable) -> list[Places]:
+    return _everyone(patients) if patients.visit_rows is None else [patients.visit_rows]
 
 
-def _patients(rows: Rows) -> list[Places]:
-    return [rows.places, *rows.excluded.values()]
+def _everyone(patients: PatientTable) -> list[Places]:
+    return [patients.places, *patients.excluded.values()]
 
 
-def _stages(rows: Rows, labels: ArmLabels) -> dict[str, Tally]:
+def _stages(patients: PatientTable, labels: ArmLabels) -> dict[str, Tally]:
     """From the rows that were read to the last that were lost, if any could be."""
-    stages = {f"left out: {s.option}": s.rows for s in rows.selection.left_out}
-    if rows.visit_rows is not None:  # from here on, patients are counted
+    stages = {f"left out: {s.option}": s.rows for s in patients.selection.left_out}
+    if patients.visit_rows is not None:  # from here on, patients are counted
         if stages:
-            stages["rows kept"] = _tally(labels, rows.visit_rows)
-        stages["their patients"] = _tally(labels, *_patients(rows))
-    for why, places in rows.excluded.items():
+            stages["rows kept"] = _tally(labels, patients.visit_rows)
+        stages["their patients"] = _tally(labels, *_everyone(patients))
+    for why, places in patients.excluded.items():
         stages[_EXCLUSIONS[why]] = _tally(labels, places)
-    read = "read" if rows.visit_rows is None else "rows read"
-    return stages and {read: _read(rows, labels)} | stages
+    read = "read" if patients.visit_rows is None else "rows read"
+    return stages and {read: _read(patients, labels)} | stages
 
 
 def row_table(study: Study) -> TextTable:
     labels, column = study.labels, study.spec.treatment
     groups: dict[str, Tally] = {}
-    for used, prefix, rows in (
-        ("analysed", "", study.rows),
+    for used, prefix, patients in (
+        ("analysed", "", study.patients),
         ("validation sample", "validation, ", study.validation),
     ):
-        if rows is not None:
-            groups |= {prefix + name: t for name, t in _stages(rows, labels).items()}
-            groups[used] = _tally(labels, rows.places)
+        if patients is not None:
+            groups |= {
+                prefix + name: t for name, t in _stages(patients, labels).items()
+            }
+            groups[used] = _tally(labels, patients.places)
     tallies = groups.values()
     roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
     others = {name for tally in tallies for name in tally.arms} - {*roles, ""}
@@ -89,7 +98,7 @@ def patient_items(study: Study) -> list[tuple[str, list[str]]]:
     return items
 
 
-def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
+def row_counts(study: Study, patients: PatientTable) -> dict[str, dict[str, Any]]:
     labels = study.labels
     means = map(str, study.sample.arm_codes)
     arms = dict(sorted(zip(means, (*labels.treated, labels.control), strict=True)))
@@ -103,24 +112,28 @@ def row_counts(study: Study, rows: Rows) -> dict[str, dict[str, Any]]:
         return found | {"external": tally.external} | {k: rest[k] for k in others}
 
     def excluded(why: str) -> Tally:
-        return _tally(labels, *([rows.excluded[why]] if why in rows.excluded else []))
+        return _tally(
+            labels, *([patients.excluded[why]] if why in patients.excluded else [])
+        )
 
-    more: dict[str, dict[str, Any]] = {"filled": rows.filled} if rows.filled else {}
-    if rows.visit_rows is not None:
-        more["visit_rows"] = counts(_tally(labels, rows.visit_rows), *unplaced)
-        lost = rows.selection.lost or _tally(labels)
+    more: dict[str, dict[str, Any]] = (
+        {"filled": patients.filled} if patients.filled else {}
+    )
+    if patients.visit_rows is not None:
+        more["visit_rows"] = counts(_tally(labels, patients.visit_rows), *unplaced)
+        lost = patients.selection.lost or _tally(labels)
         more["patients_left_out"] = counts(lost, "other_arm", *unplaced)
     found: dict[str, dict[str, Any]] = {
-        "analysed": counts(_tally(labels, rows.places)),
+        "analysed": counts(_tally(labels, patients.places)),
         "dropped_missing": counts(excluded("missing"), *unplaced),
         "removed_level": counts(excluded("level")),
-        "read": counts(_read(rows, labels), "other_arm", *unplaced),
+        "read": counts(_read(patients, labels), "other_arm", *unplaced),
         "left_out": {
             step.option: {
                 "rows": counts(step.rows, "other_arm", *unplaced),
                 "undecided": counts(step.unknown, "other_arm", *unplaced),
             }
-            for step in rows.selection.left_out
+            for step in patients.selection.left_out
         },
     }
     return found | more

@@ -3,17 +3,15 @@
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.study import Study
-from ecborrow._formula.expression import parse_expression
 from ecborrow._formula.logarithm import Logarithm, as_logarithm
 
 
 def logged_outcome(study: Study, analysis: Analysis) -> Logarithm | None:
-    left = study.formulas.left
-    if analysis.contrast.is_ratio or left.kind.has_exposure:
+    left = study.formulas.left.as_written
+    if analysis.contrast.is_ratio or left.has(Role.EVENT):
         return None
-    if left.visits:  # long data's parts have become a column for each visit
-        return as_logarithm(parse_expression(left.text, ()))
     return as_logarithm(left.parts[0]) if left.text == left.parts[0].text else None
 
 

@@ -9,15 +9,14 @@ import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._data.columns.frame import Frame
-from ecborrow._formula.factors import encode
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.labels import label
 from ecborrow._simulation.registry.entry import (
     Entry,
-    condition_columns,
     in_trial_subsets,
     meets,
 )
-from ecborrow._simulation.registry.reading import Registry, is_blank
+from ecborrow._simulation.registry.reading import Registry, condition_columns
 from ecborrow._simulation.registry.writing import as_array
 
 _AS_EXTERNAL, _AS_CONTROL, _AS_TREATED = range(3)
@@ -83,12 +82,10 @@ def baseline_columns(
     registry: Registry, entry: Entry, eligible: str | None
 ) -> Baseline:
     """Only what the plan reads is kept, as any other column may hold an outcome."""
-    spec, frame, formulas = registry.spec, registry.patients, registry.formulas
-    strata = [name for name in spec.strata if not is_blank(frame, name)]
+    spec, frame, formulas = registry.spec, registry.frame, registry.formulas
+    strata = [name for name in spec.strata if not frame.is_blank(name)]
     real = {*strata, *condition_columns(eligible, frame)}
-    real |= {
-        c for v in (*formulas.expressions, *registry.left.parts) for c in v.columns
-    }
+    real |= {*columns_of(formulas.expressions), *registry.left.columns}
     real |= {spec.treatment, formulas.source or spec.treatment}
     drawn = {*formulas.left.outcome_columns, *registry.left.outcome_columns}
     drawn |= {n for n in (spec.id, spec.visit, *spec.strata) if n and n not in strata}
@@ -118,7 +115,7 @@ def baseline_columns(
 
     stratum = None
     for name in strata:
-        codes, labels = encode(frame[name])
+        codes, labels = frame.encoded(name)
         stratum = codes + (0 if stratum is None else stratum * len(labels))
     columns = {name: as_array(own) for name, own in table.items() if name not in drawn}
     invented = [name for name in spec.strata if name not in strata]

@@ -9,19 +9,22 @@ import pandas as pd
 from ecborrow._api.plan import Plan
 from ecborrow._core.endpoints.survival.endpoint import Survival
 from ecborrow._data.columns.frame import Frame
-from ecborrow._formula.factors import encode
+from ecborrow._formula.expression import columns_of
 from ecborrow._shared.calls import warn
 from ecborrow._shared.phrases import counted, listing
 from ecborrow._simulation.registry.baseline import Baseline, baseline_columns
 from ecborrow._simulation.registry.entry import (
     Entry,
-    condition_columns,
     meets,
     trial_entry,
 )
 from ecborrow._simulation.registry.means import fit_means
 from ecborrow._simulation.registry.outcomes import FollowUp, OutcomeGenerator, Words
-from ecborrow._simulation.registry.reading import Registry, read_registry
+from ecborrow._simulation.registry.reading import (
+    Registry,
+    condition_columns,
+    read_registry,
+)
 from ecborrow._simulation.registry.times import fit_times
 from ecborrow._simulation.registry.trial import Layout, RegistryTrial
 from ecborrow._simulation.registry.writing import Coded, as_array
@@ -68,7 +71,7 @@ def registry_trial(
 
 
 def _layout(registry: Registry, baseline: Baseline, model: OutcomeGenerator) -> Layout:
-    spec, frame = registry.spec, registry.patients
+    spec, frame = registry.spec, registry.frame
     names = [*baseline.columns, *baseline.invented, *(w.column for w in model.writers)]
     names += [name for name in (spec.id, spec.visit) if name is not None]
     ordered = dict.fromkeys([*(name for name in frame.names if name in names), *names])
@@ -82,7 +85,7 @@ def _layout(registry: Registry, baseline: Baseline, model: OutcomeGenerator) -> 
 def _check_writable(registry: Registry, model: OutcomeGenerator) -> None:
     left, formulas = registry.left, registry.formulas
     written = [writer.column for writer in model.writers]
-    others = [column for part in left.parts for column in part.columns[1:]]
+    others = [c for p in left.parts for c in p.columns if c != left.outcome_column(p)]
     for name in written:
         if written.count(name) > 1 or name in others:
             raise EcborrowError(
@@ -103,9 +106,7 @@ def _check_subsets(trial: RegistryTrial, registry: Registry) -> None:
     """A condition on a column that is drawn anew must not select among the draws."""
     spec, known = trial.spec, trial.baseline.columns
     for option, text in spec.conditions.items():
-        names = [
-            c for c in condition_columns(text, registry.patients) if c not in known
-        ]
+        names = [c for c in condition_columns(text, registry.frame) if c not in known]
         if not names:
             continue
         external = (
@@ -138,7 +139,7 @@ def _origin(
         "sampling error.",
     ]
     source = registry.formulas.source
-    if source and len(labels := encode(registry.patients[source])[1]) > 1:
+    if source and len(labels := registry.frame.encoded(source)[1]) > 1:
         patients.append(
             f"The sources {listing(labels)} share that model, and drift together."
         )
@@ -165,8 +166,8 @@ def _unmodelled_criteria(
     """Columns that set the trial apart from the registry, but leave outcomes alone."""
     if len(entry.eligible) == len(registry):
         return []
-    frame, texts = registry.patients, (eligible, registry.spec.trial_subset)
-    known = {column for term in registry.side.inputs for column in term.columns}
+    frame, texts = registry.frame, (eligible, registry.spec.trial_subset)
+    known = set(columns_of(registry.side.inputs))
     known |= {*entry.constants, *registry.left.outcome_columns}
     named = dict.fromkeys(c for text in texts for c in condition_columns(text, frame))
     return [

@@ -14,13 +14,12 @@ from ecborrow._data.subsets.selection import evaluate
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression
-from ecborrow._formula.factors import encode
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.registry.reading import (
     Registry,
-    is_blank,
+    condition_columns,
     require_settled,
     with_constants,
 )
@@ -48,11 +47,11 @@ def trial_entry(registry: Registry, condition: str | None, treated: Any) -> Entr
     constants = {spec.treatment: 0 if spec.control is None else spec.control}
     if source is not None:
         constants[source] = 1 if spec.trial is None else spec.trial
-    frame = with_constants(registry.patients, constants)
+    frame = with_constants(registry.frame, constants)
     allowed, cautions = _eligible(registry, condition)
     for name in spec.strata:
-        if not is_blank(frame, name):
-            allowed &= encode(frame[name])[0] >= 0
+        if not frame.is_blank(name):
+            allowed &= frame.encoded(name)[0] >= 0
     filling = _filling(frame, np.flatnonzero(allowed), spec)
     frame = with_constants(frame, filling)
     if allowed.any():  # else nothing was filled, and trial_subset is not the cause
@@ -65,17 +64,13 @@ def trial_entry(registry: Registry, condition: str | None, treated: Any) -> Entr
             "a stratum. Widen eligible=. If a column means something else in the "
             "registry, drop it, and the trial's rows get a value that passes."
         )
-    require_settled(Frame(frame.data.take(eligible), frame.title), spec, "trial_subset")
+    require_settled(frame.take(eligible), spec, "trial_subset")
     treated = _treated_label(registry, frame, eligible, treated)
     return Entry(eligible, constants | filling, [*filling], treated, cautions)
 
 
-def condition_columns(text: str | None, frame: Frame) -> tuple[str, ...]:
-    return () if text is None else parse_condition(text, frame.names).columns
-
-
 def meets(frame: Frame, spec: Specification, *options: str) -> Mask:
-    rows = np.arange(len(frame.data))
+    rows = np.arange(len(frame))
     passes = np.ones(len(rows), dtype=bool)
     for option, text in spec.conditions.items():
         if option in options:
@@ -88,7 +83,7 @@ def in_trial_subsets(frame: Frame, spec: Specification) -> Mask:
 
 
 def _eligible(registry: Registry, text: str | None) -> tuple[Mask, list[Caution]]:
-    frame, rows = registry.patients, np.arange(len(registry))
+    frame, rows = registry.frame, np.arange(len(registry))
     if text is None:
         return np.ones(len(rows), dtype=bool), []
     if not isinstance(text, str) or not text.strip():
@@ -110,11 +105,9 @@ def _filling(frame: Frame, rows: Ints, spec: Specification) -> dict[str, Any]:
     if spec.trial_subset is None or not len(rows):
         return {}
     condition = parse_condition(spec.trial_subset, frame.names)
-    if not (names := [name for name in condition.columns if is_blank(frame, name)]):
+    if not (names := [name for name in condition.columns if frame.is_blank(name)]):
         return {}
-    some = Frame(
-        frame.data.take(rows[:: -(-len(rows) // _MOST_ROWS_TRIED)]), frame.title
-    )
+    some = frame.take(rows[:: -(-len(rows) // _MOST_ROWS_TRIED)])
     best, most = {}, -1
     choices = product(*(_candidates(condition, name) for name in names))
     for values in islice(choices, _MOST_FILLINGS):
@@ -122,7 +115,7 @@ def _filling(frame: Frame, rows: Ints, spec: Specification) -> dict[str, Any]:
         passed = in_trial_subsets(with_constants(some, filling), spec).sum()
         if passed > most:
             best, most = filling, passed
-        if most == len(some.data):
+        if most == len(some):
             break
     return best
 
@@ -150,7 +143,7 @@ def _treated_label(registry: Registry, frame: Frame, eligible: Ints, given: Any)
         if column == spec.treatment
     )
     choices = [*registry.trial_arms, usual, *named] if given is None else [given]
-    own = Frame(frame.data.take(eligible), frame.title)
+    own = frame.take(eligible)
     for choice in choices:
         if label(choice) != spec.control_label and (
             in_trial_subsets(with_constants(own, {spec.treatment: choice}), spec).all()
@@ -166,7 +159,7 @@ def _treated_label(registry: Registry, frame: Frame, eligible: Ints, given: Any)
             f"With a treated arm labelled '{choice}', the plan must name the other "
             "with control=."
         )
-    codes, labels = encode(registry.patients[spec.treatment])
+    codes, labels = registry.frame.encoded(spec.treatment)
     for at, found in enumerate(labels):
         if folded(found) == folded(label(choice)):
             raise DataError(

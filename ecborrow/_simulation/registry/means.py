@@ -12,6 +12,7 @@ from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
 from ecborrow._core.glm.fit import fit_glm
+from ecborrow._data.formulas.roles import Role
 from ecborrow._shared.phrases import counted, figure
 from ecborrow._simulation.registry.missingness import Gaps, fit_gaps
 from ecborrow._simulation.registry.outcomes import (
@@ -105,15 +106,15 @@ class Events(OutcomeGenerator):
 def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeGenerator:
     left, family = registry.formulas.left, FAMILIES[registry.spec.family]
     parts = registry.observed()
-    exposure = parts.pop() if left.kind.has_exposure else None
+    exposure = parts.pop() if left.has(Role.EXPOSURE) else None
     if exposure is not None:
         trial.checked("a rate", "follow_up")
-    elif left.kind.imputes:
+    elif left.has(Role.VISIT):
         trial.checked("an outcome with gaps", "dropout")
     else:
         trial.checked("a complete outcome")
     y = np.array(parts)
-    at = left.visit_at(registry.spec.at) if left.kind.imputes else 0
+    at = left.visit_at(registry.spec.at) if left.has(Role.VISIT) else 0
     seen = y[at, ~np.isnan(y[at])]
     if not len(seen) or not np.ptp(seen):
         raise DataError(
@@ -174,7 +175,7 @@ def _fit_measurements(
     words = {
         "Outcome": [model, *overfitting(x.shape[1], n_seen, "outcome")],
         "Treatment": [f"It adds one amount to {moved}, for every patient."],
-        **(gaps.words if left.kind.imputes else {}),
+        **(gaps.words if left.has(Role.VISIT) else {}),
     }
     writers: list[Any] = [
         measured(part, registry, signed=True) for part in registry.left.parts
@@ -236,13 +237,22 @@ def _fit_events(
         "Treatment": [f"It multiplies {times} by one factor, for every patient."],
     }
     gaps = fit_gaps(y[None], eta[None], np.zeros((1, len(y))), 0, trial.dropout)
-    words |= gaps.words if left.kind.imputes else {}
+    words |= gaps.words if left.has(Role.VISIT) else {}
     writers: list[Any] = [(coded if family is BINOMIAL else measured)(part, registry)]
     if exposure is not None:
         writers.append(measured(left.parts[1], registry))
         words["Exposure"] = [_exposure_words(exposure, trial.follow_up)]
-    found = (family, eta, gaps, dispersion, exposure, trial.follow_up)
-    return Events(eligible, writers, words, *found)
+    return Events(
+        eligible,
+        writers,
+        words,
+        family=family,
+        eta=eta,
+        gaps=gaps,
+        dispersion=dispersion,
+        exposures=exposure,
+        follow_up=trial.follow_up,
+    )
 
 
 def _log_exposure(exposure: Floats, registry: Registry) -> Floats:

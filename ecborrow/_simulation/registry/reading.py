@@ -6,26 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.arrays import Floats
 from ecborrow._core.glm.design import Design
-from ecborrow._core.places import CONTROL, EXTERNAL, Places
-from ecborrow._data.checks.likely_mistakes import carried_forward
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.formulas.left_side import LeftSide, where_observed
+from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients.identifiers import check_one_row_each
-from ecborrow._data.patients.long_form import by_patient
-from ecborrow._data.patients.rows import primary_rows
-from ecborrow._data.patients.visit_order import ordered_visits
+from ecborrow._data.patients.identifiers import patient_codes
+from ecborrow._data.patients.long_form import LongRows
+from ecborrow._data.patients.outcomes import where_observed
+from ecborrow._data.patients.reading import Purpose, read_baseline, read_follow_up
 from ecborrow._data.sample.designs import design_of
-from ecborrow._data.subsets.selection import evaluate
+from ecborrow._data.subsets.selection import Selection, evaluate
+from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.factors import encode
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing, nearest
-from ecborrow._simulation.registry.long_entry import with_entry_settled
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 _FEWEST_PATIENTS = 10
@@ -35,16 +34,14 @@ _FEWEST_PATIENTS = 10
 class Registry:
     """One row a patient, with real outcomes, so no scenario may keep it.
 
-    `left` is the left side as written, while that of `formulas` has a part for each
-    visit of long data, whose labels are `visits`. `side` has the terms from which
+    `visits` has the labels of long data's visits. `side` has the terms from which
     outcomes are drawn, and `left_out` counts the rows lost to each cause.
     """
 
     spec: Specification
     formulas: Formulas
-    left: LeftSide
     side: RightSide
-    patients: Frame
+    frame: Frame
     values: Evaluator
     visits: pd.Series | None
     trial_arms: list[Any]
@@ -52,7 +49,12 @@ class Registry:
     cautions: list[Caution]
 
     def __len__(self) -> int:
-        return len(self.patients.data)
+        return len(self.frame)
+
+    @property
+    def left(self) -> LeftSide:
+        """As written; that of `formulas` has a part for each visit of long data."""
+        return self.formulas.left.as_written
 
     def design(self, side: RightSide) -> Design:
         return design_of(side, self.values)
@@ -81,51 +83,85 @@ def read_registry(
     frame, trial_arms, left_out = _external_rows(frame, spec, source)
     names = (*frame.names, *_lacking(frame, [*spec.strata, spec.id]))
     formulas = resolve_formulas(spec, names)
-    left, side = formulas.left, _drawing_side(formulas, spec, terms, frame.names)
+    side = _drawing_side(formulas, spec, terms, frame.names)
     formulas = replace(formulas, external=formulas.external | {"terms": side})
 
     cautions: list[Caution] = []
     for option, text in spec.conditions.items():
         if option != "trial_subset":
-            truth, found = evaluate(option, text, frame, _all(frame), spec.functions)
+            truth, found = evaluate(
+                option, text, frame, np.arange(len(frame)), spec.functions
+            )
             if not (truth == 1).any():
                 raise DataError(
                     f"The {option} '{text}' leaves no row of the registry. Check the "
                     "condition against the data."
                 )
             left_out[f"by the {option}"] = int((truth != 1).sum())
-            frame, cautions = _only(frame, truth == 1), cautions + found
+            frame, cautions = frame.take(truth == 1), cautions + found
     require_settled(frame, spec, "subset", "external_subset")
-    cautions += carried_forward(frame)
 
     # External rows need no stratum, and an anonymous registry no ID.
-    own = replace(spec, strata=tuple(n for n in spec.strata if n in frame.names))
+    strata = tuple(name for name in spec.strata if name in frame.names)
+    is_anonymous = spec.id not in frame.names and spec.visit is None
+    as_read = replace(spec, strata=strata, id=None if is_anonymous else spec.id)
     visits = None
     if spec.visit is not None:
-        codes, _ = ordered_visits(frame[spec.visit], spec.visit)
-        found_at = [int((codes == at).argmax()) for at in range(codes.max() + 1)]
-        visits = frame[spec.visit].take(found_at)
-        frame = with_entry_settled(frame, own, source, eligible)
-        frame, formulas, _ = by_patient(frame, own, formulas)
-    count = len(frame.data)
-    places = Places(np.full(count, CONTROL), np.full(count, EXTERNAL))
-    named = spec.id if spec.id in frame.names else None
-    cautions += check_one_row_each(frame, places, named, source)
-    rows = primary_rows(frame, places, own, formulas)
-    left_out["for missing values"] = count - len(rows.positions)
-    if len(rows.positions) < _FEWEST_PATIENTS:
+        long = LongRows(frame, spec, source)
+        codes, first_rows = np.unique(long.visits.codes, return_index=True)
+        visits = frame[spec.visit].take(first_rows[codes >= 0])
+        frame = _with_entry_settled(long, spec, eligible)
+    cohort = read_baseline(frame, as_read, formulas, Selection(), Purpose.REGISTRY)
+    reading = read_follow_up(cohort)
+    patients = reading.patients
+    left_out["for missing values"] = len(cohort.patients) - len(patients)
+    if len(patients) < _FEWEST_PATIENTS:
         raise DataError(
-            f"The registry has {counted(len(rows.positions), 'usable patient')}, and "
+            f"The registry has {counted(len(patients), 'usable patient')}, and "
             f"a scenario needs at least {_FEWEST_PATIENTS}. Use scenarios.hybrid."
         )
-    patients, values = (
-        _only(frame, rows.positions),
-        Evaluator(rows.table, spec.functions),
-    )
-    lost = {cause: n for cause, n in left_out.items() if n}
     return Registry(
-        spec, formulas, left, side, patients, values, visits, trial_arms, lost, cautions
+        spec=spec,
+        formulas=reading.formulas,
+        side=side,
+        frame=reading.frame.take(patients.keys),
+        values=Evaluator(patients.columns, spec.functions),
+        visits=visits,
+        trial_arms=trial_arms,
+        left_out={cause: n for cause, n in left_out.items() if n},
+        cautions=cautions + reading.cautions,
     )
+
+
+def _with_entry_settled(long: LongRows, spec: Specification, eligible: object) -> Frame:
+    """Entry is judged on one row of a patient, so all of their rows must agree."""
+
+    def present(condition: object) -> list[str]:
+        """A faulty condition is refused later, where entry is decided."""
+        if not isinstance(condition, str) or not condition.strip():
+            return []
+        named = condition_columns(condition, long.frame)
+        return [name for name in named if name in long.frame.names]
+
+    for name in present(spec.trial_subset):
+        codes = patient_codes(long.frame[name])
+        if np.any(codes != codes[long.first][long.patient]):
+            raise DataError(
+                f"The trial_subset uses '{name}', which differs between a patient's "
+                "rows in the registry. A drawn trial has the registry's visits, so "
+                "move that part of the condition to subset=."
+            )
+    for name in (criteria := present(eligible)):
+        if long.n_changing(name):
+            raise DataError(
+                f"eligible uses '{name}', which changes between a patient's rows in "
+                "the registry. Use baseline columns only."
+            )
+    return long.repeated(criteria)
+
+
+def condition_columns(text: str | None, frame: Frame) -> tuple[str, ...]:
+    return () if text is None else parse_condition(text, frame.names).columns
 
 
 def require_settled(kept: Frame, spec: Specification, *options: str) -> None:
@@ -133,29 +169,18 @@ def require_settled(kept: Frame, spec: Specification, *options: str) -> None:
     for option, text in spec.conditions.items():
         if option not in options:
             continue
-        if not (evaluate(option, text, kept, _all(kept), spec.functions)[0] == 1).all():
+        if not (
+            evaluate(option, text, kept, np.arange(len(kept)), spec.functions)[0] == 1
+        ).all():
             raise FormulaError(
                 f"The {option} '{text}' compares each row with the others, so it would "
                 "leave out more of them in every draw. Write the cutoff as a number."
             )
 
 
-def is_blank(frame: Frame, name: str) -> bool:
-    """Whether a column is absent, or has no value."""
-    return name not in frame.names or not encode(frame[name])[1]
-
-
 def with_constants(frame: Frame, constants: dict[str, Any]) -> Frame:
     data = frame.data.set_axis(frame.names, axis=1)
     return Frame(data.assign(**constants), frame.title)
-
-
-def _all(frame: Frame) -> Ints:
-    return np.arange(len(frame.data))
-
-
-def _only(frame: Frame, rows: Ints | Mask) -> Frame:
-    return Frame(frame.data.iloc[rows], frame.title)
 
 
 def _lacking(frame: Frame, names: list[str | None]) -> list[str]:
@@ -168,12 +193,12 @@ def _external_rows(
     """With a source and a treatment column; and the treated arms of any trial rows."""
     added: dict[str, Any] = {}
     arms, left_out = [], {}
-    if source is not None and is_blank(frame, source):
+    if source is not None and frame.is_blank(source):
         is_text = isinstance(spec.trial, str) and spec.trial_label != "1"
         other = "external" if spec.trial_label.lower() != "external" else "registry"
         added[source] = other if is_text else int(spec.trial_label == "0")
     elif source is not None:
-        codes, labels = encode(frame[source])
+        codes, labels = frame.encoded(source)
         if spec.trial is None and not set(labels) <= {"0", "1"}:
             raise DataError(
                 f"The source column '{source}' has {listing(labels)}, and the plan "
@@ -195,8 +220,8 @@ def _external_rows(
                 if code >= 0 and labels[code] != spec.control_label
             ]
         left_out["as not external"] = int((~external).sum())
-        frame = _only(frame, external)
-    if is_blank(frame, spec.treatment):
+        frame = frame.take(external)
+    if frame.is_blank(spec.treatment):
         added[spec.treatment] = 0 if spec.control is None else spec.control
     return with_constants(frame, added), arms, left_out
 
@@ -218,7 +243,7 @@ def _drawing_side(
     roles |= set(formulas.left.outcome_columns)
     dot = [name for name in names if name not in roles]
     side = parse_right_side(split_sides(terms)[1], names, dot)
-    for name in (column for variable in side.inputs for column in variable.columns):
+    for name in columns_of(side.inputs):
         if name not in dot:
             raise FormulaError(
                 f"terms uses '{name}', which is not a baseline column of the registry. "

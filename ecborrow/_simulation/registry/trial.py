@@ -12,6 +12,7 @@ from ecborrow._core.estimands import EFFECT
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import source_column, written_expressions
 from ecborrow._data.options.specification import Specification
+from ecborrow._formula.expression import columns_of
 from ecborrow._output.tables.layout import wrap
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted, listing
@@ -138,7 +139,7 @@ class RegistryTrial(BuiltInTrial):
         own, left = self.spec, LeftSide.of(spec, self.layout.names)
         if (
             left.parts != self.left.parts
-            or left.kind.function != self.left.kind.function
+            or spec.endpoint.function != own.endpoint.function
         ):
             return f"the outcome '{own.outcome}'"
         for name in (*_DEFINING, "at"):
@@ -153,7 +154,7 @@ class RegistryTrial(BuiltInTrial):
             return f"the source column {source_column(own)!r}"
         if not set(spec.strata) <= set(own.strata):
             return f"strata={list(own.strata)}"
-        used = {c for found in written_expressions(spec) for c in found.columns}
+        used = set(columns_of(written_expressions(spec)))
         constant = used & set(self.baseline.columns) - self.baseline.real
         return f"no covariate {listing(sorted(constant))}" if constant else ""
 

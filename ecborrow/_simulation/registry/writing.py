@@ -73,8 +73,8 @@ def as_array(series: pd.Series) -> Any:
 
 def measured(part: Expression, registry: Registry, *, signed: bool = False) -> Measured:
     """`signed` values may have either sign, which rules out a left side of exp(y)."""
-    name, size = part.columns[0], len(registry)
-    is_whole = registry.patients[name].dtype.kind in "iu"
+    name, size = registry.left.outcome_column(part), len(registry)
+    is_whole = registry.frame[name].dtype.kind in "iu"
     if part.is_column:
         return Measured(name, np.zeros(size), np.ones(size), np.asarray, is_whole)
     found = np.array([_with(part, np.full(size, y), registry) for y in _TRIED])
@@ -88,12 +88,12 @@ def measured(part: Expression, registry: Registry, *, signed: bool = False) -> M
         blank = np.isnan(found).all(axis=0)
         if (blank | fits.all(axis=0) & (slope != 0)).all() and not blank.all():
             return Measured(name, origin, slope, inverse, is_whole)
-    raise _cannot_write(part, "shifted, scaled or logged")
+    raise _cannot_write(part, name, "shifted, scaled or logged")
 
 
 def coded(part: Expression, registry: Registry) -> Coded:
-    name, size = part.columns[0], len(registry)
-    given = registry.patients[name]
+    name, size = registry.left.outcome_column(part), len(registry)
+    given = registry.frame[name]
     counts = given.value_counts()
     codes = pd.Series(counts.index[counts > 0], dtype=given.dtype)
     if len(codes) > _MOST_CODES and given.dtype.kind in "iuf":
@@ -108,20 +108,19 @@ def coded(part: Expression, registry: Registry) -> Coded:
             chosen[(chosen < 0) & (found == value)] = at
         if which.min() >= 0:
             return Coded(name, as_array(codes), which)
-    raise _cannot_write(part, "compared with a label or a threshold")
+    raise _cannot_write(part, name, "compared with a label or a threshold")
 
 
-def _with(part: Expression, first: Column, registry: Registry) -> Floats:
-    """The part, if its first column had these values."""
+def _with(part: Expression, outcome: Column, registry: Registry) -> Floats:
+    """The part, if its outcome column had these values."""
     table = registry.values.table
-    if not {*part.columns[1:]} <= table.columns.keys():  # they change by visit
+    columns = table.by_name | {registry.left.outcome_column(part): outcome}
+    if not {*part.columns} <= columns.keys():  # they change by visit
         raise EcborrowError(
             f"from_registry draws the first column of '{part.text}', and takes the "
             "others for baseline values. Name the outcome first, as in -(y - base), "
             "or compute the left side as a column."
         )
-    columns = {name: table.columns[name] for name in part.columns[1:]}
-    columns[part.columns[0]] = first
     values = Evaluator(Columns(columns, table.n_rows), registry.spec.functions)
     try:
         return np.asarray(values(part), dtype=float)
@@ -129,9 +128,9 @@ def _with(part: Expression, first: Column, registry: Registry) -> Floats:
         return np.full(table.n_rows, np.nan)
 
 
-def _cannot_write(part: Expression, how: str) -> EcborrowError:
+def _cannot_write(part: Expression, name: str, how: str) -> EcborrowError:
     return EcborrowError(
-        f"Cannot draw '{part.columns[0]}' so that '{part.text}' takes each value that "
+        f"Cannot draw '{name}' so that '{part.text}' takes each value that "
         f"it should. from_registry can undo a column that is {how}, patient by "
         f"patient. Compute '{part.text}' as a column, and put that on the plan's left "
         "side."

@@ -51,14 +51,14 @@ def fit_sheets(
     if labels:
         spec = replace(spec, trial=spec.trial_label)
     source = source_column(spec)
-    made = [source] if source is not None and _externals(tables) else []
+    added = [source] if source is not None and _externals(tables) else []
     data = tables["data"].spelled_as(named_columns(spec))
     # The trial's file need not have what only the external rows are asked for.
-    lacking = [n for n in external_columns(spec) if made and n not in data.names]
+    lacking = [n for n in external_columns(spec) if added and n not in data.names]
     for name in named_columns(spec):
-        if name not in (*data.names, *made, *lacking):
+        if name not in (*data.names, *added, *lacking):
             data.column(name)  # raises, with the file's name and the nearest column
-    names = tuple(dict.fromkeys((*data.names, *made, *lacking)))
+    names = tuple(dict.fromkeys((*data.names, *added, *lacking)))
     formulas = resolve_formulas(spec, names)
     uses = column_uses(spec, formulas)
 
@@ -67,7 +67,9 @@ def fit_sheets(
     tables, selections = _subsets(tables, labels, spec, formulas, uses, notes)
     uses.pop(str(spec.id), None)  # its labels need not be those of another file
     frames = _frames(tables, spec, formulas, uses, notes)
-    is_trial = {"data": True} | dict.fromkeys(_externals(tables), False) if made else {}
+    is_trial = (
+        {"data": True} | dict.fromkeys(_externals(tables), False) if added else {}
+    )
     for role, frame in frames.items():
         table = tables[role]
         refuse_missing_words(
@@ -88,7 +90,7 @@ def fit_sheets(
         frames["data"][name] = blank.reindex(frames["data"].index)
 
     frame = _primary(frames, tables, labels, spec, formulas)
-    frame.attrs["labels"] = {  # the trial's file has the last word
+    frame.attrs["labels"] = {  # the trial's labels take precedence
         name: text
         for role in (*_externals(tables), "data")
         for name, text in tables[role].labels_by_name.items()
@@ -129,9 +131,9 @@ def _subsets(
     if "validation" not in tables:
         return kept, (selection, None)
     placed = Frame(frames["validation"], "validation data")
-    own = {"validation": tables["validation"]}
-    own, later = selected(own, placed, spec, formulas.source, notes)
-    return kept | own, (selection, later)
+    validation = {"validation": tables["validation"]}
+    validation, later = selected(validation, placed, spec, formulas.source, notes)
+    return kept | validation, (selection, later)
 
 
 def _frames(
@@ -156,8 +158,8 @@ def _frames(
             for role, series in zip(having, values, strict=True):
                 columns[role][name] = series
     return {
-        role: pd.DataFrame(found, index=range(tables[role].n_rows))
-        for role, found in columns.items()
+        role: pd.DataFrame(by_name, index=range(tables[role].n_rows))
+        for role, by_name in columns.items()
     }
 
 

@@ -1,8 +1,8 @@
 """Read many replicates' frames at once, laid end to end as one long frame.
 
 The long frame passes through `build_study`, so formulas and types are checked once.
-That settles each replicate too, but for the checks that look at a study as a whole.
-Those are screened here, and made in full on any replicate that the screen leaves open.
+That checks each replicate too, except for the checks of a study as a whole. Those are
+screened for here, and made in full on any replicate that the screen flags.
 """
 
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ _BY_ROW = {
     *("pmin", "pmax", "minimum", "maximum", "I", "offset", "c", "C", "factor"),
     "as.factor",
 }
-# The long frame's own verdict on these means nothing.
+# These cautions are about one replicate, so they are ignored for the long frame.
 _OF_A_WHOLE_STUDY = {
     *("small_arm", "strata_of_one_arm", "ratios_differ", "arms_differ"),
     "controls_copied",
@@ -84,7 +84,7 @@ def reads_by_row(study: Study, names: tuple[str, ...]) -> bool:
 
 def _of_formulas(study: Study) -> list[Caution]:
     sides = study.formulas.right_sides
-    return list(dict.fromkeys(found for side in sides for found in side.cautions))
+    return list(dict.fromkeys(caution for side in sides for caution in side.cautions))
 
 
 def kept_table(data: Any) -> Table | None:
@@ -148,30 +148,30 @@ def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | N
     batch = _centred(resampled(long.sample, lines))
     with np.errstate(all="ignore"):
         alone = _lacks_levels(long, batch, lines) | _nearly_constant(batch)
-        open_design = _small_arms(batch) | allocation.may_be_unbalanced(batch)
+        flagged = _small_arms(batch) | allocation.may_be_unbalanced(batch)
         tied = _have_ties(long, lines)
 
     def cautions(at: int) -> list[Caution] | None:
-        found = _of_formulas(long)
+        raised = _of_formulas(long)
         try:
-            if open_design[at]:
-                found += _of_design(long, _centred(long.sample.take(lines[at])))
+            if flagged[at]:
+                raised += _of_design(long, _centred(long.sample.take(lines[at])))
             if tied[at]:
-                found += check_copies(
+                raised += check_copies(
                     frame, _patients_at(long.patients, lines[at]), long.formulas, None
                 )
         except (EcborrowError, np.linalg.LinAlgError):
             return None
-        return found
+        return raised
 
-    open_design = np.broadcast_to(open_design, len(lines))
+    flagged = np.broadcast_to(flagged, len(lines))
     return Replicates(
         batch, [None if apart else cautions(at) for at, apart in enumerate(alone)]
     )
 
 
 def _centred(sample: Sample) -> Sample:
-    """Each replicate on its own means, so that it owes nothing to its companions."""
+    """Each replicate on its own means, so that no other replicate affects it."""
     designs: dict[str, Any] = {
         name: Design.centred(held.matrix, held.names, held.offset)
         for name, held in vars(sample).items()

@@ -1,4 +1,4 @@
-"""The one door for input: a specification and frames in, a checked study out."""
+"""Build a checked study from a specification and frames. All input passes here."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -99,9 +99,9 @@ def build_study(
         cautions += later.cautions
 
     cautions += [
-        found
+        caution
         for side in (*formulas.right_sides, *formulas.external.values())
-        for found in side.cautions
+        for caution in side.cautions
     ]
     if (
         len(labels.external_sources) > 1

@@ -47,16 +47,19 @@ def _describe(
     seen = [rows & ~missing for rows in groups]
     sizes, known = (np.sum(masks, axis=1, dtype=float) for masks in (groups, seen))
     lacking = np.where(sizes < FEWEST_AVERAGED, np.nan, sizes - known)
-    found = Characteristic(name, known, lacking)
+    described = Characteristic(name, known, lacking)
     is_flag = isinstance(values, np.ndarray) and np.isin(values[~missing], (0, 1)).all()
     if isinstance(values, np.ndarray) and as_number and not is_flag:
         moments, quartiles = (np.full((len(groups), n), np.nan) for n in (2, 3))
-        for at, own in enumerate(values[rows] for rows in seen):
-            if len(own) >= FEWEST_AVERAGED:
-                moments[at] = own.mean(), own.std(ddof=1) * bool(np.ptp(own))
-            if len(own) >= FEWEST_RANKED:
-                quartiles[at] = np.quantile(own, [0.25, 0.5, 0.75])
-        return found._replace(moments=moments, quartiles=quartiles)
+        for at, numbers in enumerate(values[rows] for rows in seen):
+            if len(numbers) >= FEWEST_AVERAGED:
+                moments[at] = (
+                    numbers.mean(),
+                    numbers.std(ddof=1) * bool(np.ptp(numbers)),
+                )
+            if len(numbers) >= FEWEST_RANKED:
+                quartiles[at] = np.quantile(numbers, [0.25, 0.5, 0.75])
+        return described._replace(moments=moments, quartiles=quartiles)
 
     factor = values if isinstance(values, pd.Categorical) else as_factor(values)
     width = len(factor.categories)
@@ -69,4 +72,4 @@ def _describe(
     }
     if is_flag and "1" in counts:
         counts = {"1": counts["1"]}
-    return found._replace(counts=counts)
+    return described._replace(counts=counts)

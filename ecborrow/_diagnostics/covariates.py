@@ -23,14 +23,14 @@ def covariates(study: Study) -> list[Covariate]:
     primary = Evaluator(study.patients.columns, study.spec.functions)
     stacked = stacked_values(study.patients, study.validation, study.spec)
     in_shifts = {v for s in study.formulas.fitted_shifts.values() for v in s.inputs}
-    found: dict[Expression, Column] = {}
+    columns: dict[Expression, Column] = {}
     for variable in study.formulas.covariates:
         # A shift's terms were evaluated on both frames, which `scale(x)` notices.
         values = (stacked if variable in in_shifts else primary)(variable)
         if values.ndim == 1:
-            found[variable] = values[: len(study.index)]
+            columns[variable] = values[: len(study.index)]
         else:
-            found |= {
+            columns |= {
                 v: primary(v) for v in map(Expression.of_column, variable.columns)
             }
     return [
@@ -40,7 +40,7 @@ def covariates(study: Study) -> list[Covariate]:
             if isinstance(values, pd.Categorical)
             else values,
         )
-        for variable, values in found.items()
+        for variable, values in columns.items()
     ]
 
 

@@ -18,10 +18,10 @@ NO_OWN_WEIGHT = (
 
 
 def fit_notes(study: Study, analysis: Analysis) -> list[str]:
-    own = study.sample.endpoint.notes(study.groups)
+    of_endpoint = study.sample.endpoint.notes(study.groups)
     return [
         *_data_notes(study),
-        *own,
+        *of_endpoint,
         *_borrowing_notes(analysis),
         *_option_notes(analysis),
     ]
@@ -44,8 +44,8 @@ def _data_notes(study: Study) -> Iterator[str]:
             yield from _missing_notes(patients, title, study.spec.missing == "impute")
     if study.validation is None and not study.spec.recalibrate:
         yield "recalibrate=False changes nothing, as there is no validation sample."
-    if own := study.labels.external_arms:
-        yield f"External rows labelled {listing(own)} are taken as controls."
+    if arms := study.labels.external_arms:
+        yield f"External rows labelled {listing(arms)} are taken as controls."
 
 
 def _missing_notes(patients: PatientTable, title: str, imputing: bool) -> Iterator[str]:
@@ -59,12 +59,12 @@ def _missing_notes(patients: PatientTable, title: str, imputing: bool) -> Iterat
             "with its outcome blank."
         )
     if patients.filled:
-        found = (
+        counts = (
             f"'{name}' in {counted(n, title)}" for name, n in patients.filled.items()
         )
         yield (
             "Missing covariates of the trial were filled in with its mean or commonest "
-            f"level: {listing(found, quote=False)}."
+            f"level: {listing(counts, quote=False)}."
         )
     if dropped := len(patients.excluded.get("missing", ())):
         yield (

@@ -23,10 +23,10 @@ def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
         return {}
     frame = outside_caller()[0]
     visible = {**frame.f_globals, **frame.f_locals}
-    found = {}
+    functions = {}
     for name in called:
         root, dot, _ = name.partition(".")
         value = visible.get(root)
         if isinstance(value, ModuleType) if dot else callable(value):
-            found[root] = value
-    return found
+            functions[root] = value
+    return functions

@@ -196,10 +196,12 @@ class _Logic(ast.NodeTransformer):
                 "x %in% c(...), or !(x %in% c(...)), instead."
             )
         # R's %in% is never unknown: a missing number is simply not in the list.
-        found = np.full(len(unknown), np.nan)
+        results = np.full(len(unknown), np.nan)
         if is_member and self.blank_is_value:
-            found[:] = isinstance(how, ast.NotIn)
+            results[:] = isinstance(how, ast.NotIn)
         if len(known := np.flatnonzero(~unknown)):
             table = self.table.take(known) if unknown.any() else self.table
-            found[known] = self.value(ast.Compare(sides[0], node.ops, sides[1:]), table)
-        return self._kept(found)
+            results[known] = self.value(
+                ast.Compare(sides[0], node.ops, sides[1:]), table
+            )
+        return self._kept(results)

@@ -89,11 +89,11 @@ class Evaluator:
         if name in LISTED:
             return LISTED[name]
         root, *path = name.split(".")
-        found = np if root in ("np", "numpy") else self.functions.get(root)
+        function = np if root in ("np", "numpy") else self.functions.get(root)
         for attribute in path:
-            found = getattr(found, attribute, None)
-        if callable(found):
-            return found
+            function = getattr(function, attribute, None)
+        if callable(function):
+            return function
         close = closest(name, LISTED, _LEAST_LIKENESS) or (
             path and closest(root, self.table.by_name, _LEAST_LIKENESS)
         )

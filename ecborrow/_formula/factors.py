@@ -19,13 +19,13 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
         if values.ndim == 1 and (coded := _zero_one(values)):
             return coded
     try:
-        codes, found = pd.factorize(values)
+        codes, uniques = pd.factorize(values)
     except (TypeError, NotImplementedError):
         raise DataError(
             f"The column '{getattr(values, 'name', '')}' holds lists or other "
             "containers. Give it one number or label in each row."
         ) from None
-    distinct = list(found)
+    distinct = list(uniques)
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         place = {value: at for at, value in enumerate(values.dtype.categories)}
         ordered = sorted(distinct, key=place.__getitem__)

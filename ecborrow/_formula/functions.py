@@ -61,8 +61,8 @@ def compare(how: str, left: Any, right: Any) -> Any:
     """`how` is the name of a comparison in Python's syntax tree."""
     if how in ("In", "NotIn"):
         choices = _choices(right)
-        found = np.any([compare("Eq", left, choice) for choice in choices], axis=0)
-        return found == (how == "In")
+        is_member = np.any([compare("Eq", left, choice) for choice in choices], axis=0)
+        return is_member == (how == "In")
     if not (is_text(left) or is_text(right)):
         return _COMPARISONS[how](_defined(left), _defined(right))
     if any(isinstance(s, pd.Categorical) and s.isna().any() for s in (left, right)):

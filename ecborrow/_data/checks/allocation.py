@@ -34,7 +34,7 @@ def check_ratios(
     """A caution, or only a note if the outcome model allows for the strata.
 
     The test is Pearson's, of arm against stratum. Blocks keep closer to one ratio
-    than that test expects, so it errs on the side of silence.
+    than that test expects, so it is conservative.
     """
     if sample.strata is None:
         return [], []
@@ -50,7 +50,7 @@ def check_ratios(
 
     if len(sizes) == 1 or pvalue(arms - shares) >= _RATIO_LEVEL:
         return [], []
-    found = (
+    finding = (
         f"The arms' shares differ between the strata of {listing(columns)} by more "
         "than blocks of one ratio could give (p < 0.001)"
     )
@@ -59,12 +59,12 @@ def check_ratios(
     in_model = set(columns_of(formulas.outcome.variables))
     if left_over > (0.5 if in_model & set(columns) else 1 - 1e-6):
         return [], [
-            f"{found}. The outcome model allows for that, but unadjusted is biased, "
+            f"{finding}. The outcome model allows for that, but unadjusted is biased, "
             "and so is any estimate that is shrunk towards it."
         ]
     terms = ":".join(f"C({name})" for name in columns)
     text = (
-        f"{found}, so the arms are not comparable and every estimate may be biased. "
+        f"{finding}, so the arms are not comparable and every estimate may be biased. "
         f"Put the strata in the formulas, as {terms}."
     )
     return [Caution("ratios_differ", text)], []

@@ -1,4 +1,4 @@
-"""Whether external or validation rows are the trial's own patients over again.
+"""Whether external or validation rows repeat the trial's patients.
 
 Rows agree by chance too, often if the columns are few and discrete. So each check is
 a test against what chance would give.
@@ -75,16 +75,18 @@ def check_copies(
         _refuse_same_patients(patient, rough, patients, id_column, least_share=0.5)
 
     controls = places.in_arm(CONTROL)
-    own, other = _cell_counts(keys, controls, places.external)
+    in_controls, in_external = _cell_counts(keys, controls, places.external)
     # Where the columns in use cannot tell the controls apart, others may.
-    if own @ (own + other > 2) > own.sum() / 2 and not _beyond_chance(own, other):
+    if in_controls @ (
+        in_controls + in_external > 2
+    ) > in_controls.sum() / 2 and not _beyond_chance(in_controls, in_external):
         others = list(_other_columns(frame, patients, controls, {*names, id_column}))
         if others:
             keys = row_keys([*used, *others], len(places))
-            own, other = _cell_counts(keys, controls, places.external)
-    if not _beyond_chance(own, other):
+            in_controls, in_external = _cell_counts(keys, controls, places.external)
+    if not _beyond_chance(in_controls, in_external):
         return []
-    repeats = int(np.minimum(own, other).sum())
+    repeats = int(np.minimum(in_controls, in_external).sum())
     outcomes = formulas.left.outcome_columns
     covariates = [columns[n] for n in names if n not in outcomes]
     if _only_matched(row_keys(covariates, len(places)), controls, patients, repeats):
@@ -117,26 +119,30 @@ def _cell_counts(keys: Ints, first: Mask, second: Mask) -> tuple[Ints, Ints]:
     return sizes - in_second, in_second
 
 
-def _beyond_chance(own: Ints, other: Ints) -> bool:
+def _beyond_chance(in_controls: Ints, in_external: Ints) -> bool:
     """Two equal rows have one source each with a chance of at most a half.
 
     That holds whatever the shift. Likewise 2c equal rows split evenly with a chance
     of at most C(2c, c) / 4^c, which shows up a whole copy of discrete data.
     """
-    pairs = own + other == 2
-    split = np.count_nonzero(own[pairs] == 1)
+    pairs = in_controls + in_external == 2
+    split = np.count_nonzero(in_controls[pairs] == 1)
     if split and bdtrc(split - 1, np.count_nonzero(pairs), 0.5) < _WARNING_LEVEL:
         return True
-    if (own != other).any():
+    if (in_controls != in_external).any():
         return False
-    log_chance = gammaln(2 * own + 1) - 2 * gammaln(own + 1) - own * np.log(4)
+    log_chance = (
+        gammaln(2 * in_controls + 1)
+        - 2 * gammaln(in_controls + 1)
+        - in_controls * np.log(4)
+    )
     return bool(log_chance.sum() < np.log(_WARNING_LEVEL))
 
 
 def _other_columns(
     frame: Frame, patients: PatientTable, controls: Mask, skipped: set[str | None]
 ) -> Iterator[Column]:
-    """Numbers that a copy would have kept, but not those that count off the rows."""
+    """Numbers that a copy would have kept, other than serial numbers."""
     names = [name for name in frame.names if name not in skipped]
     for name in names[:_MOST_OTHER_COLUMNS]:
         if frame.names.count(name) > 1:
@@ -160,10 +166,12 @@ def _only_matched(
     covariates: Ints, controls: Mask, patients: PatientTable, repeats: int
 ) -> bool:
     """External rows matched on covariates agree in those, but not always in outcome."""
-    own, other = _cell_counts(covariates, controls, patients.places.external)
-    alone = np.count_nonzero((own == 1) & (other == 1))
-    chance = np.count_nonzero((own + other == 2) & (own != 1))
-    matched = np.minimum(own, other).sum()
+    in_controls, in_external = _cell_counts(
+        covariates, controls, patients.places.external
+    )
+    alone = np.count_nonzero((in_controls == 1) & (in_external == 1))
+    chance = np.count_nonzero((in_controls + in_external == 2) & (in_controls != 1))
+    matched = np.minimum(in_controls, in_external).sum()
     return bool(alone > 2 * chance + 5 and repeats < 0.95 * matched - 2 * chance)
 
 
@@ -175,17 +183,25 @@ def _refuse_same_patients(
     row_of = np.full(patient.max() + 2, -1)
     row_of[patient[trial]] = trial
     external = np.flatnonzero(patients.places.external & (row_of[patient] >= 0))
-    own, other = keys[row_of[patient[external]]], keys[external]
-    if (agree := np.count_nonzero(own == other)) <= least_share * len(own):
+    trial_keys, twin_keys = keys[row_of[patient[external]]], keys[external]
+    if (agree := np.count_nonzero(trial_keys == twin_keys)) <= least_share * len(
+        trial_keys
+    ):
         return
     pool = np.sort(keys[patients.places.external])
-    anyone = (pool.searchsorted(own, "right") - pool.searchsorted(own)).mean()
+    anyone = (
+        pool.searchsorted(trial_keys, "right") - pool.searchsorted(trial_keys)
+    ).mean()
     # If both studies were sorted before they were numbered, neighbours agree too.
-    neighbours = np.count_nonzero(own == np.roll(other, 1)) if len(own) > 1 else 0
-    chance = max(anyone / len(pool), neighbours / len(own))
-    if bdtrc(agree - 1, len(own), chance) < _ERROR_LEVEL:
+    neighbours = (
+        np.count_nonzero(trial_keys == np.roll(twin_keys, 1))
+        if len(trial_keys) > 1
+        else 0
+    )
+    chance = max(anyone / len(pool), neighbours / len(trial_keys))
+    if bdtrc(agree - 1, len(trial_keys), chance) < _ERROR_LEVEL:
         raise DataError(
-            f"{len(own):,} external rows have the '{name}' of a trial patient, and "
+            f"{len(trial_keys):,} external rows have the '{name}' of a trial patient, and "
             f"{agree:,} of them agree with that patient in every column in use, which "
             f"is far beyond chance. {_HARM} Remove them from the external rows."
         )
@@ -196,16 +212,19 @@ def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caut
     key = row_keys(stacked.by_name.values(), len(places))
     cautions = []
     for title, group in untreated_groups(places).items():
-        own, other = (
+        primary, later = (
             pd.Index(key[rows][group[rows]])
             for rows in (slice(n_primary), slice(n_primary, None))
         )
-        repeats = int(other.isin(own).sum())
-        by_chance = own.duplicated(keep=False).mean() * len(other)
-        plausible = max(3 * by_chance, min(len(own), len(other)) / 2) + _FEWEST_REPEATS
+        repeats = int(later.isin(primary).sum())
+        by_chance = primary.duplicated(keep=False).mean() * len(later)
+        plausible = (
+            max(3 * by_chance, min(len(primary), len(later)) / 2) + _FEWEST_REPEATS
+        )
         # Samples of a few distinct rows could be identical by chance too.
-        identical = own.nunique() > _FEWEST_REPEATS and own.sort_values().equals(
-            other.sort_values()
+        identical = (
+            primary.nunique() > _FEWEST_REPEATS
+            and primary.sort_values().equals(later.sort_values())
         )
         if identical or repeats > plausible:
             text = (

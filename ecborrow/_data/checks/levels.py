@@ -36,9 +36,9 @@ def _refuse_identifiers(formulas: Formulas, values: Evaluator, trial: Mask) -> N
         elif variable.text.strip("`") in variable.columns and ID_NAME.search(
             variable.columns[0]
         ):
-            own = column[trial]
-            distinct = len(pd.unique(own))
-            is_id = distinct == n_trial > FEWEST_IDS and not (own % 1).any()
+            numbers = column[trial]
+            distinct = len(pd.unique(numbers))
+            is_id = distinct == n_trial > FEWEST_IDS and not (numbers % 1).any()
             cure = f"write I({variable.text}) if it is a measurement"
         else:
             continue
@@ -79,13 +79,13 @@ def _outside_trial(
     formulas: Formulas, values: Evaluator, trial: Mask
 ) -> tuple[Mask, str]:
     """The rows with a level that no trial row has, and those levels in words."""
-    outside, found = np.zeros_like(trial), []
+    outside, described = np.zeros_like(trial), []
     for variable in formulas.covariates:
         rows, labels = _unmatched(values(variable), ~trial, trial)
         if labels:
             outside |= rows
-            found.append(f"{variable.text} = {listing(labels)}")
-    return outside, "; ".join(found)
+            described.append(f"{variable.text} = {listing(labels)}")
+    return outside, "; ".join(described)
 
 
 def require_validation_levels(
@@ -117,25 +117,25 @@ def within_trial_levels(
     trial = np.zeros(values.table.n_rows, dtype=bool)
     trial[:n_primary] = patients.places.trial
     _refuse_identifiers(formulas, values, trial)
-    outside, found = _outside_trial(formulas, values, trial)
-    if not found:
+    outside, levels = _outside_trial(formulas, values, trial)
+    if not levels:
         return patients, validation, None
 
     in_primary, in_validation = np.split(outside, [n_primary])
     removed = [counted(in_primary.sum(), "external row")] if in_primary.any() else []
     if removed and "covariate_shift" in formulas.known_shifts:
         raise DataError(
-            f"No trial row has {found}, as {removed[0]} do. Remove those rows, and "
+            f"No trial row has {levels}, as {removed[0]} do. Remove those rows, and "
             "state the known covariate shift for the rows that remain."
         )
     if validation is not None and in_validation.any():
         removed.append(counted(in_validation.sum(), "validation row"))
         validation = validation.without(in_validation, "level")
     text = (
-        f"Removed {' and '.join(removed)} with a level that no trial row has: {found}."
+        f"Removed {' and '.join(removed)} with a level that no trial row has: {levels}."
     )
     return (
         patients.without(in_primary, "level"),
         validation,
-        Caution("level_removed", text, found),
+        Caution("level_removed", text, levels),
     )

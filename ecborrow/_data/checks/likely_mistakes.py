@@ -96,12 +96,12 @@ def carried_forward(frame: Frame) -> list[Caution]:
     if len(names := derivation_columns(frame.names)) != 1:
         return []
     codes, labels = frame.encoded(names[0])
-    if not (found := [at for at, text in enumerate(labels) if _CARRIED.search(text)]):
+    if not (carried := [at for at, text in enumerate(labels) if _CARRIED.search(text)]):
         return []
-    kinds = [labels[at] for at in found]
+    kinds = [labels[at] for at in carried]
     condition = " & ".join(f'{names[0]} != "{kind}"' for kind in kinds)
     text = (
-        f"In {counted(np.isin(codes, found).sum(), 'row')} of the {frame.title}, "
+        f"In {counted(np.isin(codes, carried).sum(), 'row')} of the {frame.title}, "
         f"'{names[0]}' says that the value was carried forward ({listing(kinds)}). "
         "They count as observed, which can bias the effect and understate its "
         f"standard error. To leave them out, add {condition} to subset=."

@@ -36,5 +36,5 @@ def _parameter(frame: Frame) -> str:
     """Blank unless all the rows that have a PARAM have the same one."""
     if len(names := parameter_columns(frame.names)) != 1:
         return ""
-    found = {" ".join(text.split()) for text in frame.encoded(names[0])[1]} - {""}
-    return found.pop() if len(found) == 1 else ""
+    texts = {" ".join(text.split()) for text in frame.encoded(names[0])[1]} - {""}
+    return texts.pop() if len(texts) == 1 else ""

@@ -203,11 +203,11 @@ def source_column(spec: Specification, columns: tuple[str, ...] = ()) -> str | N
             _require_named(expression.columns, columns or expression.columns, formula)
             named[name] = expression.columns[0]
     if len(set(named.values())) > 1:
-        found = " and ".join(
+        conflict = " and ".join(
             f"{option} names '{name}'" for option, name in named.items()
         )
         raise FormulaError(
-            f"There is one source column, but {found}. Give each shift formula the "
+            f"There is one source column, but {conflict}. Give each shift formula the "
             "source column as its left side."
         )
     return next(iter(named.values()), None)

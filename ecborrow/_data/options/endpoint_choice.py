@@ -101,10 +101,10 @@ def _in_order(kind: type[Endpoint], arguments: Sequence[str]) -> tuple[str, ...]
     """As in R, named arguments take their places, and the others fill the rest."""
     named, others = {}, []
     for argument in arguments:
-        if not (found := _NAMED.fullmatch(argument)):
+        if not (match := _NAMED.fullmatch(argument)):
             others.append(argument)
-        elif found[1] in kind.arguments and found[1] not in named:
-            named[found[1]] = found[2]
+        elif match[1] in kind.arguments and match[1] not in named:
+            named[match[1]] = match[2]
         else:
             raise FormulaError(
                 f"{kind.function} cannot take '{argument}'. Write it as "

@@ -44,9 +44,9 @@ class Known:
         **unknown: object,
     ) -> None:
         if unnamed or unknown or (probability is None) == (ratio is None):
-            found = "".join(f" {name!r} is not an option." for name in unknown)
+            strays = "".join(f" {name!r} is not an option." for name in unknown)
             raise EcborrowError(
-                f"Known takes exactly one of probability= and ratio=, by name.{found}"
+                f"Known takes exactly one of probability= and ratio=, by name.{strays}"
             )
         object.__setattr__(self, "probability", probability)
         object.__setattr__(self, "ratio", ratio)

@@ -105,19 +105,19 @@ def _chosen(
     frame: Frame,
 ) -> str:
     """Check and return `name`, the label of the trial or of the control arm."""
-    found = listing(labels) or "no values"
+    present = listing(labels) or "no values"
     rows = "trial rows" if option == "control" else "rows"
     if given is None and not set(labels) <= {"0", "1"}:
         what = "the control arm" if option == "control" else "the trial"
         raise DataError(
-            f"In the {frame.title}, the {where} has the labels {found}. Say which "
+            f"In the {frame.title}, the {where} has the labels {present}. Say which "
             f"one is {what} with {option}=."
         )
     if name not in labels:
         empty = "control arm" if option == "control" else "trial"
         raise DataError(
             f"The {empty} is empty: no {rows} of the {frame.title} have '{name}' in "
-            f"the {where}, which has {found}. Check {option}= and any filter."
+            f"the {where}, which has {present}. Check {option}= and any filter."
         )
     return name
 
@@ -138,11 +138,11 @@ def _refuse_treated_external(
     frame: Frame,
 ) -> None:
     forbidden = set(map(folded, treated))
-    if found := {name: n for name, n in counts.items() if folded(name) in forbidden}:
-        total = sum(found.values())
+    if wrong := {name: n for name, n in counts.items() if folded(name) in forbidden}:
+        total = sum(wrong.values())
         raise DataError(
             f"The {frame.title} have {counted(total, 'external row')} with a treated "
-            f"arm's label ({listing(found)}) in the {where}. External rows must be "
+            f"arm's label ({listing(wrong)}) in the {where}. External rows must be "
             "untreated. Leave those out with a condition such as "
             "external_subset='arm == \"placebo\"', or label them "
             f"'{control}' if they had no treatment."

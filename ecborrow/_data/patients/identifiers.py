@@ -1,7 +1,6 @@
 """Whether each row is a patient of its own.
 
-These checks take a frame that the subsets have already cut. Long data must be brought
-to one row a patient before them.
+These checks come after the subsets, and after long data have become one row a patient.
 """
 
 import re
@@ -34,10 +33,12 @@ def patient_codes(series: pd.Series) -> Ints:
     if kind not in ("string", "integer", "floating"):
         return encode(series)[0]
     # `encode` would spell and sort a million labels.
-    codes, found = pd.factorize(series)
+    codes, distinct = pd.factorize(series)
     if kind != "string":
         return codes
-    trimmed = np.array([text.strip() or None for text in found.tolist()], dtype=object)
+    trimmed = np.array(
+        [text.strip() or None for text in distinct.tolist()], dtype=object
+    )
     return np.append(pd.factorize(trimmed)[0], -1)[codes]
 
 
@@ -46,7 +47,7 @@ def patients_by_source(frame: Frame, id_column: str, source: str | None) -> Ints
     codes = patient_codes(frame[id_column])
     named = np.flatnonzero(codes >= 0)
     patients, keys = np.full(len(codes), -1), codes[named]
-    if source is not None:  # sources number their patients apart
+    if source is not None:  # two sources may use the same IDs
         origin, labels = frame.encoded(source)
         keys = keys * (len(labels) + 1) + origin[named] + 1
     patients[named] = pd.factorize(keys)[0]
@@ -56,14 +57,14 @@ def patients_by_source(frame: Frame, id_column: str, source: str | None) -> Ints
 def check_one_row_each(
     frame: Frame, places: Places, id_column: str | None, source: str | None
 ) -> list[Caution]:
-    """Sources number their patients apart, so only a repeat within one counts."""
+    """Two sources may use the same IDs, so only a repeat within one counts."""
     unchecked = places.source != UNKNOWN
     if id_column is not None:
         codes = patient_codes(frame[id_column])
         _require_ids(codes, places, id_column, frame, source)
-        if found := _repeats(frame, id_column, codes, unchecked, source):
+        if repeats := _repeats(frame, id_column, codes, unchecked, source):
             raise DataError(
-                f"{found} Keep one row a patient with subset=, or name the visit "
+                f"{repeats} Keep one row a patient with subset=, or name the visit "
                 "column with visit=."
             )
         unchecked &= codes < 0
@@ -74,9 +75,9 @@ def check_one_row_each(
             codes = patient_codes(frame[name])
         except DataError:  # a column that is not in use may hold anything
             continue
-        if found := _repeats(frame, name, codes, unchecked, source):
+        if repeats := _repeats(frame, name, codes, unchecked, source):
             text = (
-                f"{found} Each row counts as a patient, so the standard errors may be "
+                f"{repeats} Each row counts as a patient, so the standard errors may be "
                 "far too small. Keep one row a patient with subset=, or name the "
                 "visit column with visit=. If the rows are different patients, name "
                 "the column that identifies them with id=."
@@ -102,9 +103,9 @@ def anonymous_note(frame: Frame, places: Places, id_column: str | None) -> list[
 
 @lru_cache(maxsize=64)
 def patient_columns(names: tuple[str, ...]) -> list[str]:
-    found = filter(_PATIENT_COLUMN.fullmatch, names)
+    likely = filter(_PATIENT_COLUMN.fullmatch, names)
     # A bare `id` may number the rows, so it is the last resort.
-    return sorted(found, key=lambda n: (n.upper() != "USUBJID", n.upper() == "ID"))
+    return sorted(likely, key=lambda n: (n.upper() != "USUBJID", n.upper() == "ID"))
 
 
 def _require_ids(
@@ -117,10 +118,10 @@ def _require_ids(
         origin = frame.encoded(source)[0]
         has_ids = np.isin(origin, np.unique(origin[~blank]))
         counts["external row"] = (blank & places.external & has_ids).sum()
-    if found := [counted(n, rows) for rows, n in counts.items() if n]:
+    if lacking := [counted(n, rows) for rows, n in counts.items() if n]:
         raise DataError(
             f"In the {frame.title}, the id column '{name}' is blank in "
-            f"{' and '.join(found)}. Fill it in, or leave those rows out with a subset."
+            f"{' and '.join(lacking)}. Fill it in, or leave those rows out with a subset."
         )
 
 
@@ -147,7 +148,7 @@ def _repeats(
 
 
 def what_differs(frame: Frame, rows: Ints, patient: Ints) -> str:
-    """Name a few columns that tell a patient's rows apart, the design's own first."""
+    """Name a few columns that tell a patient's rows apart, ADaM's keys first."""
     some = np.argsort(patient, kind="stable")[:_MOST_EXAMINED]
     rows, key = rows[some], patient[some]
     columns = {}

@@ -215,7 +215,7 @@ def _with_baselines(
 ) -> Frame:
     """In `y - base`, a `base` that is given on one row serves the patient's others.
 
-    A column is known for a baseline by being subtracted, divided by or a covariate.
+    A column counts as a baseline if it is subtracted, divided by or a covariate.
     Any other, such as a flag that is set from some visit on, must be filled in already.
     """
     if len(part.columns) < 2:

@@ -46,8 +46,8 @@ def _numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:
     for visit in visits:
         if isinstance(visit, int | float):
             numbers[visit] = float(visit)
-        elif len(found := _NUMBER.findall(str(visit))) == 1:
-            numbers[visit] = float(found[0])
+        elif len(numerals := _NUMBER.findall(str(visit))) == 1:
+            numbers[visit] = float(numerals[0])
             wordings.add(folded(_NUMBER.sub(" ", str(visit))).removesuffix("s"))
     if len(wordings) > 1 or len(set(numbers.values())) < len(visits):
         raise DataError(

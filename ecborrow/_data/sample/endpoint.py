@@ -49,9 +49,9 @@ def read_endpoint(
             return outcome() if outcome else design_of(formulas.outcome, values)
         if not len(rows := np.flatnonzero(places.external)):
             return Design.intercept_only(len(places))
-        own = Evaluator(values.table.take(rows), values.functions)
+        external = Evaluator(values.table.take(rows), values.functions)
         # No fit reads a trial row here, so each may repeat an external one.
-        return design_of(formulas.external[name], own).take(
+        return design_of(formulas.external[name], external).take(
             places.external.cumsum() - 1
         )
 

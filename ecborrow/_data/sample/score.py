@@ -76,7 +76,7 @@ def _sorted_by_content(places: Places, formulas: Formulas, values: Evaluator) ->
 
 
 def _source_ranks(source: Ints, keys: list[Floats], order: Ints) -> Ints:
-    """For equal rows of two sources. It goes by the sources' contents, not names."""
+    """For equal rows of two sources. It ranks the sources by content, not name."""
     lines = np.nan_to_num(np.array(keys, dtype=float)[:, order], nan=np.inf)
     kind = np.r_[0, (lines[:, 1:] != lines[:, :-1]).any(axis=0).cumsum()]
     codes = np.unique(source)
@@ -98,11 +98,11 @@ def _exact(design: Design) -> Design:
 def _refuse_trial_outcomes(formulas: Formulas, values: Evaluator, rows: Ints) -> None:
     alone = Evaluator(values.table.take(rows), values.functions)
     for part in formulas.left.parts:
-        own, among_all = (
+        by_itself, among_all = (
             where_observed(part, each) if formulas.left.has(Role.VISIT) else each(part)
             for each in (alone, values)
         )
-        if not np.allclose(own, among_all[rows], 1e-12, 0, equal_nan=True):
+        if not np.allclose(by_itself, among_all[rows], 1e-12, 0, equal_nan=True):
             raise FormulaError(
                 f"The outcome '{part.text}' depends on which rows it is computed from, "
                 "so the trial's outcomes would reach the score's learner. Compute it "

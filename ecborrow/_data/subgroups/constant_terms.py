@@ -24,8 +24,8 @@ class ConstantTerms:
         self._values = {v: stacked(v) for v in study.formulas.covariates}
         table = study.patients.columns.take(np.flatnonzero(self._external))
         values = Evaluator(table, study.spec.functions)
-        own = study.formulas.external_inputs if table.n_rows else ()
-        self._external_values = {variable: values(variable) for variable in own}
+        variables = study.formulas.external_inputs if table.n_rows else ()
+        self._external_values = {variable: values(variable) for variable in variables}
 
     def formulas_within(self, rows: Mask) -> dict[str, str]:
         """The written formulas that change. `rows` run on into a validation sample."""
@@ -57,13 +57,13 @@ class ConstantTerms:
 
 def _constant(values: dict[Expression, Column], rows: Mask) -> dict[Expression, bool]:
     """The variables that are constant in `rows`, each with whether it is 0 there."""
-    found = {}
+    is_zero = {}
     for variable, column in values.items() if rows.any() else ():
         is_factor = isinstance(column, pd.Categorical)
-        own = (column.codes if isinstance(column, pd.Categorical) else column)[rows]
-        if (own == own[0]).all():
-            found[variable] = not is_factor and not own[0].any()
-    return found
+        within = (column.codes if isinstance(column, pd.Categorical) else column)[rows]
+        if (within == within[0]).all():
+            is_zero[variable] = not is_factor and not within[0].any()
+    return is_zero
 
 
 def _without(side: RightSide, constant: dict[Expression, bool]) -> RightSide:

@@ -144,8 +144,8 @@ class Splitter:
     def _validation_codes(self, name: str, labels: list[str]) -> Ints | None:
         if self._later is None:
             return None
-        codes, own = encode(self._later.column(name))
-        known = [labels.index(one) if one in labels else -1 for one in own]
+        codes, later_labels = encode(self._later.column(name))
+        known = [labels.index(one) if one in labels else -1 for one in later_labels]
         return np.array([*known, -1])[codes]
 
     def _require_same_outcome(self, levels: list[Level]) -> None:
@@ -160,10 +160,12 @@ class Splitter:
             main = outcomes(part, np.ones_like(levels[0].rows))
             for level in levels:
                 try:
-                    own = outcomes(part, level.rows)
+                    within = outcomes(part, level.rows)
                 except EcborrowError:
                     continue  # the level's own fit will say so
-                if not np.allclose(main[own.index], own, 1e-12, 0, equal_nan=True):
+                if not np.allclose(
+                    main[within.index], within, 1e-12, 0, equal_nan=True
+                ):
                     raise EcborrowError(
                         f"The outcome '{part.text}' depends on which rows it is "
                         "computed from, so it would mean something else in each "
@@ -174,12 +176,12 @@ class Splitter:
 def _settled(study: Study) -> dict[str, Any]:
     """The defaults that a level's own rows could settle differently."""
     left, endpoint = study.formulas.left, study.sample.endpoint
-    found = {
+    settings = {
         k: v for k, v in endpoint.settings.items() if k in study.spec.endpoint.options
     }
-    if "at" in found:  # as the user would write it, and not as it is displayed
-        found["at"] = left.visit_keys[left.visit_at(study.spec.at)]
-    return found
+    if "at" in settings:  # as the user would write it, and not as it is displayed
+        settings["at"] = left.visit_keys[left.visit_at(study.spec.at)]
+    return settings
 
 
 def _refuse_known_ratio(study: Study) -> None:

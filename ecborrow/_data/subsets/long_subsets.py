@@ -45,9 +45,9 @@ def _is_partly_filled(codes: Ints, patient: Ints) -> bool:
     filled: Mask = codes >= 0
     if filled.all() or len(np.unique(codes[filled])) < 2:
         return False
-    own = np.full(patient.max() + 1, -1)
-    own[patient[filled]] = codes[filled]
-    expected = own[patient]
+    by_patient = np.full(patient.max() + 1, -1)
+    by_patient[patient[filled]] = codes[filled]
+    expected = by_patient[patient]
     never_changes = (codes == expected)[filled].all()
-    most_have_one = 2 * np.count_nonzero(own >= 0) > len(np.unique(patient))
+    most_have_one = 2 * np.count_nonzero(by_patient >= 0) > len(np.unique(patient))
     return bool(never_changes and most_have_one and (expected[~filled] >= 0).any())

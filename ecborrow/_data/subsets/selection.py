@@ -87,26 +87,28 @@ def select(
     for option, text in spec.conditions.items():
         rows = np.flatnonzero(kept & scope.get(option, True))
         if not len(rows):
-            groups.refuse_idle(option)
+            groups.refuse_no_external_rows(option)
         if frame.title != "data":
-            _refuse_moving_cutoff(option, text, frame)
-        own, at = (read(option, rows), np.arange(len(rows))) if read else (frame, rows)
-        truth, found = evaluate(option, text, own, at, spec.functions)
+            _refuse_computed_cutoff(option, text, frame)
+        columns, at = (
+            (read(option, rows), np.arange(len(rows))) if read else (frame, rows)
+        )
+        truth, slips = evaluate(option, text, columns, at, spec.functions)
         before, failed = kept.copy(), rows[truth != 1]
         kept[failed] = False
         unknown = groups.tally(rows[np.isnan(truth)])
         step = LeftOut(option, groups.tally(failed), unknown)
         if group := groups.emptied(before, kept):
             among = groups.external if group == "external row" else groups.trial
-            advice = found[0] if found else _advice(text, own, at[among[rows]])
+            advice = slips[0] if slips else _advice(text, columns, at[among[rows]])
             raise DataError(
                 f"The {option} '{text}' leaves no {group} in the {frame.title}. "
                 f"{advice}"
             )
         left_out.append(step)
-        cautions += found
+        cautions += slips
         if patient is not None:
-            cautions += check_long_subset(option, spec, own, at, patient[rows])
+            cautions += check_long_subset(option, spec, columns, at, patient[rows])
     everyone = groups.tally(np.arange(len(kept)))
     lost = None
     if patient is not None:
@@ -135,7 +137,7 @@ def evaluate(
     return holds(condition, table, functions), cautions
 
 
-def _refuse_moving_cutoff(option: str, text: str, frame: Frame) -> None:
+def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:
     """Two samples cut at two medians are no longer of one population."""
     if function := parse_condition(text, frame.names).whole_column_call:
         raise FormulaError(
@@ -191,9 +193,9 @@ def _in_date_order(column: pd.Categorical, wanted: list[str]) -> pd.Categorical:
         return column
     if any(len(text) > len("2015-01-31") for text in wanted):
         return column  # a time of day has several spellings
-    own = [re.sub("[ T]00:00(:00)?$", "", text) for text in column.categories]
-    order = pd.Index(sorted({*own, *wanted}), dtype=object)
-    codes = np.append(order.get_indexer(own), -1)[column.codes]
+    dates = [re.sub("[ T]00:00(:00)?$", "", text) for text in column.categories]
+    order = pd.Index(sorted({*dates, *wanted}), dtype=object)
+    codes = np.append(order.get_indexer(dates), -1)[column.codes]
     return pd.Categorical.from_codes(codes, order, ordered=True)
 
 
@@ -226,7 +228,7 @@ class _Groups:
         arms = {a: n for a, n in zip(["", *self.arms], counts, strict=False) if n}
         return Tally(arms, external, int((~trial).sum()) - external)
 
-    def refuse_idle(self, option: str) -> None:
+    def refuse_no_external_rows(self, option: str) -> None:
         raise DataError(
             f"The {self.frame.title} have no external rows, so {option} has nothing "
             "to select from. Remove it, or add those rows."

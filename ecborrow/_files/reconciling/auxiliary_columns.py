@@ -28,22 +28,22 @@ def auxiliary_columns(
 ) -> pd.DataFrame:
     """What `frame` lacks. A fault in these stops nothing, as no estimate needs them."""
     ids = [id_column] if id_column in frame else patient_columns(table.names)
-    found: dict[str, pd.Series] = {}
+    extra: dict[str, pd.Series] = {}
 
     def add(names: Iterable[str | None]) -> None:
         for name in filter(None, names):
-            if name not in (*in_use, *frame, *found):
+            if name not in (*in_use, *frame, *extra):
                 with suppress(DataError):
                     column = table.column(name)
                     values = identifiers(column) if name in ids else column.codes
                     # An object column can be stacked on one of any type.
-                    found[name] = values.astype(object)
+                    extra[name] = values.astype(object)
 
     add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
     add(parameter_columns(table.names))
     patients = [
-        values for name, values in (*frame.items(), *found.items()) if name in ids
+        values for name, values in (*frame.items(), *extra.items()) if name in ids
     ]
     if any(values.dropna().duplicated().any() for values in patients):
         add(table.names)  # the message names those that tell the repeats apart
-    return pd.DataFrame(found, index=frame.index)
+    return pd.DataFrame(extra, index=frame.index)

@@ -103,13 +103,13 @@ def _as_labels(
             levels = value_labels.codes_for(levels, columns)
         coded.append((codes, levels))
 
-    files = [(c.origin, found) for c, (_, found) in zip(columns, coded, strict=True)]
+    files = [(c.origin, levels) for c, (_, levels) in zip(columns, coded, strict=True)]
     spelling, apart = common_spellings(name, use.labels, files)
-    coded = [(codes, [spelling.get(x, x) for x in found]) for codes, found in coded]
+    coded = [(codes, [spelling.get(x, x) for x in levels]) for codes, levels in coded]
     if not use.option:
         _refuse_slips(name, apart, use)
-        _require_shared_levels(name, columns, [found for _, found in coded], use)
-    every = list(dict.fromkeys(level for _, found in coded for level in found))
+        _require_shared_levels(name, columns, [levels for _, levels in coded], use)
+    every = list(dict.fromkeys(level for _, levels in coded for level in levels))
     words = [] if use.option else list(filter(MISSING.fullmatch, every))
     if kept := sorted({*apart, *words}):
         notes.caution(
@@ -124,8 +124,8 @@ def _as_labels(
     ordered = bool(getattr(columns[0].values.dtype, "ordered", False))
     kind = pd.CategoricalDtype(every if ordered else _sorted(every), ordered)
     series = []
-    for codes, found in coded:
-        places = np.append(kind.categories.get_indexer(found), -1)[codes]
+    for codes, levels in coded:
+        places = np.append(kind.categories.get_indexer(levels), -1)[codes]
         series.append(pd.Series(pd.Categorical.from_codes(places, dtype=kind)))
     return series
 
@@ -160,15 +160,15 @@ def _require_shared_levels(
 ) -> None:
     """F and M in one file are not the 1 and 2, or Female and Male, of another."""
     first, *others = (
-        {x for x in found if not MISSING.fullmatch(x)} for found in levels
+        {x for x in given if not MISSING.fullmatch(x)} for given in levels
     )
     named = set() if use.bare else set(use.labels)
-    for column, found, own in zip(columns[1:], levels[1:], others, strict=True):
-        is_bridged = named & first and named & own  # as by g %in% c("M", "Male")
-        if first and own and not (first & own or is_bridged):
+    for column, given, labels in zip(columns[1:], levels[1:], others, strict=True):
+        is_bridged = named & first and named & labels  # as by g %in% c("M", "Male")
+        if first and labels and not (first & labels or is_bridged):
             raise DataError(
                 f"The column '{name}' has {listing(levels[0])} in {columns[0].origin}, "
-                f"but {listing(found)} in {column.origin}. Code it alike in both files."
+                f"but {listing(given)} in {column.origin}. Code it alike in both files."
             )
 
 

@@ -24,8 +24,8 @@ def merged(data: Sheet, patients: Sheet, id_column: str, notes: ReadingNotes) ->
             "file, so they are neither analysed nor counted among the rows read."
         )
     twin = {loosely(name): name for name in patients.names}
-    own = set(map(loosely, data.names))
-    names = (*data.names, *(n for n in patients.names if loosely(n) not in own))
+    in_data = set(map(loosely, data.names))
+    names = (*data.names, *(n for n in patients.names if loosely(n) not in in_data))
 
     def read_rows(at: int, rows: Ints) -> Column:
         name, theirs = names[at], cut(patients, match[rows])
@@ -65,12 +65,12 @@ def _matches(data: Sheet, patients: Sheet, name: str) -> Ints:
             f"several for {counted(len(repeated), 'patient')}: {listing(repeated)}. "
             "Remove the repeats or, if the files are the wrong way round, swap them."
         )
-    found = pd.Index(offered, dtype=object).get_indexer(wanted)
-    if (found < 0).any():
+    matched = pd.Index(offered, dtype=object).get_indexer(wanted)
+    if (matched < 0).any():
         loose = [pd.Index(map(essence, ids), dtype=object) for ids in (offered, wanted)]
         if all(ids.is_unique for ids in loose):
-            found = loose[0].get_indexer(loose[1])
-    if lacking := [wanted[at] for at in np.flatnonzero(found < 0)]:
+            matched = loose[0].get_indexer(loose[1])
+    if lacking := [wanted[at] for at in np.flatnonzero(matched < 0)]:
         raise DataError(
             f"{patients.origin} lacks {counted(len(lacking), 'patient')} of "
             f"{data.origin}: {listing(lacking)}. Its own '{name}' has "
@@ -79,7 +79,7 @@ def _matches(data: Sheet, patients: Sheet, name: str) -> Ints:
         )
     row_of = np.empty(len(offered), dtype=np.intp)
     row_of[their_codes[rows]] = rows
-    return row_of[found][codes]
+    return row_of[matched][codes]
 
 
 def _require_agreement(name: str, ours: Column, theirs: Column) -> None:

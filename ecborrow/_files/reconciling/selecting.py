@@ -43,16 +43,16 @@ def selected(
 
     def read(option: str, rows: Ints) -> Frame:
         # With two files, the source and an external row's arm may be in neither.
-        made = {source, spec.treatment} if len(tables) > 1 else set()
+        supplied = {source, spec.treatment} if len(tables) > 1 else set()
         sheets = list(parts(rows).values())
-        made = {
+        supplied = {
             name
-            for name in made
+            for name in supplied
             if (relabelled and name == source)
             or not all(name in sheet.names for sheet in sheets)
         }
         columns = _columns(
-            option, spec, sheets, notes, made, lambda name: placed[name].take(rows)
+            option, spec, sheets, notes, supplied, lambda name: placed[name].take(rows)
         )
         return Frame(columns, placed.title)
 
@@ -66,7 +66,7 @@ def _columns(
     spec: Specification,
     sheets: list[Sheet],
     notes: ReadingNotes,
-    made: Collection[str | None],
+    supplied: Collection[str | None],
     stand_in: Callable[[str], pd.Series],
 ) -> dict[str, pd.Series]:
     condition = parse_condition(spec.conditions[option])
@@ -76,12 +76,12 @@ def _columns(
         use = Use(numbers=name in condition.as_numbers)
         if not use.numbers:
             use.labels = [x for column, x in condition.labels if column == name and x]
-        if name in made:
+        if name in supplied:
             columns[name] = stand_in(name).astype("category").reset_index(drop=True)
             continue
         try:
-            found = [sheet.column(name) for sheet in sheets]
-            values = in_common_type(name, found, use, notes)
+            in_files = [sheet.column(name) for sheet in sheets]
+            values = in_common_type(name, in_files, use, notes)
         except DataError as error:
             cure = (
                 " A condition on one file belongs in trial_subset or external_subset."

@@ -34,18 +34,18 @@ def stacked(
         stated = frame.get(source, pd.Series(np.nan, frame.index)).astype(object)
         wrong = stated.notna() & ((stated == trial) != is_trial)
         if wrong.any():
-            found = listing(stated[wrong].unique())
+            strays = listing(stated[wrong].unique())
             raise DataError(
                 f"{origin} is given as the {'trial' if is_trial else 'external'} "
-                f"file, but its column '{source}' has {found} "
+                f"file, but its column '{source}' has {strays} "
                 f"in {counted(wrong.sum(), 'row')} (first on "
                 f"{origin.at(int(wrong.argmax()))}), and the plan's label of the trial "
                 f"is '{trial}'. Check the order of the files and the plan's trial =, "
                 "or remove that column."
             )
-        own = stated.dropna().unique()
-        filler = trial if is_trial else own[0] if len(own) == 1 else usual
-        replaced = stated.isna() | (label is not None and len(own) == 1)
+        given = stated.dropna().unique()
+        filler = trial if is_trial else given[0] if len(given) == 1 else usual
+        replaced = stated.isna() | (label is not None and len(given) == 1)
         sources.append(np.where(replaced, label or filler, stated))
 
     above, *others = (file.frame for file in files)

@@ -52,8 +52,8 @@ def labels_for(column: Column, columns: Sequence[Column]) -> dict[str, str]:
     if column.value_labels:
         return dict(column.value_labels)
     lent = {c: text for other in columns for c, text in other.value_labels.items()}
-    found = encode(column.codes)[1]
-    if {essence(text) for text in lent.values()} >= set(map(essence, found)):
+    present = encode(column.codes)[1]
+    if {essence(text) for text in lent.values()} >= set(map(essence, present)):
         return {}
     return lent
 
@@ -134,8 +134,8 @@ def _require_usual_arms(name: str, column: Column) -> None:
 def _as_control(text: str) -> int:
     """'Usual care' is more like a control than 'Drug and usual care' is."""
     text = text.casefold()
-    if found := _CONTROL.search(text):
-        return 1 if found.start() else 2
+    if match := _CONTROL.search(text):
+        return 1 if match.start() else 2
     return -1 if _TREATED.fullmatch(text) else 0
 
 

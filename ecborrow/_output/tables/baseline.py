@@ -17,9 +17,9 @@ WITHHELD = "–"
 def baseline_table(study: Study) -> pd.DataFrame:
     keys = [("Patients", "n")]
     cells = [[f"{group.rows.sum():,}" for group in study.groups]]
-    found = list(characteristics(study))
-    names = [study.column_labels.get(one.column, one.column) for one in found]
-    for name, one in zip(names, found, strict=True):
+    described = list(characteristics(study))
+    names = [study.column_labels.get(one.column, one.column) for one in described]
+    for name, one in zip(names, described, strict=True):
         is_shared = ["Patients", *names].count(name) > 1
         for statistic, row in _lines(one):
             keys.append((f"{name} ({one.column})" if is_shared else name, statistic))
@@ -28,35 +28,35 @@ def baseline_table(study: Study) -> pd.DataFrame:
     return pd.DataFrame(cells, index, list(group_names(study).values()))
 
 
-def _lines(found: Characteristic) -> Iterator[tuple[str, list[str]]]:
-    if found.moments is not None and found.quartiles is not None:
-        spreads = found.moments[:, 1]
-        text = formatter(found.moments, spreads[spreads > 0].max(initial=0))
+def _lines(variable: Characteristic) -> Iterator[tuple[str, list[str]]]:
+    if variable.moments is not None and variable.quartiles is not None:
+        spreads = variable.moments[:, 1]
+        text = formatter(variable.moments, spreads[spreads > 0].max(initial=0))
         yield (
             "mean (SD)",
             [
                 WITHHELD if np.isnan(mean) else f"{text(mean)} ({text(spread)})"
-                for mean, spread in found.moments
+                for mean, spread in variable.moments
             ],
         )
-        if not np.isnan(found.quartiles).all():
+        if not np.isnan(variable.quartiles).all():
             yield (
                 "median (Q1, Q3)",
                 [
                     WITHHELD if np.isnan(q2) else f"{text(q2)} ({text(q1)}, {text(q3)})"
-                    for q1, q2, q3 in found.quartiles
+                    for q1, q2, q3 in variable.quartiles
                 ],
             )
-    for level, counts in (found.counts or {}).items():
+    for level, counts in (variable.counts or {}).items():
         yield (
             f"{level}, n (%)",
             [
                 WITHHELD if np.isnan(count) else f"{count:,.0f} ({count / known:.1%})"
-                for count, known in zip(counts, found.known, strict=True)
+                for count, known in zip(counts, variable.known, strict=True)
             ],
         )
-    if np.nansum(found.missing):
+    if np.nansum(variable.missing):
         yield (
             "missing, n",
-            [WITHHELD if np.isnan(n) else f"{n:,.0f}" for n in found.missing],
+            [WITHHELD if np.isnan(n) else f"{n:,.0f}" for n in variable.missing],
         )

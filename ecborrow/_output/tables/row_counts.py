@@ -88,7 +88,7 @@ def row_table(study: Study) -> TextTable:
 
 
 def patient_items(study: Study) -> list[tuple[str, list[str]]]:
-    """The plan's own words on who is analysed."""
+    """Who is analysed, as the plan states it."""
     items = [
         (option.replace("_", " ").capitalize(), [text])
         for option, text in study.spec.conditions.items()
@@ -106,10 +106,10 @@ def row_counts(study: Study, patients: PatientTable) -> dict[str, dict[str, Any]
 
     def counts(tally: Tally, *others: str) -> dict[str, int]:
         left = Counter(tally.arms)
-        found = {mean: left.pop(name, 0) for mean, name in arms.items()}
+        tallies = {mean: left.pop(name, 0) for mean, name in arms.items()}
         rest = {"no_arm": left.pop("", 0), "no_source": tally.no_source}
         rest["other_arm"] = left.total()
-        return found | {"external": tally.external} | {k: rest[k] for k in others}
+        return tallies | {"external": tally.external} | {k: rest[k] for k in others}
 
     def excluded(why: str) -> Tally:
         return _tally(
@@ -123,7 +123,7 @@ def row_counts(study: Study, patients: PatientTable) -> dict[str, dict[str, Any]
         more["visit_rows"] = counts(_tally(labels, patients.visit_rows), *unplaced)
         lost = patients.selection.lost or _tally(labels)
         more["patients_left_out"] = counts(lost, "other_arm", *unplaced)
-    found: dict[str, dict[str, Any]] = {
+    tallies: dict[str, dict[str, Any]] = {
         "analysed": counts(_tally(labels, patients.places)),
         "dropped_missing": counts(excluded("missing"), *unplaced),
         "removed_level": counts(excluded("level")),
@@ -136,7 +136,7 @@ def row_counts(study: Study, patients: PatientTable) -> dict[str, dict[str, Any]
             for step in patients.selection.left_out
         },
     }
-    return found | more
+    return tallies | more
 
 
 def flow_table(study: Study) -> TextTable:

@@ -41,20 +41,22 @@ class Baseline:
         self, rng: np.random.Generator, rows: Ints, n_trial: int, allocation: float
     ) -> tuple[dict[str, Any], Mask]:
         """The columns of these patients, the trial's first; and who is treated."""
-        made = {name: rng.integers(1, 3, len(rows)) for name in self.invented}
+        new_strata = {name: rng.integers(1, 3, len(rows)) for name in self.invented}
         treated = np.zeros(len(rows), dtype=bool)
-        if self.stratum is None and not made:
+        if self.stratum is None and not new_strata:
             # The rows are exchangeable, so treating the first ones is a randomization.
             treated[: round(allocation * n_trial)] = True
         else:
             stratum = 0 * rows if self.stratum is None else self.stratum[rows]
-            for column in made.values():
+            for column in new_strata.values():
                 stratum = 2 * stratum + column - 1
             treated[:n_trial] = _in_blocks(rng, stratum[:n_trial], allocation)
         role = np.where(treated, _AS_TREATED, _AS_CONTROL)
         role[n_trial:] = _AS_EXTERNAL
         at = role * self.size + rows
-        return {name: own[at] for name, own in self.columns.items()} | made, treated
+        return {
+            name: column[at] for name, column in self.columns.items()
+        } | new_strata, treated
 
 
 def block(allocation: float) -> Mask:
@@ -96,13 +98,15 @@ def baseline_columns(
     size = len(registry)
 
     def tripled(name: str, patients: Ints, trial: Ints) -> pd.Series:
-        own = frame[name] if name in frame.names else pd.Series(np.full(size, np.nan))
+        column = (
+            frame[name] if name in frame.names else pd.Series(np.full(size, np.nan))
+        )
         if name not in entry.constants:
-            return own.take(np.r_[patients, trial, trial]).reset_index(drop=True)
+            return column.take(np.r_[patients, trial, trial]).reset_index(drop=True)
         control = entry.constants[name]
         treated = entry.treated if name == spec.treatment else control
         at = np.r_[patients, np.repeat([size, size + 1], size)]
-        return _followed_by(own, [control, treated]).take(at).reset_index(drop=True)
+        return _followed_by(column, [control, treated]).take(at).reset_index(drop=True)
 
     everyone = np.arange(size)
     names = dict.fromkeys([*frame.names, *entry.constants])
@@ -117,7 +121,9 @@ def baseline_columns(
     for name in strata:
         codes, labels = frame.encoded(name)
         stratum = codes + (0 if stratum is None else stratum * len(labels))
-    columns = {name: as_array(own) for name, own in table.items() if name not in drawn}
+    columns = {
+        name: as_array(column) for name, column in table.items() if name not in drawn
+    }
     invented = [name for name in spec.strata if name not in strata]
     return Baseline(size, columns, frozenset(real), stratum, invented)
 

@@ -143,10 +143,12 @@ def _treated_label(registry: Registry, frame: Frame, eligible: Ints, given: Any)
         if column == spec.treatment
     )
     choices = [*registry.trial_arms, usual, *named] if given is None else [given]
-    own = frame.take(eligible)
+    entrants = frame.take(eligible)
     for choice in choices:
         if label(choice) != spec.control_label and (
-            in_trial_subsets(with_constants(own, {spec.treatment: choice}), spec).all()
+            in_trial_subsets(
+                with_constants(entrants, {spec.treatment: choice}), spec
+            ).all()
         ):
             break
     else:
@@ -160,10 +162,10 @@ def _treated_label(registry: Registry, frame: Frame, eligible: Ints, given: Any)
             "with control=."
         )
     codes, labels = registry.frame.encoded(spec.treatment)
-    for at, found in enumerate(labels):
-        if folded(found) == folded(label(choice)):
+    for at, arm in enumerate(labels):
+        if folded(arm) == folded(label(choice)):
             raise DataError(
-                f"{np.sum(codes == at):,} of the registry's rows have '{found}' in "
+                f"{np.sum(codes == at):,} of the registry's rows have '{arm}' in "
                 f"'{spec.treatment}', which is the treated arm's label. Pass untreated "
                 "patients only."
             )

@@ -134,27 +134,29 @@ def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeGen
 def _fit_measurements(
     registry: Registry, eligible: Ints, y: Floats, at: int, trial: FollowUp
 ) -> Measurements:
-    """Each visit on the terms and the earlier visits' surprises.
+    """Each visit on the terms and the earlier visits' standardized residuals.
 
     Under dropout alone, that is the maximum likelihood fit of their joint normal.
     """
     design, left = registry.design(registry.side), registry.formulas.left
     x = orthonormal_basis(design, np.arange(len(registry))).columns
     offset = 0.0 if design.offset is None else design.offset
-    fitted, surprises = np.zeros(y.shape), np.zeros(y.shape)
+    fitted, innovations = np.zeros(y.shape), np.zeros(y.shape)
     root = np.zeros((len(y), len(y)))
     for visit, part in enumerate(left.parts):
         seen = ~np.isnan(y[visit])
         earlier = np.flatnonzero(root.diagonal())
-        columns, own = np.c_[x, surprises[earlier].T], (y[visit] - offset)[seen]
-        require_support(columns.shape[1], len(own), f"observed {part.text} value")
-        slopes, _, rank, _ = np.linalg.lstsq(columns[seen], own - own[0], rcond=1e-10)
-        residual = own - own[0] - columns[seen] @ slopes
-        spread = np.sqrt(residual @ residual / (len(own) - rank))
-        fitted[visit] = offset + own[0] + x @ slopes[: x.shape[1]]
-        if spread > _EXACT * own.std():
+        columns, response = np.c_[x, innovations[earlier].T], (y[visit] - offset)[seen]
+        require_support(columns.shape[1], len(response), f"observed {part.text} value")
+        slopes, _, rank, _ = np.linalg.lstsq(
+            columns[seen], response - response[0], rcond=1e-10
+        )
+        residual = response - response[0] - columns[seen] @ slopes
+        spread = np.sqrt(residual @ residual / (len(response) - rank))
+        fitted[visit] = offset + response[0] + x @ slopes[: x.shape[1]]
+        if spread > _EXACT * response.std():
             root[visit, earlier], root[visit, visit] = slopes[x.shape[1] :], spread
-            surprises[visit, seen] = residual / spread
+            innovations[visit, seen] = residual / spread
         elif visit == at:
             raise DataError(
                 f"In the registry, '{part.text}' follows exactly from the terms and "

@@ -38,8 +38,8 @@ class Gaps:
             chance[missing[visit - 1]] = self.again[visit]
             missing[visit] = uniform[visit] < chance
         if self.trial is not None:
-            own = slice(drawn.n_trial)
-            missing[:, own] = uniform[0, own] < self.trial[:, None]
+            in_trial = slice(drawn.n_trial)
+            missing[:, in_trial] = uniform[0, in_trial] < self.trial[:, None]
         return missing
 
 

@@ -89,7 +89,7 @@ def read_registry(
     cautions: list[Caution] = []
     for option, text in spec.conditions.items():
         if option != "trial_subset":
-            truth, found = evaluate(
+            truth, slips = evaluate(
                 option, text, frame, np.arange(len(frame)), spec.functions
             )
             if not (truth == 1).any():
@@ -98,7 +98,7 @@ def read_registry(
                     "condition against the data."
                 )
             left_out[f"by the {option}"] = int((truth != 1).sum())
-            frame, cautions = frame.take(truth == 1), cautions + found
+            frame, cautions = frame.take(truth == 1), cautions + slips
     require_settled(frame, spec, "subset", "external_subset")
 
     # External rows need no stratum, and an anonymous registry no ID.

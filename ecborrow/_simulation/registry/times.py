@@ -93,7 +93,7 @@ class Times(OutcomeGenerator):
         return times, np.append(0, np.exp(np.interp(np.log(u), *self.marginal)))
 
     def draw(self, rng: np.random.Generator, drawn: Drawn) -> list[Any]:
-        rows, own = drawn.rows, slice(drawn.n_trial)
+        rows, in_trial = drawn.rows, slice(drawn.n_trial)
         until_event, until_loss = rng.exponential(size=(2, len(rows)))
         log_u = np.log(until_event / self.events.risk[rows]) - drawn.drift
         treated = np.flatnonzero(drawn.lift)
@@ -103,14 +103,14 @@ class Times(OutcomeGenerator):
 
         uniform = rng.random(len(rows))
         end = _lost(self.external_loss, rows, until_loss)
-        end[own] = _lost(self.trial_loss, rows[own], until_loss[own])
+        end[in_trial] = _lost(self.trial_loss, rows[in_trial], until_loss[in_trial])
         end *= 1 + _BLUR * uniform
         if (least := self.trial.follow_up) is not None:
             accrual = self.trial.accrual or 0
-            end[own] = least + accrual * uniform[own]
+            end[in_trial] = least + accrual * uniform[in_trial]
             if self.trial.dropout:
                 rate = -np.log1p(-self.trial.dropout) / (least + accrual)
-                end[own] = np.minimum(end[own], until_loss[own] / rate)
+                end[in_trial] = np.minimum(end[in_trial], until_loss[in_trial] / rate)
         parts = [np.minimum(time, end), 1.0 * (time <= end)]
         return parts[: len(self.writers)]
 
@@ -157,7 +157,7 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
     assert plain is not None
     enough = 0 < LOSSES_PER_COEFFICIENT * z.shape[1] <= lost.sum()
     by_terms = _cox(z, time, lost) if enough else None
-    external, own = (
+    external_loss, trial_loss = (
         m._replace(times=np.append(m.times, end)) for m in (by_terms or plain, plain)
     )
     words = {
@@ -174,8 +174,18 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         ],
         "Censoring": _censoring_words(by_terms and side, end, trial),
     }
-    found = (_smoothed(events), _marginal(events.risk[eligible]), external, own, trial)
-    return Times(eligible, writers, words, *found, spec.measure or RMST, spec.horizon)
+    return Times(
+        eligible,
+        writers,
+        words,
+        events=_smoothed(events),
+        marginal=_marginal(events.risk[eligible]),
+        external_loss=external_loss,
+        trial_loss=trial_loss,
+        trial=trial,
+        measure=spec.measure or RMST,
+        horizon=spec.horizon,
+    )
 
 
 def _require_horizon(spec: Specification) -> None:
@@ -219,7 +229,7 @@ def _smoothed(model: Hazards) -> Hazards:
 
 
 def _marginal(risk: Floats) -> tuple[Floats, Floats]:
-    # The mean risk of each of many like patients stands for them all.
+    # For speed, patients of similar risk are replaced by their mean risk.
     groups = np.array_split(np.sort(risk), min(len(risk), _MOST_RISKS))
     risk = np.array([group.mean() for group in groups])
     weights = np.array([len(group) for group in groups]) / sum(map(len, groups))

@@ -136,24 +136,24 @@ class RegistryTrial(BuiltInTrial):
         return replace(self, model=model, effect=effect, contrast=DIFFERENCE.name)
 
     def _difference(self, spec: Specification) -> str:
-        own, left = self.spec, LeftSide.of(spec, self.layout.names)
+        planned, left = self.spec, LeftSide.of(spec, self.layout.names)
         if (
             left.parts != self.left.parts
-            or spec.endpoint.function != own.endpoint.function
+            or spec.endpoint.function != planned.endpoint.function
         ):
-            return f"the outcome '{own.outcome}'"
+            return f"the outcome '{planned.outcome}'"
         for name in (*_DEFINING, "at"):
-            if getattr(spec, name) != getattr(own, name):
-                return f"{name}={getattr(own, name)!r}"
+            if getattr(spec, name) != getattr(planned, name):
+                return f"{name}={getattr(planned, name)!r}"
         if (spec.control_label, spec.trial_label) != (
-            own.control_label,
-            own.trial_label,
+            planned.control_label,
+            planned.trial_label,
         ):
-            return f"control={own.control!r} and trial={own.trial!r}"
-        if source_column(spec) != source_column(own):
-            return f"the source column {source_column(own)!r}"
-        if not set(spec.strata) <= set(own.strata):
-            return f"strata={list(own.strata)}"
+            return f"control={planned.control!r} and trial={planned.trial!r}"
+        if source_column(spec) != source_column(planned):
+            return f"the source column {source_column(planned)!r}"
+        if not set(spec.strata) <= set(planned.strata):
+            return f"strata={list(planned.strata)}"
         used = set(columns_of(written_expressions(spec)))
         constant = used & set(self.baseline.columns) - self.baseline.real
         return f"no covariate {listing(sorted(constant))}" if constant else ""

@@ -77,15 +77,15 @@ def measured(part: Expression, registry: Registry, *, signed: bool = False) -> M
     is_whole = registry.frame[name].dtype.kind in "iu"
     if part.is_column:
         return Measured(name, np.zeros(size), np.ones(size), np.asarray, is_whole)
-    found = np.array([_with(part, np.full(size, y), registry) for y in _TRIED])
+    results = np.array([_with(part, np.full(size, y), registry) for y in _TRIED])
     for curve, inverse in _CURVES[: -1 if signed else None]:
         g = curve(_TRIED)[:, None]
         with np.errstate(all="ignore"):
-            slope = (found[1] - found[0]) / (g[1] - g[0])
-            origin = found[0] - slope * g[0]
-            fits = np.isclose(origin + slope * g, found, 1e-6, 1e-9 * np.abs(slope))
+            slope = (results[1] - results[0]) / (g[1] - g[0])
+            origin = results[0] - slope * g[0]
+            fits = np.isclose(origin + slope * g, results, 1e-6, 1e-9 * np.abs(slope))
         # A patient whose baseline is blank has no outcome, here or in a draw.
-        blank = np.isnan(found).all(axis=0)
+        blank = np.isnan(results).all(axis=0)
         if (blank | fits.all(axis=0) & (slope != 0)).all() and not blank.all():
             return Measured(name, origin, slope, inverse, is_whole)
     raise _cannot_write(part, name, "shifted, scaled or logged")
@@ -103,9 +103,9 @@ def coded(part: Expression, registry: Registry) -> Coded:
     column = typed(codes, name, declared_factor=name not in part.as_numbers)
     which = np.full((2, size), -1)
     for at in range(len(codes)):
-        found = _with(part, column[np.full(size, at)], registry)
+        results = _with(part, column[np.full(size, at)], registry)
         for value, chosen in enumerate(which):
-            chosen[(chosen < 0) & (found == value)] = at
+            chosen[(chosen < 0) & (results == value)] = at
         if which.min() >= 0:
             return Coded(name, as_array(codes), which)
     raise _cannot_write(part, name, "compared with a label or a threshold")

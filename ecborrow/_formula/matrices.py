@@ -31,6 +31,24 @@ def build_design(
     """The design always has an intercept; a side without one must span it."""
     values = {variable: _simplified(values[variable]) for variable in side.inputs}
     _refuse_wide(side.terms, values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if side.intercept and all(map(is_one_column, values.values())):
+            text = {variable: variable.text for variable in side.variables}
+            terms = [tuple(map(text.__getitem__, term)) for term in side.terms]
+            columns = {name: values[variable] for variable, name in text.items()}
+            matrix, names = _products(terms, columns, n_rows)
+        else:
+            matrix, names = _expanded(side, values, n_rows)
+    _refuse_overflow(matrix, names)
+    if centred:
+        return Design.centred(matrix, names, _offset(side, values))
+    return Design(matrix, np.zeros(len(names)), names, _offset(side, values))
+
+
+def _expanded(
+    side: RightSide, values: Mapping[Expression, Column], n_rows: int
+) -> tuple[Floats, tuple[str, ...]]:
+    """Where a variable may be a factor, or have several columns as a spline has."""
     columns: dict[str, Column] = {}
     titles: dict[str, str] = {}
     stand_ins: dict[Expression, list[str]] = {}
@@ -47,13 +65,10 @@ def build_design(
 
     if not side.intercept:
         _require_intercept_spanned(side, terms, columns, n_rows)
-    has_factor = any(isinstance(c, pd.Categorical) for c in columns.values())
-    with np.errstate(over="ignore", invalid="ignore"):
-        matrix, names = (
-            _by_formulaic(terms, columns)
-            if has_factor
-            else _products(terms, columns, n_rows)
-        )
+    if any(isinstance(column, pd.Categorical) for column in columns.values()):
+        matrix, names = _by_formulaic(terms, columns)
+    else:
+        matrix, names = _products(terms, columns, n_rows)
 
     def title(match: re.Match[str]) -> str:
         name, coding, code = match.groups()
@@ -62,11 +77,7 @@ def build_design(
         level = columns[name].categories[int(code)]  # type: ignore[union-attr]
         return f"{titles[name]}[{coding or ''}{level}]"
 
-    names = tuple(_STAND_IN.sub(title, name) for name in names)
-    _refuse_overflow(matrix, names)
-    if centred:
-        return Design.centred(matrix, names, _offset(side, values))
-    return Design(matrix, np.zeros(len(names)), names, _offset(side, values))
+    return matrix, tuple(_STAND_IN.sub(title, name) for name in names)
 
 
 def is_one_column(value: Column) -> bool:
@@ -106,9 +117,11 @@ def _products(
     terms: list[tuple[str, ...]], columns: dict[str, Column], n_rows: int
 ) -> tuple[Floats, tuple[str, ...]]:
     """What formulaic gives for numbers alone, without its cost in time and memory."""
-    matrix = np.ones((n_rows, 1 + len(terms)), order="F")
-    for at, term in enumerate(terms, 1):
-        for name in term:
+    matrix = np.empty((n_rows, 1 + len(terms)), order="F")
+    matrix[:, 0] = 1
+    for at, (first, *others) in enumerate(terms, 1):
+        matrix[:, at] = columns[first]
+        for name in others:
             matrix[:, at] *= columns[name]
     return matrix, ("Intercept", *map(":".join, terms))
 

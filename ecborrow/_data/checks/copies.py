@@ -201,9 +201,10 @@ def _refuse_same_patients(
     chance = max(anyone / len(pool), neighbours / len(trial_keys))
     if bdtrc(agree - 1, len(trial_keys), chance) < _ERROR_LEVEL:
         raise DataError(
-            f"{len(trial_keys):,} external rows have the '{name}' of a trial patient, and "
-            f"{agree:,} of them agree with that patient in every column in use, which "
-            f"is far beyond chance. {_HARM} Remove them from the external rows."
+            f"{len(trial_keys):,} external rows have the '{name}' of a trial patient, "
+            f"and {agree:,} of them agree with that patient in every column in use, "
+            f"which is far beyond chance. {_HARM} Remove them from the external "
+            "rows."
         )
 
 

@@ -13,6 +13,7 @@ from ecborrow._data.patients.table import PatientTable
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
+from ecborrow._formula.matrices import is_one_column
 from ecborrow._formula.values import Column
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
@@ -80,8 +81,12 @@ def _outside_trial(
 ) -> tuple[Mask, str]:
     """The rows with a level that no trial row has, and those levels in words."""
     outside, described = np.zeros_like(trial), []
+    first, last = np.flatnonzero(trial)[[0, -1]] if trial.any() else (0, 0)
     for variable in formulas.covariates:
-        rows, labels = _unmatched(values(variable), ~trial, trial)
+        column = values(variable)
+        if is_one_column(column) and column[first] != column[last]:
+            continue  # the trial has both of its values, or it has more than two
+        rows, labels = _unmatched(column, ~trial, trial)
         if labels:
             outside |= rows
             described.append(f"{variable.text} = {listing(labels)}")

@@ -76,7 +76,12 @@ class Formulas:
         return columns_of((*self.baseline_inputs, *self.external_inputs))
 
     def uses_outcome(self, variable: Expression) -> bool:
-        return _uses_outcome(self.left, variable)
+        """For a variable of `inputs`."""
+        return variable in self._outcome_inputs
+
+    @cached_property
+    def _outcome_inputs(self) -> frozenset[Expression]:
+        return frozenset(v for v in self.inputs if _uses_outcome(self.left, v))
 
     def text(self, model: str) -> str:
         """A model as it was understood, with defaults and `.` written out."""

@@ -218,7 +218,7 @@ class Specification(Options):
             if isinstance(name, str)
         ]
 
-    @property
+    @cached_property
     def conditions(self) -> dict[str, str]:
         """The subsets that are set, in the order in which they apply."""
         return {k: text for k, text in self.arguments(Holds.CONDITION).items() if text}
@@ -231,12 +231,12 @@ class Specification(Options):
     def control_label(self) -> str:
         return "0" if self.control is None else label(self.control)
 
-    @property
+    @cached_property
     def known_columns(self) -> dict[str, str]:
         """The column of each shift that is known as one."""
         return {name: v for name, v in self._known_values() if isinstance(v, str)}
 
-    @property
+    @cached_property
     def known_functions(self) -> list[str]:
         """The shifts that are known as functions."""
         return [name for name, value in self._known_values() if callable(value)]

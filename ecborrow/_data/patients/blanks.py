@@ -31,7 +31,7 @@ def fill_trial_covariates(
 
     What fills a gap ignores the arm and the outcome, so randomization still holds.
     """
-    filled, variables = {}, formulas.baseline_inputs
+    filled, variables = {}, formulas.baseline_inputs if blanks else ()
     for name in filter(blanks.__contains__, columns_of(variables)):
         rows = blanks[name] & trial
         if rules[name].in_trial is not Blank.FILLED or not rows.any():
@@ -69,6 +69,8 @@ def complete_patients(
 ) -> PatientTable:
     """Refuse every blank that is an error at once, or drop the incomplete patients."""
     places, usual = everyone.places, usual_blank(spec)
+    if not (everyone.blanks or blank_strata or np.count_nonzero(places.arm == UNKNOWN)):
+        return everyone
     refused: dict[str, Mask] = {}
     dropped = np.zeros(len(everyone), dtype=bool)
 

@@ -77,8 +77,8 @@ def check_one_row_each(
             continue
         if repeats := _repeats(frame, name, codes, unchecked, source):
             text = (
-                f"{repeats} Each row counts as a patient, so the standard errors may be "
-                "far too small. Keep one row a patient with subset=, or name the "
+                f"{repeats} Each row counts as a patient, so the standard errors may "
+                "be far too small. Keep one row a patient with subset=, or name the "
                 "visit column with visit=. If the rows are different patients, name "
                 "the column that identifies them with id=."
             )
@@ -121,7 +121,8 @@ def _require_ids(
     if lacking := [counted(n, rows) for rows, n in counts.items() if n]:
         raise DataError(
             f"In the {frame.title}, the id column '{name}' is blank in "
-            f"{' and '.join(lacking)}. Fill it in, or leave those rows out with a subset."
+            f"{' and '.join(lacking)}. Fill it in, or leave those rows out with a "
+            "subset."
         )
 
 

@@ -40,14 +40,15 @@ def shift_values(
         with_outcomes = Evaluator(table, stacked.functions)
     values: dict[Expression, Column] = {}
     for variable in side.inputs:
-        if variable == ANALYSED_VALUE:
-            values[variable] = np.zeros(len(places))  # each fit fills it in
-            continue
         if not formulas.uses_outcome(variable):
             values[variable] = stacked.finite(variable)
             continue
+        if variable == ANALYSED_VALUE:
+            values[variable] = np.zeros(len(places))  # each fit fills it in
+            continue
         value = with_outcomes.finite(variable)
-        if variable == formulas.left.value and not np.allclose(
+        is_stacked_value = stacked is not primary and variable == formulas.left.value
+        if is_stacked_value and not np.allclose(
             value[:n_primary], primary(variable), 1e-12, 0
         ):
             raise FormulaError(

@@ -21,7 +21,7 @@ import ecborrow as ecb
 from ecborrow._core.analysis import analyse
 from ecborrow._core.estimands import EFFECT
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.intervals import Wald, infer
+from ecborrow._inference.intervals.rules import Intervals, infer
 
 RUNS, BINARY_POWER_RUNS = 4000, 2000
 FAMILIES = ("gaussian", "binomial")
@@ -55,7 +55,7 @@ def limits(fitted, outcomes):
     capped = infer(analysis, Hypothesis(), only=EFFECT)
     found = (
         capped,
-        Wald(capped.estimands, capped.estimate, capped.std_err, Hypothesis()),
+        Intervals(capped.estimands, capped.statistic, Hypothesis()),
         capped.baseline,
         replace(capped.baseline, hypothesis=Hypothesis(alpha=0.1)),
     )

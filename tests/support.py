@@ -10,6 +10,7 @@ import pytest
 from scipy.special import expit
 
 import ecborrow as ecb
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
 
 ROOT = Path(__file__).parents[1]
 LALONDE_TERMS = "age + educ + black + hisp + married + nodegree"
@@ -103,3 +104,7 @@ def weight_derivatives(statistic, frames, rows, copies=40):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ecb.BorrowingWarning)  # about repeated rows
         return np.transpose([(at(r, 1) - at(r, -1)) * copies / 2 for r in rows])
+
+
+def guard(rule, z, drift_se, n_trial):
+    return Guard(n_trial, rule)(z, Borrowing(drift_se=drift_se))

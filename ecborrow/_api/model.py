@@ -245,9 +245,10 @@ class Model:
         EcborrowError
             If there are no external rows.
         """
+        from ecborrow._diagnostics.shift import compare_sources
         from ecborrow._output.plots.shift import shift_plot
 
-        return shift_plot(self._study)
+        return shift_plot(compare_sources(self._study))
 
 
 def fit_study(

@@ -12,9 +12,10 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import EFFECT, Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.columns.frame import Originals
+from ecborrow._data.indexes import estimand_index
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.balance import balance_table
-from ecborrow._diagnostics.findings import Findings, gather
+from ecborrow._diagnostics.balance import balance_table, overlaps
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._diagnostics.notes import NO_OWN_WEIGHT, fit_notes
 from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
@@ -25,10 +26,9 @@ from ecborrow._inference.drift.bias_aware import (
     tipping_bias,
 )
 from ecborrow._inference.drift.refits import DriftRefits
-from ecborrow._inference.drift.sensitivity import sensitivity_curve, sensitivity_table
-from ecborrow._inference.drift.tipping import tipping_drift
+from ecborrow._inference.drift.sensitivity import Sensitivity
 from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.intervals import infer, not_capped
+from ecborrow._inference.intervals.rules import infer, not_capped
 from ecborrow._inference.missing_sensitivity import (
     delta_table,
     require_imputing,
@@ -47,7 +47,7 @@ from ecborrow._inference.survival_curves import (
     group_curves,
     survival_table,
 )
-from ecborrow._inference.tables import effect_tables, estimand_index, estimate_table
+from ecborrow._inference.tables import effect_tables, estimate_table
 from ecborrow._output import json_file
 from ecborrow._output.report.provenance import Provenance, check_title
 from ecborrow._output.summary.sections import summary_blocks, summary_title
@@ -235,10 +235,9 @@ class Results:
         -------
         Summary
         """
-        blocks = summary_blocks(
-            self._study, self._analysis, self.notes, self._planned(alpha)
-        )
-        return Summary(summary_title(self._study), blocks.values())
+        findings = self._findings(alpha)
+        blocks = summary_blocks(findings, self.notes)
+        return Summary(summary_title(findings), blocks.values())
 
     @strict_options
     def confint(
@@ -303,8 +302,8 @@ class Results:
         EffectTest
         """
         hypothesis = self._planned(None, null, alternative)
-        found = infer(self._analysis, hypothesis, only=self._effect(arm))
-        return EffectTest(found.z.item(), found.pvalue().item())
+        tested = infer(self._analysis, hypothesis, only=self._effect(arm))
+        return EffectTest(tested.z.item(), tested.pvalue().item())
 
     @strict_options
     def t_test(self, r_matrix: Any) -> Any:
@@ -409,9 +408,9 @@ class Results:
         """
         from ecborrow._output.plots.subgroups import subgroups_plot
 
-        found, effect = self._subgroups(by, arm, alpha), self._effect(arm)
+        levels, effect = self._subgroups(by, arm, alpha), self._effect(arm)
         hypothesis = self._planned(alpha)
-        return subgroups_plot(self._study, self._analysis, found, effect, hypothesis)
+        return subgroups_plot(self._study, self._analysis, levels, effect, hypothesis)
 
     @strict_options
     def worst_case(self, alpha: float | None = None) -> pd.DataFrame:
@@ -491,8 +490,7 @@ class Results:
             Positive if the external outcomes would have to be too high, and negative
             if too low. Infinity if no drift changes the conclusion.
         """
-        effect, hypothesis = self._effect(arm), self._planned(alpha, null)
-        return tipping_drift(self._refits(), effect, hypothesis)
+        return self._sensitivity(arm, self._planned(alpha, null)).tipping_drift()
 
     @strict_options
     def sensitivity(
@@ -521,8 +519,7 @@ class Results:
             and ``weight``, and the ``augmented`` effect. The estimate bends back to
             the baseline as the guard shuts; the augmented one has no guard.
         """
-        effect, hypothesis = self._effect(arm), self._planned(alpha)
-        return sensitivity_table(self._refits(), drift, effect, hypothesis)
+        return self._sensitivity(arm, self._planned(alpha)).table(drift)
 
     @strict_options
     def by_visit(self, *, alpha: float | None = None) -> pd.DataFrame:
@@ -720,7 +717,7 @@ class Results:
         """
         from ecborrow._output.plots.overlap import overlap_plot
 
-        return overlap_plot(self._study, self._analysis)
+        return overlap_plot(overlaps(self._study, self._analysis))
 
     @strict_options
     def plot_forest(
@@ -775,7 +772,7 @@ class Results:
         from ecborrow._output.plots.sensitivity import sensitivity_plot
 
         study, analysis, effect = self._study, self._analysis, self._effect(arm)
-        curve = sensitivity_curve(self._refits(), drift, effect, self._planned(alpha))
+        curve = self._sensitivity(arm, self._planned(alpha)).curve(drift)
         return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
 
     @strict_options
@@ -900,7 +897,7 @@ class Results:
 
     def _findings(self, alpha: float | None) -> Findings:
         if (hypothesis := self._planned(alpha)) not in self._gathered:
-            self._gathered[hypothesis] = gather(
+            self._gathered[hypothesis] = Findings(
                 self._study, self._analysis, self._fit_cautions, hypothesis
             )
         return self._gathered[hypothesis]
@@ -913,12 +910,13 @@ class Results:
     def _subgroups(self, by: object, arm: Any, alpha: float | None) -> Subgroups:
         assert self._originals is not None  # only the command line keeps none
         fit = self._study, self._analysis, self._fit_cautions, self._originals
-        found = subgroups(*fit, by, self._effect(arm), self._planned(alpha))
-        warn(found.cautions)
-        return found
+        levels = subgroups(*fit, by, self._effect(arm), self._planned(alpha))
+        warn(levels.cautions)
+        return levels
 
-    def _refits(self) -> DriftRefits:
-        return DriftRefits(self._study, self._analysis)
+    def _sensitivity(self, arm: Any, hypothesis: Hypothesis) -> Sensitivity:
+        refits = DriftRefits(self._study, self._analysis)
+        return Sensitivity(refits, self._effect(arm), hypothesis)
 
     def _by_estimand(self, values: ArrayLike) -> pd.Series:
         return pd.Series(values, estimand_index(self._shrunk.estimands), copy=True)
@@ -928,9 +926,9 @@ class Results:
         if arm is None and len(effects) == 1:
             return EFFECT
         if arm is None or label(arm) not in effects:
-            found = "There are several" if arm is None else f"{arm!r} is not among the"
+            start = "There are several" if arm is None else f"{arm!r} is not among the"
             raise EcborrowError(
-                f"{found} treated arms. Choose one of {listing(effects)} with arm=."
+                f"{start} treated arms. Choose one of {listing(effects)} with arm=."
             )
         return effects[label(arm)]
 

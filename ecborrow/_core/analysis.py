@@ -21,8 +21,11 @@ from ecborrow._core.estimators import (
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import covariate_shift
-from ecborrow._core.shrinkage import Borrowing, assess, shrink
-from ecborrow._core.sources import SourceWeights, combined, weigh_sources
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
+from ecborrow._core.shrinkage.one_source import Discrepancy, assess
+from ecborrow._core.shrinkage.several_sources import SourceWeights
+from ecborrow._core.shrinkage.shrunk import Shrunk
+from ecborrow._core.sources.base import Trial, no_external_rows
 from ecborrow._core.strata import stratified
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow.errors import FitError
@@ -33,8 +36,8 @@ class Analysis:
     """A sample with its fit. `baseline` names the estimator that was shrunk to.
 
     An endpoint with no arm means has only effects here. Each comes from its own fit,
-    in `parts`, and `models` are those of the first. With several sources, `by_source`
-    has the fit of the trial with each alone, and `borrowing` describes them together.
+    in `parts`, and `models` are those of the first. `borrowing` describes the sources
+    together, and `source_weights` each one if there are several.
     """
 
     sample: Sample
@@ -44,9 +47,10 @@ class Analysis:
     estimates: dict[str, Estimate]
     baseline: str
     borrowing: dict[Estimand, Borrowing]
+    source_weights: dict[Estimand, SourceWeights]
+    guard: Guard
+    least_variance: float
     parts: dict[Estimand, "Analysis"] = field(default_factory=dict)
-    by_source: dict[int, "Analysis"] = field(default_factory=dict)
-    source_weights: dict[Estimand, SourceWeights] = field(default_factory=dict)
 
     @property
     def augments_control_only(self) -> bool:
@@ -64,9 +68,16 @@ class Analysis:
     @cached_property
     def against_trial_only(self) -> dict[Estimand, Borrowing]:
         """What the external rows add to the trial, whatever the baseline."""
-        own, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
-        found = assess(own, augmented, self.options.rule, self.sample)
-        return found.by_estimand(own.estimands)
+        if self.baseline == TRIAL_ONLY and not self.source_weights:
+            return self.borrowing
+        alone, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
+        offered = Discrepancy.between(alone, augmented, self.least_variance)
+        step = assess(alone, offered, self.guard)
+        return {estimand: step.at(at) for at, estimand in enumerate(alone.estimands)}
+
+    def require_source(self, what: str) -> None:
+        if not self.models.sources:
+            raise no_external_rows(what)
 
     def weighted(self, estimand: Estimand) -> list[Estimand]:
         """The estimands whose weights move this one."""
@@ -89,14 +100,17 @@ class Analysis:
         """Each estimator beyond the main ones that exists for these data."""
         if self.parts:
             return _effects({e: p.comparators(weight) for e, p in self.parts.items()})
-        models = self.models
-        if models.sources and (shift := self.sample.covariate_shift):  # they pool them
-            models = replace(models, k=covariate_shift(self.sample, shift))
-        fit = Ingredients(self.sample, models, weight=weight)
+        sample, pooled = self.sample, self.models.pooled
+        k = pooled.k if pooled else None
+        if k is None and sample.covariate_shift:  # they pool separate sources
+            k = covariate_shift(sample, sample.covariate_shift)
+        fit = Ingredients(sample, self.models.outcomes, k, weight)
         return {
             name: with_effects(stratified(means, self.sample), self.contrast)
             for name, estimator in ESTIMATORS.items()
-            if not estimator.main and (means := estimator.means(fit))
+            if not estimator.main
+            and estimator.means
+            and (means := estimator.means(fit))
         }
 
 
@@ -115,23 +129,26 @@ def analyse(
     contrast = sample.endpoint.contrast(options.contrast)
     models = models or fit_working_models(sample)
     first = _analyse(sample, options, contrast, models, shrinkage_only, unchanged)
-    if sample.endpoint.has_arm_means:
+    if not (endpoints := sample.endpoint.for_each_effect(len(sample.effects))):
         return first
-    effect, *others = sample.effects
-    parts = {effect: first}
-    for effect in others:
-        endpoint = sample.endpoint.against(sample.arm_codes[effect.treated])
-        own = replace(sample, endpoint=endpoint)
-        refitted = fit_working_models(own, reuse=replace(models, outcomes={}))
-        parts[effect] = _analyse(own, options, contrast, refitted, shrinkage_only)
+
+    parts = {}
+    for effect, endpoint in zip(sample.effects, endpoints, strict=True):
+        parts[effect] = first
+        if endpoint is not sample.endpoint:
+            other = replace(sample, endpoint=endpoint)
+            refitted = fit_working_models(other, reuse=replace(models, outcomes={}))
+            parts[effect] = _analyse(other, options, contrast, refitted, shrinkage_only)
     return replace(
         first,
         estimates=_effects({effect: part.estimates for effect, part in parts.items()}),
         borrowing={effect: part.borrowing[effect] for effect, part in parts.items()},
-        parts=parts,
         source_weights={
-            e: p.source_weights[e] for e, p in parts.items() if p.by_source
+            e: part.source_weights[e]
+            for e, part in parts.items()
+            if part.source_weights
         },
+        parts=parts,
     )
 
 
@@ -152,66 +169,52 @@ def _analyse(
     shrinkage_only: bool,
     unchanged: Mapping[str, Estimate] = {},
 ) -> Analysis:
-    fit = Ingredients(sample, models, _control_only(sample, options))
     needed = (options.baseline, TRIAL_ONLY, AUGMENTED, SHRINKAGE)
     names = [name for name in MAIN_ESTIMATORS if name in needed or not shrinkage_only]
-    estimates = {}
-    for name in names:
-        if name in unchanged:
-            estimates[name] = unchanged[name]
-        elif means := ESTIMATORS[name].means(fit):
-            if not ESTIMATORS[name].unguarded:
+    pooled, estimates = models.pooled, dict(unchanged)
+    fit = Ingredients(sample, models.outcomes, pooled.k if pooled else None)
+    for name in (name for name in names if name not in unchanged):
+        estimator = ESTIMATORS[name]
+        if estimator.means and (means := estimator.means(fit)):
+            if not estimator.unguarded:
                 _check_domain(name, means, contrast, sample)
             estimates[name] = with_effects(stratified(means, sample), contrast)
-    # With no shifts to use, or until several sources are weighed, it adds nothing.
-    estimates.setdefault(AUGMENTED, estimates[TRIAL_ONLY])
 
     baseline = options.baseline if models.can_borrow else TRIAL_ONLY
-    base, augmented = estimates[baseline], estimates[AUGMENTED]
-    by_source = {
-        code: _analyse(own, replace(options, effect="direct"), contrast, fitted, True)
-        for code, (own, fitted) in models.sources.items()
-    }
-    weights = _source_weights(sample, base, by_source) if by_source else {}
-    if weights:
-        steps = {e: found.overall(base[e]) for e, found in weights.items()}
-        estimates[AUGMENTED], estimates[SHRINKAGE] = combined(
-            base, weights, augmented.leverage
-        )
-    else:
-        borrowing = assess(base, augmented, options.rule, sample)
-        steps = borrowing.by_estimand(base.estimands)
-        estimates[SHRINKAGE] = shrink(base, augmented, borrowing)
+    base, guard = estimates[baseline], Guard.of(vars(options), sample.n_trial)
+    trial = Trial(
+        sample, models.outcomes, base, contrast, _control_only(sample, options)
+    )
+    offers = (
+        source.discrepancy(trial)
+        if source.is_usable
+        else Discrepancy.between(base, base)
+        for source in models.sources
+    )
+    leverage = estimates[TRIAL_ONLY].leverage
+    shrunk = Shrunk.of(base, offers, len(models.sources), guard, leverage)
+    estimates |= {AUGMENTED: shrunk.augmented, SHRINKAGE: shrunk.estimate}
     if options.effect == "by_arm":
         means = estimates[SHRINKAGE].select(sample.arm_codes)
         _check_domain(SHRINKAGE, means, contrast, sample)
         estimates[SHRINKAGE] = with_effects(means, contrast)
-    ordered = {name: estimates[name] for name in names}
-    found = (sample, options, contrast, models, ordered, baseline, steps)
-    return Analysis(*found, by_source=by_source, source_weights=weights)
+    return Analysis(
+        sample=sample,
+        options=options,
+        contrast=contrast,
+        models=models,
+        estimates={name: estimates[name] for name in names},
+        baseline=baseline,
+        borrowing=shrunk.overall,
+        source_weights=shrunk.joint,
+        guard=guard,
+        least_variance=shrunk.least_variance,
+    )
 
 
 def _control_only(sample: Sample, options: FitOptions) -> bool:
     """A score is in no shift model, so k could not carry its predictions."""
     return options.augment == "control" or sample.score is not None
-
-
-def _source_weights(
-    sample: Sample, base: Estimate, by_source: dict[int, Analysis]
-) -> dict[Estimand, SourceWeights]:
-    influence = np.zeros((len(base.estimands), len(by_source), len(sample.places)))
-    for at, (code, fit) in enumerate(by_source.items()):
-        own, augmented = fit.estimates[fit.baseline], fit.estimates[AUGMENTED]
-        influence[:, at, sample.rows_with(code)] = augmented.influence - own.influence
-    return {
-        estimand: weigh_sources(
-            [fit.borrowing[estimand] for fit in by_source.values()],
-            f,
-            base[estimand][1],
-            sample.n_trial,
-        )
-        for estimand, f in zip(base.estimands, influence, strict=True)
-    }
 
 
 def _check_domain(
@@ -222,7 +225,7 @@ def _check_domain(
         return
     for place in np.argwhere(np.isnan(contrast.within(means.values))):
         mean = means.values[tuple(place)]
-        why = f" ({sample.endpoint.at_zero})" if mean == 0 else ""
+        why = f" ({sample.endpoint.words.at_zero})" if mean == 0 else ""
         raise FitError(
             f"contrast={contrast.name!r} needs arm means that are {contrast.domain}, "
             f"but the {estimator} mean of {means.estimands[place[0]]} is "

@@ -85,7 +85,7 @@ def group_leverage(sample: Sample, groups: Iterable[Mask]) -> Floats:
 
 
 def _reported(sample: Sample, leverage: Floats) -> Floats:
-    return sample.padded(sample.endpoint.leverage(sample.value, leverage))
+    return sample.padded(sample.value.leverage(leverage))
 
 
 def _total(weights: Nuisance) -> Floats:

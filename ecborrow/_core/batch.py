@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
-from ecborrow._core.arrays import Floats, Ints, Mask, shared
-from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.arrays import Ints, Mask, shared
 from ecborrow._core.glm.design import Design
 from ecborrow._core.options import FitOptions
 from ecborrow._core.places import Places
@@ -53,10 +52,9 @@ def _is_known(sample: Sample, options: FitOptions) -> bool:
     return (
         uses_only(options, _KNOWN_OPTIONS)
         and uses_only(sample, _KNOWN_FIELDS)
-        and (sample.endpoint.has_arm_means or len(sample.effects) == 1)
+        and len(sample.endpoint.for_each_effect(len(sample.effects))) < 2
         and (sample.validation is None or sample.validation.endpoint is None)
-        and sample.endpoint.values_are_data
-        and not sample.separate_sources
+        and sample.value.are_data
     )
 
 
@@ -67,28 +65,19 @@ def uses_only(record: Any, names: Collection[str]) -> bool:
         for f in fields(record)
         if f.name not in names
     )
-    return all(type(found) is type(usual) and found == usual for found, usual in others)
+    return all(type(given) is type(usual) and given == usual for given, usual in others)
 
 
 def resampled(sample: Sample, rows: Ints) -> Sample:
     """A replicate for each line of `rows`."""
-    endpoint, primary = sample.endpoint, rows[:, : len(sample.places)]
-    if endpoint.is_observed:
-        return sample.take(rows, sample.value.values[primary])
-    batch_values = [_values(endpoint.take(own), sample.places[own]) for own in primary]
-    return sample.take(rows, np.array(batch_values))
+    primary = rows[:, : len(sample.places)]
+    return sample.take(rows, sample.endpoint.resampled_values(primary, sample.places))
 
 
 def with_arms(sample: Sample, arms: Ints) -> Sample:
     """A replicate for each line of `arms`."""
-    endpoint, places = sample.endpoint, sample.places
-    if endpoint.is_observed:
-        batch_values = sample.value.values
-    else:
-        batch_values = np.array(
-            [_values(endpoint, replace(places, arm=own)) for own in arms]
-        )
-    return replace(sample, places=replace(places, arm=arms), batch_values=batch_values)
+    values = sample.endpoint.shuffled_values(arms, sample.places)
+    return replace(sample, places=replace(sample.places, arm=arms), batch_values=values)
 
 
 def layout(sample: Sample) -> Hashable:
@@ -139,14 +128,6 @@ def _places(each: list[Places]) -> Places:
     return Places(shared(arm), shared(source))
 
 
-def _values(endpoint: Endpoint, places: Places) -> Floats:
-    """NaN, which marks the replicate, where they cannot be computed."""
-    try:
-        return endpoint.values(places).values
-    except (EcborrowError, np.linalg.LinAlgError):
-        return np.full(len(places), np.nan)
-
-
 def read_together(
     batch: Sample,
     options: FitOptions,
@@ -163,14 +144,14 @@ def read_together(
             analysis = analyse(batch, options, models, shrinkage_only=shrinkage_only)
             if analysis.shrunk.values.ndim == 1:  # the replicates are all alike
                 return [None] * size
-            found = read(analysis)
+            readings = read(analysis)
     except (EcborrowError, np.linalg.LinAlgError, FloatingPointError):
         return [None] * size
     regular = ~models.irregular & _finite(analysis)
-    return [one if kept else None for one, kept in zip(found, regular, strict=True)]
+    return [one if kept else None for one, kept in zip(readings, regular, strict=True)]
 
 
 def _finite(analysis: Analysis) -> Mask:
     fits = [analysis, *analysis.parts.values()]
-    values = [found.values for fit in fits for found in fit.estimates.values()]
+    values = [one.values for fit in fits for one in fit.estimates.values()]
     return np.isfinite(np.concatenate(values)).all(axis=0)

@@ -13,8 +13,8 @@ class Estimand(NamedTuple):
     @classmethod
     def named(cls, label: str) -> "Estimand":
         """Read a label that a user typed."""
-        found = re.fullmatch(r"(\w+)\[(.*)\]", label, re.DOTALL)
-        return cls(*found.groups()) if found else cls(label)
+        parts = re.fullmatch(r"(\w+)\[(.*)\]", label, re.DOTALL)
+        return cls(*parts.groups()) if parts else cls(label)
 
     @property
     def is_effect(self) -> bool:

@@ -1,6 +1,6 @@
 """Every estimator, by name: one table, and the functions that only it needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,14 @@ from scipy.special import stdtr
 from ecborrow._core import arm_means
 from ecborrow._core.arm_means import group_leverage, weighted_mean
 from ecborrow._core.arrays import Floats
-from ecborrow._core.estimands import CONTROL_MEAN
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.outcome import fit_outcome
+from ecborrow._core.outcome import OutcomeModel, fit_outcome
 from ecborrow._core.places import CONTROL
 from ecborrow._core.sample import Sample
-from ecborrow._core.shifts import external_odds
-from ecborrow._core.working_models import WorkingModels
+from ecborrow._core.shifts import Shift, external_odds
 
 UNADJUSTED, TRIAL_ONLY = "unadjusted", "trial_only"
 AUGMENTED, SHRINKAGE = "augmented", "shrinkage"
@@ -25,26 +24,24 @@ _POOL_ABOVE = 0.10
 
 
 class Ingredients(NamedTuple):
-    """What an estimator may use.
-
-    `control_only` puts the source in the place of k, and `weight` is `compare`'s.
-    """
+    """`k` covers all the external rows, and `weight` is `compare`'s."""
 
     sample: Sample
-    models: WorkingModels
-    control_only: bool = False
+    outcomes: Mapping[Estimand, OutcomeModel]
+    k: Shift | None = None
     weight: float | None = None
 
 
 class Estimator(NamedTuple):
-    """`means` gives the arm means, or None where it has none of its own.
+    """`means` gives the arm means, or None if these data have none.
 
     A `main` estimator is part of every fit and simulation, and the others are fitted
     for `compare` and the report. External rows can bias an `unguarded` one freely.
+    The two that come from the sources' discrepancies have no `means`.
     """
 
     description: str
-    means: Callable[[Ingredients], Estimate | None]
+    means: Callable[[Ingredients], Estimate | None] | None
     main: bool = False
     unguarded: bool = False
 
@@ -54,16 +51,7 @@ def _unadjusted(fit: Ingredients) -> Estimate:
 
 
 def _trial_only(fit: Ingredients) -> Estimate:
-    return arm_means.trial_only(fit.sample, fit.models.outcomes)
-
-
-def _augmented(fit: Ingredients) -> Estimate | None:
-    if not (shifts := fit.models.usable_shifts):
-        return None
-    k, rho = (shift.probability for shift in shifts)
-    if fit.control_only:
-        k = Nuisance.fixed(fit.sample.places.trial)
-    return arm_means.augmented(fit.sample, fit.models.outcomes, k, rho)
+    return arm_means.trial_only(fit.sample, fit.outcomes)
 
 
 def _pooled(fit: Ingredients) -> Estimate:
@@ -90,14 +78,14 @@ def _prognostic(fit: Ingredients) -> Estimate:
 
 def _ec_ipw(fit: Ingredients, v: Nuisance | None = None) -> Estimate | None:
     """Arm means of v; the control's is (1 − w) m₀ + w m_E, with w held fixed."""
-    sample, models, weight = fit.sample, fit.models, fit.weight
+    sample, weight = fit.sample, fit.weight
     v, groups = v or sample.value, [*sample.arm_rows.values()]
     means = {
         mean: weighted_mean(sample, v, Nuisance.fixed(rows))
         for mean, rows in sample.arm_rows.items()
     }
-    if models.k is not None:
-        if (odds := external_odds(sample, models.k)) is None:
+    if fit.k is not None:
+        if (odds := external_odds(sample, fit.k)) is None:
             return None
         if weight is None:
             size = kish_size(odds.values)
@@ -150,9 +138,9 @@ ESTIMATORS = {
         "The trial alone, adjusted for the covariates.", _trial_only, True
     ),
     AUGMENTED: Estimator(
-        "Borrows in full, trusting the shift models.", _augmented, True, unguarded=True
+        "Borrows in full, trusting the shift models.", None, True, unguarded=True
     ),
-    SHRINKAGE: Estimator("Borrows less as the sources disagree.", lambda _: None, True),
+    SHRINKAGE: Estimator("Borrows less as the sources disagree.", None, True),
     "pooled": Estimator(
         "Treats external rows as trial controls.", _pooled, unguarded=True
     ),

@@ -32,8 +32,8 @@ class Share:
         return cls(value, (part - value * whole) / size)
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        own = gradient.sum(axis=-1, keepdims=True) * self.influence
-        influence[..., : own.shape[-1]] += own
+        added = gradient.sum(axis=-1, keepdims=True) * self.influence
+        influence[..., : added.shape[-1]] += added
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Stacked(NamedTuple):
     rows: Ints
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        n_primary, own = len(self.primary.values), np.zeros(len(self.rows))
+        n_primary, of_later = len(self.primary.values), np.zeros(len(self.rows))
         self.primary.add_influence(gradient[:n_primary], influence)
-        self.later.add_influence(gradient[self.rows], own)
-        influence[self.rows] += own
+        self.later.add_influence(gradient[self.rows], of_later)
+        influence[self.rows] += of_later

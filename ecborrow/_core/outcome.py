@@ -1,5 +1,6 @@
 """The outcome model μ(x) of one group of rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from ecborrow._core.arrays import (
     scatter,
     shared,
 )
+from ecborrow._core.estimands import Estimand
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.glm.fit import UNBOUNDED, GLMFit, usable_fit
@@ -40,12 +42,24 @@ class OutcomeModel:
     unbounded: bool = False
 
 
+def fit_outcomes(
+    sample: Sample, earlier: Mapping[Estimand, OutcomeModel] = {}
+) -> dict[Estimand, OutcomeModel]:
+    """Each arm's. A model of `earlier` is kept if its rows are the same."""
+    return {
+        mean: earlier[mean]
+        if mean in earlier and np.array_equal(earlier[mean].rows, positions(rows))
+        else fit_outcome(sample, rows)
+        for mean, rows in sample.arm_rows.items()
+    }
+
+
 def fit_outcome(
     sample: Sample, group: Mask, design: Design | None = None
 ) -> OutcomeModel:
     """Fit on the rows in `group`, and predict for every primary row."""
     group = shared(group)
-    rows, family = positions(group), sample.endpoint.family
+    rows, family = positions(group), sample.family
     value, n_primary = sample.value, group.shape[-1]
     y = gather(value.values, rows)
     if not rows.size:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,20 @@ from ecborrow._core.estimands import CONTROL_MEAN, TREATED_MEAN, Estimand
 CONTROL = 0
 TRIAL, EXTERNAL = 0, 1
 UNKNOWN = -1  # the data layer drops such rows, so the core never sees one
+
+
+class Place(NamedTuple):
+    """One group of patients: a trial arm, or an external source."""
+
+    source: int
+    arm: int
+
+    @property
+    def is_external(self) -> bool:
+        return self.source >= EXTERNAL
+
+
+CONTROL_ARM = Place(TRIAL, CONTROL)
 
 
 @dataclass(frozen=True)
@@ -47,11 +62,13 @@ class Places:
         """The trial rows of one arm."""
         return self.trial & (self.arm == code)
 
-    def groups(self) -> list[Mask]:
-        """Each external source, then each trial arm from the control up."""
-        sources = (self.source == at for at in range(EXTERNAL, self.source.max() + 1))
-        arms = map(self.in_arm, range(self.arm.max() + 1))
-        return [group for group in (*sources, *arms) if group.any()]
+    @cached_property
+    def groups(self) -> dict[Place, Mask]:
+        """The rows of each external source, then of each arm from the control up."""
+        sources = range(EXTERNAL, self.source.max() + 1)
+        groups = {Place(code, CONTROL): self.source == code for code in sources}
+        groups |= {Place(TRIAL, a): self.in_arm(a) for a in range(self.arm.max() + 1)}
+        return {place: rows for place, rows in groups.items() if rows.any()}
 
     def followed_by(self, other: "Places") -> "Places":
         return Places(_joined(self.arm, other.arm), _joined(self.source, other.source))

@@ -8,10 +8,11 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask, count, shared
 from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.values import Values
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.glm.design import Design
-from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import EXTERNAL, Places, codes_by_mean
+from ecborrow._core.glm.families import Family
+from ecborrow._core.places import Places, codes_by_mean
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Sample:
     concept shift also where only a score is borrowed.
     `value_column` is the concept shift's column for the analysed value, which each
     fit fills in. `drift` is how much too high the external outcomes are supposed to be.
+    `sources` is their kind, as a key of `SOURCES`.
 
     In a batch of replicates, an array that differs between them has a leading axis.
     `batch_values` then has each replicate's analysed values, and `endpoint` is the
@@ -67,45 +69,36 @@ class Sample:
     drift: float = 0.0
     batch_values: Floats | None = None
     score: Score | None = None
+    sources: str = "pooled"
 
     @cached_property
-    def value(self) -> Nuisance:
-        """The analysed value, which every refit makes again."""
+    def value(self) -> Values:
+        """The analysed values, under any supposed drift."""
         if self.batch_values is not None:
-            return Nuisance(self.batch_values)
+            return Values(self.batch_values)
         if not self.drift:
             return self.endpoint.values(self.places)
         correction = -self.drift * self.places.external
-        if self.endpoint.drifts_on_link_scale:
+        if not self.family.is_linear:
             return self.endpoint.shifted(correction).values(self.places)
         value = self.endpoint.values(self.places)
         return replace(value, values=value.values + correction)
+
+    @property
+    def family(self) -> Family:
+        """Of the outcome model."""
+        return self.endpoint.family
+
+    @property
+    def imputed(self) -> Mask:
+        imputed = self.endpoint.imputed
+        return np.zeros(len(self.places), dtype=bool) if imputed is None else imputed
 
     @cached_property
     def all_places(self) -> Places:
         if self.validation is None:
             return self.places
         return self.places.followed_by(self.validation.places)
-
-    @property
-    def shifts_are_its_own(self) -> bool:
-        """Whether one source has both shifts fitted, and on the primary rows."""
-        if self.separate_sources:
-            return False
-        shifts = (self.covariate_shift, self.concept_shift)
-        return self.validation is None and all(isinstance(s, Design) for s in shifts)
-
-    @cached_property
-    def separate_sources(self) -> list[int]:
-        """The codes of the external sources, if there are several."""
-        if (source := self.places.source).max() <= EXTERNAL:
-            return []
-        codes = np.unique(source[self.places.external]).tolist()
-        return codes if len(codes) > 1 else []
-
-    def rows_with(self, source: int) -> Ints:
-        """The trial's rows, and one source's."""
-        return np.flatnonzero(self.places.trial | (self.places.source == source))
 
     @cached_property
     def n_trial(self) -> Any:

@@ -165,8 +165,8 @@ def drift_tilt(sample: Sample, control_mean: Floats) -> Floats | None:
     It is the change in ρ's log odds when the external outcomes are off by so much.
     No weight can move an imputed value, so `Sample.value` corrects that one instead.
     """
-    if not (sample.drift and sample.endpoint.drifts_on_link_scale):
+    if not sample.drift or sample.family.is_linear:
         return None
     growth = control_mean * np.expm1(sample.drift)
-    normaliser = np.log1p(growth) if sample.endpoint.is_binary else growth
-    return (normaliser - sample.drift * sample.value.values) * ~sample.endpoint.imputed
+    normaliser = np.log1p(growth) if sample.family is BINOMIAL else growth
+    return (normaliser - sample.drift * sample.value.values) * ~sample.imputed

@@ -1,49 +1,45 @@
 """All the working models of one sample."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from ecborrow._core.arrays import Mask, positions
-from ecborrow._core.estimands import CONTROL_MEAN, Estimand
-from ecborrow._core.outcome import OutcomeModel, fit_outcome
+from ecborrow._core.arrays import Mask
+from ecborrow._core.outcome import fit_outcomes
 from ecborrow._core.sample import Sample
-from ecborrow._core.shifts import Shift, concept_shift, covariate_shift, drift_tilt
+from ecborrow._core.sources import SOURCES
+from ecborrow._core.sources.base import Outcomes, Source
+from ecborrow._core.sources.patients import ExternalPatients
 
 
 @dataclass(frozen=True)
 class WorkingModels:
-    """The outcome models by arm, and the shifts (None without external rows).
+    """The outcome models by arm, and each external source."""
 
-    Several sources have no shifts in common. Each is in `sources` instead, by its code,
-    as a study of the trial with that source alone.
-    """
-
-    outcomes: dict[Estimand, OutcomeModel]
-    k: Shift | None = None
-    rho: Shift | None = None
-    sources: dict[int, tuple[Sample, "WorkingModels"]] = field(default_factory=dict)
+    outcomes: Outcomes
+    sources: Sequence[Source] = ()
 
     @property
     def can_borrow(self) -> bool:
-        each = (models.usable_shifts for _, models in self.sources.values())
-        return bool(self.usable_shifts or any(each))
+        return any(source.is_usable for source in self.sources)
 
     @property
-    def usable_shifts(self) -> tuple[Shift, Shift] | None:
-        """k and ρ, if there are external rows and the models can reach them."""
-        if self.k is None or self.rho is None:
-            return None
-        if any(model.unbounded for model in self.outcomes.values()):
-            return None
-        return None if self.k.no_overlap or self.rho.no_overlap else (self.k, self.rho)
+    def weighted_sources(self) -> list[ExternalPatients]:
+        """Those whose patients have shifts, and so balance and overlap to check."""
+        return [one for one in self.sources if isinstance(one, ExternalPatients)]
+
+    @property
+    def pooled(self) -> ExternalPatients | None:
+        """The source whose shifts cover every external row, if there is one."""
+        return next((s for s in self.weighted_sources if s.rows is None), None)
 
     @property
     def irregular(self) -> Mask:
         """The replicates of a batch that must be fitted alone."""
-        models = (*self.outcomes.values(), self.k, self.rho)
-        flags = (model.fit.irregular for model in models if model and model.fit)
+        flags = [model.fit.irregular for model in self.outcomes.values() if model.fit]
+        flags += [source.irregular for source in self.sources]
         return reduce(np.logical_or, flags, np.zeros((), dtype=bool))
 
 
@@ -52,32 +48,10 @@ def fit_working_models(
 ) -> WorkingModels:
     """Fit the models, keeping those of `reuse` whose rows are the same.
 
-    `reuse` was fitted to the same trial outcomes and sources, perhaps in other arms.
+    `reuse` was fitted to the same patients, perhaps in other arms. It has no outcome
+    model of an arm whose values have changed since.
     """
-    before = reuse or WorkingModels({})
-    outcomes = {}
-    for mean, group in sample.arm_rows.items():
-        old = before.outcomes.get(mean)
-        unchanged = old is not None and np.array_equal(old.rows, positions(group))
-        outcomes[mean] = old if old and unchanged else fit_outcome(sample, group)
-    if sample.covariate_shift is None:
-        return WorkingModels(outcomes)
-    if codes := sample.separate_sources:
-        sources = {code: _one_source(sample, code, before) for code in codes}
-        return WorkingModels(outcomes, sources=sources)
-
-    k = before.k or covariate_shift(sample, sample.covariate_shift)
-    if sample.concept_shift is None:
-        return WorkingModels(outcomes, k)
-    tilt = drift_tilt(sample, outcomes[CONTROL_MEAN].mean.values)
-    previous = before.rho.fit if before.rho else None
-    rho = concept_shift(sample, sample.concept_shift, k.probability, tilt, previous)
-    return WorkingModels(outcomes, k, rho)
-
-
-def _one_source(
-    sample: Sample, code: int, before: WorkingModels
-) -> tuple[Sample, WorkingModels]:
-    own = sample.take(sample.rows_with(code))
-    k = before.sources[code][1].k if before.sources else None
-    return own, fit_working_models(own, reuse=WorkingModels({}, k))
+    earlier = reuse or WorkingModels({})
+    outcomes = fit_outcomes(sample, earlier.outcomes)
+    sources = SOURCES[sample.sources].fit(sample, outcomes, earlier.sources)
+    return WorkingModels(outcomes, sources)

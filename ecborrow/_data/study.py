@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.endpoints.base import Group
+from ecborrow._core.arrays import Ints
+from ecborrow._core.endpoints.observed import Group
 from ecborrow._core.sample import Sample
 from ecborrow._data.checks import allocation, levels, likely_mistakes, sizes
 from ecborrow._data.checks.copies import check_copies, repeated_rows
@@ -56,9 +57,9 @@ class Study:
     def groups(self) -> list[Group]:
         return named_groups(self.sample.places, self.labels)
 
-    def only(self, source: int, sample: Sample) -> "Study":
+    def only(self, rows: Ints, sample: Sample) -> "Study":
         """The trial with one of several sources, whose `sample` a fit has made."""
-        kept = np.isin(np.arange(len(self.index)), self.sample.rows_with(source))
+        kept = np.isin(np.arange(len(self.index)), rows)
         patients = self.patients.without(~kept, "source")
         return replace(self, sample=sample, patients=patients, index=self.index[kept])
 
@@ -164,7 +165,7 @@ def design_cautions(
 ) -> tuple[list[Caution], list[str]]:
     """Of the arms' sizes, outcomes and allocation; and any notes."""
     cautions = sizes.check_arm_sizes(sample, labels)
-    cautions += sample.endpoint.cautions(named_groups(sample.places, labels))
+    cautions += sample.endpoint.words.cautions(named_groups(sample.places, labels))
     one_arm = sizes.check_strata(sample, spec.strata)
     ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
     return [*cautions, *(one_arm or ratios), *allocation.check_balance(sample)], notes

@@ -1,7 +1,7 @@
 """Standardized differences between the sources, before and after weighting."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.shifts import external_odds
+from ecborrow._core.sources.base import no_external_rows
+from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.covariates import Covariate, covariates, level_name
-from ecborrow._inference.sources import by_source
+from ecborrow._inference.sources import weighted_sources
 
 COLUMNS = (
     "trial_mean",
@@ -27,34 +29,58 @@ COLUMNS = (
 THRESHOLD = 0.1
 
 
-def balance_table(study: Study, analysis: Analysis) -> pd.DataFrame:
+def balance_table(study: Study, analysis: Analysis, fewest: int = 0) -> pd.DataFrame:
     """(trial mean − external mean) / √((s²_trial + s²_external) / 2).
 
-    `after` weights the external mean, and keeps the denominator.
+    `after` weights the external mean, and keeps the denominator. A source of under
+    `fewest` rows has its means withheld, as they would all but be a patient's values.
     """
-    study.require_external_rows("balance")
-    if analysis.by_source:
-        each = {k: balance_table(*fit) for k, fit in by_source(study, analysis).items()}
-        return pd.concat(each, names=["source"])
-    trial, weights = study.sample.places.trial, external_weights(analysis)
+    if not (sources := weighted_sources(study, analysis)):
+        raise no_external_rows("balance")
+    tables = {label: _balance(alone, one, fewest) for label, alone, one in sources}
+    return tables[""] if analysis.models.pooled else pd.concat(tables, names=["source"])
+
+
+def _balance(study: Study, source: ExternalPatients, fewest: int) -> pd.DataFrame:
+    trial, weights = study.sample.places.trial, external_weights(source)
     rows = [
         row
         for covariate in covariates(study)
         for row in _rows(covariate, trial, weights)
     ]
     index = pd.Index([name for name, _ in rows], name="covariate", dtype=object)
-    return pd.DataFrame([numbers for _, numbers in rows], index, COLUMNS, dtype=float)
+    table = pd.DataFrame([numbers for _, numbers in rows], index, COLUMNS, dtype=float)
+    for group, means in (
+        (trial, ["trial_mean"]),
+        (~trial, ["external_mean", "weighted_mean"]),
+    ):
+        if group.sum() < fewest:
+            table[[*means, "std_dev", "variance_ratio"]] = np.nan
+    return table
 
 
-def external_weights(analysis: Analysis) -> Floats:
+class Overlap(NamedTuple):
+    """One source's shifts, with the `weights` that `external_weights` gives."""
+
+    label: str
+    source: ExternalPatients
+    weights: Floats
+
+
+def overlaps(study: Study, analysis: Analysis) -> list[Overlap]:
+    if not (sources := weighted_sources(study, analysis)):
+        raise no_external_rows("overlap")
+    return [Overlap(label, one, external_weights(one)) for label, _, one in sources]
+
+
+def external_weights(source: ExternalPatients) -> Floats:
     """The external rows' odds k / (1 − k), scaled to sum to 1; NaN with no overlap.
 
     Weighting all rows by k, or the two sources by 1 − k and k, would show nothing:
     the logistic score equations balance those exactly, however poor the model.
     """
-    shift, external = analysis.models.k, ~analysis.sample.places.trial
-    assert shift is not None
-    if (odds := external_odds(analysis.sample, shift)) is None:
+    external = ~source.sample.places.trial
+    if (odds := external_odds(source.sample, source.k)) is None:
         return np.full(np.count_nonzero(external), np.nan)
     weights = odds.values[external]
     return weights / weights.sum()

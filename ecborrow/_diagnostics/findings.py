@@ -1,25 +1,32 @@
-"""Every number that leaves in a file, so that the report and the JSON agree."""
+"""Every number that is shown or written, each computed once and only when asked for.
+
+The summary, the report and the JSON all read these, and so agree.
+"""
 
 import platform
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.balance import balance_table
+from ecborrow._diagnostics.balance import Overlap, balance_table, overlaps
+from ecborrow._diagnostics.effect_findings import EffectFindings
 from ecborrow._diagnostics.notes import fit_notes
-from ecborrow._diagnostics.reliance import Reliance, reliance
+from ecborrow._inference.borrowed import Borrowed, amount_borrowed, shrinkage_table
 from ecborrow._inference.by_visit import Course, visit_course
-from ecborrow._inference.drift.bias_aware import tipping_bias
 from ecborrow._inference.drift.refits import DriftRefits
-from ecborrow._inference.drift.sensitivity import sensitivity_curve
-from ecborrow._inference.missing_sensitivity import tipping_delta
-from ecborrow._inference.sources import by_source
+from ecborrow._inference.drift.worst_case import worst_case_table
+from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.score_gain import score_gain, without_score
+from ecborrow._inference.sources import source_table
+from ecborrow._inference.survival_curves import GroupCurve, borrowed_curve, group_curves
 from ecborrow._inference.tables import effect_tables, estimate_table
 from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
@@ -30,100 +37,157 @@ FEWEST_AVERAGED = 5
 
 
 @dataclass(frozen=True)
-class EffectFindings:
-    """`sensitivity` is None where nothing is borrowed, or else `failure` says why.
+class Findings:
+    study: Study
+    analysis: Analysis
+    cautions: Sequence[Caution]
+    hypothesis: Hypothesis
 
-    `tipping_delta` is NaN for an endpoint that imputes nothing.
-    """
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return estimate_table(self.analysis, self.hypothesis)
 
-    comparison: pd.DataFrame
-    tipping_point: float
-    sensitivity: pd.DataFrame | None
-    failure: str
-    reliance: Reliance
-    tipping_delta: float
+    @cached_property
+    def effects(self) -> dict[Estimand, EffectFindings]:
+        refits = DriftRefits(self.study, self.analysis)
+        return {
+            effect: EffectFindings(refits, effect, self.hypothesis)
+            for effect in self.analysis.sample.effects
+        }
+
+    @cached_property
+    def comparisons(self) -> dict[Estimand, pd.DataFrame]:
+        """Each effect by every estimator, the comparators too."""
+        return effect_tables(self.analysis, self.hypothesis)
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self.analysis.models.sources)
+
+    @cached_property
+    def shrinkage(self) -> pd.DataFrame:
+        return shrinkage_table(self.analysis)
+
+    @cached_property
+    def sources(self) -> pd.DataFrame | None:
+        """None unless there are several."""
+        several = len(self.analysis.models.sources) > 1
+        return source_table(self.study, self.analysis) if several else None
+
+    @cached_property
+    def borrowed(self) -> Borrowed:
+        return amount_borrowed(self.analysis)
+
+    def worst_case(self, only: Sequence[Estimand] = ()) -> pd.DataFrame:
+        return worst_case_table(self.analysis, self.hypothesis, only)
+
+    @cached_property
+    def score(self) -> pd.DataFrame | None:
+        return score_gain(self.analysis) if self.study.sample.score else None
+
+    @cached_property
+    def balance(self) -> pd.DataFrame | None:
+        if not self.analysis.models.weighted_sources:
+            return None
+        return balance_table(self.study, self.analysis, FEWEST_AVERAGED)
+
+    @property
+    def overlaps(self) -> list[Overlap]:
+        return overlaps(self.study, self.analysis)
+
+    @cached_property
+    def course(self) -> Course | None:
+        """None unless the outcome has visits."""
+        if not self.study.sample.endpoint.at_each_visit():
+            return None
+        return visit_course(self.study, self.analysis, self.hypothesis)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.cautions))
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes that are not warnings."""
+        problems = self.course.problems if self.course else []
+        return [*fit_notes(self.study, self.analysis), *problems]
+
+    @cached_property
+    def overview(self) -> "Overview":
+        return Overview(self)
 
 
 @dataclass(frozen=True)
-class Findings:
-    """`balance` is None without external rows. `remarks` are the other notes.
+class Overview:
+    """For a report's first page, where "the trial alone" has not even a score."""
 
-    `course` is None unless the outcome has visits.
-    """
+    findings: Findings
 
-    study: Study
-    analysis: Analysis
-    hypothesis: Hypothesis
-    estimates: pd.DataFrame
-    effects: dict[Estimand, EffectFindings]
-    balance: pd.DataFrame | None
-    warnings: list[str]
-    remarks: list[str]
-    course: Course | None
+    @property
+    def has_score(self) -> bool:
+        score = self.findings.study.sample.score
+        return score is not None and score.is_used
 
+    @cached_property
+    def _alone(self) -> Analysis:
+        analysis = self.findings.analysis
+        return without_score(analysis) if self.has_score else analysis
 
-def gather(
-    study: Study,
-    analysis: Analysis,
-    cautions: Sequence[Caution],
-    hypothesis: Hypothesis,
-) -> Findings:
-    endpoint, course = study.sample.endpoint, None
-    if endpoint.at_each_visit():
-        course = visit_course(study, analysis, hypothesis)
-    return Findings(
-        study,
-        analysis,
-        hypothesis,
-        estimate_table(analysis, hypothesis),
-        {
-            effect: EffectFindings(
-                table,
-                *_drift(study, analysis, effect, hypothesis),
-                tipping_delta(analysis, effect, hypothesis)
-                if endpoint.imputes
-                else np.nan,
-            )
-            for effect, table in effect_tables(analysis, hypothesis).items()
-        },
-        None if study.sample.places.trial.all() else _balance(study, analysis),
-        list(map(str, cautions)),
-        [*fit_notes(study, analysis), *(course.problems if course else ())],
-        course,
-    )
+    @cached_property
+    def alone(self) -> pd.DataFrame:
+        return estimate_table(self._alone, self.findings.hypothesis).loc[TRIAL_ONLY]
 
+    def conclusion_alone(self, effect: Estimand) -> int:
+        intervals = infer(self._alone, self.findings.hypothesis, TRIAL_ONLY, effect)
+        return intervals.conclusions().item()
 
-def _balance(study: Study, analysis: Analysis) -> pd.DataFrame:
-    """The mean of very few rows is all but a patient's own value."""
-    if analysis.by_source:
-        each = {k: _balance(*fit) for k, fit in by_source(study, analysis).items()}
-        return pd.concat(each, names=["source"])
-    table, trial = balance_table(study, analysis), study.sample.places.trial
-    for rows, means in (
-        (trial, ["trial_mean"]),
-        (~trial, ["external_mean", "weighted_mean"]),
-    ):
-        if rows.sum() < FEWEST_AVERAGED:
-            table[[*means, "std_dev", "variance_ratio"]] = np.nan  # lest they tell
-    return table
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """With two-sided intervals. The trial's own are under `TRIAL_ONLY`."""
+        two_sided = Hypothesis(self.findings.hypothesis.alpha)
+        fits = {SHRINKAGE: self.findings.analysis, TRIAL_ONLY: self._alone}
+        return pd.concat(
+            {
+                name: estimate_table(fit, two_sided).loc[name]
+                for name, fit in fits.items()
+            }
+        )
 
+    @cached_property
+    def borrowing(self) -> list[Estimand]:
+        """The effects that external outcomes move."""
+        analysis = self.findings.analysis
+        return [
+            effect
+            for effect in analysis.sample.effects
+            # An unadjusted baseline moves towards the augmented estimate all the same.
+            if analysis.borrows(effect)
+            or analysis.shrunk[effect][0] != analysis.estimates[TRIAL_ONLY][effect][0]
+        ]
 
-def _drift(
-    study: Study, analysis: Analysis, effect: Estimand, hypothesis: Hypothesis
-) -> tuple[float, pd.DataFrame | None, str, Reliance]:
-    tipping, curve, failure = np.nan, None, ""
-    refits = DriftRefits(study, analysis)
-    if analysis.has_own_weight(effect):
-        tipping = tipping_bias(analysis, effect, hypothesis)
-    if analysis.borrows(effect):
-        try:
-            curve = sensitivity_curve(refits, None, effect, hypothesis)
-        except EcborrowError as error:
-            failure = str(error)
-    return tipping, curve, failure, reliance(refits, effect, hypothesis, curve)
+    def uses_external(self, effect: Estimand) -> bool:
+        return self.has_score or effect in self.borrowing
+
+    @cached_property
+    def curves(self) -> list[GroupCurve]:
+        """Kaplan–Meier's, if any. A very small source's would show patients' times."""
+        if (study := self.findings.study).sample.endpoint.follow_up is None:
+            return []
+        return [
+            curve
+            for curve in group_curves(study)
+            if not curve.group.is_external or len(curve.ends) >= FEWEST_AVERAGED
+        ]
+
+    @cached_property
+    def borrowed_curve(self) -> pd.Series | None:
+        with suppress(EcborrowError):  # the groups' own curves are still worth showing
+            if self.borrowing:
+                return borrowed_curve(self.findings.study, self.findings.analysis)
+        return None
 
 
 def versions() -> dict[str, str]:
     """Of the software that the numbers pass through."""
-    found = {name: installed_version(name) for name in _LIBRARIES}
-    return found | {"python": platform.python_version()}
+    libraries = {name: installed_version(name) for name in _LIBRARIES}
+    return libraries | {"python": platform.python_version()}

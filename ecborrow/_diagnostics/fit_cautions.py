@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecborrow._core.analysis import Analysis
+from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
@@ -16,7 +17,7 @@ from ecborrow._core.shifts import Shift
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.spread import spread_cautions
-from ecborrow._inference.sources import by_source
+from ecborrow._inference.sources import weighted_sources
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 
@@ -28,24 +29,25 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
-    found = list(sample.endpoint.value_cautions(sample.value))
+    cautions = list(sample.value.cautions)
     for mean, code in sample.arm_codes.items():
         title = arm_title(study.labels, code)
         model = models.outcomes[mean]
-        found += _outcome_cautions(
+        cautions += _outcome_cautions(
             sample, model, title, everywhere["the outcome model"]
         )
-        found += _extrapolation(analysis, model, title)
+        cautions += _extrapolation(analysis, model, title)
     spread: list[Caution] = []
-    for source, (own, fit) in by_source(study, analysis).items():
-        where = f" for the source '{source}'" if source else ""
-        spread += spread_cautions(own, fit, where)
-        for name, shift in (("covariate", fit.models.k), ("concept", fit.models.rho)):
-            if fit.models.rho and shift and shift.fit:
+    for label, alone, source in weighted_sources(study, analysis):
+        where = f" for the source '{label}'" if label else ""
+        if not analysis.augments_control_only:
+            spread += spread_cautions(alone, source, where)
+        for name, shift in (("covariate", source.k), ("concept", source.rho)):
+            if source.rho and shift and shift.fit:
                 title = f"the {name} shift{where}"
                 everywhere[title] = _collinear(shift.fit.design, [shift.fit])
-                found += _shift_cautions(
-                    fit.sample, shift, title, everywhere[title], bool(source)
+                cautions += _shift_cautions(
+                    source.sample, shift, title, everywhere[title], bool(label)
                 )
     if np.isnan(analysis.estimates[AUGMENTED].values).any():
         text = (
@@ -53,8 +55,8 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             f"{analysis.options.contrast} exists, so the augmented effect is missing "
             "and is given no weight."
         )
-        found.append(Caution("no_augmented_effect", text))
-    return [*_collinear_cautions(everywhere), *found, *spread]
+        cautions.append(Caution("no_augmented_effect", text))
+    return [*_collinear_cautions(everywhere), *cautions, *spread]
 
 
 def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:
@@ -67,7 +69,7 @@ def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:
 
 def _collinear_cautions(by_model: dict[str, tuple[str, ...]]) -> Iterator[Caution]:
     for names in dict.fromkeys(filter(None, by_model.values())):
-        models = ", ".join(title for title, found in by_model.items() if found == names)
+        models = ", ".join(title for title, lost in by_model.items() if lost == names)
         text = (
             f"Left out as constant, or collinear with other columns: {listing(names)} "
             f"(in {models}). The result is the same as without them."
@@ -85,7 +87,7 @@ def _outcome_cautions(
 ) -> Iterator[Caution]:
     if model.fit is None:
         value = sample.value.values[model.rows[0]]
-        what = sample.endpoint.constant_phrase(value)
+        what = sample.endpoint.words.constant_phrase(value)
         text = (
             f"{what} in {arm}. Its trial-only mean has standard error 0 and no "
             "p-value, and the effect's interval leaves out that arm's uncertainty."
@@ -114,15 +116,23 @@ def _outcome_cautions(
             yield Caution("separation", text, arm)
 
 
+def largest_prediction(analysis: Analysis, model: OutcomeModel) -> Floats:
+    """An external row's prediction is weighted by its k."""
+    pooled, trial = analysis.models.pooled, analysis.sample.places.trial
+    weight = np.maximum(trial, pooled.k.probability.values) if pooled else 1
+    return (weight * model.mean.values).max(axis=-1)
+
+
 def _extrapolation(
     analysis: Analysis, model: OutcomeModel, arm: str
 ) -> Iterator[Caution]:
     """A log link turns an outlying covariate into an absurd prediction."""
-    sample, k = analysis.sample, analysis.models.k
-    if sample.endpoint.family is not POISSON:
+    if analysis.sample.family is not POISSON:
         return
-    weight = 1 if k is None else np.maximum(sample.places.trial, k.probability.values)
-    largest, seen = (weight * model.mean.values).max(), sample.value.values.max()
+    largest, seen = (
+        largest_prediction(analysis, model),
+        analysis.sample.value.values.max(),
+    )
     if model.unbounded:
         text = (
             f"The outcome model of {arm} predicts an infinite count for some external "
@@ -159,16 +169,16 @@ def _shift_cautions(
     external = sample.all_places.external[fit.rows]
     if fit.n_separated:
         certain = np.isinf(fit.eta[fit.rows])
-        counts = {"trial row": certain & ~external, "external row": certain & external}
-        found = {name: mask.sum() for name, mask in counts.items() if mask.any()}
-        rows = " and ".join(map(counted, found.values(), found))
+        masks = {"trial row": certain & ~external, "external row": certain & external}
+        counts = {name: mask.sum() for name, mask in masks.items() if mask.any()}
+        rows = " and ".join(map(counted, counts.values(), counts))
         suspects = _suspects(fit, certain)
         text = (
             f"Separation in {title}: the source of {rows} is certain, as with a level "
             f"found in only one source{suspects}. The result is the "
             "limit, with those probabilities at 1 or 0."
         )
-        yield Caution("separation", text, (title, len(found), suspects))
+        yield Caution("separation", text, (title, len(counts), suspects))
     if sample.validation and (lost := _lost(fit, collinear)):
         text = (
             f"The validation rows cannot estimate {listing(lost)} in {title}. Of the "

@@ -18,7 +18,7 @@ NO_OWN_WEIGHT = (
 
 
 def fit_notes(study: Study, analysis: Analysis) -> list[str]:
-    of_endpoint = study.sample.endpoint.notes(study.groups)
+    of_endpoint = study.sample.endpoint.words.notes(study.groups)
     return [
         *_data_notes(study),
         *of_endpoint,

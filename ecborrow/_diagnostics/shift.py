@@ -9,11 +9,13 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import Sample
+from ecborrow._data.formulas.left_side import ANALYSED_VALUE
 from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.covariates import Covariate, level_name
+from ecborrow._diagnostics.covariates import Covariate, covariates, level_name
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.values import Column
 from ecborrow._shared.labels import label
@@ -22,6 +24,7 @@ _MOST_PROJECTED = 20_000
 _FEWEST_POINTS = 20
 _GRID = 400
 _CELLS = 120
+_QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
 class Components(NamedTuple):
@@ -54,6 +57,60 @@ class ControlOutcomes(NamedTuple):
     trial: Mask
     group: Ints
     name: str
+
+
+class OutcomeCell(NamedTuple):
+    """One source's controls in a group: a share with its limits, or five quantiles."""
+
+    size: int
+    summary: Floats
+
+
+class SourceComparison(NamedTuple):
+    """`outcomes` has, for each group, the trial's cell and then the external one."""
+
+    sizes: tuple[int, int]
+    components: Components | None
+    densities: list[Density]
+    shares: pd.DataFrame
+    distributions: list[Distribution]
+    outcomes: list[list[OutcomeCell]]
+    outcome_name: str
+    is_share: bool
+
+
+def compare_sources(study: Study) -> SourceComparison:
+    study.require_external_rows("shift")
+    variables, trial = covariates(study), study.sample.places.trial
+    components, controls = (
+        principal_components(variables, trial),
+        control_outcomes(study),
+    )
+    is_share, sources = (
+        study.sample.family is BINOMIAL,
+        (controls.trial, ~controls.trial),
+    )
+
+    def cell(rows: Mask) -> OutcomeCell:
+        if not len(y := controls.y[rows]):
+            return OutcomeCell(0, y)
+        return OutcomeCell(
+            len(y), _share(y) if is_share else np.quantile(y, _QUANTILES)
+        )
+
+    return SourceComparison(
+        sizes=(int(trial.sum()), int((~trial).sum())),
+        components=components,
+        densities=list(densities(components)) if components else [],
+        shares=level_shares(list(filter(is_discrete, variables)), trial),
+        distributions=[distribution(v, trial) for v in variables if not is_discrete(v)],
+        outcomes=[
+            [cell((controls.group == at) & rows) for rows in sources]
+            for at in range(controls.group.max() + 1)
+        ],
+        outcome_name=controls.name,
+        is_share=is_share,
+    )
 
 
 def is_discrete(covariate: Covariate) -> bool:
@@ -90,7 +147,7 @@ def distribution(covariate: Covariate, trial: Mask) -> Distribution:
     return Distribution(covariate.name, values, np.array(shares))
 
 
-def principal_components(found: list[Covariate], trial: Mask) -> Components | None:
+def principal_components(variables: list[Covariate], trial: Mask) -> Components | None:
     """Of the pooled, standardized covariates.
 
     None if they lie on a line, or on too few points to have a density. A large source
@@ -106,7 +163,7 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     sizes = np.array([len(pick) for pick in picks])
     weights = np.repeat([len(source) for source in sources] / sizes, sizes) / len(trial)
 
-    columns = [c for _, values in found for c in _scaled(values[rows], weights)]
+    columns = [c for _, values in variables for c in _scaled(values[rows], weights)]
     if len(columns) < 2:
         return None
     matrix = np.transpose(columns)
@@ -118,10 +175,10 @@ def principal_components(found: list[Covariate], trial: Mask) -> Components | No
     scores = matrix @ directions
     if len(np.unique(scores[:, 0].round(6))) < _FEWEST_POINTS:
         return None
-    own, external = np.split(scores, sizes[:1])
+    in_trial, external = np.split(scores, sizes[:1])
     # A component's sign is arbitrary: put the trial to the right and above.
-    signs = np.where(own.mean(axis=0) < external.mean(axis=0), -1, 1)
-    return Components((own * signs, external * signs), variances / total)
+    signs = np.where(in_trial.mean(axis=0) < external.mean(axis=0), -1, 1)
+    return Components((in_trial * signs, external * signs), variances / total)
 
 
 def densities(components: Components) -> Iterator[Density]:
@@ -166,7 +223,7 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     controls = np.flatnonzero(study.sample.places.untreated)
     places, outcome = study.sample.places[controls], study.sample.outcome.take(controls)
     endpoint = study.sample.endpoint.of_controls(study.sample.places)
-    if endpoint.is_observed:
+    if study.formulas.left.value != ANALYSED_VALUE:
         values = Evaluator(study.patients.columns.take(controls), study.spec.functions)
         endpoint = read_endpoint(
             study.spec, study.formulas, study.labels, values, places
@@ -177,11 +234,11 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     score = np.round((score - score[0]) / (np.ptp(y) or 1), 9)
     edges = np.unique(np.quantile(score, np.arange(1, 11) / 10, method="inverted_cdf"))
     group = np.searchsorted(edges, score)
-    return ControlOutcomes(y, places.trial, group, endpoint.value_name)
+    return ControlOutcomes(y, places.trial, group, endpoint.words.value_name)
 
 
-def wilson_interval(y: Floats) -> Floats:
-    """For a share, at 95%. It keeps a width where a group has no events."""
+def _share(y: Floats) -> Floats:
+    """With Wilson's 95% limits, which keep a width where a group has no events."""
     share, pull = y.mean(), ndtri(0.975) ** 2 / len(y)
     reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    return (share + pull / 2 + np.array([-reach, reach])) / (1 + pull)
+    return np.r_[share, (share + pull / 2 + np.array([-reach, reach])) / (1 + pull)]

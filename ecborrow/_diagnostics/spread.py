@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.glm.design import Design
-from ecborrow._core.glm.families import GAUSSIAN
+from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import external_weights, weighted_variance
 from ecborrow._shared.caution import Caution
@@ -20,30 +19,30 @@ _CRITICAL = -ndtri(0.001 / 2)
 
 
 def spread_cautions(
-    study: Study, analysis: Analysis, where: str = ""
+    study: Study, source: ExternalPatients, where: str
 ) -> Iterator[Caution]:
     """Under a curved link, augmenting both arms needs k to match the spreads too."""
-    sample, shift = analysis.sample, study.sample.covariate_shift
-    if sample.endpoint.family is GAUSSIAN or analysis.augments_control_only:
+    sample, shift = source.sample, source.sample.covariate_shift
+    if sample.family.is_linear or not source.is_usable:
         return
-    if not analysis.models.usable_shifts:
-        return
-    trial, weights = sample.places.trial, external_weights(analysis)
+    trial, weights = sample.places.trial, external_weights(source)
     designs = [sample.outcome, *([shift] if isinstance(shift, Design) else [])]
     for name in _candidates(study):
         design = next((d for d in designs if name in d.names), None)
         if design is None:  # a factor, or a basis of several columns
             continue
         x = design.matrix[: len(trial), design.names.index(name)]
-        own = weighted_variance(x[trial], np.full(sample.n_trial, 1 / sample.n_trial))
+        in_trial = weighted_variance(
+            x[trial], np.full(sample.n_trial, 1 / sample.n_trial)
+        )
         other = weighted_variance(x[~trial], weights)
-        if not 0 < WIDEST_RATIO * min(own, other) < max(own, other):
+        if not 0 < WIDEST_RATIO * min(in_trial, other) < max(in_trial, other):
             continue
-        if len(np.unique(x)) > 2 and _shift_lacks_square(analysis, x):
+        if len(np.unique(x)) > 2 and _shift_lacks_square(source, x):
             text = (
                 f"After weighting, the external variance of '{name}'{where} is "
-                f"{other / own:.2g} times the trial's. With a "
-                f"{sample.endpoint.family.name} outcome, that biases the augmented "
+                f"{other / in_trial:.2g} times the trial's. With a "
+                f"{sample.family.name} outcome, that biases the augmented "
                 "means even with no drift. Fit with augment='control', or add "
                 f"I({name}^2) to the shift formulas."
             )
@@ -57,15 +56,14 @@ def _candidates(study: Study) -> list[str]:
     return [v.text for v in study.formulas.covariates if forms[v.columns] < 2]
 
 
-def _shift_lacks_square(analysis: Analysis, x: Floats) -> bool:
+def _shift_lacks_square(source: ExternalPatients, x: Floats) -> bool:
     """By the score test for adding x² to the covariate shift.
 
     The ratio's own standard error would not do. A few external rows often miss a
     skewed covariate's tail, and then understate both its variance and that error.
     """
-    shift, trial = analysis.sample.covariate_shift, analysis.sample.places.trial
-    assert analysis.models.k is not None
-    k = analysis.models.k.probability.values
+    shift, trial = source.sample.covariate_shift, source.sample.places.trial
+    k = source.k.probability.values
     x = (x - x.mean()) / x.std()
     fitted = [shift.matrix[: len(x)]] if isinstance(shift, Design) else []
     terms = np.column_stack([np.ones_like(x), x, *fitted])

@@ -12,12 +12,12 @@ from ecborrow._core.estimators import COMPARED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.places import CONTROL, Places
 from ecborrow._data.columns.frame import Originals
+from ecborrow._data.indexes import index_in_order
 from ecborrow._data.study import Study
 from ecborrow._data.subgroups.splitting import Level, Splitter
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._inference.intervals import infer
+from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.multiplicity import cochran_pvalue
-from ecborrow._inference.tables import index_in_order
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import EcborrowError
@@ -59,15 +59,15 @@ def subgroups(
     splitter = Splitter(study, originals)
     levels = {name: splitter.levels(name) for name in _names(by)}
     tables, keys = [], []
-    for name, own in levels.items():
-        table = pd.concat([_level(main, splitter, level) for level in own])
+    for name, of_column in levels.items():
+        table = pd.concat([_level(main, splitter, level) for level in of_column])
         pvalues = {
             estimator: cochran_pvalue(*rows[["estimate", "std_err"]].to_numpy().T)
             for estimator, rows in table.groupby(level=0)
         }
         table.insert(table.shape[1] - 1, "interaction_pvalue", table.index.map(pvalues))
         tables.append(table)
-        keys += [(name, level.value, one) for level in own for one in COMPARED]
+        keys += [(name, level.value, one) for level in of_column for one in COMPARED]
     if any(type(level) is int and level in (0, 1) for _, level, _ in keys):
         # An index cannot hold both True and 1, and would show stage 1 as True.
         keys = [(n, int(v) if isinstance(v, bool) else v, e) for n, v, e in keys]
@@ -106,8 +106,8 @@ def _level(main: _Main, splitter: Splitter, level: Level) -> pd.DataFrame:
                 return _unfitted(main, counts, f"Not fitted: {_continuing(error)}")
             notes.append(f"Nothing is borrowed: {_continuing(error)}")
             continue
-        found = (*study.cautions, *fit_cautions(study, analysis))
-        notes += [one.text for one in found if one not in main.cautions]
+        earned = (*study.cautions, *fit_cautions(study, analysis))
+        notes += [one.text for one in earned if one not in main.cautions]
         break
     return _rows(main, study, analysis).assign(note=" ".join(notes))
 
@@ -126,11 +126,13 @@ def _counts(main: _Main, study: Study, places: Places) -> dict[str, int]:
 def _rows(main: _Main, study: Study, analysis: Analysis) -> pd.DataFrame:
     # A level may lack another arm, and its effects then have other names.
     effect = next(e for e, arm in study.sample.effects.items() if arm == main.arm)
-    found: dict[str, Any] = {
+    by_estimator: dict[str, Any] = {
         name: infer(analysis, main.hypothesis, name, effect).columns()
         for name in COMPARED
     }
-    table = pd.concat(pd.DataFrame(columns, [name]) for name, columns in found.items())
+    table = pd.concat(
+        pd.DataFrame(columns, [name]) for name, columns in by_estimator.items()
+    )
     return table.assign(**_counts(main, study, study.patients.places))
 
 
@@ -141,12 +143,12 @@ def _unfitted(main: _Main, counts: dict[str, int], note: str) -> pd.DataFrame:
 def _gathered(table: pd.DataFrame, levels: dict[str, list[Level]]) -> list[Caution]:
     """One warning for all the levels."""
     parts = [
-        f"'{name}' is missing for {counted(own[-1].rows.sum(), 'patient')}, who are "
-        "in none of its levels."
-        for name, own in levels.items()
-        if own[-1].is_missing
+        f"'{name}' is missing for {counted(of_column[-1].rows.sum(), 'patient')}, "
+        "who are in none of its levels."
+        for name, of_column in levels.items()
+        if of_column[-1].is_missing
     ]
-    every = [(name, level) for name, own in levels.items() for level in own]
+    every = [(name, level) for name, of_column in levels.items() for level in of_column]
     kinds: dict[str, list[str]] = {}
     rows = table.iloc[:: len(COMPARED)].itertuples()
     for (name, level), row in zip(every, rows, strict=True):

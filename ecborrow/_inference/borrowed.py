@@ -10,10 +10,13 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, kish_size
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.places import CONTROL, EXTERNAL
+from ecborrow._core.places import CONTROL
+from ecborrow._core.sources.patients import ExternalPatients
+from ecborrow._data.indexes import estimand_index
 from ecborrow._data.study import Study
-from ecborrow._inference.intervals import infer, normal_pvalue
-from ecborrow._inference.tables import estimand_index
+from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.intervals.statistics import normal_pvalue
+from ecborrow._inference.sources import weighted_sources
 
 
 class Borrowed(NamedTuple):
@@ -41,13 +44,14 @@ def amount_borrowed(analysis: Analysis) -> Borrowed:
 
 def _external_shares(analysis: Analysis) -> Floats:
     """Each external row's part of the augmented control weight."""
-    if analysis.by_source:
-        weights = analysis.source_weights[CONTROL_MEAN].optimal
-        pairs = zip(weights, analysis.by_source.values(), strict=True)
-        return np.concatenate([w * _external_shares(fit) for w, fit in pairs])
-    assert analysis.models.rho is not None
-    rho = analysis.models.rho.probability.values
-    return rho[analysis.sample.places.external] / (rho.sum() or 1)
+    sources, joint = analysis.models.weighted_sources, analysis.source_weights
+    weights = joint[CONTROL_MEAN].optimal if joint else np.ones(len(sources))
+    shares = [np.zeros(0)]
+    for weight, source in zip(weights, sources, strict=True):
+        assert source.rho is not None
+        rho = source.rho.probability.values
+        shares.append(weight * (rho[source.sample.places.external] / (rho.sum() or 1)))
+    return np.concatenate(shares)
 
 
 def shrinkage_table(analysis: Analysis) -> pd.DataFrame:
@@ -66,28 +70,26 @@ def shrinkage_table(analysis: Analysis) -> pd.DataFrame:
 
 def weight_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     sample = analysis.sample
-    columns = _probabilities(analysis)
-    for code, fit in analysis.by_source.items():
-        rows, name = (
-            sample.rows_with(code),
-            study.labels.external_sources[code - EXTERNAL],
-        )
-        for shift, values in _probabilities(fit).items():
-            columns[f"{shift}[{name}]"] = whole = np.full(len(study.index), np.nan)
-            whole[rows] = values
-            columns[shift] = np.where(
-                sample.places.source == code, whole, columns[shift]
-            )
+    places = sample.places
+    unfitted = np.full(len(places), np.nan if places.external.any() else 1)
+    columns = {"k": unfitted, "rho": np.where(places.untreated, unfitted, np.nan)}
+    for label, _, source in weighted_sources(study, analysis):
+        if source.rows is None:
+            columns |= _probabilities(source)
+            continue
+        for shift, values in _probabilities(source).items():
+            columns[f"{shift}[{label}]"] = whole = np.full(len(places), np.nan)
+            whole[source.rows] = values
+            is_its_own = places.external & ~np.isnan(whole)
+            columns[shift] = np.where(is_its_own, whole, columns[shift])
     if sample.score is not None:
         columns["score"] = sample.score.values
     return pd.DataFrame(columns, study.index.copy(), copy=True)
 
 
-def _probabilities(analysis: Analysis) -> dict[str, Floats]:
-    places = analysis.sample.places
-    unfitted = np.full(len(places), np.nan if places.external.any() else 1)
-    k, rho = (
-        unfitted if shift is None else shift.probability.values
-        for shift in (analysis.models.k, analysis.models.rho)
-    )
-    return {"k": k, "rho": np.where(places.untreated, rho, np.nan)}
+def _probabilities(source: ExternalPatients) -> dict[str, Floats]:
+    rho = source.rho.probability.values if source.rho else np.nan
+    return {
+        "k": source.k.probability.values,
+        "rho": np.where(source.sample.places.untreated, rho, np.nan),
+    }

@@ -1,7 +1,7 @@
 """The whole analysis again at each visit."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import Sample
+from ecborrow._data.indexes import stacked_tables
 from ecborrow._data.options.known import Known, stated
 from ecborrow._data.study import Study
 from ecborrow._inference.refits import refit
-from ecborrow._inference.tables import estimate_table, stacked_tables
+from ecborrow._inference.tables import estimate_table
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError, FitError
 
@@ -41,22 +42,22 @@ def visit_course(study: Study, analysis: Analysis, hypothesis: Hypothesis) -> Co
             f"The outcome '{left.text}' has no visits. List them on the left side, as "
             "in cbind(v1, v2, v3), or name the visit column of long data with visit=."
         )
-    analysed, own = left.visit_at(study.spec.at), estimate_table(analysis, hypothesis)
+    analysed, main = left.visit_at(study.spec.at), estimate_table(analysis, hypothesis)
     tables: dict[Hashable, pd.DataFrame] = {}
     counts, problems, borrows = {}, [], False
     for at, (visit, endpoint) in enumerate(
         zip(left.visit_keys, endpoints, strict=True)
     ):
-        seen = ~endpoint.imputed
+        seen = ~replace(study.sample, endpoint=endpoint).imputed
         if not (seen & study.sample.places.trial).any():
             continue  # such as a baseline visit, which has no change from baseline
-        found, problem = (analysis, "") if at == analysed else _at(study, analysis, at)
+        fit, problem = (analysis, "") if at == analysed else _at(study, analysis, at)
         if problem:
-            what = "nothing is borrowed" if found else "there is no estimate"
-            problems.append(f"At '{endpoint.value_name}' {what}. {problem}")
-        tables[visit] = estimate_table(found, hypothesis) if found else own * np.nan
+            what = "nothing is borrowed" if fit else "there is no estimate"
+            problems.append(f"At '{endpoint.words.value_name}' {what}. {problem}")
+        tables[visit] = estimate_table(fit, hypothesis) if fit else main * np.nan
         counts[visit] = {g.key: int(seen[g.rows].sum()) for g in study.groups}
-        borrows |= found is not None and any(map(found.borrows, found.borrowing))
+        borrows |= fit is not None and any(map(fit.borrows, fit.borrowing))
     return Course(
         left.text if left.visits else "outcome",
         stacked_tables("visit", tables),

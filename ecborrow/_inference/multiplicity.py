@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import SHRINKAGE
-from ecborrow._inference.tables import estimate_table, index_in_order
+from ecborrow._data.indexes import index_in_order
+from ecborrow._inference.tables import estimate_table
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 
@@ -53,10 +54,10 @@ def _require_one_kind_of_test(analyses: Mapping[Hashable, Analysis]) -> None:
         test = analysis.options.hypothesis
         kinds.setdefault(f"{test.sided} at alpha={test.alpha:.12g}", []).append(name)
     if len(kinds) > 1:
-        found = "; ".join(f"{kind}: {listing(names)}" for kind, names in kinds.items())
+        listed = "; ".join(f"{kind}: {listing(names)}" for kind, names in kinds.items())
         raise EcborrowError(
             f"adjust= holds all the p-values to one level, but the tests differ "
-            f"({found}). Give the fits one alpha, and make them all one-sided or all "
+            f"({listed}). Give the fits one alpha, and make them all one-sided or all "
             "two-sided. A two-sided 0.05 is a one-sided 0.025 on each side."
         )
 

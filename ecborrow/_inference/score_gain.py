@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.estimators import TRIAL_ONLY
-from ecborrow._inference.tables import estimand_index
+from ecborrow._data.indexes import estimand_index
 from ecborrow.errors import EcborrowError
 
 

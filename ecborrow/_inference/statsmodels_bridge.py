@@ -11,8 +11,9 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.fit import GLMFit
+from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._data.study import Study
-from ecborrow._inference.sources import by_source
+from ecborrow._inference.sources import weighted_sources
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
@@ -20,26 +21,28 @@ from ecborrow.errors import EcborrowError
 
 def working_models(study: Study, analysis: Analysis) -> dict[str, Any]:
     sample, models = analysis.sample, analysis.models
-    found = {}
+    fitted = {}
     for mean, model in models.outcomes.items():
         y = pd.Series(sample.value.values[model.rows], study.index[model.rows])
         y.name = sample.endpoint.name
-        found[mean.label] = _glm(y, model.rows, model.fit, sample.endpoint.family.name)
-    for source, fit in by_source(study, analysis).items():
-        found |= _shift_models(*fit, f"[{source}]" if source else "")
-    return found
+        fitted[mean.label] = _glm(y, model.rows, model.fit, sample.family.name)
+    for label, alone, source in weighted_sources(study, analysis):
+        fitted |= _shift_models(alone, source, f"[{label}]" if label else "")
+    return fitted
 
 
-def _shift_models(study: Study, analysis: Analysis, suffix: str) -> dict[str, Any]:
-    sample, models, found = analysis.sample, analysis.models, {}
-    for name, shift in (("covariate_shift", models.k), ("concept_shift", models.rho)):
+def _shift_models(
+    study: Study, source: ExternalPatients, suffix: str
+) -> dict[str, Any]:
+    sample, fitted = source.sample, {}
+    for name, shift in (("covariate_shift", source.k), ("concept_shift", source.rho)):
         if shift is not None and shift.fit is not None:
             rows = shift.fit.rows
             index = None if sample.validation else study.index[rows]
-            source = pd.Series(1.0 * sample.all_places.trial[rows], index)
-            source.name = study.formulas.source
-            found[name + suffix] = _glm(source, rows, shift.fit, "binomial")
-    return found
+            in_trial = pd.Series(1.0 * sample.all_places.trial[rows], index)
+            in_trial.name = study.formulas.source
+            fitted[name + suffix] = _glm(in_trial, rows, shift.fit, "binomial")
+    return fitted
 
 
 def _glm(y: pd.Series, rows: Ints, fit: GLMFit | None, family: str) -> Any:

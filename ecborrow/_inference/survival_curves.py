@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE
-from ecborrow._core.endpoints.base import Endpoint, Group
-from ecborrow._core.endpoints.survival.endpoint import HAZARD, SURVIVAL, Survival
+from ecborrow._core.endpoints.base import Endpoint, FollowUp
+from ecborrow._core.endpoints.observed import Group
 from ecborrow._core.endpoints.survival.follow_up import (
     TIED,
     longest_horizon,
@@ -20,10 +20,11 @@ from ecborrow._core.endpoints.survival.follow_up import (
 from ecborrow._core.endpoints.survival.kaplan_meier import Curve
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._data.indexes import stacked_tables
 from ecborrow._data.sample.endpoint import named_groups
 from ecborrow._data.study import Study
 from ecborrow._inference.refits import refit
-from ecborrow._inference.tables import estimate_table, stacked_tables
+from ecborrow._inference.tables import estimate_table
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
@@ -44,23 +45,23 @@ class GroupCurve(NamedTuple):
         return len(self.ends) - np.searchsorted(self.ends, times)
 
 
-def survival_endpoint(endpoint: Endpoint) -> Survival:
-    if not isinstance(endpoint, Survival):
+def follow_up_of(endpoint: Endpoint) -> FollowUp:
+    if endpoint.follow_up is None:
         raise EcborrowError(
             f"Survival curves need a survival outcome, and '{endpoint.name}' is not "
             "one. Write the left side as Surv(time, event)."
         )
-    return endpoint
+    return endpoint.follow_up
 
 
 def survival_table(
     study: Study, analysis: Analysis, times: ArrayLike | None, hypothesis: Hypothesis
 ) -> pd.DataFrame:
     """Effects are differences, so a margin on any other scale does not apply."""
-    measure = survival_endpoint(study.sample.endpoint).measure
-    if (measure, analysis.contrast.name) != (SURVIVAL, DIFFERENCE.name):
+    follow_up = follow_up_of(study.sample.endpoint)
+    if not follow_up.effect_is_a_chance or analysis.contrast.name != DIFFERENCE.name:
         hypothesis = replace(hypothesis, null=0)
-    if measure == HAZARD:  # a smaller hazard is a larger chance of surviving
+    if follow_up.direction < 0:  # a smaller hazard is a larger chance of surviving
         hypothesis = replace(hypothesis, alternative=_MIRRORED[hypothesis.alternative])
     chosen = _round_times(_last_time(study)) if times is None else _read(study, times)
     return stacked_tables(
@@ -69,12 +70,12 @@ def survival_table(
 
 
 def group_curves(study: Study) -> list[GroupCurve]:
-    endpoint, found = survival_endpoint(study.sample.endpoint), []
+    follow_up, curves = follow_up_of(study.sample.endpoint), []
     for group in study.groups:
-        time, event = endpoint.time[group.rows], endpoint.event[group.rows]
+        time, event = follow_up.time[group.rows], follow_up.event[group.rows]
         curve = Curve.of(time, event)
-        found.append(GroupCurve(group, curve, np.sort(time), np.unique(time[~event])))
-    return found
+        curves.append(GroupCurve(group, curve, np.sort(time), np.unique(time[~event])))
+    return curves
 
 
 def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
@@ -85,14 +86,14 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
     from scipy.optimize import nnls
 
     last = _last_time(study)
-    if not analysis.models.usable_shifts:
+    if not (analysis.models.pooled and analysis.models.can_borrow):
         return None
     steps = 40 if len(study.sample.all_places) <= _LARGE_STUDY else 10
     times, chances, borrows = np.linspace(0, last, steps + 1), [], False
     for time in times:
-        found = _at(analysis, time)
-        chances.append(found.shrunk[CONTROL_MEAN][0])
-        borrows |= found.borrows(CONTROL_MEAN)
+        fit = _at(analysis, time)
+        chances.append(fit.shrunk[CONTROL_MEAN][0])
+        borrows |= fit.borrows(CONTROL_MEAN)
     if not borrows:
         return None
     drops, _ = nnls(np.tri(len(times)), 1 - np.array(chances))
@@ -101,18 +102,16 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
 
 def _at(analysis: Analysis, time: float) -> Analysis:
     options = replace(analysis.options, contrast=DIFFERENCE.name)
-    return refit(
-        analysis, lambda e: survival_endpoint(e).measuring(SURVIVAL, time), options
-    )
+    return refit(analysis, lambda e: follow_up_of(e).surviving_past(time), options)
 
 
 def _longest(study: Study) -> tuple[float, str]:
     """Where the first group's follow-up ends, a validation sample's included."""
-    own = survival_endpoint(study.sample.endpoint)
-    longest = longest_horizon(own.time, own.event, study.groups)
+    primary = follow_up_of(study.sample.endpoint)
+    longest = longest_horizon(primary.time, primary.event, study.groups)
     if (later := study.sample.validation) is None or later.endpoint is None:
         return longest
-    other = survival_endpoint(later.endpoint)
+    other = follow_up_of(later.endpoint)
     groups = named_groups(later.places, study.labels)
     controls = [g for g in groups if later.places.untreated[g.rows].all()]
     end, title = longest_horizon(other.time, other.event, controls)
@@ -120,7 +119,7 @@ def _longest(study: Study) -> tuple[float, str]:
 
 
 def _last_time(study: Study) -> float:
-    return min(survival_endpoint(study.sample.endpoint).horizon, _longest(study)[0])
+    return min(follow_up_of(study.sample.endpoint).horizon, _longest(study)[0])
 
 
 def _round_times(last: float) -> list[float]:

@@ -7,19 +7,17 @@ the order of columns or of a factor's levels does not show.
 
 import json
 from math import isfinite, isnan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
-from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
-from ecborrow._inference.by_visit import Course
-from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.score_gain import score_gain
-from ecborrow._inference.sources import source_table
 from ecborrow._output.tables.group_counts import endpoint_document
 from ecborrow._output.tables.row_counts import row_counts
+
+if TYPE_CHECKING:
+    from ecborrow._inference.by_visit import Course
 
 FORMAT = 1
 
@@ -30,7 +28,7 @@ def to_json(findings: Findings) -> str:
 
 def _document(findings: Findings) -> dict[str, Any]:
     study, analysis, balance = findings.study, findings.analysis, findings.balance
-    effects = dict(sorted((e.label, found) for e, found in findings.effects.items()))
+    effects = dict(sorted((e.label, one) for e, one in findings.effects.items()))
     arms = (*study.labels.treated, study.labels.control)
     return {
         "format": FORMAT,
@@ -47,21 +45,24 @@ def _document(findings: Findings) -> dict[str, Any]:
         "estimates": {
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
         },
-        "shrinkage": _by_label(shrinkage_table(analysis)),
-        "sources": _records(source_table(study, analysis))
-        if analysis.by_source
-        else None,
-        "score": study.sample.score and _by_label(score_gain(analysis)),
-        "borrowed": amount_borrowed(analysis)._asdict(),
-        "worst_case": _by_label(worst_case_table(analysis, findings.hypothesis)),
+        "shrinkage": _by_label(findings.shrinkage),
+        "sources": _records(findings.sources),
+        "score": None if findings.score is None else _by_label(findings.score),
+        "borrowed": findings.borrowed._asdict(),
+        "worst_case": _by_label(findings.worst_case()),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
-        "tipping_drift": {name: e.reliance.drift for name, e in effects.items()},
+        "tipping_drift": {name: e.tipping_drift for name, e in effects.items()},
         "tipping_delta": {name: e.tipping_delta for name, e in effects.items()},
         "by_visit": findings.course and _by_visit(findings.course),
-        "conclusions_differ": {name: e.reliance.differs for name, e in effects.items()},
+        "conclusions_differ": {name: e.differs for name, e in effects.items()},
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),
-        "compare": {name: e.comparison.to_dict("index") for name, e in effects.items()},
+        "compare": dict(
+            sorted(
+                (e.label, table.to_dict("index"))
+                for e, table in findings.comparisons.items()
+            )
+        ),
         "warnings": findings.warnings,
         "notes": [*findings.warnings, *findings.remarks],
         "plan": plan_file.as_document(study.spec, analysis.options),
@@ -70,7 +71,7 @@ def _document(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _by_visit(course: Course) -> list[dict[str, Any]]:
+def _by_visit(course: "Course") -> list[dict[str, Any]]:
     """In the visits' own order."""
     return [
         {

@@ -23,7 +23,7 @@ from ecborrow._data.stacked_frames import kept_table, read_stacked, reads_by_row
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.batch_screen import may_earn_cautions
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._inference.intervals import Wald, infer
+from ecborrow._inference.intervals.rules import infer, wald_intervals
 from ecborrow._inference.resampling.replicates import Failure
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.caution import Caution
@@ -94,8 +94,8 @@ class Fitter:
                 alike[layout(sample)].append((one, sample))
         for group in alike.values():
             members, samples = zip(*group, strict=True)
-            found = self._fit_batch(stacked(samples), len(samples))
-            for one, numbers in zip(members, found, strict=True):
+            fitted = self._fit_batch(stacked(samples), len(samples))
+            for one, numbers in zip(members, fitted, strict=True):
                 one.numbers = numbers
         return [one.outcome() for one in replicates]
 
@@ -106,9 +106,9 @@ class Fitter:
             read = read_stacked(self.spec, [one.table for one in replicates])
         if read is None or caught:
             return
-        found = self._fit_batch(read.batch, len(replicates))
+        fitted = self._fit_batch(read.batch, len(replicates))
         for one, cautions, numbers in zip(
-            replicates, read.cautions, found, strict=True
+            replicates, read.cautions, fitted, strict=True
         ):
             if cautions is not None and numbers is not None:
                 one.cautions, one.numbers = cautions, numbers
@@ -131,8 +131,10 @@ class Fitter:
             name: infer(analysis, self.hypothesis, name) for name in MAIN_ESTIMATORS
         }
         if self.comparators:
-            for name, found in analysis.comparators().items():
-                rules[name] = Wald.of(found, self.options.cov_type, self.hypothesis)
+            for name, estimates in analysis.comparators().items():
+                rules[name] = wald_intervals(
+                    estimates, self.options.cov_type, self.hypothesis
+                )
         names, shrunk = self.estimators, analysis.shrunk
         readings = np.full((len(READINGS), len(names), *shrunk.values.shape), np.nan)
         for name, rule in rules.items():
@@ -180,10 +182,10 @@ class _Replicate:
             except (EcborrowError, np.linalg.LinAlgError) as error:
                 self._failure = error
         self._warnings += [
-            uncoded(f"{type(found).__name__}: {found}")
-            for found in caught
+            uncoded(f"{type(warning).__name__}: {warning}")
+            for warning in caught
             # The garbage collector raises these, about objects from anywhere.
-            if not isinstance(found, ResourceWarning)
+            if not isinstance(warning, ResourceWarning)
         ]
 
     def _read(self, data: Any, validation: Any = None) -> Study:

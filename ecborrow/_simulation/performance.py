@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecborrow._inference.tables import estimand_index, estimator_index
+from ecborrow._data.indexes import estimand_index, estimator_index
 from ecborrow._simulation.fitting import BORROWING, READINGS
 from ecborrow._simulation.runner import Run
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecborrow._api.plan import Plan
 from ecborrow._inference.resampling.replicates import Seed, seed_sequence
+from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_flag
 from ecborrow._simulation import runner
@@ -16,7 +17,6 @@ from ecborrow._simulation.performance import (
     by_replicate,
     performance_table,
 )
-from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow._simulation.scenario import Draw, Scenario
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError
@@ -47,7 +47,7 @@ class Simulation:
     def __init__(
         self,
         run: runner.Run,
-        test: PlannedTest,
+        test: Guarantee,
         draw: Draw,
         root: np.random.SeedSequence,
     ) -> None:
@@ -186,7 +186,7 @@ def simulate(
     )
     if isinstance(run, runner.Unfitted):
         raise runner.all_failed_error(run, reps)
-    test = PlannedTest(hypothesis, plan._options.max_inflation)
+    test = Guarantee(hypothesis, plan._options.max_inflation)
     simulation = Simulation(run, test, scenario.draw, root)
     warn(simulation.notes)
     return simulation

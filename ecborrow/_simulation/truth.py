@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from ecborrow._api.plan import Plan
 from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE, LOG_ODDS_RATIO
 from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
@@ -48,11 +49,11 @@ def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
 def _check_outcome(scenario: Scenario, spec: Specification) -> None:
     if scenario.outcome is None or not (left := split_sides(spec.outcome)[0]):
         return
-    kind, arguments = spec.endpoint
-    if kind.function and f"{kind.function}({', '.join(arguments)})" == scenario.outcome:
+    function, arguments = spec.endpoint.function, spec.endpoint.arguments
+    if function and f"{function}({', '.join(arguments)})" == scenario.outcome:
         return
-    if kind.imputes and spec.visit is None:  # of wide data, one visit is analysed
-        left = arguments[LeftSide.of(spec).visit_at(spec.at)]
+    if Role.VISIT in spec.endpoint.part_roles and spec.visit is None:
+        left = arguments[LeftSide.of(spec).visit_at(spec.at)]  # the analysed one
     if parse_expression(left, ()) != Expression.of_column(scenario.outcome):
         raise EcborrowError(
             f"The scenario's truth describes the column '{scenario.outcome}', but the "

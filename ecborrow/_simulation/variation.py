@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.endpoint import HAZARD
+from ecborrow._core.endpoints.survival.follow_up import HAZARD
 from ecborrow._core.estimands import EFFECT
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._shared.checks import check_finite, is_number
@@ -74,7 +74,10 @@ class Variation:
         # An effect found by subtracting two means carries their rounding error.
         rounding = 1e-12 * max(1, *map(abs, scenario.truth.values()))
         if not math.isclose(truth, effect, rel_tol=1e-6, abs_tol=rounding):
-            measure, contrast = self._plan._spec.measure, self._plan._options.contrast
+            measure, contrast = (
+                self._plan._spec.target.measure,
+                self._plan._options.contrast,
+            )
             scale = f"contrast={contrast!r}"
             if measure == HAZARD:
                 contrast, scale = "log hazard ratio", f"measure={measure!r}"

@@ -8,8 +8,9 @@ import pytest
 import ecborrow as ecb
 from ecborrow._core.endpoints import ENDPOINTS
 from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.values import GroupValues
 from ecborrow._core.glm.families import GAUSSIAN
-from ecborrow._core.nuisance import Nuisance, Share
+from ecborrow._core.nuisance import Share
 from tests.support import numbers, simulated, weight_derivatives
 
 
@@ -25,14 +26,15 @@ class PerGroupMean(Endpoint):
     def read(cls, observed):
         return cls(observed.name, GAUSSIAN, *(part.numbers for part in observed.parts))
 
-    def values(self, places):
-        values, parents = np.zeros(len(places)), []
-        for group in places.groups():
-            mean = self.t[group].mean()
-            values[group] = self.y[group] / mean
-            estimated = Share(mean, group * (self.t - mean) / group.sum())
-            parents.append((estimated, group * -values / mean))
-        return Nuisance(values, tuple(parents))
+    def fit(self, group, fits):
+        rows = fits.rows[group]
+        mean = self.t[rows].mean()
+        return Share(mean, rows * (self.t - mean) / rows.sum())
+
+    def predict(self, group, fits):
+        mean, rows = fits[group], fits.rows[group]
+        values = self.y / mean.value
+        return GroupValues(values[rows], ((mean, rows * -values / mean.value),))
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import pytest
 from ecborrow._core.analysis import analyse
 from ecborrow._core.glm.families import Family
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._inference.intervals import infer
+from ecborrow._inference.intervals.rules import infer
 from tests.support import fit, simulated
 
 
@@ -18,10 +18,10 @@ def side_by_side(first, second):
         return np.array([first, second]) if first.shape == second.shape else None
     if isinstance(first, dict):
         return {key: side_by_side(first[key], second[key]) for key in first}
-    if type(first) is tuple:
-        return tuple(map(side_by_side, first, second))
+    if type(first) in (tuple, list):
+        return type(first)(map(side_by_side, first, second))
     if is_dataclass(first) and not isinstance(first, Family):
-        names = (field.name for field in fields(first))
+        names = (field.name for field in fields(first) if field.init)
         return type(first)(
             *(side_by_side(getattr(first, n), getattr(second, n)) for n in names)
         )

@@ -10,8 +10,8 @@ from scipy import optimize, stats
 
 import ecborrow as ecb
 from ecborrow._core.estimands import EFFECT
-from ecborrow._core.shrinkage import Borrowing
-from ecborrow._core.sources import weigh_sources
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
+from ecborrow._core.shrinkage.several_sources import weigh_sources
 from tests.output.figures import faults
 from tests.support import assert_same, fit, simulated, summary_text
 
@@ -102,7 +102,7 @@ def test_the_slope_is_the_derivative_of_the_estimate():
 
     def weighed(d):
         steps = [Borrowing(x, s, x / s) for x, s in zip(d, scale, strict=True)]
-        return weigh_sources(steps, f, baseline, 200)
+        return weigh_sources(steps, f, baseline, Guard(200))
 
     d = scale * [0.5, 1.0, 0.8]
     found = weighed(d)

@@ -13,11 +13,15 @@ from ecborrow._core.endpoints.survival.censoring import (
     censored_values,
     fit_censoring,
 )
-from ecborrow._core.endpoints.survival.kaplan_meier import pseudo_values
+from ecborrow._core.endpoints.survival.kaplan_meier import Curve
 from ecborrow._core.endpoints.survival.log_hazard import Arm, hazard_values
 from ecborrow._core.glm.design import Design
 
 seeds = st.integers(0, 10_000)
+
+
+def pseudo_values(time, event, summand):
+    return Curve.of(time, event).pseudo_values(event, summand)
 
 
 def restricted(horizon):

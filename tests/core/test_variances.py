@@ -6,8 +6,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import ecborrow as ecb
-from ecborrow._core.shrinkage import guard
-from tests.support import fit, fit_warned
+from tests.support import fit, fit_warned, guard
 
 
 def test_unadjusted_has_welchs_standard_error(data):

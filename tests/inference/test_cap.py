@@ -9,10 +9,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ecborrow as ecb
-from ecborrow._core.shrinkage import Borrowing, guard
-from ecborrow._inference.cap import Cap
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
 from ecborrow._inference.drift.worst_case import worst_case
-from tests.support import LALONDE_TERMS, assert_same, fit, simulated, summary_text
+from ecborrow._inference.intervals.cap import Cap
+from tests.support import (
+    LALONDE_TERMS,
+    assert_same,
+    fit,
+    guard,
+    simulated,
+    summary_text,
+)
 
 SIDES = st.sampled_from(["two-sided", "larger", "smaller"])
 ALPHAS = st.sampled_from([0.001, 0.01, 0.025, 0.05, 0.1, 0.2])
@@ -47,7 +54,9 @@ def capped_fits(draw):
     ],
 )
 def test_reference_credits(n, inflation, expected):
-    found = Cap(inflation, n).credit([0.1, 0.33, 0.6], stats.norm.isf(0.025))
+    found = Cap(inflation, Guard(n)).credit(
+        Borrowing(best_gain=[0.1, 0.33, 0.6]), stats.norm.isf(0.025)
+    )
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-3)
 
 
@@ -61,7 +70,10 @@ def test_reference_interval_and_pvalue(lalonde):
 @pytest.mark.parametrize("gain", [0.2, 0.5, 0.9])
 def test_the_errors_against_simulated_normals(gain):
     noise, rest = np.random.default_rng(0).normal(size=(2, 400_000))
-    credit, r = Cap(2, 200).credit(gain, 1.959964), np.sqrt(gain)
+    credit, r = (
+        Cap(2, Guard(200)).credit(Borrowing(best_gain=gain), 1.959964),
+        np.sqrt(gain),
+    )
 
     def error(theta):
         delta, g = guard("standardized", noise + theta, 1, 200)
@@ -71,7 +83,7 @@ def test_the_errors_against_simulated_normals(gain):
         return np.mean(np.minimum(own, base - 1.644854) > 0)
 
     step = Borrowing(drift_se=1, best_gain=gain)
-    worst = worst_case(step, "standardized", 200, 0.025, "larger", Cap(2, 200))
+    worst = worst_case(step, Guard(200), 0.025, "larger", Cap(2, Guard(200)))
     assert error(0) == pytest.approx(0.025, abs=0.001)
     assert error(worst.bias) == pytest.approx(worst.one_sided_error, abs=0.0015)
     assert 0.04 < worst.one_sided_error == pytest.approx(1 - worst.coverage)
@@ -93,9 +105,9 @@ def test_the_pvalue_crosses_alpha_at_the_intervals_ends(found, alpha, side):
 
 
 def test_they_agree_at_the_planned_level_where_the_bound_is_not_monotone():
-    cap, step = Cap(2, 200), Borrowing(best_gain=0.9, guard=1.0)
+    cap, step = Cap(2, Guard(200)), Borrowing(best_gain=0.9, guard=1.0)
     critical = stats.norm.isf([0.012, 0.025, 0.06])
-    hurdles = [q - cap.credit(0.9, q) for q in critical]
+    hurdles = [q - cap.credit(step, q) for q in critical]
     assert hurdles[0] < hurdles[1] < hurdles[2]
     for q, hurdle in zip(critical, hurdles, strict=True):
         below, above = (cap.pvalue(hurdle + by, 5, step, q) for by in (1e-4, -1e-4))

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ecborrow as ecb
-from ecborrow._core.shrinkage import Borrowing, guard
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
 from ecborrow._inference.drift.bias_aware import Blend, bias_aware, tipping_point
 from ecborrow._inference.drift.worst_case import worst_case
-from tests.support import LALONDE_TERMS, fit, simulated
+from tests.support import LALONDE_TERMS, fit, guard, simulated
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from tests.support import LALONDE_TERMS, fit, simulated
     ],
 )
 def test_worst_case_table(n, gain, coverage, one_sided):
-    found = worst_case(Borrowing(drift_se=1, best_gain=gain), "standardized", n, 0.05)
+    found = worst_case(Borrowing(drift_se=1, best_gain=gain), Guard(n), 0.05)
     assert found[:2] == pytest.approx((coverage, one_sided), abs=0.002)
 
 
@@ -33,7 +33,9 @@ def test_worst_case_table(n, gain, coverage, one_sided):
     ("rule", "drift_se"), [("standardized", 2), ("paper", 2), ("paper", 0.02)]
 )
 def test_worst_case_against_simulated_normals(rule, drift_se):
-    found = worst_case(Borrowing(drift_se=drift_se, best_gain=0.4), rule, 300, 0.1)
+    found = worst_case(
+        Borrowing(drift_se=drift_se, best_gain=0.4), Guard(300, rule), 0.1
+    )
     noise, rest = np.random.default_rng(0).normal(size=(2, 200_000))
 
     def coverage(bias):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
-from ecborrow._diagnostics import findings, reliance
+from ecborrow._diagnostics import effect_findings
 from ecborrow._output.report import natural_plot, page
 from ecborrow._output.report.first_page import first_page
 from ecborrow._output.tables.row_counts import flow_table
@@ -88,8 +88,8 @@ def said(monkeypatch, tmp_path):
         monkeypatch.setattr(page, f"{name}_plot", lambda *_: None)
     monkeypatch.setattr(page, "embedded", lambda _: "data:,")
     # The appendix's refits take most of a report's time.
-    monkeypatch.setattr(findings, "sensitivity_curve", lambda *_: None)
-    monkeypatch.setattr(reliance, "tipping_drift", lambda *_: np.inf)
+    monkeypatch.setattr(effect_findings.Sensitivity, "curve", lambda *_: None)
+    monkeypatch.setattr(effect_findings.Sensitivity, "tipping_drift", lambda _: np.inf)
 
     def read(result, **options):
         text = text_of(written(result, tmp_path, **options), "overview")

@@ -1,97 +1,52 @@
-"""What every endpoint provides. Nothing after it asks which kind it is."""
+"""What every endpoint provides: it fits each group, then predicts each patient."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, LOG_RATIO, Contrast
+from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
+from ecborrow._core.endpoints.observed import Observed, Request
+from ecborrow._core.endpoints.values import Fits, GroupValues, Values
+from ecborrow._core.endpoints.wording.base import Wording
 from ecborrow._core.glm.design import Design
-from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN, Family
-from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import Places
-from ecborrow._shared.caution import Caution
-from ecborrow.errors import FitError
+from ecborrow._core.glm.families import BINOMIAL, Family
+from ecborrow._core.places import Place, Places
+from ecborrow.errors import EcborrowError, FitError
 
 
-class Part(NamedTuple):
-    """One argument of the left side. A factor has `levels`, and no numbers."""
+class Target(NamedTuple):
+    """What a plan estimates in each arm, as a scenario's truth must match it."""
 
-    name: str
-    numbers: Floats
-    levels: tuple[str, ...] = ()
+    measure: str = "mean"
+    horizon: float | None = None
 
 
-class Request(NamedTuple):
-    """What was asked for, before any data: `options` are those of `Model`.
+class FollowUp(NamedTuple):
+    """The times behind survival curves. `surviving_past` gives a time's endpoint.
 
-    `function` is the call that is the whole left side, if there is one.
+    `direction` is 1 if a larger effect means later events, and else −1.
     """
 
-    function: str
-    has_offset: bool
-    options: Mapping[str, Any]
-
-
-class Group(NamedTuple):
-    """A trial arm or an external source. `key` is for files, `title` for sentences."""
-
-    key: str
-    title: str
-    rows: Mask
-    is_external: bool = False
-
-
-def trial_rows(groups: Sequence[Group]) -> Mask:
-    return np.any([group.rows for group in groups if not group.is_external], axis=0)
-
-
-def suggest_other_units(one: float, other: float) -> bool:
-    """Whether two sources' times are too far apart to be likely to share a unit."""
-    return max(one, other) > 10 * min(one, other)
-
-
-class Observed(NamedTuple):
-    """One frame's left side, with the options of `Model`.
-
-    `design("outcome")` builds the outcome model's design on these rows. Any other
-    name is an option of the endpoint that holds a formula about the external rows.
-    Where the parts are visits, `at` is the position of the one to analyse.
-    """
-
-    name: str
-    parts: tuple[Part, ...]
-    places: Places
-    options: Mapping[str, Any]
-    groups: Sequence[Group]
-    design: Callable[[str], Design]
-    at: int = 0
-
-
-class PlainWords(NamedTuple):
-    """An endpoint for a clinician, with no term of the method.
-
-    `quantity` is what is higher in one arm than in another, `difference` and `ratio`
-    name the effect, and `meaning` has any sentences that explain the outcome.
-    """
-
-    outcome: str
-    quantity: str
-    difference: str
-    ratio: str
-    meaning: str = ""
-    is_share: bool = False
+    time: Floats
+    event: Mask
+    horizon: float
+    time_name: str
+    surviving_past: Callable[[float], "Endpoint"]
+    direction: int
+    effect_is_a_chance: bool
 
 
 @dataclass(frozen=True)
 class Endpoint(ABC):
     """The outcomes of one frame's rows. `family` is that of the outcome model.
 
-    Each argument of `function` on a formula's left side is one `Part`. The words
-    here suit a plain mean, and an endpoint replaces those that do not suit it.
+    The class variables say how a formula's left side is read for it. Each argument of
+    `function` there is one `Part`.
     """
 
     function: ClassVar[str] = ""
@@ -100,18 +55,15 @@ class Endpoint(ABC):
     options: ClassVar[Mapping[str, Any]] = {}
     described: ClassVar[str] = ""  # completes "horizon= is for ..."
     is_observed: ClassVar[bool] = False  # the left side is the analysed value itself
-    # Its values have no parents, leverage or cautions, so a batch needs only them.
-    values_are_data: ClassVar[bool] = False
     imputes: ClassVar[bool] = False  # a part is then NaN where it is missing
     has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
-    # If not, only effects are reported, and each has its own values: see `against`.
-    has_arm_means: ClassVar[bool] = True
-    has_curves: ClassVar[bool] = False  # each group has a Kaplan–Meier curve
     takes_validation: ClassVar[bool] = True
-    at_zero: ClassVar[str] = "the arm has no events"
+    wording: ClassVar[type[Wording]] = Wording
 
     name: str
     family: Family
+    # The fits for the first `Places` that were asked for. `replace` starts it afresh.
+    _fitted: list[Fits] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def claims(cls, request: Request) -> bool:
@@ -119,12 +71,8 @@ class Endpoint(ABC):
         return bool(cls.function) and request.function == cls.function
 
     @classmethod
-    def planned_effect(
-        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
-    ) -> str:
-        """Its name before there are data. `phrase` is such as "the difference in"."""
-        mean = "chance" if options["family"] == BINOMIAL.name else "mean"
-        return f"{phrase} the {mean} of {arguments[0]}"
+    def target(cls, options: Mapping[str, Any]) -> Target:
+        return Target(cls.function or "mean")
 
     @classmethod
     def check(cls, request: Request, arguments: Sequence[str]) -> None:
@@ -132,13 +80,42 @@ class Endpoint(ABC):
         return
 
     @classmethod
+    def check_fit(cls, options: Mapping[str, Any]) -> None:
+        """Refuse an option of the fit that has no meaning here."""
+        return
+
+    @classmethod
     @abstractmethod
     def read(cls, observed: Observed) -> Self:
         """Check what was observed, and refuse it with the cause and the cure."""
 
+    def fit(self, group: Place, fits: Fits) -> Any:
+        """One group's model. `fits` has the control arm's first, then the others'."""
+        return None
+
     @abstractmethod
-    def values(self, places: Places) -> Nuisance:
-        """A value for each row, whose mean given the covariates is the estimand's."""
+    def predict(self, group: Place, fits: Fits) -> GroupValues:
+        """Its patients' values, whose mean given the covariates is the estimand's."""
+
+    def values(self, places: Places) -> Values:
+        fits = self.fits(places)
+        return Values.of({g: self.predict(g, fits) for g in places.groups}, places)
+
+    def fits(self, places: Places) -> Fits:
+        if self._fitted and self._fitted[0].places is places:
+            return self._fitted[0]
+        fits = Fits(places)
+        for group in sorted(places.groups):
+            fits[group] = self.fit(group, fits)
+        if not self._fitted:
+            self._fitted.append(fits)
+        return fits
+
+    def with_same_fits(self, **changes: Any) -> Self:
+        """A copy with changes that only `predict` reads."""
+        copy = replace(self, **changes)
+        copy._fitted.extend(self._fitted)
+        return copy
 
     def take(self, rows: Ints) -> Self:
         """Resample. Each array or design of an endpoint has one entry a row."""
@@ -149,41 +126,25 @@ class Endpoint(ABC):
         }
         return replace(self, **taken)
 
-    def leverage(self, value: Nuisance, fitted: Floats) -> Floats:
-        """The rows' leverage, from that in an estimator's own model of `value`."""
-        return fitted
+    def resampled_values(self, rows: Ints, places: Places) -> Floats:
+        """A line of values for each line of `rows`."""
+        return np.array([self.take(line)._as_data(places[line]) for line in rows])
 
-    def value_cautions(self, value: Nuisance) -> Iterable[Caution]:
-        """The warnings that making `value` has earned."""
-        return ()
+    def shuffled_values(self, arms: Ints, places: Places) -> Floats:
+        """A line of values for each line of `arms`."""
+        return np.array([self._as_data(replace(places, arm=line)) for line in arms])
 
-    @property
-    def imputed(self) -> Mask:
-        """The rows whose value is a model's prediction."""
-        return np.zeros(1, dtype=bool)
-
-    def shifted(self, amounts: Floats) -> Self:
-        """With each row's amount added to its value if imputed, on the link scale."""
-        return self
-
-    def at_each_visit(self) -> list["Endpoint"]:
-        """Empty unless there are visits, of which this endpoint analyses one."""
-        return []
-
-    def against(self, arm: int) -> Self:
-        """Without arm means: the endpoint whose controls suit this treated arm."""
-        return self
-
-    def of_controls(self, places: Places) -> "Endpoint":
-        """For the untreated rows alone, with values that no treated outcome moves."""
-        return self.take(np.flatnonzero(places.untreated))
-
-    def for_score(self) -> "Endpoint":
-        """The endpoint whose values a prognostic score learns to predict."""
-        return self
+    def _as_data(self, places: Places) -> Floats:
+        """NaN, which sends a replicate to be fitted alone, if they are not data."""
+        try:
+            if (values := self.values(places)).are_data:
+                return values.values
+        except (EcborrowError, np.linalg.LinAlgError):
+            pass
+        return np.full(len(places), np.nan)
 
     def contrast(self, name: str) -> Contrast:
-        if CONTRASTS[name] is LOG_ODDS_RATIO and not self.is_binary:
+        if CONTRASTS[name] is LOG_ODDS_RATIO and self.family is not BINOMIAL:
             raise FitError(
                 f"An odds ratio needs a binary outcome, and the family is "
                 f"{self.family.name}. Use family='binomial', or another contrast."
@@ -194,80 +155,45 @@ class Endpoint(ABC):
         """What, beside their number, limits the terms that these rows can carry."""
         return {}
 
-    @property
-    def is_binary(self) -> bool:
-        return self.family is BINOMIAL
-
-    @property
-    def drifts_on_link_scale(self) -> bool:
-        """If not, a drift is subtracted from the external rows' values."""
-        return self.family is not GAUSSIAN
-
-    @property
-    def drift_units(self) -> str:
-        if self.drifts_on_link_scale:
-            return "log odds ratio" if self.is_binary else "log rate ratio"
-        return f"units of {self.name}"
-
-    @property
-    def mean_name(self) -> str:
-        return f"mean {self.name}"
-
-    @property
-    def value_name(self) -> str:
-        """Of one patient's analysed value."""
-        return self.name
-
-    def effect_name(self, contrast: Contrast) -> str:
-        if not contrast.is_ratio:
-            return f"Difference in {self.mean_name}"
-        of = self.mean_name if contrast.name == LOG_RATIO.name else self.name
-        return f"{contrast.measure.capitalize()} of {of}"
-
-    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
-        """`name` is the left side and `parts` its parts, by their labels if any."""
-        if not self.is_binary:
-            return PlainWords(
-                name, "mean outcome", "Difference in means", "Ratio of means"
-            )
-        return PlainWords(
-            name,
-            "proportion with the event",
-            "Difference in proportions",
-            "Ratio of proportions",
-            "A patient has the event if this is 1 or true.",
-            is_share=True,
-        )
-
-    @property
-    def assumption(self) -> str:
-        """Of the outcome model."""
-        return f"A {self.family.name} model in each arm. It need not be right."
-
-    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
-        """More items for the summary's "Models": paragraphs, by a short title."""
-        return {}
-
-    def cautions(self, groups: Sequence[Group]) -> Iterable[Caution]:
-        return ()
-
-    def notes(self, groups: Sequence[Group]) -> Iterable[str]:
-        return ()
-
     def counts(self, rows: Mask) -> dict[str, float]:
         """One group's line of a table in the summary, the report and the JSON."""
         return {}
-
-    @property
-    def counts_title(self) -> str:
-        return "Outcomes"
 
     @property
     def settings(self) -> dict[str, Any]:
         """For the JSON: what was analysed, with every default settled."""
         return {"kind": type(self).__name__.lower()}
 
-    def constant_phrase(self, value: float) -> str:
-        if value == 0 and self.family is not GAUSSIAN:
-            return "There are no events"
-        return f"The outcome is constant ({value:g})"
+    @cached_property
+    def words(self) -> Wording:
+        return self.wording(self)
+
+    # What only some endpoints offer.
+
+    @property
+    def imputed(self) -> Mask | None:
+        """The rows whose value is a model's prediction."""
+        return None
+
+    def shifted(self, amounts: Floats) -> Self:
+        """With each row's amount added to its value if imputed, on the link scale."""
+        return self
+
+    @property
+    def follow_up(self) -> FollowUp | None:
+        return None
+
+    def at_each_visit(self) -> list["Endpoint"]:
+        return []
+
+    def for_each_effect(self, n_effects: int) -> list["Endpoint"]:
+        """If the arms have no means, each treated arm's effect has its own values."""
+        return []
+
+    def of_controls(self, places: Places) -> "Endpoint":
+        """For the untreated rows alone, with values that no treated outcome moves."""
+        return self.take(np.flatnonzero(places.untreated))
+
+    def for_score(self) -> "Endpoint":
+        """The endpoint whose values a prognostic score learns to predict."""
+        return self

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.endpoints.base import Endpoint, Observed, Part, Request
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.observed import Observed, Part, Request
+from ecborrow._core.endpoints.values import Fits, GroupValues, Values
 from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
-from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import Places
+from ecborrow._core.places import Place, Places
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
@@ -18,7 +19,6 @@ from ecborrow.errors import DataError
 @dataclass(frozen=True)
 class Complete(Endpoint):
     is_observed = True
-    values_are_data = True
 
     y: Floats
 
@@ -32,14 +32,25 @@ class Complete(Endpoint):
         check_outcome(part, family)
         return cls(part.name, family, without_noise(part.numbers, observed.places))
 
-    def values(self, places: Places) -> Nuisance:
-        return Nuisance(self.y)
+    def predict(self, group: Place, fits: Fits) -> GroupValues:
+        return GroupValues(self.y[fits.rows[group]])
+
+    # No group is needed, which makes these three much quicker.
+
+    def values(self, places: Places) -> Values:
+        return Values(self.y)
+
+    def resampled_values(self, rows: Ints, places: Places) -> Floats:
+        return self.y[rows]
+
+    def shuffled_values(self, arms: Ints, places: Places) -> Floats:
+        return self.y
 
     def support(self, rows: Mask) -> dict[str, float]:
         return event_support(self.y[rows], self.family)
 
     def counts(self, rows: Mask) -> dict[str, float]:
-        if not self.is_binary:
+        if self.family is not BINOMIAL:
             return {}
         return {"patients": int(rows.sum()), "events": int(self.y[rows].sum())}
 
@@ -84,7 +95,7 @@ def check_outcome(part: Part, family: Family) -> None:
 def without_noise(y: Floats, places: Places) -> Floats:
     """Make exactly constant an arm that is so but for rounding, as `a - b` may be."""
     for rows in map(places.in_arm, range(places.arm.max() + 1)):
-        own = y[rows]
-        if len(own) and 0 < np.ptp(own) <= 1e-13 * abs(own[0]):
-            y = np.where(rows, np.median(own), y)
+        arm = y[rows]
+        if len(arm) and 0 < arm.max() - arm.min() <= 1e-13 * abs(arm[0]):
+            y = np.where(rows, np.median(arm), y)
     return y

@@ -1,45 +1,36 @@
 """Events per unit of exposure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.contrasts import LOG_ODDS_RATIO, Contrast
-from ecborrow._core.endpoints.base import (
-    Endpoint,
-    Group,
-    Observed,
-    PlainWords,
-    Request,
-    suggest_other_units,
-    trial_rows,
-)
+from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
+from ecborrow._core.endpoints.base import Endpoint, Target
 from ecborrow._core.endpoints.complete import check_outcome
+from ecborrow._core.endpoints.observed import Observed, Request
+from ecborrow._core.endpoints.values import Fits, GroupValues
+from ecborrow._core.endpoints.wording.rate import RateWording
 from ecborrow._core.glm.families import GAUSSIAN, POISSON
-from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.places import Places
-from ecborrow._shared.caution import Caution
-from ecborrow._shared.phrases import counted, figure
+from ecborrow._core.places import Place
+from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError, FitError
 
 
 @dataclass(frozen=True)
 class Rate(Endpoint):
     has_exposure = True
-    values_are_data = True
+    wording = RateWording
 
     y: Floats
     exposure: Floats
     exposure_name: str
 
     @classmethod
-    def planned_effect(
-        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
-    ) -> str:
-        return f"{phrase} the rate of {arguments[0]}"
+    def target(cls, options: Mapping[str, Any]) -> Target:
+        return Target("rate")
 
     @classmethod
     def claims(cls, request: Request) -> bool:
@@ -61,63 +52,24 @@ class Rate(Endpoint):
             )
         return cls(count.name, GAUSSIAN, count.numbers, exposure.numbers, exposure.name)
 
-    def values(self, places: Places) -> Nuisance:
-        """λ + (y − λ t) / mean(t), where λ = Σy / Σt in the patient's group."""
-        values = np.zeros(len(places))
-        for rows in places.groups():
-            y, t = self.y[rows], self.exposure[rows]
-            rate = y.sum() / t.sum()
-            values[rows] = rate + (y - rate * t) / t.mean()
-        return Nuisance(values)
+    def fit(self, group: Place, fits: Fits) -> float:
+        """λ = Σy / Σt."""
+        rows = fits.rows[group]
+        return self.y[rows].sum() / self.exposure[rows].sum()
+
+    def predict(self, group: Place, fits: Fits) -> GroupValues:
+        """λ + (y − λ t) / mean(t)."""
+        rate, rows = fits[group], fits.rows[group]
+        y, t = self.y[rows], self.exposure[rows]
+        return GroupValues(rate + (y - rate * t) / t.mean())
 
     def contrast(self, name: str) -> Contrast:
         if name == LOG_ODDS_RATIO.name:
             raise FitError("A rate has no odds ratio. Use contrast='log_ratio'.")
-        found = super().contrast(name)
-        return replace(found, noun=f"rate {found.measure}")
+        return replace(CONTRASTS[name], noun=f"rate {CONTRASTS[name].measure}")
 
     def support(self, rows: Mask) -> dict[str, float]:
         return {"event": max(self.y[rows].sum(), np.count_nonzero(self.y[rows]))}
-
-    @property
-    def mean_name(self) -> str:
-        return f"{self.name} per unit of {self.exposure_name}"
-
-    value_name = drift_units = mean_name
-
-    def effect_name(self, contrast: Contrast) -> str:
-        return f"{contrast.measure.capitalize()} of {self.mean_name}"
-
-    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
-        meaning = f"The rate is the number of events per unit of exposure ({parts[1]})."
-        return PlainWords(
-            name, "event rate", "Difference in rates", "Rate ratio", meaning
-        )
-
-    @property
-    def assumption(self) -> str:
-        return "A linear model of the rate in each arm. It need not be right."
-
-    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
-        text = (
-            f"An arm's mean is its {self.mean_name}. Assumes that, within each arm and "
-            "source, how long a patient is followed is unrelated to their rate."
-        )
-        return {"Exposure": [text]}
-
-    def cautions(self, groups: Sequence[Group]) -> list[Caution]:
-        own = self.exposure[trial_rows(groups)].mean()
-        means = {g.title: self.exposure[g.rows].mean() for g in groups if g.is_external}
-        return [
-            Caution(
-                "exposure_units",
-                f"The mean of '{self.exposure_name}' is {figure(own)} in the trial and "
-                f"{figure(mean)} in {title}. Check that both have the same unit.",
-                title,
-            )
-            for title, mean in means.items()
-            if suggest_other_units(own, mean)
-        ]
 
     def counts(self, rows: Mask) -> dict[str, float]:
         events, exposure = float(self.y[rows].sum()), float(self.exposure[rows].sum())
@@ -127,10 +79,3 @@ class Rate(Endpoint):
             "exposure": exposure,
             "rate": events / exposure,
         }
-
-    @property
-    def counts_title(self) -> str:
-        return "Events and exposure"
-
-    def constant_phrase(self, value: float) -> str:
-        return f"The rate is constant ({value:g})" if value else "There are no events"

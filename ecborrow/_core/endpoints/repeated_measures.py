@@ -1,17 +1,18 @@
 """Repeated visits, of which one is analysed and the others help to impute it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ecborrow._core.arrays import Mask
-from ecborrow._core.endpoints.base import Endpoint, Group, PlainWords, Request
+from ecborrow._core.endpoints.base import Endpoint, Target
 from ecborrow._core.endpoints.imputed import Imputed
+from ecborrow._core.endpoints.observed import Group, Request
+from ecborrow._core.endpoints.wording.imputed import VisitsWording
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.imputation.normal import MOST_VISITS
-from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError, FormulaError
 
 
@@ -20,20 +21,15 @@ class Visits(Imputed):
     function = "cbind"
     options: ClassVar = {"visit": None, "at": None}
     described = "repeated visits of a number, given as cbind(v1, v2) or with visit="
+    wording = VisitsWording
 
     @classmethod
     def claims(cls, request: Request) -> bool:
         return request.function == cls.function or request.options["visit"] is not None
 
     @classmethod
-    def planned_effect(
-        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
-    ) -> str:
-        at = options["at"]
-        if options["visit"] is None:
-            return f"{phrase} the mean of {arguments[-1] if at is None else at}"
-        when = "the last visit" if at is None else f"visit '{at}'"
-        return f"{phrase} the mean of {arguments[0]} at {when}"
+    def target(cls, options: Mapping[str, Any]) -> Target:
+        return Target()
 
     @classmethod
     def check(cls, request: Request, arguments: Sequence[str]) -> None:
@@ -67,54 +63,7 @@ class Visits(Imputed):
         return f"Analyse another visit with at={other}."
 
     def at_each_visit(self) -> list[Endpoint]:
-        return [replace(self, at=at) for at in range(len(self.visits))]
-
-    @property
-    def value_name(self) -> str:
-        visit = self.visits[self.at]
-        is_wide = self.name.startswith(self.function) and visit in self.name
-        return visit if is_wide else f"{self.name} at {visit}"
-
-    @property
-    def mean_name(self) -> str:
-        return f"mean {self.value_name}"
-
-    @property
-    def drift_units(self) -> str:
-        return f"units of {self.value_name}"
-
-    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
-        is_wide = self.value_name == self.visits[self.at]
-        outcome = parts[self.at] if is_wide else f"{name} at {parts[self.at]}"
-        return super().plain_words(outcome, parts)
-
-    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
-        text = (
-            f"'{self.visits[self.at]}' is analysed, of the visits "
-            f"{listing(self.visits)}."
-        )
-        return {"Visit": [text]} | super().assumptions(groups)
-
-    @property
-    def _model(self) -> str:
-        return (
-            "a normal model of all the visits (an MMRM, with the outcome model's terms "
-            "at each visit and an unstructured covariance)"
-        )
-
-    @property
-    def _given(self) -> str:
-        return "those terms and the patient's observed visits"
-
-    def notes(self, groups: Sequence[Group]) -> Iterator[str]:
-        lacking: dict[str, list[str]] = {}
-        for group in groups:
-            if (absent := np.isnan(self.y[group.rows]).all(axis=0)).any():
-                names = listing(np.array(self.visits)[absent])
-                lacking.setdefault(names, []).append(group.title)
-        for names, titles in lacking.items():
-            who = "" if len(titles) == len(groups) else f" of {' or '.join(titles)}"
-            yield f"No patient{who} has {names}, so only the other visits are modelled."
+        return [self.with_same_fits(at=at) for at in range(len(self.visits))]
 
     def counts(self, rows: Mask) -> dict[str, float]:
         unseen = int(np.isnan(self.y[rows]).all(axis=1).sum())

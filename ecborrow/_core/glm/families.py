@@ -24,6 +24,11 @@ class Family:
     variance: Callable[[Floats], Floats]
     cumulant: Callable[[Floats], Floats]
 
+    @property
+    def is_linear(self) -> bool:
+        """If not, a drift or a delta is stated on the scale of the link."""
+        return self is GAUSSIAN
+
     def __reduce__(self) -> str:
         # Pickled by name, so that `family is BINOMIAL` holds in worker processes.
         return self.name.upper()

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,8 @@ from ecborrow.errors import FitError
 class Incomplete:
     """One arm or source: its `rows` of `design`, and their outcomes by visit.
 
-    `y` is NaN where it is missing, and column `at` is analysed. Coefficients that the
-    observed rows leave open vary least over `population`, as the outcome model's do.
+    `y` is NaN where it is missing. Coefficients that the observed rows leave open vary
+    least over `population`, as the outcome model's do.
     """
 
     title: str
@@ -28,15 +27,6 @@ class Incomplete:
     population: Mask
     y: Floats
     visits: tuple[str, ...]
-    at: int
-
-    @cached_property
-    def missing(self) -> Ints:
-        return self.rows[np.isnan(self.y[:, self.at])]
-
-    @cached_property
-    def observed(self) -> Ints:
-        return self.rows[~np.isnan(self.y[:, self.at])]
 
     def require_rows(self, visit: int, coefficients: int) -> None:
         """Refuse a visit whose model would fit its observed rows exactly."""
@@ -52,15 +42,20 @@ class Incomplete:
         )
 
 
-class Prediction(NamedTuple):
+@dataclass(frozen=True)
+class Prediction:
     """The linear predictor of a group's missing rows, and the `fit` that it rests on.
 
-    `leverage` finds that of the observed rows. `extrapolated` says that they leave
+    `find_leverage` gives that of the observed rows. `extrapolated` says that they leave
     some prediction open, and `abandoned` that the model has only an intercept.
     """
 
     eta: Floats
     fit: Estimated | None
-    leverage: Callable[[], Floats]
+    find_leverage: Callable[[], Floats]
     extrapolated: bool = False
     abandoned: bool = False
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return self.find_leverage()

@@ -5,7 +5,7 @@ column of I − K Σ, its derivative in the direction (b, S) is x' b c + c' S u.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,31 +26,6 @@ _EXACT, _ROUNDING = 1e-7, 1e-13
 _FULL_RANK = 1e-6
 
 
-@dataclass(frozen=True)
-class NormalFit:
-    """`x`, `u` and `c` have a line for each of `rows`. `c` is 0 on an observed row."""
-
-    rows: Ints
-    pattern: Ints
-    x: Floats
-    u: Floats
-    c: Floats
-    top: Point
-    root: Floats
-
-    def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        """Add the score times I⁻¹ Σ g ∂value, for a derivative g in the values."""
-        if not (own := gradient[self.rows]).any():
-            return
-        x, u, parameters = self.x, self.u, self.top.parameters
-        pull = self.c.T * own
-        total = parameters.pack((pull @ x).T, pull @ u)
-        slopes, covariance = parameters.unpack(lapack.dpotrs(self.root, total)[0])
-        constant = self.top.precision.reshape(-1, covariance.size) @ covariance.ravel()
-        moved = np.einsum("ij,ij->i", x @ slopes + u @ (covariance / 2), u)
-        influence[self.rows] += moved - constant[self.pattern] / 2
-
-
 class _Visit(NamedTuple):
     """A visit's regression on the terms and on the earlier visits' residuals.
 
@@ -66,52 +41,125 @@ class _Visit(NamedTuple):
     variance: float
 
 
-def conditional_means(group: Incomplete) -> Prediction:
-    x = orthonormal_basis(group.design, group.rows).columns
-    seen = ~np.isnan(group.y)
-    missing = ~seen[:, group.at]
-    visits: list[_Visit] = []
-    for at in _informative(seen, group.at):
-        visit = _regress(group, x, at, visits)
-        if visit.scale:
-            visits.append(visit)
-        elif at == group.at:  # the terms settle it, so no visit has anything to add
-            leverage = partial(_leverage, x, x[:, :0], ~missing)
-            lost = visit.span.shape[1] < x.shape[1]
-            return Prediction(visit.mean[missing], None, leverage, lost)
+@dataclass(frozen=True)
+class NormalFit:
+    """The maximum likelihood of `visits`. `x` and `u` have a line for each of `rows`.
 
-    used = [visit.at for visit in visits]
-    at, seen = used.index(group.at), seen[:, used]
-    together = seen.T @ seen
-    _require_together(group, used, together[at])
+    `completed` has their residuals, with the missing ones at their conditional means.
+    """
+
+    rows: Ints
+    visits: list[_Visit]
+    pattern: Ints
+    x: Floats
+    u: Floats
+    completed: Floats
+    top: Point
+    root: Floats
+
+
+@dataclass(frozen=True)
+class ConditionalMeans:
+    """`c` has a line for each of the fit's rows at `missing`, which lack the visit."""
+
+    fit: NormalFit
+    missing: Ints
+    c: Floats
+
+    def add_influence(self, gradient: Floats, influence: Floats) -> None:
+        """Add the score times I⁻¹ Σ g ∂value, for a derivative g in the values."""
+        fit, missing, top = self.fit, self.missing, self.fit.top
+        if not (of_missing := gradient[fit.rows[missing]]).any():
+            return
+        pull = self.c.T * of_missing
+        total = top.parameters.pack((pull @ fit.x[missing]).T, pull @ fit.u[missing])
+        slopes, covariance = top.parameters.unpack(lapack.dpotrs(fit.root, total)[0])
+        constant = top.precision.reshape(-1, covariance.size) @ covariance.ravel()
+        moved = np.einsum("ij,ij->i", fit.x @ slopes + fit.u @ (covariance / 2), fit.u)
+        influence[fit.rows] += moved - constant[fit.pattern] / 2
+
+
+class NormalModel:
+    """One group's. A fit is made when first needed, and serves all its visits."""
+
+    def __init__(self, outcomes: Incomplete) -> None:
+        self.outcomes = outcomes
+        self._predictions: dict[int, Prediction] = {}
+        self._fits: list[NormalFit] = []
+
+    def predict(self, at: int) -> Prediction:
+        if at not in self._predictions:
+            self._predictions[at] = self._conditional_means(at)
+        return self._predictions[at]
+
+    @cached_property
+    def _x(self) -> Floats:
+        return orthonormal_basis(self.outcomes.design, self.outcomes.rows).columns
+
+    @cached_property
+    def _seen(self) -> Mask:
+        return ~np.isnan(self.outcomes.y)
+
+    def _conditional_means(self, at: int) -> Prediction:
+        x, seen, fit = self._x, self._seen[:, at], self._fit_for(at)
+        if isinstance(fit, _Visit):
+            leverage = partial(_leverage, x, x[:, :0], seen)
+            lost = fit.span.shape[1] < x.shape[1]
+            return Prediction(fit.mean[~seen], None, leverage, lost)
+        column = [visit.at for visit in fit.visits].index(at)
+        visit, top, missing = fit.visits[column], fit.top, np.flatnonzero(~seen)
+        c = np.eye(len(fit.visits))[column] - top.precision @ top.covariance[column]
+        return Prediction(
+            visit.mean[missing] + visit.scale * fit.completed[missing, column],
+            ConditionalMeans(fit, missing, visit.scale * c[fit.pattern[missing]]),
+            partial(_leverage, x, fit.completed[:, :column], seen),
+            visit.span.shape[1] < x.shape[1],
+        )
+
+    def _fit_for(self, at: int) -> NormalFit | _Visit:
+        """Just the visit, if the terms fit it exactly and no other adds anything."""
+        group, needed = self.outcomes, _informative(self._seen, at)
+        for fit in self._fits:
+            used = [visit.at for visit in fit.visits]
+            if set(needed) <= set(used):
+                _require_together(group, at, used)
+                return fit
+        visits: list[_Visit] = []
+        for other in needed:
+            if (visit := _regress(group, self._x, other, visits)).scale:
+                visits.append(visit)
+            elif other == at:
+                return visit
+        _require_together(group, at, [visit.at for visit in visits])
+        self._fits.append(_maximum_likelihood(group, self._x, visits, at))
+        return self._fits[-1]
+
+
+def _maximum_likelihood(
+    group: Incomplete, x: Floats, visits: list[_Visit], at: int
+) -> NormalFit:
+    seen = ~np.isnan(group.y[:, [visit.at for visit in visits]])
     y = np.column_stack([visit.residual for visit in visits]) * seen
     patterns, pattern, members = _by_pattern(x, y, seen)
+    together = patterns.seen.T @ patterns.seen
     parameters = Parameters([visit.span for visit in visits], together)
-    no_slopes = np.zeros((x.shape[1], len(used)))
+    no_slopes = np.zeros((x.shape[1], len(visits)))
     try:
         top, root = maximise(Point(patterns, parameters, no_slopes, _joined(visits)))
         if together.all():  # the patterns may each be sound, and yet not agree
             np.linalg.cholesky(top.covariance)
     except (FitError, np.linalg.LinAlgError):
         raise FitError(
-            f"The model that imputes '{group.visits[group.at]}' in {group.title} did "
+            f"The model that imputes '{group.visits[at]}' in {group.title} did "
             f"not converge: only {seen.all(axis=1).sum():,} of its {len(seen):,} "
             "patients have every visit, or some visits nearly repeat others. Use fewer "
             "visits, or fewer terms in the outcome formula."
         ) from None
-
     fitted, u = x @ top.slopes, np.empty_like(y)
     for rows, precision in zip(members, top.precision, strict=True):
         u[rows] = (y[rows] - fitted[rows]) @ precision
-    completed, own = fitted + u @ top.covariance, visits[at]
-    c = np.eye(len(used))[at] - top.precision @ top.covariance[at]
-    c *= own.scale * ~patterns.seen[:, at, None]
-    return Prediction(
-        (own.mean + own.scale * completed[:, at])[missing],
-        NormalFit(group.rows, pattern, x, u, c[pattern], top, root),
-        partial(_leverage, x, completed[:, :at], ~missing),
-        own.span.shape[1] < x.shape[1],
-    )
+    completed = fitted + u @ top.covariance
+    return NormalFit(group.rows, visits, pattern, x, u, completed, top, root)
 
 
 def _informative(seen: Mask, at: int) -> list[int]:
@@ -181,11 +229,12 @@ def _span(group: Incomplete, x: Floats, seen: Mask) -> Floats:
     return np.eye(x.shape[1])
 
 
-def _require_together(group: Incomplete, used: list[int], known: Mask) -> None:
-    if not known.all():
-        own, other = group.visits[group.at], group.visits[used[known.argmin()]]
+def _require_together(group: Incomplete, at: int, used: list[int]) -> None:
+    with_visit = group.y[~np.isnan(group.y[:, at])]
+    if (never := np.isnan(with_visit[:, used]).all(axis=0)).any():
+        analysed, other = group.visits[at], group.visits[used[never.argmax()]]
         raise FitError(
-            f"In {group.title}, no patient has both '{other}' and '{own}', so one "
+            f"In {group.title}, no patient has both '{other}' and '{analysed}', so one "
             f"cannot be imputed from the other. Leave '{other}' out, or merge the two."
         )
 

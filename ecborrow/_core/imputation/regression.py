@@ -1,6 +1,7 @@
 """A missing binary outcome or count: the prediction of the group's own GLM."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,24 +21,36 @@ class MissingRows:
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         if gradient[self.rows].any():
-            own = np.zeros(len(self.fit.eta))
-            own[self.rows] = gradient[self.rows]
-            self.fit.add_influence(own, influence)
+            of_rows = np.zeros(len(self.fit.eta))
+            of_rows[self.rows] = gradient[self.rows]
+            self.fit.add_influence(of_rows, influence)
 
 
-def predictions(group: Incomplete, family: Family) -> Prediction:
-    design, observed, missing = group.design, group.observed, group.missing
-    y = group.y[~np.isnan(group.y[:, group.at]), group.at]
-    if len(y) <= (width := len(design.names)):
-        width -= len(orthonormal_basis(design, group.rows).redundant)
-    group.require_rows(group.at, width)
-    if y.min() == y.max():
-        with np.errstate(divide="ignore"):
-            eta = np.full(len(missing), family.link(y[:1])[0])
-        return Prediction(eta, None, lambda: np.full(len(y), 1 / len(y)))
-    fit, _, abandoned = usable_fit(design, observed, y, family, group.population)
-    lost = bool(fit.redundant) and len(fit.redundant) > len(
-        orthonormal_basis(design, group.rows).redundant
-    )
-    source = MissingRows(fit, missing)
-    return Prediction(fit.eta[missing], source, fit.leverage.copy, lost, abandoned)
+@dataclass(frozen=True)
+class RegressionModel:
+    outcomes: Incomplete
+    family: Family
+
+    def predict(self, at: int) -> Prediction:
+        assert at == 0  # repeated visits are gaussian
+        return self._prediction
+
+    @cached_property
+    def _prediction(self) -> Prediction:
+        group, family, design = self.outcomes, self.family, self.outcomes.design
+        seen = ~np.isnan(group.y[:, 0])
+        y, observed, missing = group.y[seen, 0], group.rows[seen], group.rows[~seen]
+        if len(y) <= (width := len(design.names)):
+            width -= len(orthonormal_basis(design, group.rows).redundant)
+        group.require_rows(0, width)
+        if y.min() == y.max():
+            with np.errstate(divide="ignore"):
+                eta = np.full(len(missing), family.link(y[:1])[0])
+            return Prediction(eta, None, partial(np.full, len(y), 1 / len(y)))
+
+        fit, _, abandoned = usable_fit(design, observed, y, family, group.population)
+        lost = bool(fit.redundant) and len(fit.redundant) > len(
+            orthonormal_basis(design, group.rows).redundant
+        )
+        source = MissingRows(fit, missing)
+        return Prediction(fit.eta[missing], source, fit.leverage.copy, lost, abandoned)

@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ecborrow._core.endpoints import ENDPOINTS
-from ecborrow._core.endpoints.base import Endpoint, Observed, Request
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._data.formulas.roles import Role
 from ecborrow._formula.terms import parse_right_side, split_call, split_sides
 from ecborrow.errors import EcborrowError, FormulaError
@@ -43,13 +44,6 @@ class Choice(NamedTuple):
 
     def read(self, observed: Observed) -> Endpoint:
         return self.kind.read(observed)
-
-    def require_arm_means(self, options: Mapping[str, Any]) -> None:
-        if not self.kind.has_arm_means:
-            raise EcborrowError(
-                f"measure={options['measure']!r} has no arm means to shrink, so "
-                "effect='by_arm' has no meaning. Remove it."
-            )
 
     def require_takes_validation(self, options: Mapping[str, Any]) -> None:
         if not self.kind.takes_validation:

@@ -6,10 +6,12 @@ from functools import cached_property, partial
 from math import inf
 from typing import Any, Self
 
-from ecborrow._core.endpoints.survival.endpoint import MEASURES
+from ecborrow._core.endpoints.base import Target
+from ecborrow._core.endpoints.survival.follow_up import MEASURES
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.learners import check_learner
 from ecborrow._core.options import FitOptions
+from ecborrow._core.sources import SOURCES
 from ecborrow._data.options.endpoint_choice import Choice, choose_endpoint
 from ecborrow._data.options.known import Known, KnownValue, stated
 from ecborrow._formula.caller import caller_functions
@@ -145,7 +147,7 @@ class Specification(Options):
     censoring: str | None = _formula(None, read=_check_one_sided)
     visit: str | None = _columns(None, read=_check_column_name)
     at: Hashable = _label(None)
-    sources: str = option("pooled", choices=("pooled", "separate"))
+    sources: str = option("pooled", choices=SOURCES)
     score: str | None = _formula(None, read=_check_one_sided)
     learner: Any = option("glm", read=check_learner)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -209,6 +211,10 @@ class Specification(Options):
         return choose_endpoint(self.arguments())
 
     @property
+    def target(self) -> Target:
+        return self.endpoint.kind.target(self.arguments())
+
+    @property
     def named_columns(self) -> list[tuple[str, str]]:
         """Each column that an option names, after that option."""
         return [
@@ -255,11 +261,7 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
             "A score is in no shift model, so only the control arm can be augmented. "
             "Remove augment='both'."
         )
-    if spec.sources == "separate" and options.rule == "paper":
-        raise EcborrowError(
-            "sources='separate' needs rule='standardized': the paper has no guard for "
-            "several sources. Remove rule='paper'."
-        )
+    SOURCES[spec.sources].check(spec.arguments() | options.arguments())
     if options.augment == "both" or spec.score is not None:  # the default, spelled out
         options = replace(options, augment=None)
     for name in ("max_inflation", "augment"):
@@ -268,6 +270,5 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
                 f"source=False says that there is nothing to borrow, so {name} has no "
                 "meaning. Remove one of the two."
             )
-    if options.effect == "by_arm":
-        spec.endpoint.require_arm_means(spec.arguments())
+    spec.endpoint.kind.check_fit(options.arguments())
     return options

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.endpoints.base import Part
 from ecborrow._core.endpoints.complete import check_outcome
+from ecborrow._core.endpoints.observed import Part
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide

@@ -72,5 +72,6 @@ def build_sample(
         outcome(),
         recalibrate=bool(spec.recalibrate),
         strata=patients.strata,
+        sources=spec.sources,
         **shifts,
     )

@@ -29,7 +29,7 @@ def without_drift(study: Study, amount: float) -> Sample:
     The concept shift is evaluated again, as it may use the outcome in any way.
     """
     sample, formulas = replace(study.sample, drift=amount), study.formulas
-    if not (sample.concept_shift and amount) or sample.endpoint.drifts_on_link_scale:
+    if not (sample.concept_shift and amount) or not sample.family.is_linear:
         return sample
     if not formulas.left.has(Role.OUTCOME):  # each fit fills in outcome() itself
         return sample

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecborrow._core.endpoints.base import Endpoint, Group, Observed
+from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.observed import Group, Observed
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import EXTERNAL, Places, codes_by_mean
 from ecborrow._data.checks.sizes import arm_title

@@ -17,7 +17,7 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.sources import nonnegative_minimum
+from ecborrow._core.shrinkage.several_sources import nonnegative_minimum
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
@@ -122,7 +122,7 @@ def _among_sources(
 ) -> tuple[float, float]:
     """Each source's bias is within B, so the estimate's is within B Σw, for w ≥ 0.
 
-    The best w minimises the variance plus some price of Σw, and that price is found.
+    The best w minimises the variance plus some price of Σw, so that price is sought.
     """
 
     def at(price: float) -> tuple[float, float, float]:
@@ -203,11 +203,11 @@ def bias_aware_limits(
             f"not {bound!r}."
         )
     alpha, side = hypothesis.alpha, hypothesis.alternative
-    found = [
+    intervals = [
         bias_aware(Blend.of(analysis, estimand), bound, alpha, side)
         if analysis.has_own_weight(estimand)
         else (np.nan, np.nan)
         for estimand in analysis.borrowing
     ]
-    centre, reach = np.transpose(found)
+    centre, reach = np.transpose(intervals)
     return hypothesis.interval(centre - reach, centre + reach)

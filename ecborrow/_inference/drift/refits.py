@@ -24,7 +24,8 @@ class DriftRefits:
 
     def __init__(self, study: Study, analysis: Analysis) -> None:
         self.study, self.analysis = study, analysis
-        fit = analysis.models.rho and analysis.models.rho.fit
+        pooled = analysis.models.pooled
+        fit = pooled.rho.fit if pooled and pooled.rho else None
         self._fit = fit if fit and not (fit.n_separated or fit.redundant) else None
         self._solved = {0.0: fit.eta} if fit else {}
 
@@ -32,35 +33,31 @@ class DriftRefits:
         if not amount:
             return self.analysis
         sample, before = without_drift(self.study, amount), self.analysis
-        models = before.models
-        same_design = sample.concept_shift is self.study.sample.concept_shift
-        tilts = sample.endpoint.drifts_on_link_scale
-        if (
-            tilts
-            or not same_design
-            or sample.value_column is not None
-            or models.sources
-        ):
-            reuse = replace(models, rho=self._start(sample, amount))
-            models = fit_working_models(sample, reuse=reuse)
-            if tilts and models.rho and models.rho.fit and self._fit:
-                self._solved[amount] = models.rho.fit.eta
-        own = {n: before.with_means.estimates[n] for n in (UNADJUSTED, TRIAL_ONLY)}
+        reuse = before.models
+        if (pooled := reuse.pooled) and not pooled.has_controls_of(sample):
+            start = self._start(sample, amount, pooled.rho)
+            reuse = replace(reuse, sources=[replace(pooled, rho=start)])
+        models = fit_working_models(sample, reuse=reuse)
+        rho = models.pooled.rho if models.pooled else None
+        if self._fit and rho and rho.fit and not sample.family.is_linear:
+            self._solved[amount] = rho.fit.eta
+        alone = {n: before.with_means.estimates[n] for n in (UNADJUSTED, TRIAL_ONLY)}
         return analyse(
-            sample, before.options, models, shrinkage_only=True, unchanged=own
+            sample, before.options, models, shrinkage_only=True, unchanged=alone
         )
 
-    def _start(self, sample: Sample, amount: float) -> Shift | None:
+    def _start(self, sample: Sample, amount: float, rho: Shift | None) -> Shift | None:
         """What a refit of ρ may begin from; with a validation sample, the answer."""
-        rho, design = self.analysis.models.rho, sample.concept_shift
-        if not (rho and self._fit and isinstance(design, Design)):
+        if not (
+            rho and self._fit and isinstance(design := sample.concept_shift, Design)
+        ):
             return None
         if sample.value_column is not None:
             return None
         if sample.validation:
             # A design that was built again has another centre, and perhaps other knots.
             return rho if design.centre is self._fit.design.centre else None
-        if not sample.endpoint.drifts_on_link_scale:
+        if sample.family.is_linear:
             return None
         if self._fit.basis is None:
             self._fit = replace(

@@ -11,14 +11,13 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.shrinkage import Borrowing, guard
-from ecborrow._inference.cap import Cap
-from ecborrow._inference.intervals import cap_of
-from ecborrow._inference.tables import estimand_index
+from ecborrow._core.quadrature import normal_nodes
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
+from ecborrow._data.indexes import estimand_index
+from ecborrow._inference.intervals.cap import Cap
+from ecborrow._inference.intervals.rules import cap_of
 
-# The trapezoid rule for z − θ, a standard normal.
-_NOISE = np.linspace(-7, 7, 701)
-_MASS = np.exp(-(_NOISE**2) / 2) / np.exp(-(_NOISE**2) / 2).sum()
+_NOISE, _MASS = normal_nodes(-7, 7, 701)  # of z − θ
 
 
 class WorstCase(NamedTuple):
@@ -28,7 +27,7 @@ class WorstCase(NamedTuple):
 
 
 def miss_chances(
-    step: Borrowing, rule: str, n_trial: int, hypothesis: Hypothesis, cap: Cap | None
+    step: Borrowing, guard: Guard, hypothesis: Hypothesis, cap: Cap | None
 ) -> Callable[..., Floats]:
     """The chances that the interval lies above, and below, a value.
 
@@ -41,14 +40,14 @@ def miss_chances(
     critical, credit, floor = hypothesis.critical_value, 0.0, -np.inf
     if cap is not None:
         credit, floor = (
-            float(cap.credit(step.best_gain, critical)),
+            float(cap.credit(step, critical)),
             float(cap.floor(critical)),
         )
     sides = np.array([1, -1])[:, None, None]
 
     def chances(theta: Floats, excess: Any = 0.0) -> Floats:
         z = theta[:, None] + _NOISE
-        delta, g = guard(rule, z, step.drift_se, n_trial)
+        delta, g = guard(z, step)
         reach = (critical - credit * delta) * np.hypot(spread, r * (1 - g))
         hurdle = np.maximum(reach - sides * r * delta * z, floor)
         return ndtr((sides * (excess - r * _NOISE) - hurdle) / spread) @ _MASS
@@ -57,11 +56,11 @@ def miss_chances(
 
 
 def shrinkage_moments(
-    step: Borrowing, rule: str, n_trial: int, theta: float
+    step: Borrowing, guard: Guard, theta: float
 ) -> tuple[float, float, float]:
     """The estimate's bias, spread and mean standard error, in the baseline's units."""
     r, z = np.sqrt(step.best_gain), theta + _NOISE
-    delta, g = guard(rule, z, step.drift_se, n_trial)
+    delta, g = guard(z, step)
     given_z = r * (delta * z - _NOISE)
     bias = given_z @ _MASS
     spread = np.sqrt(1 - step.best_gain + np.square(given_z - bias) @ _MASS)
@@ -70,8 +69,7 @@ def shrinkage_moments(
 
 def worst_case(
     step: Borrowing,
-    rule: str,
-    n_trial: int,
+    guard: Guard,
     alpha: float,
     alternative: str = "two-sided",
     cap: Cap | None = None,
@@ -80,10 +78,11 @@ def worst_case(
     hypothesis = Hypothesis(alpha, alternative=alternative)
     if not step.best_gain or (cap and cap.inflation == 1):
         return WorstCase(1 - alpha, hypothesis.tail, 0.0)
-    misses = miss_chances(step, rule, n_trial, hypothesis, cap)
-    # Each rule's guard is 1/2 at this z, and the harm has faded well before 8 times it.
-    half_shut = step.drift_se**-0.5 if rule == "paper" else np.sqrt(np.log(n_trial))
-    grid = np.union1d(np.linspace(0, 10, 21), np.linspace(0, 8 * half_shut, 25))
+    misses = miss_chances(step, guard, hypothesis, cap)
+    # The harm has faded well before 8 times the z at which the guard is 1/2.
+    grid = np.union1d(
+        np.linspace(0, 10, 21), np.linspace(0, 8 * guard.half_shut(step), 25)
+    )
     theta, total = one_sided = _highest(lambda theta: misses(theta).max(axis=0), grid)
     if alternative == "two-sided":
         theta, total = _highest(lambda theta: misses(theta).sum(axis=0), grid)
@@ -93,10 +92,9 @@ def worst_case(
 def worst_case_table(
     analysis: Analysis, hypothesis: Hypothesis, only: Sequence[Estimand] = ()
 ) -> pd.DataFrame:
-    rule, n_trial = analysis.options.rule, analysis.sample.n_trial
     level = hypothesis.alpha, hypothesis.alternative, cap_of(analysis)
     rows = [
-        worst_case(analysis.borrowing[estimand], rule, n_trial, *level)
+        worst_case(analysis.borrowing[estimand], analysis.guard, *level)
         if analysis.has_own_weight(estimand)
         else WorstCase(np.nan, np.nan, np.nan)
         for estimand in only or analysis.borrowing

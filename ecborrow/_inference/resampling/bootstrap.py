@@ -14,7 +14,8 @@ from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
-from ecborrow._inference.intervals import not_capped
+from ecborrow._data.indexes import estimator_index
+from ecborrow._inference.intervals.rules import not_capped
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._inference.resampling.replicates import (
     Failure,
@@ -23,7 +24,6 @@ from ecborrow._inference.resampling.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._inference.tables import estimator_index
 from ecborrow._shared.calls import warn
 from ecborrow._shared.checks import check_count
 from ecborrow.errors import FitError
@@ -150,14 +150,14 @@ def _resampled_together(
 
 
 def _values(refit: Analysis) -> Any:
-    return np.concatenate([found.values for found in refit.estimates.values()]).T
+    return np.concatenate([one.values for one in refit.estimates.values()]).T
 
 
 def _groups(sample: Sample) -> list[Ints]:
-    groups = [np.flatnonzero(group) for group in sample.places.groups()]
+    groups = [np.flatnonzero(group) for group in sample.places.groups.values()]
     if later := sample.validation:
         groups += [
-            len(sample.places) + np.flatnonzero(g) for g in later.places.groups()
+            len(sample.places) + np.flatnonzero(g) for g in later.places.groups.values()
         ]
     return groups
 

@@ -132,8 +132,8 @@ def _run_job(
         results: list[T | Failure] = []
         for at in range(0, len(indices), together.size):
             batch = indices[at : at + together.size]
-            found = zip(batch, together.task(list(map(stream, batch))), strict=True)
-            results += [alone(index) if one is None else one for index, one in found]
+            paired = zip(batch, together.task(list(map(stream, batch))), strict=True)
+            results += [alone(index) if one is None else one for index, one in paired]
         return results
 
 

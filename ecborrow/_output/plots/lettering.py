@@ -26,17 +26,17 @@ def wrapped(name: str, width: int = 34, lines: int = 3) -> str:
     rest = "".join(
         c if _font_with(c) else f"<U+{ord(c):04X}>" for c in " ".join(name.split())
     )
-    found: list[str] = []
-    while (end := _fitting(rest, width)) < len(rest) and len(found) < lines - 1:
+    filled: list[str] = []
+    while (end := _fitting(rest, width)) < len(rest) and len(filled) < lines - 1:
         breaks = (at for at in range(end, end // 2, -1) if rest[at - 1] in " _,")
         end = next(breaks, end)
-        found.append(rest[:end].rstrip())
+        filled.append(rest[:end].rstrip())
         rest = rest[end:]
     if _fitting(rest, width) < len(rest):
         head = _fitting(rest, width // 2 - 1) if lines == 1 else 0
         tail = _fitting(rest[::-1], width - 2 - (width // 2 - 1) * bool(head))
         rest = f"{rest[:head]}…{rest[len(rest) - tail :]}"
-    return "\n".join([*found, rest])
+    return "\n".join([*filled, rest])
 
 
 def wrapped_lines(text: str, width: int) -> str:
@@ -97,7 +97,7 @@ def _font_with(character: str) -> str:
         if ord(character) in characters:
             return name
     fonts = _fonts(only_default=False)
-    return next((name for name, found in fonts if ord(character) in found), "")
+    return next((name for name, glyphs in fonts if ord(character) in glyphs), "")
 
 
 @lru_cache(maxsize=2)

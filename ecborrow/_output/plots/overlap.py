@@ -5,12 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.estimands import CONTROL_MEAN
-from ecborrow._data.study import Study
-from ecborrow._diagnostics.balance import external_weights
-from ecborrow._inference.sources import by_source
+from ecborrow._diagnostics.balance import Overlap
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import EXTERNAL, INK, TRIAL, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped
@@ -20,28 +17,25 @@ _BINS = 25
 
 
 @styled
-def overlap_plot(study: Study, analysis: Analysis) -> Figure:
-    study.require_external_rows("overlap")
-    fits = by_source(study, analysis)
-    has_rho = analysis.sample.concept_shift is not None
-    figure = new_figure(0.3 + 3.2 * len(fits))
-    grid = figure.subplots(len(fits), 1 + has_rho, squeeze=False)
-    for panels, (source, (_, fit)) in zip(grid, fits.items(), strict=True):
-        heading = f"{wrapped(source, 40, 1)}\n" if source else ""
-        _covariate_shift(panels[0], fit, heading)
+def overlap_plot(overlaps: list[Overlap]) -> Figure:
+    has_rho = overlaps[0].source.rho is not None
+    figure = new_figure(0.3 + 3.2 * len(overlaps))
+    grid = figure.subplots(len(overlaps), 1 + has_rho, squeeze=False)
+    for panels, overlap in zip(grid, overlaps, strict=True):
+        heading = f"{wrapped(overlap.label, 40, 1)}\n" if overlap.label else ""
+        _covariate_shift(panels[0], overlap, heading)
         if has_rho:
-            _concept_shift(panels[1], fit, heading)
+            _concept_shift(panels[1], overlap, heading)
     keys = grid[0, 0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside lower center", ncols=3)
     return figure
 
 
-def _covariate_shift(axes: Axes, analysis: Analysis, heading: str) -> None:
-    assert analysis.models.k is not None
-    k, places = analysis.models.k.probability.values, analysis.sample.places
+def _covariate_shift(axes: Axes, overlap: Overlap, heading: str) -> None:
+    k, places = overlap.source.k.probability.values, overlap.source.sample.places
     edges = _mirrored(axes, k[places.trial], k[places.external])
     remark = "No overlap, so no weighting"
-    if not np.isnan(weights := external_weights(analysis)).any():
+    if not np.isnan(weights := overlap.weights).any():
         shares = np.histogram(k[places.external], edges, weights=weights)[0]
         axes.stairs(-shares, edges, color=INK, label="External, weighted to the trial")
         remark = _sizes(places.trial, places.external)
@@ -49,9 +43,9 @@ def _covariate_shift(axes: Axes, analysis: Analysis, heading: str) -> None:
     axes.set_xlabel("k: probability of being a trial row,\ngiven the covariates")
 
 
-def _concept_shift(axes: Axes, analysis: Analysis, heading: str) -> None:
-    assert analysis.models.rho is not None
-    rho, sample = analysis.models.rho.probability.values, analysis.sample
+def _concept_shift(axes: Axes, overlap: Overlap, heading: str) -> None:
+    assert overlap.source.rho is not None
+    rho, sample = overlap.source.rho.probability.values, overlap.source.sample
     controls, external = sample.arm_rows[CONTROL_MEAN], sample.places.external
     _mirrored(axes, rho[controls], rho[external])
     remark = _sizes(controls, external)

@@ -58,7 +58,7 @@ def sensitivity_plot(
 
     number_axis(axes.xaxis)
     number_axis(axes.yaxis, as_ratio=as_ratio)
-    units = study.sample.endpoint.drift_units
+    units = study.sample.endpoint.words.drift_units
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
     axes.set_ylabel(wrapped_lines(scale, 40))

@@ -13,9 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._data.study import Study
-from ecborrow._diagnostics import shift
-from ecborrow._diagnostics.covariates import covariates
+from ecborrow._diagnostics.shift import Distribution, SourceComparison
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import (
     EXTERNAL,
@@ -41,9 +39,10 @@ class _Panel(NamedTuple):
 
 
 @styled
-def shift_plot(study: Study) -> Figure:
-    study.require_external_rows("shift")
-    panels = [*_covariate_panels(study), _outcome_panel(study)]
+def shift_plot(compared: SourceComparison) -> Figure:
+    title = "Control outcomes, among rows with a similar prediction"
+    outcomes = _Panel(title, 3.0, partial(_outcomes, compared))
+    panels = [*_covariate_panels(compared), outcomes]
     heights = [panel.height for panel in panels]
     figure = new_figure(sum(heights) + 0.35)
     parts = figure.subfigures(len(panels), 1, False, height_ratios=heights, hspace=0)
@@ -51,7 +50,6 @@ def shift_plot(study: Study) -> Figure:
         title = f"({letter}) {panel.title}"
         part.suptitle(title, x=0.01, ha="left", size=FONT_SIZE + 1, weight="bold")
         panel.draw(part)
-    trial = study.sample.places.trial
     keys = [
         Line2D(
             [],
@@ -60,9 +58,9 @@ def shift_plot(study: Study) -> Figure:
             linestyle=source.line,  # type: ignore[arg-type]
             marker=source.marker,
             markerfacecolor=_fill(source),
-            label=f"{source.name} (n = {rows.sum():,})",
+            label=f"{source.name} (n = {size:,})",
         )
-        for source, rows in zip(_SOURCES, (trial, ~trial), strict=True)
+        for source, size in zip(_SOURCES, compared.sizes, strict=True)
     ]
     figure.legend(handles=keys, loc="outside upper right", ncols=2, handlelength=3.5)
     return figure
@@ -72,18 +70,14 @@ def _fill(source: Source) -> str:
     return source.colour if source is TRIAL else "none"
 
 
-def _covariate_panels(study: Study) -> list[_Panel]:
+def _covariate_panels(compared: SourceComparison) -> list[_Panel]:
     """A panel that the covariates cannot fill is left out."""
-    found, trial, panels = covariates(study), study.sample.places.trial, []
-    if components := shift.principal_components(found, trial):
+    panels = []
+    if compared.components:
         title = "All covariates: regions with about 50% and 90% of each source"
-        panels.append(_Panel(title, 3.0, partial(_components, components)))
+        panels.append(_Panel(title, 3.0, partial(_components, compared)))
 
-    discrete = [shift.is_discrete(covariate) for covariate in found]
-    shares = shift.level_shares(
-        [c for c, flag in zip(found, discrete, strict=True) if flag], trial
-    )
-    if len(shares):
+    if len(shares := compared.shares):
         gaps = np.abs(shares["trial"] - shares["external"]).to_numpy()
         kept, remark = _largest(gaps, _MOST_LEVELS)
         shares = shares.iloc[kept].rename(index=wrapped)
@@ -91,12 +85,7 @@ def _covariate_panels(study: Study) -> list[_Panel]:
         title = f"Discrete covariates{remark}"
         panels.append(_Panel(title, height, partial(_shares, shares)))
 
-    curves = [
-        shift.distribution(covariate, trial)
-        for covariate, flag in zip(found, discrete, strict=True)
-        if not flag
-    ]
-    if curves:
+    if curves := compared.distributions:
         gaps = np.array([np.ptp(curve.shares, axis=0).max() for curve in curves])
         kept, remark = _largest(gaps, _MOST_CURVES)
         height = 0.3 + 1.8 * ceil(len(kept) / _CURVES_ACROSS)
@@ -110,9 +99,10 @@ def _largest(gaps: Floats, most: int) -> tuple[Ints, str]:
     return kept, f": the {most} of {len(gaps):,} that differ most" * (len(gaps) > most)
 
 
-def _components(components: shift.Components, part: SubFigure) -> None:
+def _components(compared: SourceComparison, part: SubFigure) -> None:
+    assert compared.components is not None
     axes = part.subplots()
-    regions = zip(_SOURCES, shift.densities(components), strict=True)
+    regions = zip(_SOURCES, compared.densities, strict=True)
     for source, (centres, density, levels) in regions:
         for level in levels:
             colours = [source.colour]
@@ -122,7 +112,9 @@ def _components(components: shift.Components, part: SubFigure) -> None:
             axes.contour(
                 *centres, density.T, [level], colors=colours, linestyles=source.line
             )
-    first, second = (f"({share:.0%} of variance)" for share in components.explained)
+    first, second = (
+        f"({share:.0%} of variance)" for share in compared.components.explained
+    )
     axes.set_xlabel(f"Principal component 1 {first}")
     axes.set_ylabel(f"Principal component 2\n{second}")
     number_axis(axes.xaxis)
@@ -142,7 +134,7 @@ def _shares(shares: pd.DataFrame, part: SubFigure) -> None:
     axes.set_ylabel("Level")
 
 
-def _distributions(curves: list[shift.Distribution], part: SubFigure) -> None:
+def _distributions(curves: list[Distribution], part: SubFigure) -> None:
     across = min(len(curves), _CURVES_ACROSS)
     grid = part.add_gridspec(ceil(len(curves) / across), across)
     for at, (name, values, shares) in enumerate(curves):
@@ -158,38 +150,21 @@ def _distributions(curves: list[shift.Distribution], part: SubFigure) -> None:
             axes.set_ylabel("Share at or below")
 
 
-def _outcome_panel(study: Study) -> _Panel:
-    binary, found = study.sample.endpoint.is_binary, shift.control_outcomes(study)
-    marks = (
-        "Shares with 95% intervals"
-        if binary
-        else "Medians, quartiles, and 5th and 95th percentiles"
-    )
-    draw = partial(_outcomes, found, found.name, marks, binary)
-    return _Panel("Control outcomes, among rows with a similar prediction", 3.0, draw)
-
-
-def _outcomes(
-    outcomes: shift.ControlOutcomes,
-    name: str,
-    marks: str,
-    binary: bool,
-    part: SubFigure,
-) -> None:
-    axes = part.subplots()
-    n_groups = outcomes.group.max() + 1
-    counts = np.zeros((n_groups, 2), dtype=int)
-    for at, side in np.ndindex(counts.shape):
-        y = outcomes.y[(outcomes.group == at) & (outcomes.trial == (side == 0))]
-        counts[at, side] = len(y)
-        if len(y) >= _FEWEST_ROWS:
-            (_share if binary else _box)(
-                axes, at + 0.36 * side - 0.18, y, _SOURCES[side]
-            )
-    if (counts < _FEWEST_ROWS).any():
+def _outcomes(compared: SourceComparison, part: SubFigure) -> None:
+    axes, n_groups, binary = part.subplots(), len(compared.outcomes), compared.is_share
+    marks = "Medians, quartiles, and 5th and 95th percentiles"
+    marks, draw = ("Shares with 95% intervals", _share) if binary else (marks, _box)
+    for at, cells in enumerate(compared.outcomes):
+        for side, cell in enumerate(cells):
+            if cell.size >= _FEWEST_ROWS:
+                draw(axes, at + 0.36 * side - 0.18, cell.summary, _SOURCES[side])
+    if any(cell.size < _FEWEST_ROWS for cells in compared.outcomes for cell in cells):
         marks += f"; not drawn for under {_FEWEST_ROWS} rows"
     axes.set_title(marks, size=FONT_SIZE)
-    ticks = [f"{at + 1}\n{own:,}\n{other:,}" for at, (own, other) in enumerate(counts)]
+    ticks = [
+        f"{at}\n{trial.size:,}\n{external.size:,}"
+        for at, (trial, external) in enumerate(compared.outcomes, 1)
+    ]
     unit, tied = (
         ("Decile", "") if n_groups == 10 else ("Group", " (tied deciles merged)")
     )
@@ -200,11 +175,11 @@ def _outcomes(
     axes.set_xlim(-0.6, n_groups - 0.4)
     axes.set_xlabel(f"{unit} of the outcome predicted from all controls{tied}")
     number_axis(axes.yaxis)
-    axes.set_ylabel("Share with\n" * binary + wrapped(name, 22))
+    axes.set_ylabel("Share with\n" * binary + wrapped(compared.outcome_name, 22))
 
 
-def _box(axes: Axes, x: float, y: Floats, source: Source) -> None:
-    low, first, median, third, high = np.quantile(y, [0.05, 0.25, 0.5, 0.75, 0.95])
+def _box(axes: Axes, x: float, summary: Floats, source: Source) -> None:
+    low, first, median, third, high = summary
     colour = source.colour
     axes.vlines([x, x], [low, third], [first, high], color=colour, linewidth=1)
     left, right = x - 0.14, x + 0.14
@@ -213,6 +188,6 @@ def _box(axes: Axes, x: float, y: Floats, source: Source) -> None:
     axes.hlines(median, left, right, color=colour, linewidth=2)
 
 
-def _share(axes: Axes, x: float, y: Floats, source: Source) -> None:
-    axes.vlines(x, *shift.wilson_interval(y), color=source.colour, linewidth=1)
-    axes.plot(x, y.mean(), source.marker, color=source.colour, mfc=_fill(source))
+def _share(axes: Axes, x: float, summary: Floats, source: Source) -> None:
+    axes.vlines(x, *summary[1:], color=source.colour, linewidth=1)
+    axes.plot(x, summary[0], source.marker, color=source.colour, mfc=_fill(source))

@@ -42,12 +42,12 @@ _WIDEST = 6
 def subgroups_plot(
     study: Study,
     analysis: Analysis,
-    found: Subgroups,
+    subgroups: Subgroups,
     effect: Estimand,
     hypothesis: Hypothesis,
 ) -> Figure:
-    table, as_ratio = found.table, analysis.contrast.is_ratio
-    labels, entries = [_label("All patients", found.overall)], [found.overall]
+    table, as_ratio = subgroups.table, analysis.contrast.is_ratio
+    labels, entries = [_label("All patients", subgroups.overall)], [subgroups.overall]
     headings = set()
     for name, rows in table.groupby(level="variable", sort=False):
         headings.add(len(labels))
@@ -66,7 +66,7 @@ def subgroups_plot(
     positions = label_rows(axes, labels)
     draw_null(axes, hypothesis, as_ratio)
 
-    edges = _edges(found, hypothesis)
+    edges = _edges(subgroups, hypothesis)
     for at, (y, rows) in enumerate(zip(positions, entries, strict=True)):
         if at in headings:
             axes.get_yticklabels()[at].set_fontweight("bold")
@@ -75,7 +75,7 @@ def subgroups_plot(
         elif rows["estimate"].isna().all():
             write_beside(axes, y, "not fitted", GREY)
         else:
-            texts = effect_text(analysis, pd.concat([found.overall, rows])).iloc[2:]
+            texts = effect_text(analysis, pd.concat([subgroups.overall, rows])).iloc[2:]
             for name, step in zip(COMPARED, (-_HALF_LINE, _HALF_LINE), strict=True):
                 draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
                 text = texts.loc[name]
@@ -102,10 +102,10 @@ def _interaction_text(rows: pd.DataFrame) -> str:
     return f"interaction {pvalue_phrase(pvalue)} ({TRIAL_ONLY})"
 
 
-def _edges(found: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
+def _edges(subgroups: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
     """One tiny subgroup must not squeeze all the others into a point."""
-    numbers = pd.concat([found.overall[_ENDS], found.table[_ENDS]]).to_numpy()
-    centre, std_err = found.overall.loc[TRIAL_ONLY, ["estimate", "std_err"]]
+    numbers = pd.concat([subgroups.overall[_ENDS], subgroups.table[_ENDS]]).to_numpy()
+    centre, std_err = subgroups.overall.loc[TRIAL_ONLY, ["estimate", "std_err"]]
     reach = _WIDEST * hypothesis.critical_value * std_err or np.inf
     near = numbers[np.abs(numbers - centre) <= reach]
     return open_ends(np.r_[near, numbers[:, 0], 0, hypothesis.null])

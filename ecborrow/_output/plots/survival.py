@@ -1,7 +1,7 @@
 """Kaplan–Meier curves, the control curve with borrowing, and the numbers at risk."""
 
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from matplotlib.ticker import PercentFormatter
 
 from ecborrow._core.arrays import Floats
 from ecborrow._data.study import Study
-from ecborrow._inference.survival_curves import GroupCurve, survival_endpoint
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
+
+if TYPE_CHECKING:
+    from ecborrow._inference.survival_curves import GroupCurve
 
 # From Okabe and Ito's palette, each with its own dashes.
 _TREATED = (
@@ -38,19 +40,20 @@ class Wording(NamedTuple):
 @styled
 def survival_plot(
     study: Study,
-    curves: list[GroupCurve],
+    curves: list["GroupCurve"],
     borrowed: pd.Series | None,
     wording: Wording | None = None,
     height: float = 3.2,
 ) -> Figure:
     """`curves` are in the order of `study.groups`. `height` is their panel's."""
-    endpoint = survival_endpoint(study.sample.endpoint)
+    follow_up = study.sample.endpoint.follow_up
+    assert follow_up is not None
     labels, column = study.labels, study.spec.treatment
     names = [f"{column} = {arm}" for arm in labels.treated]
     names.append(f"{column} = {labels.control} (control)")
-    names += [found.group.key for found in curves if found.group.is_external]
+    names += [shown.group.key for shown in curves if shown.group.is_external]
     wording = wording or Wording(
-        names, study.column_labels.get(endpoint.time_name, endpoint.time_name)
+        names, study.column_labels.get(follow_up.time_name, follow_up.time_name)
     )
     names = [wrapped(name, 30, 2) for name in wording.groups]
     styles: list[Any] = [style for style, _ in zip(cycle(_TREATED), labels.treated)]
@@ -59,20 +62,20 @@ def survival_plot(
     table_height = row_heights(names).sum() + 0.1
     figure = new_figure(height + 1.1 + table_height)
     axes, table = figure.subplots(2, sharex=True, height_ratios=[height, table_height])
-    end = max(found.ends[-1] for found in curves if not found.group.is_external) or 1
-    for found, name, (colour, dashes) in zip(curves, names, styles, strict=False):
-        _steps(axes, found, colour, linestyle=dashes, label=name)
+    end = max(shown.ends[-1] for shown in curves if not shown.group.is_external) or 1
+    for shown, name, (colour, dashes) in zip(curves, names, styles, strict=False):
+        _steps(axes, shown, colour, linestyle=dashes, label=name)
     if borrowed is not None:
         axes.plot(
             borrowed, color=INK, alpha=0.3, lw=4, zorder=1, label=wording.borrowed
         )
-    if endpoint.horizon <= end:
+    if follow_up.horizon <= end:
         axes.axvline(
-            endpoint.horizon, color=GREY, ls="dotted", lw=1, label=wording.horizon
+            follow_up.horizon, color=GREY, ls="dotted", lw=1, label=wording.horizon
         )
 
     axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
-    has_marks = any(0 < len(found.censored) <= _MOST_MARKS for found in curves)
+    has_marks = any(0 < len(shown.censored) <= _MOST_MARKS for shown in curves)
     axes.set_title("Kaplan–Meier curves" + "; a tick marks a censored time" * has_marks)
     axes.set_xlabel(wrapped(wording.time, 60, 1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -87,27 +90,27 @@ def survival_plot(
     return figure
 
 
-def _steps(axes: Axes, found: GroupCurve, colour: str, **style: Any) -> None:
-    times = np.concatenate([[0], found.curve.times, found.ends[-1:]])
-    chances = np.append(1.0, found.curve.survival)
+def _steps(axes: Axes, shown: "GroupCurve", colour: str, **style: Any) -> None:
+    times = np.concatenate([[0], shown.curve.times, shown.ends[-1:]])
+    chances = np.append(1.0, shown.curve.survival)
     chances = np.append(chances, chances[-1])
     kept = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))
     axes.step(times[kept], chances[kept], where="post", color=colour, lw=1.2, **style)
-    if len(found.censored) <= _MOST_MARKS:
-        heights = chances[np.searchsorted(found.curve.times, found.censored, "right")]
-        axes.plot(found.censored, heights, "|", color=colour, markersize=4, mew=0.6)
+    if len(shown.censored) <= _MOST_MARKS:
+        heights = chances[np.searchsorted(shown.curve.times, shown.censored, "right")]
+        axes.plot(shown.censored, heights, "|", color=colour, markersize=4, mew=0.6)
 
 
 def _at_risk(
     table: Axes,
-    curves: list[GroupCurve],
+    curves: list["GroupCurve"],
     names: list[str],
     colours: list[str],
     times: Floats,
 ) -> None:
     lines = zip(curves, label_rows(table, names), colours, strict=False)
-    for found, height, colour in lines:
-        for time, count in zip(times, found.at_risk(times), strict=True):
+    for shown, height, colour in lines:
+        for time, count in zip(times, shown.at_risk(times), strict=True):
             table.text(time, height, f"{count:,}", ha="center", va="center", c=colour)
     table.set_title("Number at risk", fontsize="medium")
     table.spines["bottom"].set_visible(False)

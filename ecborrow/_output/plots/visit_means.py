@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,13 @@ from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
-from ecborrow._inference.by_visit import Course
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
 from ecborrow._output.plots.lettering import FONT_SIZE, wrapped
 from ecborrow._output.words.effect import arm_of, interval_name
+
+if TYPE_CHECKING:
+    from ecborrow._inference.by_visit import Course
 
 _TREATED_STYLES = ((ORANGE, "o"), ("#009E73", "^"), ("#CC79A7", "v"), ("#E69F00", "P"))
 _MOST_LABELLED = 12
@@ -28,7 +31,7 @@ _MOST_LABELLED = 12
 def visits_plot(
     study: Study,
     analysis: Analysis,
-    course: Course,
+    course: "Course",
     effects: Sequence[Estimand],
     hypothesis: Hypothesis,
 ) -> Figure:
@@ -74,7 +77,7 @@ def visits_plot(
 
 @styled
 def arm_course_plot(
-    course: Course, treated: Mapping[str, Estimand], control: str, borrowing: str
+    course: "Course", treated: Mapping[str, Estimand], control: str, borrowing: str
 ) -> Figure:
     """The means alone. `borrowing` says in words that the control arm borrows."""
     rows = partial(_rows, course)
@@ -114,7 +117,7 @@ def _draw(
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _rows(course: Course, estimator: str, estimand: Estimand) -> pd.DataFrame:
+def _rows(course: "Course", estimator: str, estimand: Estimand) -> pd.DataFrame:
     return course.table.xs((estimator, estimand.label), level=[1, 2])
 
 

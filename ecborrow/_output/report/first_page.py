@@ -11,15 +11,14 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
-from ecborrow._diagnostics.overview import Overview, overview
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, Overview
 from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
 from ecborrow._output.report.plain_effect import PlainEffect
 from ecborrow._output.summary.sections import assumes_no_concept_shift
 from ecborrow._output.tables.baseline import WITHHELD
 from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
-from ecborrow._output.words.formats import percent
+from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._output.words.names import group_names, plain_words
 from ecborrow._shared.phrases import counted, listing
 
@@ -28,7 +27,7 @@ _DOES_NOT_REST = "The conclusion does not rest on them"
 
 
 def first_page(findings: Findings) -> dict[str, Any]:
-    study, seen, scale = findings.study, overview(findings), PlainEffect.of(findings)
+    study, seen, scale = findings.study, findings.overview, PlainEffect.of(findings)
     outcome = f"{scale.outcome}.{_glosses(study, scale)} {plain_words(study).meaning}"
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if imputed := _imputed(study):
@@ -86,7 +85,7 @@ def _glosses(study: Study, scale: PlainEffect) -> str:
 
 
 def _imputed(study: Study) -> str:
-    imputed, places = study.sample.endpoint.imputed, study.sample.places
+    imputed, places = study.sample.imputed, study.sample.places
     if not imputed.any():
         return ""
     whose = [
@@ -110,8 +109,8 @@ def _groups(study: Study) -> TextTable:
     rows = []
     for group in study.groups:
         is_tiny = group.rows.sum() < FEWEST_AVERAGED
-        own = (WITHHELD if is_tiny else cells[group.key][key] for key in headers)
-        rows.append([names[group.key], f"{group.rows.sum():,}", *own])
+        shown = (WITHHELD if is_tiny else cells[group.key][key] for key in headers)
+        rows.append([names[group.key], f"{group.rows.sum():,}", *shown])
     return TextTable("", ["Group", "Patients", *map(str.capitalize, headers)], rows)
 
 
@@ -128,14 +127,13 @@ def _adjustment(findings: Findings) -> str:
 
 
 def _is_measurable(findings: Findings, seen: Overview, effect: Estimand) -> bool:
-    errors = findings.effects[effect].comparison["std_err"][[SHRINKAGE, TRIAL_ONLY]]
+    errors = findings.comparisons[effect]["std_err"][[SHRINKAGE, TRIAL_ONLY]]
     return bool((errors > 0).all() and seen.alone["std_err"][effect.label] > 0)
 
 
 def _effect(
     findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
 ) -> dict[str, Any]:
-    found = findings.effects[effect]
     main = findings.estimates.loc[SHRINKAGE]
     rows = pd.concat({SHRINKAGE: main, TRIAL_ONLY: seen.alone}, names=["estimator"])
     # Every arm's figures, so that all have the same decimals.
@@ -145,8 +143,8 @@ def _effect(
         name = f"{WITH_EXTERNAL} (main result)"
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
     if _is_measurable(findings, seen, effect):
-        items = [("Conclusion", [scale.conclusion(found.reliance.shrinkage)])]
-        if findings.study.sample.places.external.any():
+        items = [("Conclusion", [scale.conclusion(findings.effects[effect].shrinkage)])]
+        if findings.has_source:
             answer = _reliance(findings, seen, scale, effect)
             items.append(("External patients", [answer]))
     else:
@@ -164,10 +162,13 @@ def _reliance(
 ) -> str:
     if not seen.uses_external(effect):
         return f"{_DOES_NOT_REST}: they could add next to nothing, and were not used."
-    found, alone = findings.effects[effect].reliance, seen.conclusions[effect]
-    if found.shrinkage == alone:
+    finding, alone = findings.effects[effect], seen.conclusion_alone(effect)
+    if finding.shrinkage == alone:
         return f"{_DOES_NOT_REST}: the trial alone leads to the same one."
-    if findings.analysis.baseline == UNADJUSTED and found.baseline == found.shrinkage:
+    if (
+        findings.analysis.baseline == UNADJUSTED
+        and finding.baseline == finding.shrinkage
+    ):
         return (
             "The trial alone leads to the same conclusion if it is not adjusted, as "
             "the plan chose, but to another if it is adjusted, as above."
@@ -175,14 +176,14 @@ def _reliance(
     if not alone:
         return f"{_RESTS}: the trial alone does not show it."
     start = f"{_RESTS}: the trial alone shows that {scale.claim(alone)}"
-    if found.shrinkage:
+    if finding.shrinkage:
         return f"{start}, which is the opposite."
     return f"{start}, and adding the external patients loses that finding."
 
 
 def _assumption(study: Study) -> str:
     what = "the analysis rightly describes how the external patients differ"
-    if assumes_no_concept_shift(study):
+    if "concept_shift" in study.formulas.shifts and assumes_no_concept_shift(study):
         what = "external patients fare like similar control patients in the trial"
     return f"The main estimate can be biased unless {what}."
 
@@ -190,9 +191,9 @@ def _assumption(study: Study) -> str:
 def _guarantee(findings: Findings, seen: Overview) -> str:
     if not all(_is_measurable(findings, seen, effect) for effect in findings.effects):
         return "None, as the uncertainty of a result could not be measured."
-    tested, inflation = findings.hypothesis, findings.analysis.options.max_inflation
-    each = " in each direction" * (tested.alternative == "two-sided")
-    chance, usual = "the chance of a false-positive finding", percent(tested.tail)
+    chance = "the chance of a false-positive finding"
+    guarantee = Guarantee.of(findings)
+    usual = f"{guarantee.nominal}{guarantee.each_way}"
     unlike = "However much the external patients differ from the trial's"
     if not seen.borrowing:
         start = "This is the trial's own analysis, so"
@@ -202,27 +203,26 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
                 "which the trial's comparison is adjusted. However much they differ "
                 "from the trial's patients,"
             )
-        text = f"{start} {chance} is {usual}{each}."
-    elif inflation is None or inflation * tested.tail >= 1:
+        text = f"{start} {chance} is {usual}."
+    elif guarantee.ceiling is None:
         return (
             "None. If the external patients differ from the trial's in ways that the "
-            f"analysis misses, {chance} can be well above the intended {usual}{each}."
+            f"analysis misses, {chance} can be well above the intended {usual}."
         )
-    elif inflation == 1:
+    elif guarantee.max_inflation == 1:
         text = (
-            f"{unlike}, {chance} is {usual}{each}, as they move the main estimate but "
+            f"{unlike}, {chance} is {usual}, as they move the main estimate but "
             "not its confidence interval or p-value."
         )
     else:
-        most = percent(inflation * tested.tail)
         text = (
-            f"{unlike}, {chance} is at most {most}{each}, against {usual} for the "
-            "trial alone."
+            f"{unlike}, {chance} is {guarantee.limit}{guarantee.each_way}, against "
+            f"{guarantee.nominal} for the trial alone."
         )
     sentences = [text, "This is approximate, and less accurate in a small trial."]
     if len(findings.effects) > 1:
         sentences.append("It holds for each arm separately, not for all together.")
-    if findings.study.sample.endpoint.imputed.any():
+    if findings.study.sample.imputed.any():
         sentences.append("It does not cover errors in imputing the missing outcomes.")
     if findings.warnings:
         sentences.append("A problem named in the warnings may void it.")

@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
-from ecborrow._diagnostics.findings import Findings
-from ecborrow._diagnostics.overview import Overview
+from ecborrow._diagnostics.findings import Findings, Overview
 from ecborrow._output.plots.arm_means import arm_means_plot
 from ecborrow._output.plots.survival import Wording, survival_plot
 from ecborrow._output.plots.visit_means import arm_course_plot
@@ -34,13 +33,13 @@ def _curves(findings: Findings, seen: Overview) -> Plot:
     study = findings.study
     names = group_names(study)
     wording = Wording(
-        [names[found.group.key] for found in seen.curves],
+        [names[curve.group.key] for curve in seen.curves],
         column_name(study, study.formulas.left.parts[0].text),
         f"Control, {WITH_EXTERNAL.lower()}",
         "End of the period analysed",
     )
     # A censoring mark is one patient's own time, and a report is passed on.
-    curves = [found._replace(censored=found.censored[:0]) for found in seen.curves]
+    curves = [curve._replace(censored=curve.censored[:0]) for curve in seen.curves]
     figure = survival_plot(study, curves, seen.borrowed_curve, wording, height=1.9)
     caption = "The thin curves are as observed, with no adjustment."
     if seen.borrowed_curve is None:

@@ -29,7 +29,6 @@ from ecborrow._output.words.effect import (
     arm_of,
     delta_text,
     effect_text,
-    guarantee_text,
     hypothesis_text,
     interval_name,
     interval_text,
@@ -42,6 +41,7 @@ from ecborrow._output.words.formats import (
     pvalue_phrase,
     pvalue_text,
 )
+from ecborrow._output.words.guarantee import guarantee_text
 
 
 def render(findings: Findings, title: str | None, provenance: Provenance) -> str:
@@ -65,31 +65,33 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
         findings.analysis,
         findings.hypothesis,
     )
-    blocks = summary_blocks(study, analysis, [], findings.hypothesis)
-    drift = drift_items(findings.study, analysis, findings.hypothesis)
+    blocks = summary_blocks(findings, [])
+    drift = drift_items(findings)
     if borrowed := list(filter(analysis.borrows, findings.effects)):
         drift.insert(
             0, ("Tipping drift", [words.drift_needed(findings, n) for n in borrowed])
         )
         drift.append(("Tipping point", [words.tipping(findings, n) for n in borrowed]))
-    own = {n: e.comparison.loc[MAIN_ESTIMATORS] for n, e in findings.effects.items()}
+    main = {e: rows.loc[MAIN_ESTIMATORS] for e, rows in findings.comparisons.items()}
     return {
-        "has_external": bool(study.sample.places.external.any()),
-        "has_score": study.sample.score is not None and study.sample.score.is_used,
+        "has_external": findings.has_source,
+        "has_score": findings.overview.has_score,
         "scale": scale_name(analysis, gap=" "),
         "level": level_text(hypothesis.alpha),
         "tested": hypothesis_text(analysis, hypothesis),
-        "guarantee": guarantee_text(analysis, hypothesis),
+        "guarantee": guarantee_text(findings),
         "baseline": analysis.baseline,
         "blocks": blocks,
         "effects": [_effect(findings, name) for name in findings.effects],
-        "forest": findings.balance is not None
-        and embedded(forest_plot(study, analysis, own, hypothesis)),
+        "forest": findings.has_source
+        and embedded(forest_plot(study, analysis, main, hypothesis)),
         "visits": findings.course
-        and embedded(visits_plot(study, analysis, findings.course, [*own], hypothesis)),
-        "deltas": list(filter(None, (delta_text(findings, name) for name in own))),
-        "amount": amount_text(analysis),
-        "unguarded": [name for name, found in ESTIMATORS.items() if found.unguarded],
+        and embedded(
+            visits_plot(study, analysis, findings.course, [*main], hypothesis)
+        ),
+        "deltas": list(filter(None, (delta_text(findings, name) for name in main))),
+        "amount": amount_text(findings),
+        "unguarded": [name for name, one in ESTIMATORS.items() if one.unguarded],
         "drift": Items("", drift) if borrowed else None,
         "balance": _balance(findings),
         "warnings": findings.warnings,
@@ -102,8 +104,8 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
 
 
 def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
-    study, analysis, found = findings.study, findings.analysis, findings.effects[name]
-    rows, curve = found.comparison, found.sensitivity
+    study, analysis, finding = findings.study, findings.analysis, findings.effects[name]
+    rows, curve = findings.comparisons[name], finding.sensitivity
     text = effect_text(analysis, rows.loc[MAIN_ESTIMATORS])
     arm = arm_of(study, name)
     return {
@@ -123,7 +125,7 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
         else embedded(
             sensitivity_plot(study, analysis, curve, name, findings.hypothesis)
         ),
-        "failure": found.failure,
+        "failure": finding.failure,
         "comparison": _comparison(findings, rows, arm),
     }
 
@@ -151,7 +153,7 @@ def _comparison(findings: Findings, rows: pd.DataFrame, arm: str) -> TextTable:
 def _balance(findings: Findings) -> dict[str, Any] | None:
     if (table := findings.balance) is None:
         return None
-    overlap = embedded(overlap_plot(findings.study, findings.analysis))
+    overlap = embedded(overlap_plot(findings.overlaps))
     if table.empty:
         return {"overlap": overlap, "table": None}
     cells = []

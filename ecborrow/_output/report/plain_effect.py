@@ -77,13 +77,11 @@ class PlainEffect:
             key: (
                 row.estimate + self.unit,
                 f"{interval_name(self.hypothesis)} CI "
-                f"{interval_text(row, self.hypothesis)}; {pvalue_phrase(found.pvalue)}"
-                if found.std_err > 0
+                f"{interval_text(row, self.hypothesis)}; {pvalue_phrase(raw.pvalue)}"
+                if raw.std_err > 0
                 else "no confidence interval or p-value",
             )
-            for (key, row), found in zip(
-                text.iterrows(), rows.itertuples(), strict=True
-            )
+            for (key, row), raw in zip(text.iterrows(), rows.itertuples(), strict=True)
         }
 
     def arm_means(self, rows: pd.DataFrame) -> pd.DataFrame:

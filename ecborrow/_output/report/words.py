@@ -9,12 +9,12 @@ from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.words.effect import (
-    capped_pvalue_text,
     interval_name,
     null_text,
     reliance_text,
     tipping_drift_text,
 )
+from ecborrow._output.words.guarantee import capped_pvalue_text
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
 
@@ -25,15 +25,15 @@ def _null(findings: Findings) -> str:
 
 def verdict(findings: Findings, effect: Estimand) -> str:
     """What borrowing changed, and whether a finding rests on it."""
-    rows = findings.effects[effect].comparison
+    rows = findings.comparisons[effect]
     shrunk, alone = rows.loc[SHRINKAGE], rows.loc[TRIAL_ONLY]
     if not (shrunk.std_err and alone.std_err):
         return "A standard error of 0 supports no conclusion: see the warnings."
-    analysis, found = findings.analysis, findings.effects[effect].reliance
-    verb = "exclude" if found.shrinkage else "include"
-    reading = reliance_text(analysis, findings.hypothesis, found)
+    analysis, finding = findings.analysis, findings.effects[effect]
+    verb = "exclude" if finding.shrinkage else "include"
+    reading = reliance_text(findings, effect)
     reading = reading or f"Both intervals {verb} {_null(findings)}."
-    if not found.borrows:
+    if not finding.borrows:
         return f"{reading} Nothing was borrowed for this effect."
 
     change = shrunk.std_err / alone.std_err - 1
@@ -54,7 +54,7 @@ def verdict(findings: Findings, effect: Estimand) -> str:
         f"{reading} With borrowing, the standard error is "
         f"{size if abs(change) >= 0.01 else 'within 1% of'} the trial-only one. "
         f"Borrowing can also add bias, and {allowed}. "
-        f"{capped_pvalue_text(analysis, findings.hypothesis, effect)}"
+        f"{capped_pvalue_text(findings, effect)}"
     ).rstrip()
 
 
@@ -65,7 +65,7 @@ def tipping(findings: Findings, effect: Estimand) -> str:
     if np.isnan(point):
         return f"For {effect} there is none, as its arms were shrunk separately."
     # With no guard, that interval can disagree with the one that the report leads with.
-    includes = not findings.effects[effect].reliance.shrinkage
+    includes = not findings.effects[effect].shrinkage
     if point == 0:
         why = "" if includes else " Unlike the shrinkage one, it then borrows in full."
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
@@ -80,10 +80,10 @@ def tipping(findings: Findings, effect: Estimand) -> str:
 
 
 def drift_needed(findings: Findings, effect: Estimand) -> str:
-    found = findings.effects[effect].reliance
-    now = "excludes" if found.shrinkage else "includes"
+    finding = findings.effects[effect]
+    now = "excludes" if finding.shrinkage else "includes"
     start = f"For {effect}, the interval {now} {_null(findings)}."
-    return f"{start} {tipping_drift_text(findings.analysis, found)}"
+    return f"{start} {tipping_drift_text(findings, effect)}"
 
 
 def balance(table: pd.DataFrame) -> str:

@@ -9,19 +9,13 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import KnownShift
 from ecborrow._data.options.known import Known
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.reliance import reliance
-from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table
-from ecborrow._inference.drift.refits import DriftRefits
-from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.tables import estimand_index, estimate_table
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.group_counts import group_table
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.tables.row_counts import patient_items, row_table
 from ecborrow._output.words.effect import (
-    capped_pvalue_text,
     effect_text,
     estimate_text,
-    guarantee_text,
     hypothesis_text,
     interval_name,
     interval_text,
@@ -35,6 +29,7 @@ from ecborrow._output.words.formats import (
     pvalue_text,
 )
 from ecborrow._output.words.geometric import logged_outcome, rescaled
+from ecborrow._output.words.guarantee import capped_pvalue_text, guarantee_text
 from ecborrow._output.words.sources import furthest_sources, score_item, sources_table
 from ecborrow._shared.phrases import counted
 
@@ -49,23 +44,21 @@ _CONTROL_ONLY = (
 )
 
 
-def summary_title(study: Study) -> str:
-    has_external = study.sample.places.external.any()
-    kind = "Borrowing external controls" if has_external else "The trial alone"
-    return f"{kind}: {study.formulas.left.text}"
+def summary_title(findings: Findings) -> str:
+    kind = "Borrowing external controls" if findings.has_source else "The trial alone"
+    return f"{kind}: {findings.study.formulas.left.text}"
 
 
-def summary_blocks(
-    study: Study, analysis: Analysis, notes: list[str], hypothesis: Hypothesis
-) -> dict[str, Block]:
-    estimates = estimate_table(analysis, hypothesis)
+def summary_blocks(findings: Findings, notes: list[str]) -> dict[str, Block]:
+    study, analysis, hypothesis = findings.study, findings.analysis, findings.hypothesis
+    estimates = findings.estimates
     blocks: dict[str, Block] = {
-        "headline": _headline(study, analysis, estimates, hypothesis),
+        "headline": _headline(findings),
         "rows": row_table(study),
     }
     if groups := group_table(study):
         blocks["groups"] = groups
-    blocks["models"] = _models(study, analysis)
+    blocks["models"] = _models(findings)
     blocks["estimates"] = _estimates(analysis, estimates, hypothesis)
     if logged := logged_outcome(study, analysis):
         as_logs = rescaled(estimates, logged.log_base)
@@ -75,11 +68,11 @@ def summary_blocks(
     elif analysis.contrast.is_ratio and not _is_alone(analysis):
         blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
     if not _is_alone(analysis):
-        blocks["shrinkage"] = _shrinkage(analysis, estimates)
-    if analysis.by_source:
-        blocks["sources"] = sources_table(study, analysis)
-    if amount := amount_text(analysis):
-        items = [("Amount", [amount]), *drift_items(study, analysis, hypothesis)]
+        blocks["shrinkage"] = _shrinkage(findings)
+    if findings.sources is not None:
+        blocks["sources"] = sources_table(findings, findings.sources)
+    if amount := amount_text(findings):
+        items = [("Amount", [amount]), *drift_items(findings)]
         blocks["borrowing"] = Items("Borrowing", items)
     if notes:
         blocks["notes"] = Items("Notes", [("", [note]) for note in notes])
@@ -87,8 +80,8 @@ def summary_blocks(
 
 
 def _is_alone(analysis: Analysis) -> bool:
-    """With no external rows, the three adjusted estimators are one."""
-    return not analysis.sample.places.external.any()
+    """With no external source, the three adjusted estimators are one."""
+    return not analysis.models.sources
 
 
 def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.DataFrame:
@@ -98,12 +91,11 @@ def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.Dat
     return rows if analysis.baseline == UNADJUSTED else rows.drop(UNADJUSTED)
 
 
-def _headline(
-    study: Study, analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
-) -> Items:
+def _headline(findings: Findings) -> Items:
+    analysis, hypothesis = findings.analysis, findings.hypothesis
     contrast, items = analysis.contrast, []
     for effect in analysis.sample.effects:
-        rows = _of(analysis, estimates, effect)
+        rows = _of(analysis, findings.estimates, effect)
         text = effect_text(analysis, rows)
         sentences = [
             f"{text.estimate[name]} ({level_text(hypothesis.alpha)} CI "
@@ -115,25 +107,27 @@ def _headline(
             )
             if name in rows.index
         ]
-        found = reliance(DriftRefits(study, analysis), effect, hypothesis)
-        sentences.append(reliance_text(analysis, hypothesis, found))
-        sentences.append(capped_pvalue_text(analysis, hypothesis, effect))
+        sentences.append(reliance_text(findings, effect))
+        sentences.append(capped_pvalue_text(findings, effect))
         items.append((effect.label, list(filter(None, sentences))))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))
     if analysis.options.max_inflation is not None and not _is_alone(analysis):
-        items.append(("cap", [guarantee_text(analysis, hypothesis)]))
+        items.append(("cap", [guarantee_text(findings)]))
     relation = "over" if contrast.is_ratio else "minus"
     return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
 
 
-def _models(study: Study, analysis: Analysis) -> Items:
-    formulas, spec = study.formulas, study.spec
-    items = [("Outcome", [formulas.text("outcome"), study.sample.endpoint.assumption])]
-    items += study.sample.endpoint.assumptions(study.groups).items()
-    if formulas.score is not None:
-        items.append(("Score", score_item(study, analysis)))
-    uses_shifts = not (spec.borrows_score_only or _is_alone(analysis))
+def _models(findings: Findings) -> Items:
+    study, analysis = findings.study, findings.analysis
+    formulas, spec, words = study.formulas, study.spec, study.sample.endpoint.words
+    items = [("Outcome", [formulas.text("outcome"), words.assumption])]
+    items += words.assumptions(study.groups).items()
+    if findings.score is not None:
+        items.append(("Score", score_item(study, findings.score)))
+    for source in analysis.models.sources:
+        items += source.assumptions().items()
+    uses_shifts = analysis.models.weighted_sources and not spec.borrows_score_only
     for name in formulas.shifts if uses_shifts else ():
         title = name.replace("_", " ").capitalize()
         idle = name == "covariate_shift" and _needs_no_k(study, analysis)
@@ -182,7 +176,7 @@ def _shift_assumption(study: Study, analysis: Analysis, name: str) -> str:
         has_backup = analysis.augments_control_only
         assumed = same_outcomes if has_backup else f"{assumed}, and so {same_outcomes}"
     if study.validation is None:
-        apart = ", for each source alone" * bool(study.sample.separate_sources)
+        apart = ", for each source alone" * (analysis.models.pooled is None)
         return f"Fitted on the primary data{apart}. Assumes {assumed}."
     how, mix = (
         ("recalibrated", "")
@@ -240,10 +234,10 @@ def _ratios(
     )
 
 
-def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
-    cells = []
-    for label, row in shrinkage_table(analysis).iterrows():
-        std_err = _of(analysis, estimates, label)["std_err"]
+def _shrinkage(findings: Findings) -> TextTable:
+    analysis, cells = findings.analysis, []
+    for label, row in findings.shrinkage.iterrows():
+        std_err = _of(analysis, findings.estimates, label)["std_err"]
         difference = formatter(np.r_[row.difference, std_err], std_err)(row.difference)
         weights = map(
             fixed, (row.optimal_weight, row.guard, row.weight, row.variance_ratio)
@@ -253,7 +247,7 @@ def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
         f"Shrinkage towards {analysis.baseline} ({analysis.options.rule} guard; "
         + (
             "all the sources together)"
-            if analysis.by_source
+            if findings.sources is not None
             else "weight = optimal x guard)"
         ),
         [
@@ -269,10 +263,11 @@ def _shrinkage(analysis: Analysis, estimates: pd.DataFrame) -> TextTable:
     )
 
 
-def amount_text(analysis: Analysis) -> str:
+def amount_text(findings: Findings) -> str:
+    analysis, amount = findings.analysis, findings.borrowed
     if not any(map(analysis.borrows, analysis.borrowing)):
         return ""
-    if not (amount := amount_borrowed(analysis)).effective_size:
+    if not any(amount):
         return "Nothing is borrowed for the control arm."
     gain = "they still move the control mean, but make it no more precise"
     if worth := round(amount.equivalent_controls):
@@ -283,24 +278,23 @@ def amount_text(analysis: Analysis) -> str:
                 f". A capped interval keeps {kept} of the gain, and need not be "
                 "centred on its estimate"
             )
-    return (
+    weighted = (
         f"External rows carry {amount.external_share:.0%} of the augmented control "
-        f"weight (effective size {amount.effective_size:,.0f}). After shrinkage, "
-        f"{gain}."
+        f"weight (effective size {amount.effective_size:,.0f}). "
     )
+    return f"{weighted * bool(amount.effective_size)}After shrinkage, {gain}."
 
 
-def drift_items(
-    study: Study, analysis: Analysis, hypothesis: Hypothesis
-) -> list[tuple[str, list[str]]]:
+def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
+    analysis, hypothesis = findings.analysis, findings.hypothesis
     shown = list(filter(analysis.has_own_weight, analysis.sample.effects))
     if len(shown) < len(analysis.sample.effects):
         shown += analysis.sample.arm_codes
     if not (shown := [e for e in shown if analysis.borrowing[e].possible]):
         return []
-    drift = shrinkage_table(analysis).loc[estimand_index(shown)].assign(source="")
-    if analysis.by_source:  # together, their drifts can cancel
-        drift = furthest_sources(study, analysis).loc[drift.index]
+    drift = findings.shrinkage.loc[list(map(str, shown))].assign(source="")
+    if findings.sources is not None:  # together, their drifts can cancel
+        drift = furthest_sources(findings.sources).loc[drift.index]
     tests = [
         f"For {name}, {row.source}z = {fixed(row.drift_z, 2)} "
         f"({pvalue_phrase(row.drift_pvalue)})."
@@ -311,11 +305,11 @@ def drift_items(
     cases = [
         f"For {name}, a bias of {row.bias:.3g} in the augmented estimate would lower "
         f"the {level_text(hypothesis.alpha)} interval's coverage to {row.coverage:.1%}."
-        for name, row in worst_case_table(analysis, hypothesis, shown).iterrows()
+        for name, row in findings.worst_case(shown).iterrows()
     ]
     cases.append(
         "This is only a guide, to sources that drift together."
-        if analysis.by_source
+        if findings.sources is not None
         else "In large samples no drift does worse."
     )
     if analysis.options.max_inflation == 1:

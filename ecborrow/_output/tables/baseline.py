@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ecborrow._data.indexes import index_in_order
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.baseline import Characteristic, characteristics
-from ecborrow._inference.tables import index_in_order
 from ecborrow._output.words.formats import formatter
 from ecborrow._output.words.names import group_names
 

@@ -12,8 +12,8 @@ _HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
 
 
 def group_counts(study: Study) -> dict[str, dict[str, float]]:
-    found = {g.key: study.sample.endpoint.counts(g.rows) for g in study.groups}
-    return {key: counts for key, counts in found.items() if counts}
+    by_group = {g.key: study.sample.endpoint.counts(g.rows) for g in study.groups}
+    return {key: counts for key, counts in by_group.items() if counts}
 
 
 def endpoint_document(study: Study) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def endpoint_document(study: Study) -> dict[str, Any]:
 
 
 def group_cells(study: Study) -> dict[str, dict[str, str]]:
-    is_binary = study.sample.endpoint.is_binary
+    is_binary = study.sample.endpoint.words.is_binary
     counts = group_counts(study)
     columns = {
         name: _column([row[name] for row in counts.values()])
@@ -39,7 +39,7 @@ def group_table(study: Study) -> TextTable | None:
         return None
     headers = ["group", *next(iter(rows.values()))]
     cells = [[key, *row.values()] for key, row in rows.items()]
-    return TextTable(study.sample.endpoint.counts_title, headers, cells)
+    return TextTable(study.sample.endpoint.words.counts_title, headers, cells)
 
 
 def _column(values: list[float]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 
-from ecborrow._core.endpoints.base import PlainWords
+from ecborrow._core.endpoints.wording.base import PlainWords
 from ecborrow._data.study import Study
 from ecborrow._formula.terms import split_call
 
@@ -23,7 +23,7 @@ def plain_words(study: Study) -> PlainWords:
         part.text if left.visits else column_name(study, part.text)
         for part in left.parts
     ]
-    return study.sample.endpoint.plain_words(column_name(study, left.text), parts)
+    return study.sample.endpoint.words.plain_words(column_name(study, left.text), parts)
 
 
 def group_names(study: Study) -> dict[str, str]:

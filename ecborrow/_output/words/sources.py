@@ -3,23 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.analysis import Analysis
+from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._data.study import Study
-from ecborrow._inference.score_gain import score_gain
-from ecborrow._inference.sources import source_table
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.layout import TextTable
 from ecborrow._output.words.formats import fixed, formatter, pvalue_text
 
 
-def sources_table(study: Study, analysis: Analysis) -> TextTable:
-    table = source_table(study, analysis)
+def sources_table(findings: Findings, table: pd.DataFrame) -> TextTable:
+    analysis = findings.analysis
     shown = [
         e for e in analysis.borrowing if e.is_effect and analysis.has_own_weight(e)
     ]
     cells = []
     for estimand in shown or analysis.sample.arm_codes:
         rows = table.xs(estimand.label, level="estimand")
-        std_err = analysis.shrunk.select([estimand]).std_err(analysis.options.cov_type)
+        std_err = findings.estimates["std_err"][SHRINKAGE, estimand.label]
         difference = formatter(np.r_[rows["difference"], std_err], std_err)
         cells += [
             [
@@ -45,17 +44,17 @@ def sources_table(study: Study, analysis: Analysis) -> TextTable:
     return TextTable("Sources, each compared with the trial alone", headers, cells, 2)
 
 
-def furthest_sources(study: Study, analysis: Analysis) -> pd.DataFrame:
+def furthest_sources(sources: pd.DataFrame) -> pd.DataFrame:
     """For each estimand, the row of the largest drift z, with its `source` in words."""
-    table = source_table(study, analysis).reset_index("source")
+    table = sources.reset_index("source")
     table = table.sort_values("drift_z", key=abs, ascending=False, kind="stable")
     table = table[~table.index.duplicated()]
     return table.assign(source=[f"'{name}' differs most: " for name in table["source"]])
 
 
-def score_item(study: Study, analysis: Analysis) -> list[str]:
+def score_item(study: Study, gain: pd.DataFrame) -> list[str]:
     """The score's formula, and what it achieved."""
-    gain, learner = score_gain(analysis), study.spec.learner
+    learner = study.spec.learner
     name = learner if isinstance(learner, str) else type(learner).__name__
     changes = [
         (f"removed {share:.0%} of" if share >= 0 else f"added {-share:.0%} to")

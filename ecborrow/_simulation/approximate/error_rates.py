@@ -11,8 +11,9 @@ from scipy.special import ndtr, ndtri
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import SHRINKAGE
-from ecborrow._inference.cap import Cap
+from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
+from ecborrow._inference.intervals.cap import Cap
 from ecborrow._shared.checks import check_choice, check_count
 from ecborrow._simulation import runner
 from ecborrow._simulation.approximate.profile import (
@@ -131,32 +132,34 @@ class Approximation(RunSettings):
         return table.assign(**errors, failed=inputs.failed)
 
     def _moments(self, inputs: Inputs, estimator: str) -> tuple[float, float, float]:
-        own = inputs.baseline if estimator == SHRINKAGE else estimator
-        bias, unit = inputs.bias[own], inputs.std_err[own]
+        reference = inputs.baseline if estimator == SHRINKAGE else estimator
+        bias, unit = inputs.bias[reference], inputs.std_err[reference]
         if estimator != SHRINKAGE or not inputs.step.possible:
             return bias, unit, unit
-        rule = self.plan._options.rule
         mean, sd, se = shrinkage_moments(
-            inputs.step, rule, _size(inputs), _theta(inputs)
+            inputs.step, self._guard(inputs), _theta(inputs)
         )
         return bias + unit * mean, unit * sd, unit * se
+
+    def _guard(self, inputs: Inputs) -> Guard:
+        return Guard.of(self.plan.options, round(inputs.n_trial))
 
     def _misses(self, inputs: Inputs, estimator: str, excess: float) -> float:
         """The chance that the interval misses the value `excess` below the truth."""
         options, hypothesis = self.plan._options, self.hypothesis
-        own = inputs.baseline if estimator == SHRINKAGE else estimator
-        if not (unit := inputs.std_err[own]):
+        reference = inputs.baseline if estimator == SHRINKAGE else estimator
+        if not (unit := inputs.std_err[reference]):
             return 0.0  # there is no test
-        distance = (excess + inputs.bias[own]) / unit
+        distance = (excess + inputs.bias[reference]) / unit
         sides: Floats
         if (
             estimator == SHRINKAGE
             and inputs.step.possible
             and options.max_inflation != 1
         ):
-            size, inflation = _size(inputs), options.max_inflation
-            cap = None if inflation is None else Cap(inflation, size)
-            chances = miss_chances(inputs.step, options.rule, size, hypothesis, cap)
+            guard, inflation = self._guard(inputs), options.max_inflation
+            cap = None if inflation is None else Cap(inflation, guard)
+            chances = miss_chances(inputs.step, guard, hypothesis, cap)
             sides = chances(np.array([_theta(inputs)]), distance)[:, 0]
         else:
             sides = ndtr(np.array([distance, -distance]) - hypothesis.critical_value)
@@ -193,10 +196,6 @@ def _tilted(sides: Floats, distance: float, tilt: float, critical: float) -> Flo
     )
     toward = np.array([distance > 0, distance < 0])
     return np.where(toward, ndtr(ndtri(sides.clip(0, 1)) / (1 - slope)), sides)
-
-
-def _size(inputs: Inputs) -> int:
-    return round(inputs.n_trial)
 
 
 def _theta(inputs: Inputs) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.estimators import AUGMENTED, TRIAL_ONLY, UNADJUSTED
-from ecborrow._core.shrinkage import Borrowing
+from ecborrow._core.shrinkage.guard import Borrowing
 from ecborrow._simulation.performance import borrowing_by_replicate, by_replicate
 from ecborrow._simulation.runner import Run
 

@@ -81,7 +81,7 @@ class BuiltInTrial(ABC):
 
     def restated(self, spec: Specification) -> Self:
         """The same trial, with the truth that this plan estimates; or an error."""
-        if spec.endpoint.kind.has_exposure:
+        if spec.target.measure == "rate":
             raise EcborrowError(
                 "The scenario's truth is a mean, but the plan's offset asks for a "
                 "rate. Remove the offset, or give scenarios.hybrid an exposure=."

@@ -11,6 +11,7 @@ from scipy.special import expit
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._core.imputation.normal import MOST_VISITS
+from ecborrow._core.quadrature import normal_nodes
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression
@@ -136,9 +137,7 @@ class VisitTrial(HybridTrial):
             return [-np.inf, -np.inf]
         from scipy.optimize import brentq
 
-        grid = np.linspace(-8, 8, 161)
-        weights = np.exp(-(grid**2) / 2)
-        weights /= weights.sum()
+        grid, weights = normal_nodes(-8, 8, 161)
         visit_loading = math.sqrt(1 - self._correlation) * self._sd / self._visit_sd
         visit_loading *= self.visits > 1
         z = math.sqrt(1 - visit_loading**2) * grid[:, None] + visit_loading * grid

@@ -44,8 +44,7 @@ class ExposedTrial(HybridTrial):
 
     def restated(self, spec: Specification) -> Self:
         if not (
-            spec.endpoint.kind.has_exposure
-            and self.is_analysed_by(spec, "y", "exposure")
+            spec.target.measure == "rate" and self.is_analysed_by(spec, "y", "exposure")
         ):
             raise EcborrowError(
                 "The scenario's truth is a rate, of y per unit of exposure, but the "

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.families import FAMILIES
+from ecborrow._core.quadrature import normal_nodes
 from ecborrow._shared.checks import check_finite
 from ecborrow._simulation.built_in.base import OneCovariateTrial, check_allocation
 from ecborrow._simulation.truth import treated_mean
@@ -149,9 +150,7 @@ def _intercept(family: str, mean: float, slope: float) -> float:
     from scipy.optimize import brentq
 
     # The trapezoid rule converges geometrically for a smooth integrand on the line.
-    x = np.linspace(-12, 12, 481)
-    weights = np.exp(-(x**2) / 2)
-    weights /= weights.sum()
+    x, weights = normal_nodes(-12, 12, 481)
     centre, reach = logit(mean), 1 + 12 * abs(slope)
     return brentq(
         lambda a: weights @ expit(a + slope * x) - mean,

@@ -10,13 +10,7 @@ from scipy.special import hyp1f1, log_ndtr, ndtri_exp
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE, LOG_ODDS_RATIO
-from ecborrow._core.endpoints.survival.endpoint import (
-    HAZARD,
-    MEASURES,
-    RMST,
-    SURVIVAL,
-    Survival,
-)
+from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES, RMST, SURVIVAL
 from ecborrow._core.estimands import EFFECT
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_choice, check_finite
@@ -85,14 +79,14 @@ class SurvivalTrial(AllocatedTrial):
 
     def restated(self, spec: Specification) -> Self:
         if not (
-            issubclass(spec.endpoint.kind, Survival)
+            spec.target.measure in MEASURES
             and self.is_analysed_by(spec, "time", "event")
         ):
             raise EcborrowError(
                 f"The scenario's truth describes {self.outcome}, but the plan analyses "
                 f"'{spec.outcome}'. Put {self.outcome} on the left."
             )
-        measure, horizon = spec.measure or RMST, spec.horizon
+        measure, horizon = spec.target
         if measure == self.measure and (measure == HAZARD or horizon == self.horizon):
             return self
         ratio = math.exp(self._log_hazard_ratio)

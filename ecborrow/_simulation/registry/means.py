@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._core.endpoints.base import Part
 from ecborrow._core.endpoints.complete import check_outcome
+from ecborrow._core.endpoints.observed import Part
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family

@@ -8,11 +8,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.endpoints.base import Group, Part
+from ecborrow._core.endpoints.observed import Group, Part
 from ecborrow._core.endpoints.survival.censoring import LOSSES_PER_COEFFICIENT
 from ecborrow._core.endpoints.survival.cox import fit_cox
-from ecborrow._core.endpoints.survival.endpoint import HAZARD, RMST, SURVIVAL
-from ecborrow._core.endpoints.survival.follow_up import read_times, require_followed
+from ecborrow._core.endpoints.survival.follow_up import (
+    HAZARD,
+    RMST,
+    SURVIVAL,
+    read_times,
+    require_followed,
+)
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide

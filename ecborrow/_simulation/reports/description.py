@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.endpoint import HAZARD, Survival
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._data.formulas.analysed_value import with_analysed_value
 from ecborrow._data.formulas.left_side import LeftSide
@@ -12,10 +11,10 @@ from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
+from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
 from ecborrow._simulation.registry.trial import RegistryTrial
-from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow._simulation.variation import RunSettings
 
 _CONTRASTS = {
@@ -40,7 +39,7 @@ class Description:
     `n_trial` and `drift_units` are known only of the package's own scenarios.
     """
 
-    test: PlannedTest
+    test: Guarantee
     method: str
     reps: int
     seed: str
@@ -85,11 +84,11 @@ def describe(settings: RunSettings, method: str) -> Description:
         origin += f". In each trial, {100 * share:.3g}% of the patients were treated"
     kind, arguments = spec.endpoint
     phrase = _CONTRASTS[plan._options.contrast]
-    scale = kind.planned_effect(spec.arguments(), arguments, phrase)
+    scale = kind.wording.planned_effect(spec.arguments(), arguments, phrase)
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
     return Description(
-        test=PlannedTest(settings.hypothesis, plan._options.max_inflation),
+        test=Guarantee(settings.hypothesis, plan._options.max_inflation),
         method=method,
         reps=settings.reps,
         seed="" if settings.root.spawn_key else str(settings.root.entropy),
@@ -109,22 +108,13 @@ def describe(settings: RunSettings, method: str) -> Description:
 
 def _analysis(plan: Plan) -> list[str]:
     spec, options = plan._spec, plan._options
-    sentences = [*_population(spec), *_outcome_model(spec)]
+    wording = spec.endpoint.kind.wording
+    sentences = [*_population(spec), *wording.planned_model(spec.arguments())]
     if spec.strata:
         sentences.append(
             f"Standard errors allow for permuted blocks within {listing(spec.strata)}."
         )
-    if spec.endpoint.kind.imputes:
-        sentences.append(
-            "Missing outcomes are imputed within each arm and source, which assumes "
-            "that they are missing at random and that the imputation model is right."
-        )
-    if spec.missing == "drop":
-        sentences.append(
-            "Patients who lack any other needed value are left out."
-            if spec.endpoint.kind.imputes
-            else "Patients with a missing value are left out."
-        )
+    sentences += wording.planned_missing(spec.arguments())
     if spec.score is not None:
         sentences.append(
             f"A prognostic score ({spec.score}), learned from the external controls, "
@@ -155,19 +145,6 @@ def _population(spec: Specification) -> list[str]:
     return [
         f"Only {whose[option]}rows with {text} are analysed."
         for option, text in spec.conditions.items()
-    ]
-
-
-def _outcome_model(spec: Specification) -> list[str]:
-    start = f"The outcome model is {spec.outcome}, fitted in each arm"
-    if not issubclass(spec.endpoint.kind, Survival):
-        named = spec.family in ("binomial", "poisson")
-        return [start + f" with the {spec.family} family" * named + "."]
-    # A reader would take a formula with Surv for a Cox model.
-    values = "Cox's score residuals" if spec.measure == HAZARD else "pseudo-values"
-    return [
-        f"{start} as a linear model of {values}.",
-        "Censoring is assumed to be unrelated to prognosis in each trial arm.",
     ]
 
 

@@ -54,11 +54,10 @@ def _guarantee(description: Description) -> Iterator[str]:
             "external controls differ from the trial's in ways that the models miss."
         )
         return
-    each = " in each direction" * (test.hypothesis.alternative == "two-sided")
     yield (
         f"A finding must also hold in the trial's own data at a one-sided "
-        f"{percent(test.ceiling)}, so that in large samples the type I error{each} "
-        "is at most that, whatever the external controls are."
+        f"{percent(test.ceiling)}, so that in large samples {test.bound}, whatever the "
+        "external controls are."
     )
 
 

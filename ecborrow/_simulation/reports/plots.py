@@ -15,9 +15,9 @@ from ecborrow._core.estimators import (
     UNADJUSTED,
 )
 from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._shared.checks import check_choice
 from ecborrow._simulation.reports.description import Description
-from ecborrow._simulation.reports.planned_test import PlannedTest
 from ecborrow.errors import EcborrowError
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -98,7 +98,7 @@ def powers(table: pd.DataFrame, wanted: float, description: Description) -> Figu
     return _with_title_and_legend(figure, description)
 
 
-def _draw_levels(axes: Axes, test: PlannedTest) -> None:
+def _draw_levels(axes: Axes, test: Guarantee) -> None:
     """The nominal level, and the cap, which a two-sided test has once for each side."""
     hypothesis = test.hypothesis
     axes.axhline(hypothesis.alpha, **_GUIDE)
@@ -139,8 +139,8 @@ def _with_title_and_legend(figure: Figure, description: Description) -> Figure:
     test, hypothesis = description.test, description.test.hypothesis
     level = f"{hypothesis.sided} alpha = {hypothesis.alpha:g}"
     lines = [f"Null hypothesis: {hypothesis.claim} ({level})"]
-    if test.cap_text:
-        lines.append(f"The shrinkage estimator's {test.cap_text}")
+    if test.label:
+        lines.append(f"The shrinkage estimator's {test.label}")
     lines.append(
         "Approximate: confirm by simulation"
         if description.is_approximate

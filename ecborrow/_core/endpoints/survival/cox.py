@@ -40,8 +40,8 @@ def fit_cox(columns: Floats, passed: Ints, failed: Mask) -> CoxFit | None:
         eta = eta - eta.max()
         total = at_risk(risk := np.exp(eta))
         with np.errstate(divide="ignore"):
-            found = eta @ failed - failures @ np.log(total)
-        return found if total[-1] > 1e-100 else -np.inf, risk, total
+            height = eta @ failed - failures @ np.log(total)
+        return height if total[-1] > 1e-100 else -np.inf, risk, total
 
     eta, gain = np.zeros(len(passed)), np.inf
     best, risk, total = likelihood(eta)
@@ -59,11 +59,11 @@ def fit_cox(columns: Floats, passed: Ints, failed: Mask) -> CoxFit | None:
             return None
         change, gain = columns @ step, score @ step
         for _ in range(_MAX_STEPS):
-            found, risk, total = likelihood(eta + change)
-            if found >= best - 1e-10 * (1 + abs(best)):
+            height, risk, total = likelihood(eta + change)
+            if height >= best - 1e-10 * (1 + abs(best)):
                 break
             change /= 2
         else:
             return None
-        eta, best = eta + change, found
+        eta, best = eta + change, height
     return None

@@ -7,7 +7,7 @@ from decimal import ROUND_DOWN, Context
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.endpoints.base import Group, Part, Request, suggest_other_units
+from ecborrow._core.endpoints.observed import Group, Part, Request, suggest_other_units
 from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._shared.caution import Caution
@@ -15,6 +15,7 @@ from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
+RMST, SURVIVAL, HAZARD = MEASURES = "rmst", "survival", "hazard"
 # Times that are relatively this close differ by rounding alone, as `exit - entry` does.
 TIED = 1e-10
 # A column alone, or in brackets and conversions that leave its values as they are.
@@ -71,14 +72,14 @@ def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
     if not 1e-140 < (size := time.numbers.max() or 1) < 1e140:
         raise DataError(f"The time '{time.name}' is of size {size:.0e}. Rescale it.")
     if event.levels:
-        found, example = listing(event.levels), f'"{event.levels[-1]}"'
+        values, example = listing(event.levels), f'"{event.levels[-1]}"'
     elif not ((event.numbers == 0) | (event.numbers == 1)).all():
         codes = [label(value) for value in np.unique(event.numbers)]
-        found, example = listing(codes, quote=False), codes[-1]
+        values, example = listing(codes, quote=False), codes[-1]
     else:
         return _with_ties(time.numbers), event.numbers == 1
     raise DataError(
-        f"An event must be 0/1 or boolean, but '{event.name}' has {found}. Say which "
+        f"An event must be 0/1 or boolean, but '{event.name}' has {values}. Say which "
         f"value is the event, as in Surv({time.name}, {event.name} == {example}) if it "
         f"is {example}. Every other value then counts as censored."
     )
@@ -145,15 +146,15 @@ def require_followed(
 
 def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:
     longest = {group.title: time[group.rows].max() for group in groups}
-    own = max(longest[group.title] for group in groups if not group.is_external)
+    in_trial = max(longest[group.title] for group in groups if not group.is_external)
     others = {g.title: longest[g.title] for g in groups if g.is_external}
     return [
         Caution(
             "time_units",
-            f"The longest time is {figure(own)} in the trial and {figure(other)} in "
-            f"{title}. Check that both have the same unit, not days and years, say.",
+            f"The longest time is {figure(in_trial)} in the trial and {figure(other)} "
+            f"in {title}. Check that both have the same unit, not days and years, say.",
             title,
         )
         for title, other in others.items()
-        if suggest_other_units(own, other)
+        if suggest_other_units(in_trial, other)
     ]

@@ -36,27 +36,25 @@ class Curve(NamedTuple):
     def just_before(self, times: Floats) -> Floats:
         return np.append(1.0, self.survival)[np.searchsorted(self.times, times)]
 
+    def pseudo_values(self, event: Mask, summand: Summand) -> Floats:
+        """The curve's mean of φ, plus n times its derivative in the row's weight.
 
-def pseudo_values(time: Floats, event: Mask, summand: Summand) -> Floats:
-    """The curve's mean of φ, plus n times that mean's derivative in the row's weight.
+        With Y_j at risk, d_j events and the curve at S_j at the j-th event time t_j,
 
-    With Y_j at risk, d_j events and the curve at S_j at the j-th event time t_j,
+            B_j = Σ_{k ≥ j} (φ(t_{k+1}) − φ(t_k)) S_k
+            value_i = φ(t_1) + B_1 − n Σ_j B_j (dN_ij − Y_ij d_j / Y_j) / (Y_j − d_j)
 
-        B_j = Σ_{k ≥ j} (φ(t_{k+1}) − φ(t_k)) S_k
-        value_i = φ(t_1) + B_1 − n Σ_j B_j (dN_ij − Y_ij d_j / Y_j) / (Y_j − d_j)
-
-    After the last event the curve is flat, so no horizon is out of reach.
-    """
-    curve = Curve.of(time, event)
-    phi = summand(np.append(curve.times, np.inf))
-    if not len(curve.times):
-        return np.full(len(time), phi[0])
-    ahead = (np.diff(phi) * curve.survival)[::-1].cumsum()[::-1]
-    # Where everyone at risk has the event, B_j is 0 and so is the term.
-    step = ahead / np.maximum(curve.at_risk - curve.events, 1)
-    expected = np.append(0.0, np.cumsum(step * curve.events / curve.at_risk))
-    own = event * np.append(0.0, step)[curve.passed]
-    return phi[0] + ahead[0] - len(time) * (own - expected[curve.passed])
+        After the last event the curve is flat, so no horizon is out of reach.
+        """
+        phi = summand(np.append(self.times, np.inf))
+        if not len(self.times):
+            return np.full(len(event), phi[0])
+        ahead = (np.diff(phi) * self.survival)[::-1].cumsum()[::-1]
+        # Where everyone at risk has the event, B_j is 0 and so is the term.
+        step = ahead / np.maximum(self.at_risk - self.events, 1)
+        expected = np.append(0.0, np.cumsum(step * self.events / self.at_risk))
+        observed = event * np.append(0.0, step)[self.passed]
+        return phi[0] + ahead[0] - len(event) * (observed - expected[self.passed])
 
 
 def follow_up_ends(time: Floats, event: Mask) -> float:

@@ -82,8 +82,10 @@ def hazard_values(treated: Arm, control: Arm) -> HazardValues:
             return risk0 * ratio * risk1 / np.where(risk0, whole, 1)
 
         expected = np.append(0.0, np.cumsum(followed_share(times) * hazard))
-        own = followed_share(at) - expected[np.searchsorted(times, at, side="right")]
-        return n0 / information * own - centre
+        residual = (
+            followed_share(at) - expected[np.searchsorted(times, at, side="right")]
+        )
+        return n0 / information * residual - centre
 
     return HazardValues(first - first.mean() + theta, second - centre, summand)
 

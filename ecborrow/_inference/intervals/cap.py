@@ -1,17 +1,16 @@
 """The bound whose one-sided error is a with no drift, and at most K a with any.
 
-With τ̃, σ̃ the baseline, τˢ, σˢ the shrinkage estimate, δ the guard and q(p) the
-normal's upper-p point,
+With L̃(q) and Lˢ(q) the bounds of the baseline and the shrinkage estimate at a critical
+value q, δ the guard and q(p) the normal's upper-p point,
 
-    lower = min(τˢ − (q(a) − c δ) σˢ,  τ̃ − q(K a) σ̃).
+    lower = min(Lˢ(q(a) − c δ),  L̃(q(K a))).
 
 The second term is the guarantee. It alone would make the bound conservative, and the
 credit c gives that back.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +18,10 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from ecborrow._core.arrays import Floats, dot
-from ecborrow._core.shrinkage import Borrowing, guard
+from ecborrow._core.quadrature import normal_nodes
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
 
-_NODES = np.linspace(0, 1, 651)
+_NODES = 651
 _REACH = 6.5  # of the standard normal, beyond which its mass is under 1e-10
 _AT_ONCE = 50  # gains, so that their nodes stay in the processor's cache
 _MOST_STEPS = 100
@@ -34,64 +34,61 @@ _CRITICAL_RANGE = (-6.0, 20.0)
 
 @dataclass(frozen=True)
 class Cap:
-    """`inflation` is K, and is above 1. `n_trial` may have one for each replicate.
+    """`inflation` is K, and is above 1.
 
     Several sources get no credit, as one source's would raise their error.
     """
 
     inflation: float
-    n_trial: Any
+    guard: Guard
     has_credit: bool = True
 
     def floor(self, critical: ArrayLike) -> Floats:
         """q(K a), given q(a). It is −∞ where K a ≥ 1."""
         return -ndtri(np.minimum(self.inflation * ndtr(np.negative(critical)), 1))
 
-    def credit(self, gain: ArrayLike, critical: float) -> Floats:
-        """The c that makes the error a when there is no drift, for each r².
+    def credit(self, steps: Borrowing, critical: float) -> Floats:
+        """The c that makes the error a when there is no drift, for each of `steps`.
 
         a = ∫ φ(z) Φ(−(Q(z) + r z) / √(1 − r²)) dz, where
         Q(z) = max((q(a) − c δ(z)) s(z) − r δ(z) z, q(K a)).
         """
-        gain = np.asarray(gain, dtype=float)
+        gain = np.asarray(steps.best_gain, dtype=float)
         credit = np.zeros(gain.shape)
-        if self.has_credit and (borrows := gain > 0).any():
-            critical = float(np.clip(critical, *_CRITICAL_RANGE))
-            sizes = self.n_trial
-            if np.ndim(sizes):
-                sizes = np.broadcast_to(sizes, gain.shape)[borrows, None]
-            own = np.minimum(gain[borrows], _MOST_GAIN)
-            start = np.zeros(len(own))
-            if gain.ndim > 1:  # a batch, which repays a table of first guesses
-                table = _credits(self.inflation, int(np.ravel(sizes)[0]), critical)
-                start = np.interp(np.sqrt(own), _TABULATED, table)
-            parts = (slice(at, at + _AT_ONCE) for at in range(0, len(own), _AT_ONCE))
-            credit[borrows] = np.concatenate(
-                [
-                    self._solve(
-                        own[p, None],
-                        sizes[p] if np.ndim(sizes) else sizes,
-                        critical,
-                        start[p],
-                    )
-                    for p in parts
-                ]
-            )
+        if not self.has_credit or not (borrows := gain > 0).any():
+            return credit
+        critical = float(np.clip(critical, *_CRITICAL_RANGE))
+        *fields, sizes = (
+            np.broadcast_to(field, gain.shape)[borrows, None]
+            for field in (*steps, self.guard.n_trial)
+        )
+        steps, start = Borrowing(*fields), np.zeros(len(sizes))
+        if gain.ndim > 1:  # a batch, which repays a table of first guesses
+            table = _credits(self.inflation, int(sizes[0, 0]), critical)
+            start = np.interp(np.sqrt(gain[borrows]), _TABULATED, table)
+        solved = []
+        for part in (slice(at, at + _AT_ONCE) for at in range(0, len(sizes), _AT_ONCE)):
+            guard = self.guard
+            if np.ndim(guard.n_trial):
+                guard = replace(guard, n_trial=sizes[part])
+            solved.append(self._solve(steps.at(part), guard, critical, start[part]))
+        credit[borrows] = np.concatenate(solved)
         return credit
 
-    def _solve(self, gain: Floats, n_trial: Any, critical: float, c: Floats) -> Floats:
+    def _solve(
+        self, steps: Borrowing, guard: Guard, critical: float, c: Floats
+    ) -> Floats:
         """Newton's method on the probit of the error, kept within a bracket."""
         # Rare errors come from z near −r q, so the nodes reach further that way.
-        z = _REACH - _NODES * (2 * _REACH + max(critical, 0))
-        mass = np.exp(-(z**2) / 2)
-        mass /= mass.sum()
-        delta, g = guard("standardized", z, 1.0, n_trial)
+        z, mass = normal_nodes(_REACH, -_REACH - max(critical, 0), _NODES)
+        delta, g = guard(z, steps)
+        gain = np.minimum(steps.best_gain, _MOST_GAIN)
         odds = gain / (1 - gain)
         r, s = np.sqrt(odds), np.sqrt(1 + odds * (1 - g) ** 2)  # over √(1 − r²)
         plain, relief = critical * s + r * ((1 - delta) * z), delta * s
         least = self.floor(critical) / np.sqrt(1 - gain) + r * z
 
-        found, left = c.copy(), np.arange(len(c))
+        credits, left = c.copy(), np.arange(len(c))
         low, high = c - np.inf, c + np.inf
         hurdle = plain - c[:, None] * relief
         for _ in range(_MOST_STEPS):
@@ -107,7 +104,7 @@ class Cap:
                 inside = (low < moved) & (moved < high)
                 moved = np.where(inside, moved, (low + high) / 2)
             moved = np.where(settled | ~np.isfinite(moved), c, moved)
-            found[left], hurdle = moved, plain - moved[:, None] * relief
+            credits[left], hurdle = moved, plain - moved[:, None] * relief
             # Between the kinks, a step this short leaves an error near its square.
             short = inside & (np.abs(moved - c) < _SHORT_STEP)
             settled |= short & ((hurdle > least) == binds).all(axis=-1)
@@ -117,7 +114,10 @@ class Cap:
                 part[~settled]
                 for part in (left, moved, low, high, hurdle, plain, relief, least)
             )
-        return found
+        return credits
+
+    def least_pvalue(self, z_baseline: float) -> float:
+        return float(ndtr(-z_baseline)) / self.inflation
 
     def pvalue(
         self, z: float, z_baseline: float, step: Borrowing, planned: float
@@ -129,9 +129,9 @@ class Cap:
         """
 
         def shortfall(critical: float) -> float:
-            return critical - step.guard * self.credit(step.best_gain, critical) - z
+            return critical - step.guard * self.credit(step, critical) - z
 
-        least = float(ndtr(-z_baseline)) / self.inflation
+        least = self.least_pvalue(z_baseline)
         high, end, stride = min(-ndtri(least), 40.0), -np.inf, 0.25
         if high > planned and shortfall(planned) < 0:
             end = planned
@@ -146,4 +146,6 @@ class Cap:
 
 @lru_cache(maxsize=64)
 def _credits(inflation: float, n_trial: int, critical: float) -> Floats:
-    return Cap(inflation, n_trial).credit(_TABULATED**2, critical)
+    return Cap(inflation, Guard(n_trial)).credit(
+        Borrowing(best_gain=_TABULATED**2), critical
+    )

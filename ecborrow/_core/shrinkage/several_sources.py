@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimate import Estimate, Solution
-from ecborrow._core.shrinkage import Borrowing
+from ecborrow._core.shrinkage.guard import Borrowing, Guard
 
 # Sources that move the estimate alike make V singular; this shares their weight.
 _RIDGE = 1e-8
@@ -46,15 +46,16 @@ class SourceWeights(NamedTuple):
         value, f_d = self.moved(
             (np.zeros(()), 0 * baseline[1]), self.optimal, self.optimal
         )
-        drift_se, optimal, weight = (
-            np.sqrt(f_d @ f_d),
-            self.optimal.sum(),
-            self.weight.sum(),
-        )
-        gain = min(1.0, (f_d @ f_d) / (baseline[1] @ baseline[1]))
-        delta, slope = weight / optimal, self.slope.sum() / optimal
+        drift_se, optimal = np.sqrt(f_d @ f_d), self.optimal.sum()
         return Borrowing(
-            value, drift_se, value / drift_se, optimal, gain, delta, slope, weight
+            difference=value,
+            drift_se=drift_se,
+            drift_z=value / drift_se,
+            optimal_weight=optimal,
+            best_gain=min(1.0, (f_d @ f_d) / (baseline[1] @ baseline[1])),
+            guard=self.weight.sum() / optimal,
+            guard_slope=self.slope.sum() / optimal,
+            weight=self.weight.sum(),
         )
 
 
@@ -68,13 +69,13 @@ def combined(
 
 
 def weigh_sources(
-    steps: Sequence[Borrowing], influence: Floats, baseline: Floats, n_trial: int
+    steps: Sequence[Borrowing], influence: Floats, baseline: Floats, guard: Guard
 ) -> SourceWeights:
     """`steps` has what each source would do alone, and `baseline` is f̃.
 
     The result takes ownership of `influence`.
     """
-    alone = Borrowing(*map(np.array, zip(*steps, strict=True)))
+    alone = Borrowing.stacked(steps)
     used = alone.possible
     influence[~used] = 0
     optimal, weight, slope = np.zeros((3, len(steps)))
@@ -82,23 +83,24 @@ def weigh_sources(
         # In units of each d_j's standard error, so that no source's scale matters.
         scale, z = alone.drift_se[used], alone.drift_z[used]
         v = (influence @ influence.T)[np.ix_(used, used)] / np.outer(scale, scale)
-        c, b = -(influence @ baseline)[used] / scale, z**2 / np.log(n_trial)
+        c = -(influence @ baseline)[used] / scale
+        b, b_slope = guard.plausible_bias(z)
         w = nonnegative_minimum(v + np.outer(b, b), c)
         optimal[used], weight[used] = nonnegative_minimum(v, c) / scale, w / scale
-        slope[used] = _slope(v, b, z, w, n_trial) / scale
+        slope[used] = _slope(v, b, b_slope, z, w) / scale
     return SourceWeights(
         alone.difference, alone.drift_z, influence, optimal, weight, slope
     )
 
 
-def _slope(v: Floats, b: Floats, z: Floats, w: Floats, n_trial: int) -> Floats:
+def _slope(v: Floats, b: Floats, b_slope: Floats, z: Floats, w: Floats) -> Floats:
     """g_j = w_j − (2 b_j / d_j)(u_j w′b + w_j u′b), clipped to [0, w_j].
 
     It is the estimate's derivative in d_j. Here u = (V + bb′)⁻¹ d where w > 0.
     """
     u, on = np.zeros(len(w)), w > 0
     u[on] = np.linalg.solve(_ridged(v + np.outer(b, b))[np.ix_(on, on)], z[on])
-    return np.clip(w - 2 * z / np.log(n_trial) * (u * (w @ b) + w * (u @ b)), 0, w)
+    return np.clip(w - b_slope * (u * (w @ b) + w * (u @ b)), 0, w)
 
 
 def nonnegative_minimum(matrix: Floats, c: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Each endpoint's sentences, apart from its statistics."""

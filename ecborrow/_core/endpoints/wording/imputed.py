@@ -1,0 +1,149 @@
+"""The words for an imputed outcome, and for repeated visits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecborrow._core.endpoints.observed import Group
+from ecborrow._core.endpoints.wording.base import PlainWords, Wording
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import listing
+
+if TYPE_CHECKING:
+    from ecborrow._core.endpoints.imputed import Imputed
+
+
+class ImputedWording(Wording):
+    endpoint: "Imputed"
+
+    @classmethod
+    def planned_missing(cls, options: Mapping[str, Any]) -> list[str]:
+        imputed = (
+            "Missing outcomes are imputed within each arm and source, which assumes "
+            "that they are missing at random and that the imputation model is right."
+        )
+        dropped = "Patients who lack any other needed value are left out."
+        return [imputed, dropped] if options["missing"] == "drop" else [imputed]
+
+    @property
+    def _visit(self) -> str:
+        return self.endpoint.visits[self.endpoint.at]
+
+    @property
+    def assumption(self) -> str:
+        if not self.endpoint.imputed.any():
+            return super().assumption
+        return f"A {self.endpoint.family.name} model in each arm."
+
+    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
+        if not self.endpoint.imputed.any():
+            return {"Missing": ["No outcome is missing, so none is imputed."]}
+        return {
+            "Missing": [
+                f"A missing outcome is imputed by {self._model}, fitted in each arm "
+                f"and source. Assumes that outcomes are missing at random, given "
+                f"{self._given}, and that this model is right. Every estimate rests on "
+                "both, the trial-only one too, and max_inflation does not guard "
+                "against either. missing_sensitivity() varies the first."
+            ]
+        }
+
+    @property
+    def _model(self) -> str:
+        return "the outcome model"
+
+    @property
+    def _given(self) -> str:
+        return "its terms"
+
+    def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
+        for group in groups:
+            missing = self.endpoint.imputed[group.rows]
+            if not group.is_external and 2 * missing.sum() > len(missing):
+                text = (
+                    f"In {group.title}, '{self._visit}' is missing for "
+                    f"{missing.sum():,} of {len(missing):,} patients, which is over "
+                    "half. The result rests heavily on the model that imputes them: "
+                    "see missing_sensitivity()."
+                )
+                yield Caution("mostly_imputed", text, group.title)
+
+    @property
+    def counts_title(self) -> str:
+        return f"Observed and imputed: {self.value_name}"
+
+
+class VisitsWording(ImputedWording):
+    @classmethod
+    def planned_effect(
+        cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
+    ) -> str:
+        at = options["at"]
+        if options["visit"] is None:
+            return f"{phrase} the mean of {arguments[-1] if at is None else at}"
+        when = "the last visit" if at is None else f"visit '{at}'"
+        return f"{phrase} the mean of {arguments[0]} at {when}"
+
+    @property
+    def value_name(self) -> str:
+        visit = self._visit
+        is_wide = (
+            self.endpoint.name.startswith(self.endpoint.function)
+            and visit in self.endpoint.name
+        )
+        return visit if is_wide else f"{self.endpoint.name} at {visit}"
+
+    def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
+        is_wide = self.value_name == self._visit
+        outcome = (
+            parts[self.endpoint.at]
+            if is_wide
+            else f"{name} at {parts[self.endpoint.at]}"
+        )
+        return super().plain_words(outcome, parts)
+
+    def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
+        text = (
+            f"'{self._visit}' is analysed, of the visits "
+            f"{listing(self.endpoint.visits)}."
+        )
+        return {"Visit": [text]} | super().assumptions(groups)
+
+    @property
+    def _model(self) -> str:
+        return (
+            "a normal model of all the visits (an MMRM, with the outcome model's terms "
+            "at each visit and an unstructured covariance)"
+        )
+
+    @property
+    def _given(self) -> str:
+        return "those terms and the patient's observed visits"
+
+    def notes(self, groups: Sequence[Group]) -> Iterator[str]:
+        lacking: dict[str, list[str]] = {}
+        for group in groups:
+            if (absent := np.isnan(self.endpoint.y[group.rows]).all(axis=0)).any():
+                names = listing(np.array(self.endpoint.visits)[absent])
+                lacking.setdefault(names, []).append(group.title)
+        for names, titles in lacking.items():
+            who = "" if len(titles) == len(groups) else f" of {' or '.join(titles)}"
+            yield f"No patient{who} has {names}, so only the other visits are modelled."
+
+
+def abandoned_caution(group: str, visit: str) -> Caution:
+    text = (
+        f"In {group}, the patients with '{visit}' observed are separated by the terms, "
+        "so the others are imputed by their plain mean. Consider fewer terms."
+    )
+    return Caution("imputation_abandoned", text, group)
+
+
+def extrapolated_caution(group: str, visit: str) -> Caution:
+    text = (
+        f"In {group}, the patients with '{visit}' observed lack a level, or a mix of "
+        "terms, that the others have. Of the equally good fits, the one whose "
+        "predictions vary least imputes those others, which the data cannot check."
+    )
+    return Caution("imputation_rank_lost", text, group)

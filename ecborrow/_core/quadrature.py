@@ -1,0 +1,12 @@
+"""Integrals over a standard normal, by the trapezoid rule."""
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats
+
+
+def normal_nodes(low: float, high: float, n_nodes: int) -> tuple[Floats, Floats]:
+    """Evenly spaced nodes and their masses, so that E f(Z) is `f(nodes) @ masses`."""
+    nodes = np.linspace(low, high, n_nodes)
+    density = np.exp(-(nodes**2) / 2)
+    return nodes, density / density.sum()

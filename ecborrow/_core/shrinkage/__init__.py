@@ -1,0 +1,1 @@
+"""From the sources' discrepancies to the shrinkage estimate."""

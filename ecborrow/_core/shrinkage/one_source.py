@@ -1,0 +1,75 @@
+"""Shrinking one source's discrepancy: the paper's estimator."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ecborrow._core.arrays import Floats, dot
+from ecborrow._core.estimate import Estimate
+from ecborrow._core.shrinkage.guard import IDENTICAL, Borrowing, Guard
+
+
+class Discrepancy(NamedTuple):
+    """For each estimand, a number d whose mean is 0 with no drift, and its influence.
+
+    There is nothing to borrow unless its variance is above `least_variance` times the
+    baseline's. A source that has an `augmented` estimate gives it; for any other, that
+    is the baseline plus λ* d.
+    """
+
+    difference: Floats
+    influence: Floats
+    least_variance: float = IDENTICAL
+    augmented: Estimate | None = None
+
+    @classmethod
+    def between(
+        cls, baseline: Estimate, augmented: Estimate, least_variance: float = IDENTICAL
+    ) -> Self:
+        return cls(
+            augmented.values - baseline.values,
+            augmented.influence - baseline.influence,
+            least_variance,
+            augmented,
+        )
+
+
+def assess(baseline: Estimate, offered: Discrepancy, guard: Guard) -> Borrowing:
+    f, d, f_d = baseline.influence, offered.difference, offered.influence
+    variance, base_variance = dot(f_d, f_d)[..., 0], dot(f, f)[..., 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        drift_se = np.sqrt(variance)
+        optimal = 0.0 - dot(f_d, f)[..., 0] / variance
+        gain = np.where(base_variance, optimal**2 * variance / base_variance, 0)
+        step = Borrowing(
+            difference=d,
+            drift_se=drift_se,
+            drift_z=d / drift_se,
+            optimal_weight=optimal,
+            best_gain=np.minimum(gain, 1),
+        )
+        delta, g = guard(step.drift_z, step)
+        step = step._replace(guard=delta, guard_slope=g, weight=delta * optimal)
+    # Also false of NaN, where the augmented estimate has no such contrast.
+    possible = variance > guard.least_variance(offered.least_variance) * base_variance
+    nothing = Borrowing(np.where(variance <= IDENTICAL * base_variance, 0, d))
+    return Borrowing._make(map(partial(np.where, possible), step, nothing))
+
+
+def shrink(
+    baseline: Estimate, offered: Discrepancy, step: Borrowing, leverage: Floats
+) -> tuple[Estimate, Estimate]:
+    """The augmented estimate, and τ̃ + δ λ* d with influence f̃ + g λ* f_d."""
+
+    def moved(weight: Floats, slope: Floats) -> Estimate:
+        values = baseline.values + np.where(step.possible, weight * step.difference, 0)
+        influence = offered.influence * slope[..., None]
+        influence[~step.possible] = 0
+        influence += baseline.influence
+        return replace(baseline, values=values, influence=influence, leverage=leverage)
+
+    optimal = step.optimal_weight
+    augmented = offered.augmented or moved(optimal, optimal)
+    return augmented, moved(step.weight, step.guard_slope * optimal)

@@ -1,0 +1,121 @@
+"""What `max_inflation` guarantees, in the same words for a fit and for a design."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._output.words.formats import percent
+
+
+class Guarantee(NamedTuple):
+    """A test, and the cap on its error."""
+
+    hypothesis: Hypothesis
+    max_inflation: float | None = None
+
+    @classmethod
+    def of(cls, findings: Findings) -> Self:
+        return cls(findings.hypothesis, findings.analysis.options.max_inflation)
+
+    @property
+    def ceiling(self) -> float | None:
+        """The most that shrinkage may err on one side, if that is bounded at all."""
+        if self.max_inflation is None:
+            return None
+        most = self.max_inflation * self.hypothesis.tail
+        return most if most < 1 else None
+
+    @property
+    def nominal(self) -> str:
+        return percent(self.hypothesis.tail)
+
+    @property
+    def each_way(self) -> str:
+        return " in each direction" * (self.hypothesis.alternative == "two-sided")
+
+    @property
+    def limit(self) -> str:
+        """Such as "at most 5%". Every statement of the guarantee is built on it."""
+        assert self.ceiling is not None
+        return "at most " * (self.max_inflation != 1) + percent(self.ceiling)
+
+    @property
+    def bound(self) -> str:
+        return f"the type I error{self.each_way} is {self.limit}"
+
+    @property
+    def label(self) -> str:
+        """For a plot or a table's note. Blank without a cap."""
+        if self.ceiling is None:
+            return ""
+        sides = " on each side" * bool(self.each_way)
+        return f"type I error is capped at {percent(self.ceiling)}{sides}"
+
+    def notes(self) -> list[str]:
+        """Under a simulated table."""
+        if not self.label:
+            return []
+        return [
+            f"With max_inflation={self.max_inflation:g}, the shrinkage estimator's "
+            f"{self.label} at any drift, as far as its baseline's large-sample test "
+            "is accurate. The cap does not apply to augmented, and does not protect "
+            "the power."
+        ]
+
+
+def guarantee_text(findings: Findings) -> str:
+    """What the cap promises of a fit, or that the fit borrows without one."""
+    guarantee, effects = Guarantee.of(findings), findings.effects
+    if (inflation := guarantee.max_inflation) is None:
+        if not any(effect.borrows for effect in effects.values()):
+            return ""
+        return (
+            "None. Drift can raise the type I error well above its nominal level. To "
+            "bound that, fit with max_inflation=2, say."
+        )
+    std_errs = findings.estimates["std_err"][TRIAL_ONLY]
+    if not all(std_errs[effect.label] > 0 for effect in effects):
+        return "None, as an effect has no standard error from the trial alone."
+    if guarantee.ceiling is None:
+        return (
+            f"None. {inflation:g} times {guarantee.nominal} is 100% or more, so this "
+            "max_inflation bounds nothing. Use a smaller one, such as 2."
+        )
+    alone = _baseline_name(findings)
+    if inflation == 1:
+        return (
+            f"With max_inflation=1 the interval and p-value are the {alone} ones, so "
+            f"{guarantee.bound} in large samples, whatever the external controls are. "
+            "Only the estimate and its standard error borrow."
+        )
+    below = "at most about " * (findings.sources is not None)
+    several = " It holds for each arm separately." * (len(effects) > 1)
+    return (
+        f"Whatever the external controls are, {guarantee.bound}, and with no drift it "
+        f"is {below}{guarantee.nominal}. This rests on the accuracy of the {alone} "
+        f"interval, a large-sample approximation.{several}"
+    )
+
+
+def _baseline_name(findings: Findings) -> str:
+    return "trial-only" if findings.analysis.baseline == TRIAL_ONLY else "unadjusted"
+
+
+def capped_pvalue_text(findings: Findings, effect: Estimand) -> str:
+    """Blank unless the cap, and not the estimate's own error, gave the p-value."""
+    if (inflation := findings.analysis.options.max_inflation) in (None, 1):
+        return ""
+    shrunk, alone = (
+        findings.estimates["pvalue"][name, effect.label]
+        for name in (SHRINKAGE, findings.analysis.baseline)
+    )
+    if not (shrunk > 0 and np.isclose(shrunk * inflation, alone, rtol=1e-9, atol=0)):
+        return ""
+    return (
+        f"The cap keeps the p-value from falling below the {_baseline_name(findings)} "
+        f"one divided by {inflation:g}."
+    )

@@ -12,7 +12,7 @@ from functools import cached_property
 import pandas as pd
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
@@ -77,6 +77,10 @@ class Findings:
     @cached_property
     def borrowed(self) -> Borrowed:
         return amount_borrowed(self.analysis)
+
+    @property
+    def borrows_for_control(self) -> bool:
+        return self.analysis.with_means.borrows(CONTROL_MEAN)
 
     def worst_case(self, only: Sequence[Estimand] = ()) -> pd.DataFrame:
         return worst_case_table(self.analysis, self.hypothesis, only)

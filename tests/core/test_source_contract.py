@@ -58,6 +58,7 @@ def test_it_needs_nothing_more_to_be_reported_and_simulated(plan, tmp_path):
     text = " ".join(str(result.summary()).split())
     assert "both sources have one control mean" in text
     assert "Concept shift" not in text
+    assert "Nothing is borrowed" not in text
     assert json.loads(result.to_json())["balance"] is None
     result.report(path := tmp_path / "report.html")
     assert "one control mean" in path.read_text(encoding="utf-8")

@@ -267,7 +267,8 @@ def amount_text(findings: Findings) -> str:
     analysis, amount = findings.analysis, findings.borrowed
     if not any(map(analysis.borrows, analysis.borrowing)):
         return ""
-    if not any(amount):
+    is_weighted = bool(analysis.models.weighted_sources)
+    if not (amount.effective_size if is_weighted else findings.borrows_for_control):
         return "Nothing is borrowed for the control arm."
     gain = "they still move the control mean, but make it no more precise"
     if worth := round(amount.equivalent_controls):
@@ -282,7 +283,7 @@ def amount_text(findings: Findings) -> str:
         f"External rows carry {amount.external_share:.0%} of the augmented control "
         f"weight (effective size {amount.effective_size:,.0f}). "
     )
-    return f"{weighted * bool(amount.effective_size)}After shrinkage, {gain}."
+    return f"{weighted * is_weighted}After shrinkage, {gain}."
 
 
 def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:

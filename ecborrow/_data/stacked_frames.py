@@ -140,8 +140,10 @@ def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | N
         return None
     used = {*long.patients.rules, *(name for _, name in spec.named_columns)}
     used.add(long.formulas.source or spec.treatment)
+    dtypes = dict(zip(frame.names, frame.data.dtypes, strict=True))
+    doubtful = (name for name in used if dtypes[name] not in (np.int64, np.float64))
     if not reads_by_row(long, frame.names) or any(
-        _typed_by_content(frame[name]) for name in used
+        _typed_by_content(frame[name]) for name in doubtful
     ):
         return None
     lines = np.arange(len(frame.data)).reshape(len(tables), -1)
@@ -239,7 +241,11 @@ def _small_arms(batch: Sample) -> Mask:
 
 def _have_ties(long: Study, lines: Ints) -> Mask:
     """Where no two rows are equal, none is a copy."""
-    names = columns_of(long.formulas.expressions)
-    keys = row_keys((long.patients.columns[name] for name in names), lines.size)
-    ordered = np.sort(keys.reshape(lines.shape) >> 1)
-    return (ordered[:, 1:] == ordered[:, :-1]).any(axis=-1)
+
+    def by(names: Sequence[str]) -> Mask:
+        keys = row_keys((long.patients.columns[name] for name in names), lines.size)
+        ordered = np.sort(keys.reshape(lines.shape) >> 1)
+        return (ordered[:, 1:] == ordered[:, :-1]).any(axis=-1)
+
+    tied = by(long.formulas.left.outcome_columns)
+    return by(columns_of(long.formulas.expressions)) if tied.any() else tied

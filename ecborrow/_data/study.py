@@ -152,7 +152,7 @@ def build_study(
         labels=labels,
         patients=patients,
         validation=validation,
-        index=index.take(patients.keys) if patients.excluded else index.copy(deep=True),
+        index=index.take(patients.keys) if patients.excluded else index,
         frame=copy,
         cautions=tuple(dict.fromkeys(cautions)),
         notes=tuple(notes),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -16,9 +17,7 @@ _OUTCOME = re.compile(r"(?<![\w.])outcome\s*\(\s*\)")
 def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
     """Only functions and modules are taken: data must come from the frame."""
     text = " ".join(formula for formula in formulas if isinstance(formula, str))
-    called = [
-        name for name in _CALL.findall(_OUTCOME.sub("", text)) if name not in LISTED
-    ]
+    called = _unlisted_calls(text)
     if not called:
         return {}
     frame = outside_caller()[0]
@@ -30,3 +29,9 @@ def caller_functions(formulas: Iterable[object]) -> dict[str, Any]:
         if isinstance(value, ModuleType) if dot else callable(value):
             functions[root] = value
     return functions
+
+
+@lru_cache(maxsize=64)
+def _unlisted_calls(text: str) -> tuple[str, ...]:
+    names = _CALL.findall(_OUTCOME.sub("", text))
+    return tuple(name for name in names if name not in LISTED)

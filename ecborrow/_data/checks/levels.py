@@ -81,7 +81,7 @@ def _outside_trial(
 ) -> tuple[Mask, str]:
     """The rows with a level that no trial row has, and those levels in words."""
     outside, described = np.zeros_like(trial), []
-    first, last = np.flatnonzero(trial)[[0, -1]] if trial.any() else (0, 0)
+    first, last = trial.argmax(), -1 - trial[::-1].argmax()
     for variable in formulas.covariates:
         column = values(variable)
         if is_one_column(column) and column[first] != column[last]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import compress
 from os import PathLike
 from typing import Any, NamedTuple, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._data.columns.short_floats import XPT_ZERO
 from ecborrow._data.columns.types import typed
 from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Column
@@ -52,10 +54,13 @@ class Frame:
 
     def typed(self, name: str, *, as_numbers: bool) -> Column:
         """A copy. Unless it is used `as_numbers`, any text is taken as labels."""
-        return typed(self._values(name), name, declared_factor=not as_numbers)
+        if name in self.finite_numbers:
+            return self.finite_numbers[name].copy()
+        return typed(self[name], name, declared_factor=not as_numbers)
 
     def encoded(self, name: str) -> tuple[Ints, list[str]]:
-        return encode(self._values(name))
+        numbers = self.finite_numbers.get(name)
+        return encode(self[name] if numbers is None else numbers)
 
     def is_blank(self, name: str) -> bool:
         """Whether a column is absent, or has no value."""
@@ -70,20 +75,21 @@ class Frame:
             data.isetitem(self.names.index(name), values)
         return Frame(data, self.title)
 
-    def _values(self, name: str) -> "pd.Series | Floats":
-        if self._numbers is None or self.names.count(name) != 1:
-            return self[name]
-        return self._numbers[:, self.names.index(name)]
-
     @cached_property
-    def _numbers(self) -> Floats | None:
-        """A small frame of numbers, whole, as making each Series is slower."""
-        if len(self) * len(self.names) > _MOST_CELLS_AT_ONCE:
-            return None
-        if not _PLAIN_NUMBERS.issuperset(self.data.dtypes.tolist()):
-            return None
-        numbers = self.data.to_numpy(dtype=float)
-        return None if (np.abs(numbers) >= 2**53).any() else numbers
+    def finite_numbers(self) -> dict[str, Floats]:
+        """The columns that need no more checks, in a small frame of plain numbers.
+
+        They are fetched together, as making a Series of each would slow a small fit.
+        """
+        names, width = self.names, len(self.names)
+        if len(self) * width > _MOST_CELLS_AT_ONCE or len(set(names)) < width:
+            return {}
+        if not _PLAIN_NUMBERS.issuperset(self.data.dtypes.values):
+            return {}
+        lines = self.data.to_numpy(dtype=float).T
+        # Past 2^53, a float cannot tell whole numbers apart.
+        is_exact = ((np.abs(lines) < 2**53) & (lines != XPT_ZERO)).all(axis=1).tolist()
+        return dict(compress(zip(names, lines, strict=True), is_exact))
 
 
 def _as_pandas(data: Any, title: str) -> pd.DataFrame:

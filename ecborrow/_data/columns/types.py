@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,11 +28,8 @@ _DATES = (
 )
 
 
-def typed(series: Any, name: str, *, declared_factor: bool = False) -> Column:
-    """From a Series, or an array of numbers.
-
-    `declared_factor` says that the formulas use the column only as labels.
-    """
+def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Column:
+    """`declared_factor` says that the formulas use the column only as labels."""
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return as_factor(series)
@@ -60,7 +56,7 @@ def typed(series: Any, name: str, *, declared_factor: bool = False) -> Column:
     return factor
 
 
-def as_float64(series: Any) -> Floats:
+def as_float64(series: pd.Series) -> Floats:
     """A copy. A 32-bit 6.7 is 6.6999998, which would fail `x >= 6.7`.
 
     So where every value of a 32-bit column is a decimal of up to six digits, which
@@ -69,7 +65,7 @@ def as_float64(series: Any) -> Floats:
     dtype = series.dtype
     is_short = dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4
     if isinstance(dtype, np.dtype):
-        values = np.array(getattr(series, "values", series), dtype=float)
+        values = np.array(series.values, dtype=float)
     else:
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     values[values == XPT_ZERO] = 0  # or `CNSR == 0` would find no events

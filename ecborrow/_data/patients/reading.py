@@ -210,6 +210,8 @@ def _read_columns(
     columns, blank_cells = {}, {}
     for name, rule in rules.items():
         columns[name] = column = frame.typed(name, as_numbers=rule.as_numbers)
+        if name in frame.finite_numbers:
+            continue
         if not (isinstance(column, np.ndarray) and every(np.isfinite(column))):
             blank_cells[name] = is_missing(column)
     finite = frozenset(columns.keys() - blank_cells.keys())

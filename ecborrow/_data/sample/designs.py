@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ecborrow._core.arrays import every
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import Places
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE
@@ -33,9 +34,10 @@ def shift_values(
     The outcomes of the validation sample's treated rows take no part in it.
     """
     n_primary = primary.table.n_rows
-    usable = (np.arange(len(places)) < n_primary) | places.untreated
-    with_outcomes = stacked
-    if not usable.all() and any(map(formulas.uses_outcome, side.inputs)):
+    usable = places.untreated.copy()
+    usable[:n_primary] = True
+    with_outcomes, uses_all = stacked, every(usable)
+    if not uses_all and any(map(formulas.uses_outcome, side.inputs)):
         table = stacked.table.take(np.flatnonzero(usable))
         with_outcomes = Evaluator(table, stacked.functions)
     values: dict[Expression, Column] = {}
@@ -57,7 +59,7 @@ def shift_values(
                 "Compute it as a column of both."
             )
         # No fit reads the unusable rows, so each may repeat the row before it.
-        values[variable] = value if usable.all() else value[np.cumsum(usable) - 1]
+        values[variable] = value if uses_all else value[np.cumsum(usable) - 1]
     return values
 
 

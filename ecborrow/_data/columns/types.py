@@ -38,18 +38,19 @@ def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Col
     if str(dtype).startswith("dictionary"):  # Arrow's category
         return as_factor(series)
 
-    values = series.to_numpy(dtype=object)
-    present = ~pd.isna(values)
-    content = infer_dtype(values[present])
-    if content != "string" and all(
-        isinstance(v, NUMBER_TYPES) for v in values[present]
-    ):
-        return np.where(present, values, np.nan).astype(float)
-    if content in (*_DATES, "complex") and not declared_factor:
-        raise DataError(
-            f"The column '{name}' holds {content} values. Convert it to numbers "
-            f"(years since a date, say), or write C({spelled(name)}) for a factor."
-        )
+    if not isinstance(dtype, pd.StringDtype) or pd.isna(series.array).all():
+        values = series.to_numpy(dtype=object)
+        present = ~pd.isna(values)
+        content = infer_dtype(values[present])
+        if content != "string" and all(
+            isinstance(v, NUMBER_TYPES) for v in values[present]
+        ):
+            return np.where(present, values, np.nan).astype(float)
+        if content in (*_DATES, "complex") and not declared_factor:
+            raise DataError(
+                f"The column '{name}' holds {content} values. Convert it to numbers "
+                f"(years since a date, say), or write C({spelled(name)}) for a factor."
+            )
     factor = as_factor(series)
     if not declared_factor:
         _refuse_ambiguous(name, factor.categories)

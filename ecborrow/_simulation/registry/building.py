@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.endpoint import Survival
+from ecborrow._core.endpoints.survival.follow_up import MEASURES
 from ecborrow._data.columns.frame import Frame
 from ecborrow._formula.expression import columns_of
 from ecborrow._shared.calls import warn
@@ -31,6 +31,7 @@ from ecborrow._simulation.registry.writing import Coded, as_array
 from ecborrow.errors import EcborrowError
 
 _ROWS_PROBED = 2000
+_GENERATORS = dict.fromkeys(MEASURES, fit_times)
 
 
 def registry_trial(
@@ -47,7 +48,7 @@ def registry_trial(
     spec = plan._spec
     registry = read_registry(data, spec, terms, eligible)
     entry = trial_entry(registry, eligible, treated)
-    fit = fit_times if issubclass(spec.endpoint.kind, Survival) else fit_means
+    fit = _GENERATORS.get(spec.target.measure, fit_means)
     model = fit(registry, entry.eligible, followed)
     _check_writable(registry, model)
     baseline = baseline_columns(registry, entry, eligible)

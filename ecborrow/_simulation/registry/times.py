@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.endpoints.base import Target
 from ecborrow._core.endpoints.observed import Group, Part
 from ecborrow._core.endpoints.survival.censoring import LOSSES_PER_COEFFICIENT
 from ecborrow._core.endpoints.survival.cox import fit_cox
 from ecborrow._core.endpoints.survival.follow_up import (
     HAZARD,
-    RMST,
     SURVIVAL,
     read_times,
     require_followed,
@@ -65,8 +65,7 @@ class Times(OutcomeGenerator):
     external_loss: Hazards
     trial_loss: Hazards
     trial: FollowUp
-    measure: str
-    horizon: float | None
+    target: Target
 
     @property
     def drift_units(self) -> str:
@@ -74,26 +73,25 @@ class Times(OutcomeGenerator):
 
     @property
     def has_means(self) -> bool:
-        return self.measure != HAZARD
+        return self.target.measure != HAZARD
 
     def restated(self, spec: Specification) -> Self:
-        wanted = (spec.measure or RMST, spec.horizon)
-        if wanted == (self.measure, self.horizon):
+        if spec.target == self.target:
             return self
-        _require_horizon(spec)
-        return replace(self, measure=wanted[0], horizon=wanted[1])
+        _require_horizon(spec.target)
+        return replace(self, target=spec.target)
 
     def mean(self, lift: float) -> float:
         times, hazard = self._to_horizon
         curve = np.exp(-np.exp(lift) * hazard)
-        if self.measure == SURVIVAL:
+        if self.target.measure == SURVIVAL:
             return float(curve[-1])
         return float(np.diff(times) @ (curve[1:] + curve[:-1]) / 2)
 
     @cached_property
     def _to_horizon(self) -> tuple[Floats, Floats]:
-        assert self.horizon is not None
-        times = self.horizon * np.linspace(0, 1, 4001) ** 2
+        assert self.target.horizon is not None
+        times = self.target.horizon * np.linspace(0, 1, 4001) ** 2
         u = np.interp(times[1:], self.events.times, self.events.baseline)
         return times, np.append(0, np.exp(np.interp(np.log(u), *self.marginal)))
 
@@ -125,7 +123,7 @@ def _lost(model: Hazards, rows: Ints, exponential: Floats) -> Floats:
 
 
 def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
-    spec, parts = registry.spec, registry.left.parts
+    target, parts = registry.spec.target, registry.left.parts
     names = [part.text for part in parts]
     time, event = read_times(*map(Part, names, registry.observed()))
     trial.checked("survival", *FollowUp._fields)
@@ -134,10 +132,10 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
             "accrual= and dropout= describe the trial's own follow-up, so they need "
             "follow_up=. With none of the three, it is followed as the registry was."
         )
-    _require_horizon(spec)
-    if spec.horizon is not None and registry.formulas.source is not None:
+    _require_horizon(target)
+    if target.horizon is not None and registry.formulas.source is not None:
         everyone = Group("", "the registry", np.ones(len(time), dtype=bool))
-        require_followed(spec.horizon, time, event, [everyone])
+        require_followed(target.horizon, time, event, [everyone])
     writers: list[Any] = [measured(parts[0], registry)]
     if parts[1].columns:
         writers.append(coded(parts[1], registry))
@@ -188,15 +186,14 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         external_loss=external_loss,
         trial_loss=trial_loss,
         trial=trial,
-        measure=spec.measure or RMST,
-        horizon=spec.horizon,
+        target=target,
     )
 
 
-def _require_horizon(spec: Specification) -> None:
-    if spec.measure != HAZARD and spec.horizon is None:
+def _require_horizon(target: Target) -> None:
+    if target.measure != HAZARD and target.horizon is None:
         raise EcborrowError(
-            f"measure={spec.measure or RMST!r} needs a horizon. Give the plan horizon=."
+            f"measure={target.measure!r} needs a horizon. Give the plan horizon=."
         )
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.subsets.selection import evaluate
+from ecborrow._data.subsets.conditions import evaluate
 from tests.support import assert_same, fit, fit_warned, model, simulated, summary_text
 
 NA = np.nan

@@ -1,4 +1,4 @@
-"""A formula's left side: its parts, and the role of each of their columns."""
+"""A formula's left side: its parts, their columns' roles, and `outcome()` for it."""
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -7,13 +7,20 @@ from functools import cached_property
 from ecborrow._data.formulas.roles import Role, assign_roles
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression, columns_of, parse_expression
-from ecborrow._formula.terms import parse_right_side, split_call, split_sides
+from ecborrow._formula.terms import (
+    RightSide,
+    parse_right_side,
+    split_call,
+    split_sides,
+    term_text,
+)
 from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import listing
-from ecborrow.errors import EcborrowError
+from ecborrow.errors import EcborrowError, FormulaError
 
 # The analysed value as a term of the concept shift, where it is made and not observed.
 ANALYSED_VALUE = Expression("_analysed_value", "outcome()", (), frozenset())
+_WRITTEN = parse_expression(ANALYSED_VALUE.text, ())
 
 
 @dataclass(frozen=True)
@@ -127,3 +134,33 @@ def _exposure(right: str, columns: Collection[str]) -> str:
     if len(inner) == len(arguments) == 1 and function in ("log", "np.log"):
         return arguments[0]
     return f"exp({' + '.join(inner)})"
+
+
+def with_analysed_value(side: RightSide, option: str, left: LeftSide) -> RightSide:
+    """`side` with what `outcome()` stands for. `option` is the formula's."""
+    if option == "concept_shift" and left.part_roles == (Role.VISIT,):
+        side = _swapped(side, left.parts[0], _WRITTEN)  # as for a complete outcome
+    if not any(_WRITTEN.code in variable.code for variable in side.named):
+        return side
+    if option != "concept_shift":
+        raise FormulaError(
+            f"The {option} formula uses outcome(), which only the concept shift may "
+            "use. Remove it."
+        )
+    nested = [v.text for v in side.named if v != _WRITTEN and _WRITTEN.code in v.code]
+    nested += [term_text(term) for term in side.terms if _WRITTEN in term and term[1:]]
+    if nested:
+        cure = ", or write the outcome's own column there" * left.has(Role.OUTCOME)
+        raise FormulaError(
+            f"outcome() must be a term of its own, not part of '{nested[0]}'. Add it "
+            f"plainly, as in 'R ~ age + outcome()'{cure}."
+        )
+    return _swapped(side, _WRITTEN, replace(left.value, text=ANALYSED_VALUE.text))
+
+
+def _swapped(side: RightSide, old: Expression, new: Expression) -> RightSide:
+    def swapped(variables: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        return tuple(new if v == old else v for v in variables)
+
+    terms = tuple(dict.fromkeys(map(swapped, side.terms)))
+    return replace(side, terms=terms, named=swapped(side.named))

@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from ecborrow._data.formulas.analysed_value import with_analysed_value
-from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import SHIFTS, Specification

@@ -1,7 +1,9 @@
-"""Long data, with a row for each patient and visit, and which patient each row is."""
+"""Long data, with a row for each patient and visit, and the order of the visits."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +17,20 @@ from ecborrow._data.patients.identifiers import (
     patients_by_source,
     what_differs,
 )
-from ecborrow._data.patients.visit_order import Visits, ordered_visits
-from ecborrow._shared.labels import label
+from ecborrow._formula.factors import encode
+from ecborrow._shared.labels import NUMBER_TYPES, folded, label
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
+
+# The dash of "Day -7" is a sign, and that of "Week-2" is not.
+_NUMBER = re.compile(r"(?:(?<!\S)-)?\d+(?:\.\d+)?")
+
+
+class Visits(NamedTuple):
+    """Each row's visit, or −1 where it is blank, and the visits from first to last."""
+
+    codes: Ints
+    labels: list[Hashable]
 
 
 class LongRows:
@@ -125,3 +137,39 @@ class LongRows:
         rows[self.patient[present]] = present
         differs = (values >= 0) & (values != values[rows][self.patient])
         return rows, len(np.unique(self.patient[differs]))
+
+
+def ordered_visits(series: pd.Series, name: str) -> Visits:
+    codes, labels = encode(series)
+    if all(isinstance(value, NUMBER_TYPES) for value in series.dropna().unique()):
+        numbers = [float(text) for text in labels]
+        visits: list[Hashable] = [int(n) if n.is_integer() else n for n in numbers]
+    else:
+        visits = [text.strip() for text in labels]
+    if getattr(series.dtype, "ordered", False) and len(set(visits)) == len(visits):
+        return Visits(codes, visits)
+    distinct = list(dict.fromkeys(visits))
+    if len(distinct) > 1:
+        distinct.sort(key=_numbers(distinct, name).__getitem__)
+    return Visits(np.array([*map(distinct.index, visits), -1])[codes], distinct)
+
+
+def _numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:
+    """The labels must be one wording around one number, so that units agree."""
+    numbers: dict[Hashable, float] = {}
+    wordings = set()
+    for visit in visits:
+        if isinstance(visit, int | float):
+            numbers[visit] = float(visit)
+        elif len(numerals := _NUMBER.findall(str(visit))) == 1:
+            numbers[visit] = float(numerals[0])
+            wordings.add(folded(_NUMBER.sub(" ", str(visit))).removesuffix("s"))
+    if len(wordings) > 1 or len(set(numbers.values())) < len(visits):
+        raise DataError(
+            f"The order of the visits in '{name}' is not clear from their labels: "
+            f"{listing(visits)}. Labels must differ only in one number, as 'Week 2' "
+            "and 'Week 12' do. Name a column of numbers (such as AVISITN) with visit=, "
+            "make the column an ordered category, or leave the baseline and "
+            "unscheduled visits out with subset=."
+        )
+    return numbers

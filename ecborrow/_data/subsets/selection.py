@@ -1,30 +1,21 @@
 """Apply the subsets, before anything else about a row is checked."""
 
-import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._data.checks.spelling import check_condition_labels
+from ecborrow._core.arrays import Ints, Mask
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.columns.types import typed
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patients_by_source
-from ecborrow._data.subsets.long_subsets import check_long_subset
-from ecborrow._formula.conditions import holds, parse_condition
-from ecborrow._formula.expression import Expression
-from ecborrow._formula.factors import as_factor, encode
-from ecborrow._formula.tokens import spelled
-from ecborrow._formula.values import Column, Columns, is_missing
+from ecborrow._data.subsets.conditions import check_long_subset, evaluate
+from ecborrow._formula.conditions import parse_condition
+from ecborrow._formula.factors import encode
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.phrases import listing, nearest
+from ecborrow._shared.phrases import listing
 from ecborrow.errors import DataError, FormulaError
-
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:[\d:.]+)?")
 
 
 class Tally(NamedTuple):
@@ -117,26 +108,6 @@ def select(
     return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost)
 
 
-def evaluate(
-    option: str, text: str, frame: Frame, rows: Ints, functions: Mapping[str, Any]
-) -> tuple[Floats, list[Caution]]:
-    """Whether a condition holds in each of `rows`: 1, 0, or NaN for unknown."""
-    condition = parse_condition(text, frame.names)
-    columns = {}
-    for name in condition.columns:
-        if name not in frame.names:
-            hint = "Find missing values with is.na()." if name == "NA" else ""
-            raise FormulaError(
-                f"The {option} '{text}' uses '{name}', which is not a column of the "
-                f"{frame.title}. {hint or nearest(name, frame.names)} A label needs "
-                "quotes."
-            )
-        columns[name] = _column(frame[name].take(rows), name, condition)
-    table = Columns(columns, len(rows))
-    cautions = check_condition_labels(option, condition, table, frame.title)
-    return holds(condition, table, functions), cautions
-
-
 def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:
     """Two samples cut at two medians are no longer of one population."""
     if function := parse_condition(text, frame.names).whole_column_call:
@@ -145,58 +116,6 @@ def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:
             f"data and another in the {frame.title}, so it would select different "
             "kinds of patient. Write the cutoff as a number."
         )
-
-
-def _column(series: pd.Series, name: str, condition: Expression) -> Column:
-    """A column with no value has no type, so the condition's use of it decides."""
-    as_labels = name not in condition.as_numbers
-    wanted = [x for other, x in condition.labels if other == name and x]
-    try:
-        column = typed(series, name, declared_factor=as_labels)
-    except DataError:
-        # A model's cure, C(name), is of no use in a condition.
-        levels = encode(series)[1]
-        if _are_dates(levels):
-            raise _date_error(name, condition) from None
-        raise DataError(
-            f"The condition '{condition.text}' takes '{name}' as numbers, but that "
-            f"column holds {listing(levels)}, which are not stored as numbers. Put "
-            "quotes around the labels that it is compared with, or convert the column."
-        ) from None
-    if not is_missing(column).all():
-        if isinstance(column, pd.Categorical) and _are_dates(column.categories):
-            column = _in_date_order(column, wanted)
-            absent = set(wanted) - set(column.categories)
-            if any(re.search(r"\d", text) for text in absent):  # "UNK" is no date
-                raise _date_error(name, condition)
-        return column
-    blank = np.full(len(series), np.nan)
-    return as_factor(blank) if as_labels else blank
-
-
-def _are_dates(levels: Collection[str]) -> bool:
-    return len(levels) > 0 and all(map(_DATE.match, levels))
-
-
-def _date_error(name: str, condition: Expression) -> DataError:
-    return DataError(
-        f"In '{condition.text}', the column '{name}' holds dates. Compare it only with "
-        f'a quoted date, year first, as in {spelled(name)} >= "2015-01-31". For '
-        "anything else, such as a time of day, a time zone or the days between two "
-        "dates, compute a column."
-    )
-
-
-def _in_date_order(column: pd.Categorical, wanted: list[str]) -> pd.Categorical:
-    """Dates written as 2015-01-31 sort as text does, which gives them an order."""
-    if not wanted or not all(map(_DATE.fullmatch, [*wanted, *column.categories])):
-        return column
-    if any(len(text) > len("2015-01-31") for text in wanted):
-        return column  # a time of day has several spellings
-    dates = [re.sub("[ T]00:00(:00)?$", "", text) for text in column.categories]
-    order = pd.Index(sorted({*dates, *wanted}), dtype=object)
-    codes = np.append(order.get_indexer(dates), -1)[column.codes]
-    return pd.Categorical.from_codes(codes, order, ordered=True)
 
 
 class _Groups:

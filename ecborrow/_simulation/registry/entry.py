@@ -10,7 +10,7 @@ import pandas as pd
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.subsets.selection import evaluate
+from ecborrow._data.subsets.conditions import evaluate
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression

@@ -17,7 +17,8 @@ from ecborrow._data.patients.long_form import LongRows
 from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.patients.reading import Purpose, read_baseline, read_follow_up
 from ecborrow._data.sample.designs import design_of
-from ecborrow._data.subsets.selection import Selection, evaluate
+from ecborrow._data.subsets.conditions import evaluate
+from ecborrow._data.subsets.selection import Selection
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import columns_of

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.estimators import TRIAL_ONLY
-from ecborrow._data.formulas.analysed_value import with_analysed_value
-from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
 from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import Specification

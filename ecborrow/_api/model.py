@@ -180,6 +180,7 @@ class Model:
         alpha: float = 0.05,
         null: float = 0,
         alternative: str = "two-sided",
+        interval: str | None = None,
     ) -> Results:
         """Fit every estimator.
 
@@ -214,6 +215,11 @@ class Model:
         alternative : {"two-sided", "larger", "smaller"}
             ``"larger"`` looks for evidence that the effect is above `null`. These
             three are the defaults of every method and simulation that takes them.
+        interval : {"wald", "score"}, optional
+            Wald's interval, the default, takes the variance at the estimate. The score
+            interval takes it at each value that is tested, and allows for skewness. It
+            keeps its level, and so the cap's, far better with few events, a skewed
+            outcome or unequal arms. It changes no estimate or standard error.
 
         Returns
         -------

@@ -65,6 +65,7 @@ class Plan:
         alpha: float = 0.05,
         null: float = 0,
         alternative: str = "two-sided",
+        interval: str | None = None,
     ) -> None:
         self._spec = Specification.of_call(locals())
         self._options = fit_options(self._spec, locals())

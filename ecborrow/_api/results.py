@@ -28,7 +28,7 @@ from ecborrow._inference.drift.bias_aware import (
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
 from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.intervals.rules import infer, not_capped
+from ecborrow._inference.intervals.rules import infer, not_capped, not_score
 from ecborrow._inference.missing_sensitivity import (
     delta_table,
     require_imputing,
@@ -103,6 +103,7 @@ class Results:
         # Later calls may add cautions, which must not change what is written out.
         self._fit_cautions = tuple(self._cautions)
         self._gathered: dict[Hypothesis, Findings] = {}
+        self._exact_tests: dict[Estimand, RandomizationTest] = {}
         self._shrunk = analysis.shrunk
         self._cov_type = analysis.options.cov_type
         self._planned = analysis.options.hypothesis.overridden
@@ -122,7 +123,7 @@ class Results:
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params` over `bse`; NaN where the standard error is 0."""
+        """`params` over `bse`, or the score statistic; NaN where there is no test."""
         return self._by_estimand(infer(self._analysis, Hypothesis()).z)
 
     @property
@@ -146,8 +147,9 @@ class Results:
 
         The index is (``estimator``, ``estimand``), and the columns are ``estimate``,
         ``std_err``, ``lower``, ``upper``, ``z`` and ``pvalue``. An effect's ``z`` is
-        its distance from the null, in standard errors. Under `max_inflation`, the
-        shrinkage rows' intervals and p-values are capped, and do not follow from ``z``.
+        its distance from the null in standard errors, or with ``interval="score"`` the
+        score statistic. Under `max_inflation`, the shrinkage rows' intervals and
+        p-values are capped, and do not follow from ``z``.
         """
         return estimate_table(self._analysis, self._planned())
 
@@ -320,7 +322,7 @@ class Results:
         statsmodels.stats.contrast.ContrastResults
         """
         test = statsmodels_bridge.t_test(self.params, self.cov_params(), r_matrix)
-        warn(not_capped(self._analysis, "t_test"))
+        warn([*not_capped(self._analysis, "t_test"), *not_score(self._analysis)])
         return test
 
     @strict_options
@@ -600,6 +602,7 @@ class Results:
         seed: Seed = None,
         n_jobs: int = 1,
         arm: Any = None,
+        capped: bool = False,
     ) -> RandomizationTest:
         """Test that treatment affects no one, by shuffling the arms and refitting.
 
@@ -616,6 +619,11 @@ class Results:
         n_jobs : int
             The number of joblib workers; -1 for all.
         arm : label, optional
+        capped : bool
+            Make the fit's `max_inflation` exact. The p-value is then the fit's own,
+            raised if need be to the trial's randomization p-value over that factor. It
+            keeps most of the gain from borrowing, and errs at most that factor times
+            its level in a trial of any size. It needs a `null` of 0.
 
         Returns
         -------
@@ -623,7 +631,7 @@ class Results:
         """
         effect, hypothesis = self._effect(arm), self._planned(alternative=alternative)
         test = randomization_test(
-            self._analysis, effect, reps, hypothesis, seed, n_jobs
+            self._analysis, effect, reps, hypothesis, seed, n_jobs, capped
         )
         warn(test.notes)
         return test
@@ -898,9 +906,22 @@ class Results:
     def _findings(self, alpha: float | None) -> Findings:
         if (hypothesis := self._planned(alpha)) not in self._gathered:
             self._gathered[hypothesis] = Findings(
-                self._study, self._analysis, self._fit_cautions, hypothesis
+                self._study,
+                self._analysis,
+                self._fit_cautions,
+                hypothesis,
+                self._exact_tests,
             )
         return self._gathered[hypothesis]
+
+    def _shuffle(self, reps: int) -> None:
+        """For the command line: each effect's exact test joins every output."""
+        capped = self._analysis.options.max_inflation is not None
+        self._gathered.clear()
+        self._exact_tests = {
+            effect: self.randomization_test(reps, seed=0, arm=arm, capped=capped)
+            for effect, arm in self._study.sample.effects.items()
+        }
 
     def _course(self, hypothesis: Hypothesis) -> Course:
         course = visit_course(self._study, self._analysis, hypothesis)

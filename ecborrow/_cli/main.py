@@ -19,7 +19,9 @@ from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
+from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._output.report.provenance import Provenance, check_title
+from ecborrow._shared.checks import check_count
 from ecborrow._version import __version__
 from ecborrow.errors import BorrowingWarning, EcborrowError
 
@@ -98,6 +100,8 @@ def _fit(options: argparse.Namespace) -> None:
     elif options.label:
         raise EcborrowError("--label is for the report. Add --report OUT.html.")
     check_title(options.title)
+    if options.shuffles is not None:
+        check_count("--shuffles", options.shuffles, FEWEST_REPS)
     column_labels = given_labels(options.label)
     plan = Plan.load(options.plan)
     check_labels(externals, plan._spec.trial_label)
@@ -122,6 +126,8 @@ def _fit(options: argparse.Namespace) -> None:
     notes = ReadingNotes()
     labels = {role: file.label for role, file in externals.items() if file.label}
     result = fit_sheets(plan, tables, labels, notes, column_labels)
+    if options.shuffles is not None:
+        result._shuffle(options.shuffles)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
         result._report(options.report, None, options.title, provenance)
@@ -144,6 +150,7 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
         ("--merge-sheet", options.merge_sheet),
         *(("--external-sheet", sheet) for sheet in options.external_sheet),
         ("--validation-sheet", options.validation_sheet),
+        ("--shuffles", options.shuffles and str(options.shuffles)),
         ("--decimal", options.decimal),
         ("--encoding", options.encoding),
     ):
@@ -247,6 +254,14 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         help="what the report calls an outcome or covariate; repeat it for each",
         action="append",
         default=[],
+    )
+    fit.add_argument(
+        "--shuffles",
+        metavar="N",
+        type=int,
+        help="add an exact test from N shuffles of the arms, such as 9999; under "
+        "max_inflation, it makes the cap exact",
+        action=_Once,
     )
     fit.add_argument(
         "--json", action="store_true", help="print JSON in place of the summary"

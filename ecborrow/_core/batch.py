@@ -29,7 +29,7 @@ _MOST_ROWS = 2500
 # A field that is not listed must be at its default.
 _KNOWN_OPTIONS = {
     *("baseline", "rule", "effect", "contrast", "cov_type", "max_inflation"),
-    *("augment", "alpha", "null", "alternative"),
+    *("augment", "alpha", "null", "alternative", "interval"),
 }
 _KNOWN_FIELDS = {
     *("endpoint", "places", "treated_arms", "outcome", "covariate_shift"),
@@ -110,6 +110,7 @@ def stacked(samples: Sequence[Sample]) -> Sample:
     return replace(
         samples[0],
         batch_values=_lines([sample.value.values for sample in samples]),
+        batch_events=_lines([sample.events for sample in samples]),
         places=_places([sample.places for sample in samples]),
         outcome=model([sample.outcome for sample in samples]),
         covariate_shift=model([sample.covariate_shift for sample in samples]),

@@ -8,7 +8,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, dot
 from ecborrow._core.estimands import Estimand
 
-_LEVERAGE_CAP = 0.75
+LEVERAGE_CAP = 0.75
 
 Solution = tuple[Floats, Floats]
 """One value and its influence."""
@@ -47,7 +47,7 @@ class Estimate:
     def _deflation(self, cov_type: str) -> Floats | float:
         if cov_type == "HC0":
             return 1.0
-        kept = 1 - np.minimum(self.leverage, _LEVERAGE_CAP)
+        kept = 1 - np.minimum(self.leverage, LEVERAGE_CAP)
         return np.sqrt(kept) if cov_type == "HC2" else kept
 
     def covariance(self, cov_type: str) -> Floats:

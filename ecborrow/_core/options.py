@@ -10,6 +10,8 @@ from ecborrow._shared.checks import check_finite
 from ecborrow._shared.options import Options, option
 from ecborrow.errors import EcborrowError
 
+WALD, SCORE = "wald", "score"
+
 
 def _choice(default: str, *others: str) -> Any:
     return option(default, choices=(default, *others), always_saved=True)
@@ -38,6 +40,7 @@ class FitOptions(Options):
     alpha: float = option(0.05)
     null: float = option(0)
     alternative: str = option("two-sided")
+    interval: str | None = option(None, choices=(WALD, SCORE))
 
     def __post_init__(self) -> None:
         super().__post_init__()

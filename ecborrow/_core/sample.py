@@ -52,8 +52,8 @@ class Sample:
     `sources` is their kind, as a key of `SOURCES`.
 
     In a batch of replicates, an array that differs between them has a leading axis.
-    `batch_values` then has each replicate's analysed values, and `endpoint` is the
-    first replicate's.
+    `batch_values` then has each replicate's analysed values and `batch_events` its
+    events, and `endpoint` is the first replicate's.
     """
 
     endpoint: Endpoint
@@ -68,6 +68,7 @@ class Sample:
     strata: Ints | None = None
     drift: float = 0.0
     batch_values: Floats | None = None
+    batch_events: Mask | None = None
     score: Score | None = None
     sources: str = "pooled"
 
@@ -88,6 +89,10 @@ class Sample:
     def family(self) -> Family:
         """Of the outcome model."""
         return self.endpoint.family
+
+    @property
+    def events(self) -> Mask | None:
+        return self.endpoint.events if self.batch_events is None else self.batch_events
 
     @property
     def imputed(self) -> Mask:
@@ -129,6 +134,16 @@ class Sample:
         whole[..., : len(self.places)] = values
         return whole
 
+    def trial_alone(self) -> "Sample":
+        rows = np.flatnonzero(self.places.trial)
+        return Sample(
+            self.endpoint.take(rows),
+            self.places[rows],
+            self.treated_arms,
+            self.outcome.take(rows),
+            strata=None if self.strata is None else self.strata[rows],
+        )
+
     def take(self, rows: Ints, batch_values: Floats | None = None) -> "Sample":
         """Resample; `rows` keeps the number of primary rows, and lists them first.
 
@@ -136,6 +151,7 @@ class Sample:
         """
         primary, later = np.split(rows, [len(self.places)], axis=-1)
         covariate, concept = self.covariate_shift, self.concept_shift
+        events = None if batch_values is None else self.events
         if validation := self.validation:
             (places, endpoint), later = validation, later - len(self.places)
             validation = Validation(places[later], endpoint and endpoint.take(later))
@@ -145,6 +161,7 @@ class Sample:
             if batch_values is None
             else self.endpoint,
             batch_values=batch_values,
+            batch_events=None if events is None else events[primary],
             score=self.score and self.score._replace(values=self.score.values[primary]),
             places=self.places[primary],
             outcome=self.outcome.take(primary),

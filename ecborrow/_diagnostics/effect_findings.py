@@ -1,6 +1,7 @@
 """One effect's conclusion, and how far it rests on the external rows or imputation."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,11 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.options import SCORE
 from ecborrow._inference.drift.bias_aware import tipping_bias
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
-from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.intervals.rules import Intervals, infer
 from ecborrow._inference.missing_sensitivity import tipping_delta
 from ecborrow.errors import EcborrowError
 
@@ -34,6 +36,23 @@ class EffectFindings:
     @property
     def differs(self) -> bool:
         return self.shrinkage != self.trial_only
+
+    @cached_property
+    def score_disagrees(self) -> Intervals | None:
+        """For a Wald fit, the score interval if its conclusion would be another."""
+        analysis, effect, hypothesis = self._question
+        if analysis.options.interval == SCORE:
+            return None
+        options = replace(analysis.options, interval=SCORE)
+        score = infer(replace(analysis, options=options), hypothesis, only=effect)
+        return None if score.conclusions().item() == self.shrinkage else score
+
+    @cached_property
+    def uncapped_pvalue(self) -> float:
+        analysis, effect, hypothesis = self._question
+        options = replace(analysis.options, max_inflation=None)
+        uncapped = infer(replace(analysis, options=options), hypothesis, only=effect)
+        return uncapped.pvalue().item()
 
     @cached_property
     def _curve(self) -> tuple[pd.DataFrame | None, str]:

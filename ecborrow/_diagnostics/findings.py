@@ -4,7 +4,7 @@ The summary, the report and the JSON all read these, and so agree.
 """
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +24,7 @@ from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.resampling.randomization import RandomizationTest
 from ecborrow._inference.score_gain import score_gain, without_score
 from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import GroupCurve, borrowed_curve, group_curves
@@ -42,6 +43,7 @@ class Findings:
     analysis: Analysis
     cautions: Sequence[Caution]
     hypothesis: Hypothesis
+    exact_tests: Mapping[Estimand, RandomizationTest]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:

@@ -6,11 +6,13 @@ import numpy as np
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
+from ecborrow._core.endpoints.base import Variance
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import POISSON
 from ecborrow._core.glm.fit import GLMFit
+from ecborrow._core.options import SCORE
 from ecborrow._core.outcome import OutcomeModel
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift
@@ -34,7 +36,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
         title = arm_title(study.labels, code)
         model = models.outcomes[mean]
         cautions += _outcome_cautions(
-            sample, model, title, everywhere["the outcome model"]
+            analysis, model, title, everywhere["the outcome model"]
         )
         cautions += _extrapolation(analysis, model, title)
     spread: list[Caution] = []
@@ -83,8 +85,9 @@ def _lost(fit: GLMFit, collinear: tuple[str, ...]) -> list[str]:
 
 
 def _outcome_cautions(
-    sample: Sample, model: OutcomeModel, arm: str, collinear: tuple[str, ...]
+    analysis: Analysis, model: OutcomeModel, arm: str, collinear: tuple[str, ...]
 ) -> Iterator[Caution]:
+    sample = analysis.sample
     if model.fit is None:
         value = sample.value.values[model.rows[0]]
         what = sample.endpoint.words.constant_phrase(value)
@@ -92,6 +95,10 @@ def _outcome_cautions(
             f"{what} in {arm}. Its trial-only mean has standard error 0 and no "
             "p-value, and the effect's interval leaves out that arm's uncertainty."
         )
+        if sample.endpoint.variance is Variance.CHANCE:
+            if analysis.options.interval == SCORE:
+                return  # that interval allows for an arm with no events
+            text += " With interval='score' it does not."
         yield Caution("constant_outcome", text, (arm, value == 0))
     elif model.abandoned:
         text = (

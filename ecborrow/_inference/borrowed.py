@@ -9,12 +9,10 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, kish_size
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.places import CONTROL
 from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._data.indexes import estimand_index
 from ecborrow._data.study import Study
-from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.intervals.statistics import normal_pvalue
 from ecborrow._inference.sources import weighted_sources
 
@@ -30,8 +28,9 @@ def amount_borrowed(analysis: Analysis) -> Borrowed:
     if not analysis.borrows(CONTROL_MEAN) or not analysis.models.can_borrow:
         return Borrowed()
     places, external = analysis.sample.places, _external_shares(analysis)
+    cov_type = analysis.options.cov_type
     alone, shrunk = (
-        infer(analysis, Hypothesis(), name, CONTROL_MEAN).std_err.item()
+        analysis.estimates[name].select([CONTROL_MEAN]).std_err(cov_type).item()
         for name in (TRIAL_ONLY, SHRINKAGE)
     )
     gain = (alone / shrunk) ** 2 - 1 if shrunk else 0.0

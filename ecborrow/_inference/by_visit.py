@@ -9,7 +9,6 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.sample import Sample
 from ecborrow._data.indexes import stacked_tables
 from ecborrow._data.options.known import Known, stated
 from ecborrow._data.study import Study
@@ -82,14 +81,8 @@ def _at(study: Study, analysis: Analysis, at: int) -> tuple[Analysis | None, str
             return refit(analysis, change), ""
         except FitError as error:
             problem = str(error)
-    sample, rows = analysis.sample, np.flatnonzero(analysis.sample.places.trial)
-    alone = Sample(
-        change(sample.endpoint).take(rows),
-        sample.places[rows],
-        sample.treated_arms,
-        sample.outcome.take(rows),
-        strata=None if sample.strata is None else sample.strata[rows],
-    )
+    sample = analysis.sample
+    alone = replace(sample, endpoint=change(sample.endpoint)).trial_alone()
     try:
         return analyse(alone, analysis.options), problem
     except FitError as error:

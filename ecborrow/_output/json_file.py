@@ -6,11 +6,13 @@ the order of columns or of a factor's levels does not show.
 """
 
 import json
+from dataclasses import asdict
 from math import isfinite, isnan
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ecborrow._core.options import WALD
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._output.tables.group_counts import endpoint_document
@@ -36,6 +38,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "null": float(findings.hypothesis.null),
         "alternative": findings.hypothesis.alternative,
         "max_inflation": (cap := analysis.options.max_inflation) and float(cap),
+        "interval": analysis.options.interval or WALD,
         "endpoint": endpoint_document(study),
         "contrast": analysis.contrast.name,
         "baseline": analysis.baseline,
@@ -55,6 +58,14 @@ def _document(findings: Findings) -> dict[str, Any]:
         "tipping_delta": {name: e.tipping_delta for name, e in effects.items()},
         "by_visit": findings.course and _by_visit(findings.course),
         "conclusions_differ": {name: e.differs for name, e in effects.items()},
+        "score_interval_differs": {
+            name: e.score_disagrees is not None for name, e in effects.items()
+        },
+        "randomization_test": {
+            str(effect): asdict(findings.exact_tests[effect])
+            for effect in sorted(findings.exact_tests, key=str)
+        }
+        or None,
         "sensitivity": {name: _records(e.sensitivity) for name, e in effects.items()},
         "balance": _records(balance),
         "compare": dict(

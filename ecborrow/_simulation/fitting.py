@@ -24,6 +24,7 @@ from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.batch_screen import may_earn_cautions
 from ecborrow._diagnostics.fit_cautions import fit_cautions
 from ecborrow._inference.intervals.rules import infer, wald_intervals
+from ecborrow._inference.intervals.score_inputs import credit_share
 from ecborrow._inference.resampling.replicates import Failure
 from ecborrow._shared.caught_warnings import caught_warnings
 from ecborrow._shared.caution import Caution
@@ -32,7 +33,15 @@ from ecborrow._simulation.tally import uncoded
 from ecborrow.errors import DataError, EcborrowError, FitError
 
 READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
-BORROWING = ("drift_z", "weight", "drift_se", "best_gain", "optimal_weight", "n_trial")
+BORROWING = (
+    "drift_z",
+    "weight",
+    "drift_se",
+    "best_gain",
+    "optimal_weight",
+    "n_trial",
+    "credit_share",
+)
 # Of a batch's frames together. Wider ones are read one at a time, and let go.
 _MOST_CELLS_KEPT = 1_000_000
 
@@ -140,6 +149,7 @@ class Fitter:
         for name, rule in rules.items():
             row = rule.estimate, rule.std_err, *rule.limits().values(), rule.rejects()
             readings[:, names.index(name)] = row
+        shares = credit_share(analysis, shrunk.estimands)
         steps = [
             (
                 step.drift_z,
@@ -148,8 +158,11 @@ class Fitter:
                 step.best_gain,
                 step.optimal_weight,
                 np.broadcast_to(analysis.sample.n_trial, np.shape(step.weight)),
+                share,
             )
-            for estimand, step in analysis.borrowing.items()
+            for (estimand, step), share in zip(
+                analysis.borrowing.items(), shares, strict=True
+            )
         ]
         return Numbers(_interned(shrunk.estimands), readings, np.stack(steps, axis=1))
 

@@ -56,6 +56,7 @@ FIT_OPTIONS = {
     "alpha": 0.025,
     "null": -0.1,
     "alternative": "larger",
+    "interval": "score",
 }
 OPTIONS = MODEL_OPTIONS | FIT_OPTIONS
 FIRST_RELEASE = {"format", "outcome", "treatment", "recalibrate", "family", "missing"}

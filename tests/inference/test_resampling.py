@@ -34,7 +34,7 @@ def test_a_shuffle_gives_the_numbers_of_a_plain_fit(options):
         analysis.options,
         analysis.models,
         rows,
-        EFFECT,
+        lambda shuffle: randomization.statistic(shuffle, EFFECT),
         np.random.default_rng(1),
     )
     plain = fit(data.assign(treat=shuffled.places.arm), **options)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -24,6 +25,14 @@ class Target(NamedTuple):
 
     measure: str = "mean"
     horizon: float | None = None
+
+
+class Variance(Enum):
+    """How a patient's variance changes with the mean μ, for a score interval."""
+
+    CHANCE = auto()  # as μ (1 − μ)
+    HAZARD = auto()  # as μ, so that the information is in the events
+    LINEAR = auto()  # along a line, whose slope the skewness gives
 
 
 class FollowUp(NamedTuple):
@@ -151,6 +160,10 @@ class Endpoint(ABC):
             )
         return CONTRASTS[name]
 
+    @property
+    def variance(self) -> Variance:
+        return Variance.CHANCE if self.family is BINOMIAL else Variance.LINEAR
+
     def support(self, rows: Mask) -> dict[str, float]:
         """What, beside their number, limits the terms that these rows can carry."""
         return {}
@@ -178,6 +191,11 @@ class Endpoint(ABC):
     def shifted(self, amounts: Floats) -> Self:
         """With each row's amount added to its value if imputed, on the link scale."""
         return self
+
+    @property
+    def events(self) -> Mask | None:
+        """The rows whose time to an event ended in one, by the horizon."""
+        return None
 
     @property
     def follow_up(self) -> FollowUp | None:

@@ -80,10 +80,12 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
                 text = (
                     f"There {'is' if counts[unit] == 1 else 'are'} only "
                     f"{counted(counts[unit], unit)} in {title}. With under five, its "
-                    "standard error may be unreliable, and so may the intervals and "
-                    "p-values that use it. Check a finding with randomization_test(), "
-                    "which is exact, and is run from Python."
+                    "standard error may be unreliable, and so may Wald's intervals. "
+                    "Check a finding with randomization_test(), which is exact, or "
+                    "with --shuffles on the command line."
                 )
+            if unit.endswith("event"):
+                text += " With so few, fit with interval='score'."
             cautions.append(Caution("small_arm", text, (title, unit)))
     return cautions
 

@@ -10,7 +10,7 @@ from ecborrow._core.endpoints.base import Target
 from ecborrow._core.endpoints.survival.follow_up import MEASURES
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.learners import check_learner
-from ecborrow._core.options import FitOptions
+from ecborrow._core.options import WALD, FitOptions
 from ecborrow._core.sources import SOURCES
 from ecborrow._data.options.endpoint_choice import Choice, choose_endpoint
 from ecborrow._data.options.known import Known, KnownValue, stated
@@ -264,6 +264,8 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
     SOURCES[spec.sources].check(spec.arguments() | options.arguments())
     if options.augment == "both" or spec.score is not None:  # the default, spelled out
         options = replace(options, augment=None)
+    if options.interval == WALD:  # likewise
+        options = replace(options, interval=None)
     for name in ("max_inflation", "augment"):
         if spec.source is False and getattr(options, name) is not None:
             raise EcborrowError(

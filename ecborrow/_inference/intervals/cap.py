@@ -11,6 +11,7 @@ credit c gives that back.
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,12 +37,13 @@ _CRITICAL_RANGE = (-6.0, 20.0)
 class Cap:
     """`inflation` is K, and is above 1.
 
-    Several sources get no credit, as one source's would raise their error.
+    The credit counts only a `credit_share` of r². Several sources have a share of 0, as
+    one source's credit would raise their error.
     """
 
     inflation: float
     guard: Guard
-    has_credit: bool = True
+    credit_share: Any = 1.0
 
     def floor(self, critical: ArrayLike) -> Floats:
         """q(K a), given q(a). It is −∞ where K a ≥ 1."""
@@ -53,11 +55,12 @@ class Cap:
         a = ∫ φ(z) Φ(−(Q(z) + r z) / √(1 − r²)) dz, where
         Q(z) = max((q(a) − c δ(z)) s(z) − r δ(z) z, q(K a)).
         """
-        gain = np.asarray(steps.best_gain, dtype=float)
+        gain = np.multiply(steps.best_gain, self.credit_share, dtype=float)
         credit = np.zeros(gain.shape)
-        if not self.has_credit or not (borrows := gain > 0).any():
+        if not (borrows := gain > 0).any():
             return credit
         critical = float(np.clip(critical, *_CRITICAL_RANGE))
+        steps = steps._replace(best_gain=gain)
         *fields, sizes = (
             np.broadcast_to(field, gain.shape)[borrows, None]
             for field in (*steps, self.guard.n_trial)

@@ -12,8 +12,10 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimate import Estimate
 from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.options import SCORE
 from ecborrow._core.shrinkage.guard import Borrowing
 from ecborrow._inference.intervals.cap import Cap
+from ecborrow._inference.intervals.score_inputs import credit_share, score_statistic
 from ecborrow._inference.intervals.statistics import Statistic, Wald, normal_pvalue
 
 
@@ -41,12 +43,13 @@ class Intervals:
         return self.hypothesis.interval(*self._ends)
 
     @cached_property
-    def _ends(self) -> tuple[Floats, Floats]:
-        return self._end(1), self._end(-1)
+    def _ends(self) -> Floats:
+        return self.bounds(self.hypothesis.critical_value)
 
-    def _end(self, side: int) -> Floats:
-        """The lower bound for a `side` of 1, and the upper for −1."""
-        return self.statistic.bound(side * self.hypothesis.critical_value)
+    def bounds(self, critical: Floats | float) -> Floats:
+        """The lower, then the upper."""
+        sides = np.reshape([1, -1], (2, *(1,) * self.estimate.ndim))
+        return self.statistic.bound(sides * critical)
 
     def pvalue(self) -> Floats:
         """A mean's is two-sided, as the hypothesis is about the effect."""
@@ -65,7 +68,7 @@ class Intervals:
         """1 where the interval lies above the null, −1 below it, and otherwise 0."""
         lower, upper = self.limits().values()
         sides = 1 * (self._null < lower) - 1 * (self._null > upper)
-        return sides * ~np.isnan(self.z)
+        return sides * self.statistic.has_test
 
     def rejects(self) -> Mask:
         return self.conclusions() != 0
@@ -88,26 +91,18 @@ class CappedIntervals(Intervals):
     steps: Borrowing
     cap: Cap
 
-    def _end(self, side: int) -> Floats:
-        if self.cap.inflation == 1:
-            return self.baseline._end(side)
-        borrowed, alone = self._critical_values
-        ends = (
-            self.statistic.bound(side * borrowed),
-            self.baseline.statistic.bound(side * alone),
-        )
-        outermost = np.minimum(*ends) if side > 0 else np.maximum(*ends)
-        return np.where(self.steps.possible, outermost, ends[1])
-
     @cached_property
-    def _critical_values(self) -> tuple[Floats, Floats]:
-        """q(a) − c δ and q(K a); or just q(a), where there is nothing to borrow."""
+    def _ends(self) -> Floats:
+        """At q(a) − c δ and q(K a). With nothing to borrow, the baseline's at q(a)."""
+        if self.cap.inflation == 1:
+            return self.baseline._ends
         critical, steps = self.hypothesis.critical_value, self.steps
         credited = critical - self.cap.credit(steps, critical) * steps.guard
-        return (
-            np.where(steps.possible, credited, critical),
-            np.where(steps.possible, self.cap.floor(critical), critical),
-        )
+        borrowed = self.bounds(np.where(steps.possible, credited, critical))
+        floor = np.where(steps.possible, self.cap.floor(critical), critical)
+        lower, upper = alone = self.baseline.bounds(floor)
+        outermost = np.minimum(borrowed[0], lower), np.maximum(borrowed[1], upper)
+        return np.where(steps.possible, outermost, alone)
 
     def _pvalue(self, at: int, alternative: str) -> Any:
         step, z, z_base = self.steps.at(at), self.z[at], self.baseline.z[at]
@@ -132,15 +127,21 @@ def infer(
     """Results, tables, sensitivity analyses and simulations all ask here."""
     estimates = analysis.estimates[estimator]
     estimates = estimates if only is None else estimates.select([only])
-    plain = wald_intervals(estimates, analysis.options.cov_type, hypothesis)
+    if analysis.options.interval == SCORE:
+        statistic = score_statistic(analysis, estimator, estimates)
+        plain = Intervals(estimates.estimands, statistic, hypothesis)
+    else:
+        plain = wald_intervals(estimates, analysis.options.cov_type, hypothesis)
     if estimator != SHRINKAGE or (cap := cap_of(analysis)) is None:
         return plain
+    steps = Borrowing.stacked(analysis.borrowing[e] for e in plain.estimands)
+    gain = steps.best_gain * credit_share(analysis, plain.estimands)
     return CappedIntervals(
         estimands=plain.estimands,
         statistic=plain.statistic,
         hypothesis=hypothesis,
         baseline=infer(analysis, hypothesis, analysis.baseline, only),
-        steps=Borrowing.stacked(analysis.borrowing[e] for e in plain.estimands),
+        steps=steps._replace(best_gain=gain),
         cap=cap,
     )
 
@@ -155,7 +156,9 @@ def wald_intervals(
 def cap_of(analysis: Analysis) -> Cap | None:
     if (inflation := analysis.options.max_inflation) is None:
         return None
-    return Cap(inflation, analysis.guard, has_credit=not analysis.source_weights)
+    return Cap(
+        inflation, analysis.guard, credit_share=0.0 if analysis.source_weights else 1.0
+    )
 
 
 def not_capped(analysis: Analysis, method: str) -> list[str]:
@@ -164,4 +167,13 @@ def not_capped(analysis: Analysis, method: str) -> list[str]:
     return [
         f"{method}() is not capped: max_inflation does not bound the error of its "
         "intervals or tests. Draw conclusions from confint() and test()."
+    ]
+
+
+def not_score(analysis: Analysis) -> list[str]:
+    if analysis.options.interval != SCORE:
+        return []
+    return [
+        "t_test() is Wald's test, whatever the fit's interval. For the score test of "
+        "an effect, use test()."
     ]

@@ -1,20 +1,23 @@
 """The randomization test of no effect on anyone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import neg
-from typing import Any
+from operator import neg, pos
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ecborrow._core.analysis import Analysis, analyse
-from ecborrow._core.arrays import Ints
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.batch import batch_size, read_together, with_arms
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
+from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.resampling.replicates import (
     Failure,
     Seed,
@@ -22,8 +25,8 @@ from ecborrow._inference.resampling.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._shared.checks import check_count
-from ecborrow.errors import DataError
+from ecborrow._shared.checks import check_count, check_flag
+from ecborrow.errors import DataError, EcborrowError
 
 FEWEST_REPS = 19  # with fewer, no p-value can reach 0.05
 _TIE = 1e-7  # statistics this close differ only by the solver's rounding
@@ -36,9 +39,11 @@ class RandomizationTest:
     Attributes
     ----------
     statistic : float
-        The shrinkage effect over its standard error.
+        The shrinkage effect over its standard error; if capped, the baseline's.
     pvalue : float
-        (1 + hits) / (1 + reps), a hit being a shuffle at least as extreme.
+        (1 + hits) / (1 + reps), a hit being a shuffle at least as extreme. If
+        capped, it is the larger of the fit's own p-value and this over
+        `max_inflation`, on each side.
     mcse : float
         The Monte Carlo standard error of `pvalue`.
     alternative : str
@@ -46,6 +51,8 @@ class RandomizationTest:
     failures : int
         Shuffles that could not be fitted. Each counts as a hit.
     notes : list of str
+    max_inflation : float or None
+        The fit's, if the test is capped.
     """
 
     statistic: float
@@ -55,13 +62,37 @@ class RandomizationTest:
     reps: int
     failures: int
     notes: list[str]
+    max_inflation: float | None = None
 
     def __repr__(self) -> str:
+        cap = f", capped at {self.max_inflation:g}" if self.max_inflation else ""
         return (
-            f"Randomization test ({self.alternative}): statistic {self.statistic:.3f}, "
-            f"p = {self.pvalue:.4f}\nMonte Carlo error {self.mcse:.4f}, from "
-            f"{self.reps:,} shuffles, of which {self.failures:,} failed"
+            f"Randomization test ({self.alternative}{cap}): statistic "
+            f"{self.statistic:.3f}, p = {self.pvalue:.4f}\nMonte Carlo error "
+            f"{self.mcse:.4f}, from {self.reps:,} shuffles, of which "
+            f"{self.failures:,} failed"
         )
+
+
+class Shuffles(NamedTuple):
+    """The observed statistic, each fitted shuffle's, and why any others failed."""
+
+    observed: float
+    statistics: Floats
+    failures: list[str]
+
+    @property
+    def reps(self) -> int:
+        return len(self.statistics) + len(self.failures)
+
+    def pvalue(self, alternative: str) -> float:
+        extremity: Any = {"two-sided": abs, "larger": pos, "smaller": neg}[alternative]
+        hits = extremity(self.statistics) >= extremity(self.observed) - _TIE
+        return (1 + int(hits.sum()) + len(self.failures)) / (1 + self.reps)
+
+    def mcse(self, alternative: str) -> float:
+        p = self.pvalue(alternative)
+        return float(np.sqrt(p * (1 - p) / self.reps))
 
 
 def randomization_test(
@@ -71,49 +102,114 @@ def randomization_test(
     hypothesis: Hypothesis,
     seed: Seed,
     n_jobs: int,
+    capped: bool = False,
 ) -> RandomizationTest:
     check_count("reps", reps, FEWEST_REPS)
-    sample, alternative = analysis.sample, hypothesis.alternative
-    arms = sample.arm_rows
-    rows = np.flatnonzero(arms[CONTROL_MEAN] | arms[effect.treated])
+    check_flag("capped", capped)
+    alternative, notes = hypothesis.alternative, []
+    if capped:
+        _require_cap(analysis, hypothesis)
+        # Not `analysis.baseline`: which one that is may depend on the assignment.
+        name = analysis.options.baseline if analysis.models.sources else TRIAL_ONLY
+        alone = analyse(analysis.sample.trial_alone(), analysis.options)
+        shuffles = _shuffles(alone, effect, name, reps, seed, n_jobs)
+        p, mcse = exact_cap(analysis, effect, alternative, shuffles)
+    else:
+        shuffles = _shuffles(analysis, effect, SHRINKAGE, reps, seed, n_jobs)
+        p, mcse = shuffles.pvalue(alternative), shuffles.mcse(alternative)
+    if hypothesis.null:
+        notes.append(
+            "The randomization test is of no effect on anyone, and says nothing about "
+            f"the fit's null={hypothesis.null:g}. For that margin, use test()."
+        )
+    if reasons := shuffles.failures:
+        notes.append(
+            f"{len(reasons):,} of {reps:,} shuffles could not be fitted. They count "
+            f"as hits, which can only raise the p-value. The first: {reasons[0]}"
+        )
+    return RandomizationTest(
+        statistic=shuffles.observed,
+        pvalue=p,
+        mcse=mcse,
+        alternative=alternative,
+        reps=reps,
+        failures=len(reasons),
+        notes=notes,
+        max_inflation=analysis.options.max_inflation if capped else None,
+    )
+
+
+def exact_cap(
+    analysis: Analysis, effect: Estimand, alternative: str, shuffles: Shuffles
+) -> tuple[float, float]:
+    """max(p, p_r / K) on each side, with its Monte Carlo error.
+
+    p is the fit's capped p-value, and p_r the baseline's by randomization. This is at
+    most a only if p_r ≤ K a, whose chance is at most K a in a trial of any size.
+    """
+    inflation = analysis.options.max_inflation
+    assert inflation is not None
+    sides = ("larger", "smaller") if alternative == "two-sided" else (alternative,)
+    each = []
+    for side in sides:
+        fitted = (
+            infer(analysis, Hypothesis(alternative=side), only=effect).pvalue().item()
+        )
+        floor = shuffles.pvalue(side) / inflation
+        # With no standard error the fit has no p-value, and shows nothing.
+        p = 1.0 if np.isnan(fitted) else max(fitted, floor)
+        each.append((p, shuffles.mcse(side) / inflation * (p == floor)))
+    p, mcse = min(each)
+    return min(1.0, len(sides) * p), len(sides) * mcse
+
+
+def _require_cap(analysis: Analysis, hypothesis: Hypothesis) -> None:
+    if analysis.options.max_inflation is None:
+        raise EcborrowError(
+            "capped=True makes the fit's cap exact, and this fit has none. Fit with "
+            "max_inflation=2, say, or remove capped=True."
+        )
+    if hypothesis.null:
+        raise EcborrowError(
+            "capped=True tests that treatment affects no one, so it is not exact for "
+            f"null={hypothesis.null:g}. Use test() for that margin, or fit with null=0."
+        )
+
+
+def _shuffles(
+    analysis: Analysis,
+    effect: Estimand,
+    estimator: str,
+    reps: int,
+    seed: Seed,
+    n_jobs: int,
+) -> Shuffles:
+    sample, read = (
+        analysis.sample,
+        partial(statistic, effect=effect, estimator=estimator),
+    )
+    rows = np.flatnonzero(
+        sample.arm_rows[CONTROL_MEAN] | sample.arm_rows[effect.treated]
+    )
     known = sample.concept_shift
     if isinstance(known, KnownShift) and np.isnan(known.values[rows]).any():
         raise DataError(
             "Shuffling makes controls of treated rows, where the known concept_shift "
             "is missing or invalid. Give it for every row, from its x and y alone."
         )
-
-    given = sample, analysis.options, analysis.models, rows, effect
+    given = sample, analysis.options, analysis.models, rows, read
     size = batch_size(sample, analysis.options)
     together = Together(partial(_shuffled_together, *given), size)
     task = partial(_shuffled, *given)
     results = run_replicates(task, reps, seed, n_jobs, "Shuffling", together)
-    observed = statistic(analysis, effect)
-    extremity: Any = {"two-sided": abs, "larger": float, "smaller": neg}[alternative]
-    hits = sum(
-        isinstance(result, Failure) or extremity(result) >= extremity(observed) - _TIE
-        for result in results
-    )
-    p = float(1 + hits) / (1 + reps)
-    notes = []
-    if hypothesis.null:
-        notes.append(
-            "The randomization test is of no effect on anyone, and says nothing about "
-            f"the fit's null={hypothesis.null:g}. For that margin, use test()."
-        )
-    if reasons := failure_reasons(results):
-        notes.append(
-            f"{len(reasons):,} of {reps:,} shuffles could not be fitted. They count "
-            f"as hits, which can only raise the p-value. The first: {reasons[0]}"
-        )
-    mcse = float(np.sqrt(p * (1 - p) / reps))
-    return RandomizationTest(observed, p, mcse, alternative, reps, len(reasons), notes)
+    fitted = np.array([one for one in results if not isinstance(one, Failure)])
+    return Shuffles(read(analysis), fitted, failure_reasons(results))
 
 
-def statistic(analysis: Analysis, effect: Estimand) -> Any:
-    """A float, or a list of them for a batch."""
-    shrunk = analysis.shrunk.select([effect])
-    value, std_err = shrunk.values[0], shrunk.std_err(analysis.options.cov_type)[0]
+def statistic(analysis: Analysis, effect: Estimand, estimator: str = SHRINKAGE) -> Any:
+    """The effect over its standard error: a float, or a list of them for a batch."""
+    chosen = analysis.estimates[estimator].select([effect])
+    value, std_err = chosen.values[0], chosen.std_err(analysis.options.cov_type)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(value == 0, 0.0, value / std_err).tolist()
 
@@ -141,12 +237,12 @@ def _shuffled(
     options: FitOptions,
     before: WorkingModels,
     rows: Ints,
-    effect: Estimand,
+    read: Callable[[Analysis], Any],
     rng: np.random.Generator,
 ) -> float:
     sample = shuffle_arms(sample, rows, rng)
     models = fit_working_models(sample, reuse=before)
-    return statistic(analyse(sample, options, models, shrinkage_only=True), effect)
+    return read(analyse(sample, options, models, shrinkage_only=True))
 
 
 def _shuffled_together(
@@ -154,14 +250,14 @@ def _shuffled_together(
     options: FitOptions,
     before: WorkingModels,
     rows: Ints,
-    effect: Estimand,
+    read: Callable[[Analysis], Any],
     streams: list[np.random.Generator],
 ) -> list[float | None]:
     arms = np.array([_permuted_arms(sample, rows, rng) for rng in streams])
     return read_together(
         with_arms(sample, arms),
         options,
-        partial(statistic, effect=effect),
+        read,
         len(arms),
         reuse=before,
         shrinkage_only=True,

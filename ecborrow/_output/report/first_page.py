@@ -18,12 +18,16 @@ from ecborrow._output.summary.sections import assumes_no_concept_shift
 from ecborrow._output.tables.baseline import WITHHELD
 from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
-from ecborrow._output.words.guarantee import Guarantee
+from ecborrow._output.words.guarantee import Guarantee, exact_test_text
 from ecborrow._output.words.names import group_names, plain_words
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
 _DOES_NOT_REST = "The conclusion does not rest on them"
+_FRAGILE = (
+    "Do not rely on this: a kind of confidence interval that is more accurate in small "
+    "trials (the score interval) leads to another conclusion."
+)
 
 
 def first_page(findings: Findings) -> dict[str, Any]:
@@ -127,8 +131,8 @@ def _adjustment(findings: Findings) -> str:
 
 
 def _is_measurable(findings: Findings, seen: Overview, effect: Estimand) -> bool:
-    errors = findings.comparisons[effect]["std_err"][[SHRINKAGE, TRIAL_ONLY]]
-    return bool((errors > 0).all() and seen.alone["std_err"][effect.label] > 0)
+    pvalues = findings.comparisons[effect]["pvalue"][[SHRINKAGE, TRIAL_ONLY]]
+    return not pd.isna([*pvalues, seen.alone["pvalue"][effect.label]]).any()
 
 
 def _effect(
@@ -144,12 +148,16 @@ def _effect(
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
     if _is_measurable(findings, seen, effect):
         items = [("Conclusion", [scale.conclusion(findings.effects[effect].shrinkage)])]
+        if findings.effects[effect].score_disagrees:
+            items[0][1].append(_FRAGILE)
         if findings.has_source:
             answer = _reliance(findings, seen, scale, effect)
             items.append(("External patients", [answer]))
     else:
         text = "None can be drawn: the outcomes vary too little to measure uncertainty."
         items = [("Conclusion", [text])]
+    if exact := exact_test_text(findings, effect):
+        items.append(("Exact test", [exact]))
     return {
         "arm": group_names(findings.study)[effect.treated.label],
         "leads": leads.items(),

@@ -33,6 +33,8 @@ from ecborrow._output.words.effect import (
     interval_name,
     interval_text,
     scale_name,
+    score_text,
+    score_word,
 )
 from ecborrow._output.words.formats import (
     fixed,
@@ -77,7 +79,8 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
         "has_external": findings.has_source,
         "has_score": findings.overview.has_score,
         "scale": scale_name(analysis, gap=" "),
-        "level": level_text(hypothesis.alpha),
+        "level": f"{level_text(hypothesis.alpha)} {score_word(analysis)}".strip(),
+        "is_score": bool(score_word(analysis)),
         "tested": hypothesis_text(analysis, hypothesis),
         "guarantee": guarantee_text(findings),
         "baseline": analysis.baseline,
@@ -119,6 +122,7 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
             }
             for estimator in (SHRINKAGE, TRIAL_ONLY)
         },
+        "score": score_text(findings, name),
         "verdict": words.verdict(findings, name),
         "sensitivity": None
         if curve is None

@@ -78,7 +78,7 @@ class PlainEffect:
                 row.estimate + self.unit,
                 f"{interval_name(self.hypothesis)} CI "
                 f"{interval_text(row, self.hypothesis)}; {pvalue_phrase(raw.pvalue)}"
-                if raw.std_err > 0
+                if not np.isnan(raw.pvalue)
                 else "no confidence interval or p-value",
             )
             for (key, row), raw in zip(text.iterrows(), rows.itertuples(), strict=True)

@@ -27,7 +27,7 @@ def verdict(findings: Findings, effect: Estimand) -> str:
     """What borrowing changed, and whether a finding rests on it."""
     rows = findings.comparisons[effect]
     shrunk, alone = rows.loc[SHRINKAGE], rows.loc[TRIAL_ONLY]
-    if not (shrunk.std_err and alone.std_err):
+    if np.isnan(shrunk.pvalue + alone.pvalue):
         return "A standard error of 0 supports no conclusion: see the warnings."
     analysis, finding = findings.analysis, findings.effects[effect]
     verb = "exclude" if finding.shrinkage else "include"
@@ -36,7 +36,7 @@ def verdict(findings: Findings, effect: Estimand) -> str:
     if not finding.borrows:
         return f"{reading} Nothing was borrowed for this effect."
 
-    change = shrunk.std_err / alone.std_err - 1
+    change = shrunk.std_err / alone.std_err - 1 if alone.std_err else 0
     size = f"{abs(change):.0%} {'smaller' if change < 0 else 'larger'} than"
     guarded = effect if analysis.has_own_weight(effect) else CONTROL_MEAN
     if (guard := analysis.borrowing[guarded].guard) < 0.5:

@@ -20,6 +20,8 @@ from ecborrow._output.words.effect import (
     interval_name,
     interval_text,
     reliance_text,
+    score_text,
+    score_word,
 )
 from ecborrow._output.words.formats import (
     fixed,
@@ -29,7 +31,11 @@ from ecborrow._output.words.formats import (
     pvalue_text,
 )
 from ecborrow._output.words.geometric import logged_outcome, rescaled
-from ecborrow._output.words.guarantee import capped_pvalue_text, guarantee_text
+from ecborrow._output.words.guarantee import (
+    capped_pvalue_text,
+    exact_test_text,
+    guarantee_text,
+)
 from ecborrow._output.words.sources import furthest_sources, score_item, sources_table
 from ecborrow._shared.phrases import counted
 
@@ -98,7 +104,8 @@ def _headline(findings: Findings) -> Items:
         rows = _of(analysis, findings.estimates, effect)
         text = effect_text(analysis, rows)
         sentences = [
-            f"{text.estimate[name]} ({level_text(hypothesis.alpha)} CI "
+            f"{text.estimate[name]} ({level_text(hypothesis.alpha)} "
+            f"{score_word(analysis)}CI "
             f"{interval_text(text.loc[name], hypothesis)}; "
             f"{pvalue_phrase(rows.pvalue[name])}) {how}"
             for name, how in (
@@ -107,8 +114,10 @@ def _headline(findings: Findings) -> Items:
             )
             if name in rows.index
         ]
+        sentences.append(score_text(findings, effect))
         sentences.append(reliance_text(findings, effect))
         sentences.append(capped_pvalue_text(findings, effect))
+        sentences.append(exact_test_text(findings, effect))
         items.append((effect.label, list(filter(None, sentences))))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))
@@ -202,7 +211,7 @@ def _estimates(
     options, contrast = analysis.options, analysis.contrast
     scale = f"; effect as a {contrast.title}" if contrast.is_ratio else ""
     return TextTable(
-        f"Estimates ({interval_name(hypothesis)} intervals, "
+        f"Estimates ({interval_name(hypothesis)} {score_word(analysis)}intervals, "
         f"{options.cov_type} errors{scale})",
         ["estimand", "estimator", "estimate", "std err", "lower", "upper", "p-value"],
         cells,
@@ -226,7 +235,8 @@ def _ratios(
             )
     name = measure or analysis.contrast.measure
     return TextTable(
-        f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} intervals)",
+        f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} "
+        f"{score_word(analysis)}intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
         cells,
         n_labels=2,

@@ -6,9 +6,10 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.options import SCORE
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.words.formats import formatter, level_text, percent
+from ecborrow._output.words.formats import formatter, level_text, percent, pvalue_phrase
 
 _RESTS = "This finding rests on the external controls"
 
@@ -46,6 +47,11 @@ def interval_name(hypothesis: Hypothesis) -> str:
     return sided + level_text(hypothesis.alpha)
 
 
+def score_word(analysis: Analysis) -> str:
+    """Goes before "interval". Wald's is the usual one, and is not named."""
+    return "score " * (analysis.options.interval == SCORE)
+
+
 def interval_text(row: pd.Series, hypothesis: Hypothesis) -> str:
     """`row` has an interval's ends as text."""
     return {
@@ -81,6 +87,20 @@ def hypothesis_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
         f"The p-values are {sided}, and weigh the evidence that the effect {claim} "
         f"{null_text(analysis, hypothesis)}. The test's level is "
         f"{percent(hypothesis.alpha)}."
+    )
+
+
+def score_text(findings: Findings, effect: Estimand) -> str:
+    """Blank unless the score interval would change a Wald fit's conclusion."""
+    if (score := findings.effects[effect].score_disagrees) is None:
+        return ""
+    verb = "excludes" if score.rejects().item() else "includes"
+    return (
+        "This conclusion depends on the kind of interval: the score interval, which is "
+        f"more accurate in small trials, {verb} "
+        f"{null_text(findings.analysis, findings.hypothesis)}, with "
+        f"{pvalue_phrase(score.pvalue().item())}. Plan such an analysis with "
+        "interval='score'."
     )
 
 

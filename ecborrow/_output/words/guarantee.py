@@ -8,7 +8,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.words.formats import percent
+from ecborrow._output.words.formats import percent, pvalue_phrase, pvalue_text
 
 
 class Guarantee(NamedTuple):
@@ -77,8 +77,8 @@ def guarantee_text(findings: Findings) -> str:
             "None. Drift can raise the type I error well above its nominal level. To "
             "bound that, fit with max_inflation=2, say."
         )
-    std_errs = findings.estimates["std_err"][TRIAL_ONLY]
-    if not all(std_errs[effect.label] > 0 for effect in effects):
+    pvalues = findings.estimates["pvalue"][TRIAL_ONLY]
+    if any(np.isnan(pvalues[effect.label]) for effect in effects):
         return "None, as an effect has no standard error from the trial alone."
     if guarantee.ceiling is None:
         return (
@@ -106,16 +106,46 @@ def _baseline_name(findings: Findings) -> str:
 
 
 def capped_pvalue_text(findings: Findings, effect: Estimand) -> str:
-    """Blank unless the cap, and not the estimate's own error, gave the p-value."""
+    """Why a capped p-value is what it is, where a reader could take it for a slip."""
     if (inflation := findings.analysis.options.max_inflation) in (None, 1):
         return ""
     shrunk, alone = (
         findings.estimates["pvalue"][name, effect.label]
         for name in (SHRINKAGE, findings.analysis.baseline)
     )
-    if not (shrunk > 0 and np.isclose(shrunk * inflation, alone, rtol=1e-9, atol=0)):
+    sentences = []
+    if shrunk > 0 and np.isclose(shrunk * inflation, alone, rtol=1e-9, atol=0):
+        sentences.append(
+            "The cap keeps the p-value from falling below the "
+            f"{_baseline_name(findings)} one divided by {inflation:g}."
+        )
+    uncapped = findings.effects[effect].uncapped_pvalue
+    if shrunk < min(uncapped, alone) and pvalue_text(shrunk) != pvalue_text(uncapped):
+        sentences.append(
+            f"The capped p-value is below the uncapped one ({pvalue_text(uncapped)}) "
+            "by design. The cap rules out some findings, and as a credit it relaxes "
+            "the test where the sources agree, until the error with no drift is back "
+            "at its nominal level."
+        )
+    return " ".join(sentences)
+
+
+def exact_test_text(findings: Findings, effect: Estimand) -> str:
+    """Blank unless a randomization test was asked for."""
+    if (test := findings.exact_tests.get(effect)) is None:
         return ""
+    guarantee = Guarantee(findings.hypothesis, test.max_inflation or 1)
+    name = "The exact cap" if test.max_inflation else "The randomization test"
+    text = (
+        f"{name} gives {pvalue_phrase(test.pvalue)} ({test.reps:,} shuffles with seed "
+        f"0; Monte Carlo error {test.mcse:.3f})."
+    )
+    if guarantee.ceiling is None:
+        return text
+    # Uncapped, the two sides share one level.
+    bound = f"{percent(guarantee.ceiling)}{guarantee.each_way}"
+    bound = bound if test.max_inflation else percent(findings.hypothesis.alpha)
     return (
-        f"The cap keeps the p-value from falling below the {_baseline_name(findings)} "
-        f"one divided by {inflation:g}."
+        f"{text} If treatment affects no one, its chance of a false finding is at most "
+        f"{bound}, in a trial of any size and whatever the external controls are."
     )

@@ -158,7 +158,11 @@ class Approximation(RunSettings):
             and options.max_inflation != 1
         ):
             guard, inflation = self._guard(inputs), options.max_inflation
-            cap = None if inflation is None else Cap(inflation, guard)
+            cap = (
+                None
+                if inflation is None
+                else Cap(inflation, guard, inputs.credit_share)
+            )
             chances = miss_chances(inputs.step, guard, hypothesis, cap)
             sides = chances(np.array([_theta(inputs)]), distance)[:, 0]
         else:

@@ -41,6 +41,7 @@ class Inputs(NamedTuple):
     std_err: dict[str, float]
     step: Borrowing
     tilt: float
+    credit_share: float
     fitted: float
     failed: int
 
@@ -104,6 +105,7 @@ class Profile:
             std_err=std_err,
             step=step,
             tilt=tilt,
+            credit_share=float(anchor["credit_share"].mean()),
             fitted=float(fitted.mean()),
             failed=int((~fitted).sum()),
         )
@@ -161,7 +163,13 @@ def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
     )
     borrowing = {
         name: borrowing_by_replicate(run, name)[estimand]
-        for name in ("drift_se", "best_gain", "optimal_weight", "n_trial")
+        for name in (
+            "drift_se",
+            "best_gain",
+            "optimal_weight",
+            "n_trial",
+            "credit_share",
+        )
     }
     drift_se = borrowing.pop("drift_se")
     return (std_errs**2).assign(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.options import SCORE
 from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
 from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
@@ -112,6 +113,10 @@ def _analysis(plan: Plan) -> list[str]:
     if spec.strata:
         sentences.append(
             f"Standard errors allow for permuted blocks within {listing(spec.strata)}."
+        )
+    if options.interval == SCORE:
+        sentences.append(
+            "Intervals and tests use the score statistic, corrected for skewness."
         )
     sentences += wording.planned_missing(spec.arguments())
     if spec.score is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask, scatter
 from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
-from ecborrow._core.endpoints.base import Endpoint, FollowUp, Target
+from ecborrow._core.endpoints.base import Endpoint, FollowUp, Target, Variance
 from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._core.endpoints.survival.censoring import (
     Censoring,
@@ -126,6 +126,14 @@ class Survival(Endpoint):
         """An event after the horizon counts as none."""
         time = self.time[rows]
         return np.minimum(time, self.horizon), self.event[rows] & (time <= self.horizon)
+
+    @property
+    def variance(self) -> Variance:
+        return Variance.CHANCE if self.measure == SURVIVAL else Variance.LINEAR
+
+    @property
+    def events(self) -> Mask:
+        return self.event & (self.time <= self.horizon)
 
     @property
     def follow_up(self) -> FollowUp:

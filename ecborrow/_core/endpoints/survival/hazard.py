@@ -8,7 +8,7 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, LOG_RATIO, Contrast
-from ecborrow._core.endpoints.base import Endpoint
+from ecborrow._core.endpoints.base import Endpoint, Variance
 from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._core.endpoints.survival.endpoint import Survival
 from ecborrow._core.endpoints.survival.follow_up import (
@@ -118,6 +118,10 @@ class Hazard(Survival):
         if group.is_external:
             return self.expected(cox.summand, fits[group], fits.rows[group])
         return GroupValues(cox.control)
+
+    @property
+    def variance(self) -> Variance:
+        return Variance.HAZARD
 
     def contrast(self, name: str) -> Contrast:
         if name == LOG_ODDS_RATIO.name:

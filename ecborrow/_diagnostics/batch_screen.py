@@ -11,7 +11,7 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import POISSON
 from ecborrow._core.places import CONTROL
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT
-from ecborrow._diagnostics.fit_cautions import ABSURD, largest_prediction
+from ecborrow._diagnostics.fit_cautions import ABSURD, largest_prediction, ruled_out
 from ecborrow._diagnostics.spread import WIDEST_RATIO
 
 _MARGIN = 0.999
@@ -21,6 +21,8 @@ def may_earn_cautions(analysis: Analysis) -> Mask:
     doubtful = np.zeros(analysis.shrunk.values.shape[1:], dtype=bool)
     for screen in (_small_source, _absurd_prediction, _unequal_spread):
         doubtful |= screen(analysis)
+    for rows in ruled_out(analysis.sample).values():
+        doubtful |= rows.any(axis=-1)
     return doubtful
 
 

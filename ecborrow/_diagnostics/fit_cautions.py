@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.endpoints.base import Variance
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.glm.basis import orthonormal_basis
@@ -14,7 +14,7 @@ from ecborrow._core.glm.families import POISSON
 from ecborrow._core.glm.fit import GLMFit
 from ecborrow._core.options import SCORE
 from ecborrow._core.outcome import OutcomeModel
-from ecborrow._core.sample import Sample
+from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
@@ -39,6 +39,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             analysis, model, title, everywhere["the outcome model"]
         )
         cautions += _extrapolation(analysis, model, title)
+    cautions += _known_shift_cautions(sample)
     spread: list[Caution] = []
     for label, alone, source in weighted_sources(study, analysis):
         where = f" for the source '{label}'" if label else ""
@@ -154,6 +155,28 @@ def _extrapolation(
             "estimates may be far off: transform the covariate with extreme values."
         )
         yield Caution("absurd_prediction", text, arm)
+
+
+def ruled_out(sample: Sample) -> dict[str, Mask]:
+    """By known shift, the external rows that it says can only be the trial's."""
+    shifts = {"covariate": sample.covariate_shift, "concept": sample.concept_shift}
+    return {
+        name: sample.places.external & (shift.values == (0 if shift.is_ratio else 1))
+        for name, shift in shifts.items()
+        if isinstance(shift, KnownShift)
+    }
+
+
+def _known_shift_cautions(sample: Sample) -> Iterator[Caution]:
+    for name, rows in ruled_out(sample).items():
+        if rows.any():
+            text = (
+                f"The known {name} shift has a probability of 1, or a ratio of 0, in "
+                f"{counted(rows.sum(), 'external row')}, which says that such patients "
+                "are found only in the trial. The result is the limit at those "
+                "values. Unless rounding gave them, correct the shift."
+            )
+            yield Caution("known_shift_at_limit", text, name)
 
 
 def _shift_cautions(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ecborrow._data.columns.stored_dates import CLOCKS
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints
 from ecborrow._shared.calls import strict_options
@@ -83,12 +84,16 @@ def read_data(
     wanted = () if columns is None else tuple(columns)
     hints = Hints(sheet=sheet, decimal=decimal, encoding=encoding, columns=wanted)
     table = open_sheet(path, hints).spelled_as(wanted)
-    values = {}
+    values, clocks = {}, {}
     with caught_warnings():  # pandas swaps the filters, which threads must not share
         for name in table.names if columns is None else wanted:
             column = table.column(name)
             values[name] = column.values if value_labels else column.codes
+            if column.clock and values[name].dtype.kind in "mM":
+                clocks[name] = tuple(column.clock)
         frame = pd.DataFrame(values, copy=False)
     if labels := {k: v for k, v in table.labels_by_name.items() if k in values}:
         frame.attrs["labels"] = labels
+    if clocks:
+        frame.attrs[CLOCKS] = clocks
     return frame

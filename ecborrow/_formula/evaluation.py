@@ -191,6 +191,6 @@ class _Vectorised(ast.NodeTransformer):
         return _joined(operator, [_call("_truth", self.visit(v)) for v in node.values])
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        (how,), (right,) = node.ops, node.comparators  # a chain is refused on reading
+        (how,), (right,) = node.ops, node.comparators  # a chain is split on reading
         sides = map(self.visit, (node.left, right))
         return _call("_compare", ast.Constant(type(how).__name__), *sides)

@@ -66,19 +66,28 @@ class _Translator(Cursor):
         self.columns = columns
 
     def expression(self, loosest: int = _Binds.OR) -> str:
-        code, previous = self._operand(), None
+        code, compared = self._operand(), None
         while self.peek() in _INFIX and _INFIX[self.peek()][1] >= loosest:
             operator, binds = _INFIX[self.take().text]
             if operator == "not in":
                 self.expect("in")
-            if binds == previous == _Binds.COMPARISON:
-                raise FormulaError(
-                    f"'{self.text}' chains comparisons, which R does not allow. Join "
-                    "them with &, as in I(1 < x & x < 3), or add brackets."
-                )
             right = self.expression(binds if binds == _Binds.POWER else binds + 1)
-            code, previous = f"({code} {operator} {right})", binds
+            if binds == _Binds.COMPARISON and compared is not None:
+                code = f"({code} and {self._next_link(compared, operator, right)})"
+            else:
+                code = f"({code} {operator} {right})"
+            compared = right if binds == _Binds.COMPARISON else None
         return code
+
+    def _next_link(self, left: str, operator: str, right: str) -> str:
+        """R refuses a chain. As in Python, `1 < x < 3` is `1 < x & x < 3`."""
+        if right in ("True", "False") or "_column(" not in left + right:
+            raise FormulaError(
+                f"'{self.text}' chains comparisons, and seems to test the result of "
+                "the first. Put that one in brackets, as in (x > 0) == 1, or join "
+                "them with &."
+            )
+        return f"({left} {operator} {right})"
 
     def _operand(self) -> str:
         if self.peek() in _PREFIX and not self._is_column(self.peek(), self.peek(1)):

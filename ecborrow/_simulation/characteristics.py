@@ -19,6 +19,7 @@ from ecborrow._simulation.approximate.error_rates import (
 from ecborrow._simulation.performance import MEASURES, performance_table
 from ecborrow._simulation.reports.description import describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
+from ecborrow._simulation.reports.plot_method import beside_pandas
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
@@ -53,6 +54,7 @@ class OperatingCharacteristics(NotedFrame):
         ``"simulation"`` or ``"approximate"``.
     """
 
+    @beside_pandas(*_PLOTTED)
     @strict_options
     def plot(
         self, *, estimators: Sequence[str] = ("trial_only", "shrinkage")

@@ -44,10 +44,7 @@ def test_random_expressions_have_rs_values():
     cases = from_r("expression")
     assert len(cases) > 450
     for text, expected in cases:
-        if expected == "error":
-            with pytest.raises(ecb.FormulaError, match="chains comparisons"):
-                value(text)
-        else:
+        if expected != "error":  # R has no chained comparisons
             assert value(text).tolist() == list(map(float, expected.split())), text
 
 
@@ -141,7 +138,6 @@ def test_treatment_contrasts(data, term, levels):
 @pytest.mark.parametrize(
     ("term", "named"),
     [
-        ("I(1 < x < 3)", r"I\(1 < x & x < 3\)"),
         ("I(age %in% x)", "must list values"),
         ("I(age %in% c(x, 1))", "must list values"),
         ("I(g %in% c('a' 'b'))", "Cannot read"),

@@ -210,7 +210,7 @@ def test_the_size_of_a_batch_changes_nothing(monkeypatch):
 SCREENED = {
     *("small_arm", "strata_of_one_arm", "ratios_differ", "arms_differ"),
     *("controls_copied", "level_removed", "small_source", "absurd_prediction"),
-    *("unequal_spread", "no_augmented_effect"),
+    *("unequal_spread", "no_augmented_effect", "known_shift_at_limit"),
 }
 OF_AN_IRREGULAR_FIT = {
     *("collinear", "constant_outcome", "outcome_model_abandoned", "rank_lost"),

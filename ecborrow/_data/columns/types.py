@@ -9,6 +9,7 @@ from pandas.api.types import infer_dtype, is_numeric_dtype, union_categoricals
 
 from ecborrow._core.arrays import Floats
 from ecborrow._data.columns.short_floats import XPT_ZERO, from_rounded
+from ecborrow._data.columns.stored_dates import CLOCKS, stored_numbers
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.tokens import spelled
 from ecborrow._formula.values import Column, Columns
@@ -46,6 +47,10 @@ def typed(series: pd.Series, name: str, *, declared_factor: bool = False) -> Col
             isinstance(v, NUMBER_TYPES) for v in values[present]
         ):
             return np.where(present, values, np.nan).astype(float)
+        if content != "string" and not declared_factor:
+            clock = series.attrs.get(CLOCKS, {}).get(name)
+            if (numbers := stored_numbers(series, name, clock)) is not None:
+                return numbers
         if content in (*_DATES, "complex") and not declared_factor:
             raise DataError(
                 f"The column '{name}' holds {content} values. Convert it to numbers "

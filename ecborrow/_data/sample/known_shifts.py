@@ -42,17 +42,17 @@ def known_shift(
         values = np.full(len(places), float(given))
 
     if kind == "ratio":
-        valid = np.isfinite(values) & np.where(places.trial, values >= 0, values > 0)
-        rule = "finite and not negative, and above 0 in external rows"
+        valid, rule = np.isfinite(values) & (values >= 0), "finite and not negative"
     else:
-        valid = (values >= 0) & (values <= 1) & (values != places.external)
-        rule = "between 0 and 1, above 0 in trial rows and below 1 in external rows"
+        valid = (values <= 1) & np.where(places.trial, values > 0, values >= 0)
+        rule = "between 0 and 1, and above 0 in trial rows"
     covered = places.untreated | (name == "covariate_shift")
-    if kind == "probability" and (values == places.trial)[covered].all():
+    if (values == places.trial)[covered].all():
+        meant = "chance that a patient like this one is in the trial"
+        meant = "density ratio" if kind == "ratio" else meant
         raise DataError(
             f"{title} is 1 in every trial row and 0 in every external row, so it is "
-            "the source itself. Give the chance that a patient like this one is in "
-            "the trial, or fit the shift with a formula."
+            f"the source itself. Give the {meant}, or fit the shift with a formula."
         )
     if (wrong := ~valid & covered).any():
         blank = ", and see that they need no missing outcome or covariate"

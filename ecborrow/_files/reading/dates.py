@@ -53,6 +53,17 @@ _STATA = {
     r"%-?th.*": TimeFormat("date", "half-year"),
 }
 _FORMATS = {"xport": _SAS, "sas7bdat": _SAS, "sav": _SPSS, "dta": _STATA}
+# These are never numbers in a model, where a date would pass for a time to an event.
+_PLAIN_SAS = (
+    r"(WEEKDAT[EX]|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(DT)?DATE|(IS|E|B)8601(DA|DT|TM)"
+    r"|B8601DN|DATETIME|DATEAMPM|MDYAMPM|TIME|HHMM|TOD|TIMEAMPM)[\d. ]*"
+)
+_PLAIN = {
+    "xport": _PLAIN_SAS,
+    "sas7bdat": _PLAIN_SAS,
+    "sav": r"([AEJS]?DATE|DATETIME|YMDHMS|D?TIME)[\d. ]*",
+    "dta": r"%(tC|tc|td|d|tdD_m_Y|tdCCYY-NN-DD|tcHH:MM(:SS)?)",
+}
 _MONTHS = {"month": 1, "quarter": 3, "half-year": 6}
 _SECONDS = {"day": _DAY, "second": 1, "millisecond": 1e-3}
 
@@ -63,6 +74,11 @@ def time_format_of(kind: str, display: str | None) -> TimeFormat | None:
         name = name.upper().rstrip("0123456789. ")
     formats = _FORMATS[kind]
     return next((formats[key] for key in formats if re.fullmatch(key, name)), None)
+
+
+def may_be_number(kind: str, display: str) -> bool:
+    """Whether a model may use the stored number, as with a month or a year."""
+    return not re.fullmatch(_PLAIN[kind], display)
 
 
 def as_dates(numbers: Floats, time_format: TimeFormat) -> pd.Series:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints
+from ecborrow._data.columns.stored_dates import Clock
 from ecborrow._shared.checks import check_choice
 from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import listing, nearest
@@ -70,6 +71,7 @@ class Column:
     `numbers` is there whenever every value can be a number. `doubt` says why text
     that looks like numbers was not taken for them. `written` gives the text that
     became numbers. `value_labels` names the `stored` codes of a Stata or SPSS file.
+    `clock` is there for dates that a model may use as the numbers that were stored.
     """
 
     origin: Origin
@@ -79,6 +81,7 @@ class Column:
     written: Callable[[], pd.Series] | None = None
     stored: pd.Series | None = None
     value_labels: Mapping[str, str] = field(default_factory=dict)
+    clock: Clock | None = None
 
     @property
     def codes(self) -> pd.Series:

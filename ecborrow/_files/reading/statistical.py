@@ -3,13 +3,15 @@
 import mmap
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecborrow._data.columns.short_floats import XPT_ZERO, from_truncated
-from ecborrow._files.reading.dates import as_dates, time_format_of
+from ecborrow._data.columns.stored_dates import Clock, with_stored_numbers
+from ecborrow._files.reading.dates import as_dates, may_be_number, time_format_of
 from ecborrow._files.reading.limits import check_size
 from ecborrow._files.reading.sheet import Column, Hints, Origin, Sheet, tidied
 from ecborrow._files.reading.stored import stored_column, with_value_labels
@@ -65,15 +67,21 @@ def read_statistical(kind: str, path: str, origin: Origin, hints: Hints) -> Shee
         if values.dtype.kind == "f":
             values = _as_stored(values, kind, name, metadata)
         display = metadata.original_variable_types.get(name)
+        clock = None
         if not is_text and (time_format := time_format_of(kind, display)):
+            numbers = values.to_numpy(float, na_value=np.nan)
             try:
-                values = as_dates(values.to_numpy(float, na_value=np.nan), time_format)
+                values = as_dates(numbers, time_format)
             except OverflowError:
                 raise origin.error(
                     f"The column '{names[at]}' has the date format {display}, and a "
                     "number too large for any date. Mend it, or remove the format."
                 ) from None
-        return with_value_labels(stored_column(values, origin), labels)
+            if may_be_number(kind, display):
+                clock = Clock(time_format.unit, time_format.epoch)
+                values = with_stored_numbers(values, numbers, clock)
+        column = replace(stored_column(values, origin), clock=clock)
+        return with_value_labels(column, labels)
 
     variable_labels = (
         metadata.column_names_to_labels.get(name) for name in frame.columns

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints
+from ecborrow._data.columns.stored_dates import require_one_clock, stored_numbers
 from ecborrow._files.reading.numerals import MISSING
 from ecborrow._files.reading.sheet import Column
 from ecborrow._files.reconciling import value_labels
@@ -31,6 +33,8 @@ def in_common_type(
     name: str, columns: Sequence[Column], use: Use, notes: ReadingNotes
 ) -> list[pd.Series]:
     """The values for each file. Choices that the user should see go to `notes`."""
+    if use.numbers or use.bare:
+        columns = _as_stored_numbers(name, columns)
     by_labels = value_labels.means_labels(name, columns, use)
     if not by_labels:
         value_labels.require_same_codes(name, columns)
@@ -47,6 +51,18 @@ def in_common_type(
         if not by_labels and all(_gives_numbers(column, use) for column in columns):
             return [_floats(column) for column in columns]
     return _as_labels(name, columns, use, by_labels, notes)
+
+
+def _as_stored_numbers(name: str, columns: Sequence[Column]) -> list[Column]:
+    require_one_clock({column.clock for column in columns if column.clock}, name)
+    converted = list(columns)
+    for at, column in enumerate(columns):
+        if not column.clock:
+            continue
+        if (numbers := stored_numbers(column.values, name, column.clock)) is not None:
+            series = pd.Series(numbers)
+            converted[at] = replace(column, values=series, numbers=series)
+    return converted
 
 
 def _gives_numbers(column: Column, use: Use) -> bool:

@@ -1,6 +1,7 @@
 """Apply a plan's subsets to files, before their other columns are read."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -126,5 +127,5 @@ def _column(sheet: Sheet, at: int, rows: Ints) -> Column:
         )
     if sheet.read_rows is not None:
         return sheet.read_rows(at, rows)
-    column = stored_column(taken(whole.codes), origin)
+    column = replace(stored_column(taken(whole.codes), origin), clock=whole.clock)
     return with_value_labels(column, whole.value_labels)

@@ -32,7 +32,11 @@ class NotedFrame(pd.DataFrame):
         frame = cls(table)
         frame.notes, frame.method = notes, description.method
         frame._description, frame._full_shape = description, table.shape
+        frame._as_returned = True  # not metadata, so that no copy has it
         return frame
+
+    def _is_as_returned(self) -> bool:
+        return "_as_returned" in vars(self)
 
     @property
     def _constructor(self) -> type[Self]:

@@ -23,6 +23,7 @@ from ecborrow._simulation.approximate.error_rates import (
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.reports.description import PowerTarget, describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
+from ecborrow._simulation.reports.plot_method import beside_pandas
 from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
 from ecborrow._simulation.sizing.crossing import ladder
 from ecborrow._simulation.sizing.simulated_search import Rates, SizeSearch
@@ -71,6 +72,7 @@ class SampleSize(NotedFrame):
     power_by_drift: pd.DataFrame
     _target: PowerTarget
 
+    @beside_pandas("n_trial")
     @strict_options
     def plot(self) -> "Figure":
         """Plot power against size, beside type I error against drift.

@@ -10,6 +10,7 @@ from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
 from ecborrow._api.table import table
 from ecborrow._data.options.known import Known
+from ecborrow._data.options.looks import Looks
 from ecborrow._files.read_data import read_data
 from ecborrow._inference.resampling.bootstrap import Bootstrap
 from ecborrow._inference.resampling.randomization import RandomizationTest
@@ -39,6 +40,7 @@ __all__ = [
     "FitError",
     "FormulaError",
     "Known",
+    "Looks",
     "Model",
     "OperatingCharacteristics",
     "Plan",

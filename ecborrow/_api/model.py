@@ -3,14 +3,17 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+from ecborrow._api.earlier import earlier_looks
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
 from ecborrow._data.columns.frame import Originals
 from ecborrow._data.options.known import Known
+from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
+from ecborrow._inference.looks import Look, next_look, overrun_cautions
 from ecborrow._shared.calls import strict_options, warn
 
 if TYPE_CHECKING:
@@ -181,6 +184,9 @@ class Model:
         null: float = 0,
         alternative: str = "two-sided",
         interval: str | None = None,
+        looks: Looks | None = None,
+        look: int | None = None,
+        earlier: Sequence[Any] = (),
     ) -> Results:
         """Fit every estimator.
 
@@ -220,6 +226,15 @@ class Model:
             interval takes it at each value that is tested, and allows for skewness. It
             keeps its level, and so the cap's, far better with few events, a skewed
             outcome or unequal arms. It changes no estimate or standard error.
+        looks : Looks, optional
+            The interim looks of a trial with one treated arm. The effect's intervals
+            and p-values are then the repeated ones, which allow for every look, and
+            `max_inflation` bounds the error of the whole design. No estimate is
+            corrected for stopping early, and the arm means' intervals are not adjusted.
+        look : int, optional
+            Which look this is, counting from 1. A fit with `looks` needs it.
+        earlier : list of Results or paths
+            The results of all the looks before it, in order, or their JSON files.
 
         Returns
         -------
@@ -231,7 +246,8 @@ class Model:
             If the contrast does not exist for these data.
         """
         options = fit_options(self._study.spec, locals())
-        return fit_study(self._study, options, self._originals)
+        before = earlier_looks(self._study.spec, options, look, earlier)
+        return fit_study(self._study, options, self._originals, before)
 
     @strict_options
     def plot_shift(self) -> "Figure":
@@ -258,9 +274,15 @@ class Model:
 
 
 def fit_study(
-    study: Study, options: FitOptions, originals: Originals | None = None
+    study: Study,
+    options: FitOptions,
+    originals: Originals | None = None,
+    earlier: Sequence[Look] = (),
 ) -> Results:
-    analysis = analyse(study.sample, options)
-    cautions = fit_cautions(study, analysis)
+    analysis, looks = analyse(study.sample, options), []
+    if options.looks is not None:
+        analysis, look = next_look(analysis, earlier)
+        looks = [*earlier, look]
+    cautions = [*overrun_cautions(looks), *fit_cautions(study, analysis)]
     warn(cautions)
-    return Results(study, analysis, cautions, originals)
+    return Results(study, analysis, cautions, originals, looks)

@@ -4,12 +4,14 @@ import os
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
+from ecborrow._api.earlier import earlier_looks
 from ecborrow._api.model import fit_study
 from ecborrow._api.results import Results
 from ecborrow._data.columns.frame import Originals
 from ecborrow._data.formulas.resolved import written_expressions
 from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
+from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import build_study
 from ecborrow._output.writing import require_plan_target, write_whole
@@ -66,6 +68,7 @@ class Plan:
         null: float = 0,
         alternative: str = "two-sided",
         interval: str | None = None,
+        looks: Looks | None = None,
     ) -> None:
         self._spec = Specification.of_call(locals())
         self._options = fit_options(self._spec, locals())
@@ -88,22 +91,32 @@ class Plan:
         return plan_file.fingerprint(self._spec, self._options)
 
     @strict_options
-    def fit(self, data: Any, validation: Any = None) -> Results:
+    def fit(
+        self,
+        data: Any,
+        validation: Any = None,
+        *,
+        look: int | None = None,
+        earlier: Sequence[Any] = (),
+    ) -> Results:
         """Run the plan.
 
         Parameters
         ----------
         data, validation : data frame
             As in `Model`.
+        look, earlier
+            For a plan with `looks`, as in `Model.fit`.
 
         Returns
         -------
         Results
         """
+        before = earlier_looks(self._spec, self._options, look, earlier)
         originals = Originals.of(data, validation)
         study = build_study(self._spec, *originals)
         warn(study.cautions)
-        return fit_study(study, self._options, originals)
+        return fit_study(study, self._options, originals, before)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as TOML, whole or not at all.

@@ -28,7 +28,13 @@ from ecborrow._inference.drift.bias_aware import (
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
 from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.intervals.rules import infer, not_capped, not_score
+from ecborrow._inference.intervals.rules import (
+    infer,
+    not_adjusted,
+    not_capped,
+    not_score,
+)
+from ecborrow._inference.looks import Look, looks_table, other_outcomes
 from ecborrow._inference.missing_sensitivity import (
     delta_table,
     require_imputing,
@@ -95,7 +101,9 @@ class Results:
         analysis: Analysis,
         cautions: list[Caution],
         originals: Originals | None = None,
+        looks: Sequence[Look] = (),
     ) -> None:
+        self._looks = tuple(looks)
         self._originals = originals
         self._study = study
         self._analysis = analysis
@@ -188,6 +196,20 @@ class Results:
         return score_gain(self._analysis)
 
     @property
+    def looks(self) -> pd.DataFrame:
+        """A row for each interim look so far, under the planned hypothesis.
+
+        ``count`` is the events or observed outcomes, and ``fraction`` their share of
+        the planned size. ``estimate`` is the shrinkage effect, with its repeated
+        interval and p-value. ``boundary`` is the z of a finding, and under a cap the
+        trial alone must reach ``cap_boundary``. ``conditional_power`` is the chance
+        that the trial alone succeeds at the end, on its current trend. ``decision`` is
+        ``"efficacy"``, ``"futility"``, ``"continue"``, or at the end
+        ``"not significant"``. A fit without `looks` has no rows.
+        """
+        return looks_table(self._looks)
+
+    @property
     def notes(self) -> list[str]:
         """The summary's notes: every warning of the fit, then other remarks."""
         return [*map(str, self._cautions), *fit_notes(self._study, self._analysis)]
@@ -275,6 +297,7 @@ class Results:
         else:
             limits = bias_aware_limits(self._analysis, hypothesis, max_bias)
             self._warn_if_by_arm()
+            warn(not_adjusted(self._analysis, "The bias-aware interval"))
         return pd.DataFrame(limits, estimand_index(self._shrunk.estimands))
 
     conf_int = confint
@@ -323,6 +346,7 @@ class Results:
         """
         test = statsmodels_bridge.t_test(self.params, self.cov_params(), r_matrix)
         warn([*not_capped(self._analysis, "t_test"), *not_score(self._analysis)])
+        warn(not_adjusted(self._analysis, "t_test()"))
         return test
 
     @strict_options
@@ -433,6 +457,7 @@ class Results:
         """
         table = worst_case_table(self._analysis, self._planned(alpha))
         self._warn_if_by_arm()
+        warn(not_adjusted(self._analysis, "worst_case()"))
         return table
 
     @strict_options
@@ -467,6 +492,7 @@ class Results:
             raise EcborrowError(f"{NO_OWN_WEIGHT} For an arm, pass estimand=.")
         if null is None and not chosen.is_effect:
             hypothesis = hypothesis.overridden(null=0)
+        warn(not_adjusted(self._analysis, "tipping_point()"))
         return tipping_bias(self._analysis, chosen, hypothesis)
 
     @strict_options
@@ -784,6 +810,22 @@ class Results:
         return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
 
     @strict_options
+    def plot_looks(self) -> "Figure":
+        """Plot each interim look's statistic against the boundaries, those ahead too.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ecborrow._output.plots.looks import looks_plot
+
+        if not self._looks:
+            raise EcborrowError(
+                "This fit has no interim looks. Plan them with looks=Looks(...)."
+            )
+        return looks_plot(self._findings(None))
+
+    @strict_options
     def plot_visits(self, *, arm: Any = None, alpha: float | None = None) -> "Figure":
         """Plot `by_visit`: the arms' means, the effect, and the patients observed.
 
@@ -828,6 +870,7 @@ class Results:
             The index is (``time``, ``estimator``, ``estimand``), and the columns are
             those of `estimates`.
         """
+        warn(other_outcomes(self._analysis, "times"))
         return survival_table(self._study, self._analysis, times, self._planned(alpha))
 
     @strict_options
@@ -911,6 +954,7 @@ class Results:
                 self._fit_cautions,
                 hypothesis,
                 self._exact_tests,
+                self._looks,
             )
         return self._gathered[hypothesis]
 
@@ -925,7 +969,7 @@ class Results:
 
     def _course(self, hypothesis: Hypothesis) -> Course:
         course = visit_course(self._study, self._analysis, hypothesis)
-        warn(course.problems)
+        warn([*course.problems, *other_outcomes(self._analysis, "visits")])
         return course
 
     def _subgroups(self, by: object, arm: Any, alpha: float | None) -> Subgroups:

@@ -29,6 +29,7 @@ from ecborrow._files.reconciling.missing_words import refuse_missing_words
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import SourceFile, stacked
+from ecborrow._inference.looks import Look
 from ecborrow.errors import EcborrowError
 
 
@@ -38,6 +39,7 @@ def fit_sheets(
     labels: dict[str, str],
     notes: ReadingNotes,
     column_labels: dict[str, str],
+    earlier: list[Look],
 ) -> Results:
     """`tables` has the "data", and may have "validation", "merge" and external files.
 
@@ -104,7 +106,7 @@ def fit_sheets(
         cautions=(*notes.cautions, *study.cautions),
         notes=(*notes.remarks, *study.notes),
     )
-    return fit_study(study, plan._options)
+    return fit_study(study, plan._options, earlier=earlier)
 
 
 def _subsets(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NoReturn
 
+from ecborrow._api.earlier import earlier_looks
 from ecborrow._api.plan import Plan
 from ecborrow._cli.checksums import checksum
 from ecborrow._cli.column_labels import given_labels
@@ -94,7 +95,7 @@ def _fit(options: argparse.Namespace) -> None:
         if path is None and sheet is not None:
             raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
     if options.report is not None:
-        check_report(options.report, [options.plan, *paths.values()])
+        check_report(options.report, [options.plan, *paths.values(), *options.earlier])
     elif options.title is not None:
         raise EcborrowError("--title is the report's. Add --report OUT.html.")
     elif options.label:
@@ -104,6 +105,7 @@ def _fit(options: argparse.Namespace) -> None:
         check_count("--shuffles", options.shuffles, FEWEST_REPS)
     column_labels = given_labels(options.label)
     plan = Plan.load(options.plan)
+    earlier = earlier_looks(plan._spec, plan._options, options.look, options.earlier)
     check_labels(externals, plan._spec.trial_label)
     if "merge" in paths and plan._spec.id is None:
         raise EcborrowError(
@@ -125,7 +127,7 @@ def _fit(options: argparse.Namespace) -> None:
 
     notes = ReadingNotes()
     labels = {role: file.label for role, file in externals.items() if file.label}
-    result = fit_sheets(plan, tables, labels, notes, column_labels)
+    result = fit_sheets(plan, tables, labels, notes, column_labels, earlier)
     if options.shuffles is not None:
         result._shuffle(options.shuffles)
     text = result.to_json() if options.json else str(result.summary())
@@ -142,6 +144,7 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
     words = ["ecborrow", "fit", "plan.toml", data]
     files = {f"EXTERNAL{at if f.label else ''}": f for at, f in enumerate(externals, 1)}
     sources = [f"{f.label}={word}" if f.label else word for word, f in files.items()]
+    looks = {f"LOOK{at}": path for at, path in enumerate(options.earlier, 1)}
     for option, value in (
         ("--merge", options.merge and "PATIENTS"),
         *(("--external", source) for source in sources),
@@ -150,6 +153,8 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
         ("--merge-sheet", options.merge_sheet),
         *(("--external-sheet", sheet) for sheet in options.external_sheet),
         ("--validation-sheet", options.validation_sheet),
+        ("--look", options.look and str(options.look)),
+        *(("--earlier", word) for word in looks),
         ("--shuffles", options.shuffles and str(options.shuffles)),
         ("--decimal", options.decimal),
         ("--encoding", options.encoding),
@@ -162,6 +167,7 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
         "PATIENTS": options.merge,
         **{word: file.path for word, file in files.items()},
         "VALIDATION": options.validation,
+        **looks,
     }
     sums = tuple((word, checksum(path)) for word, path in paths.items() if path)
     return Provenance(shlex.join(words), sums)
@@ -252,6 +258,20 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         "--label",
         metavar="COLUMN=TEXT",
         help="what the report calls an outcome or covariate; repeat it for each",
+        action="append",
+        default=[],
+    )
+    fit.add_argument(
+        "--look",
+        metavar="K",
+        type=int,
+        help="which of the plan's interim looks this is, counting from 1",
+        action=_Once,
+    )
+    fit.add_argument(
+        "--earlier",
+        metavar="JSON",
+        help="the --json output of an earlier look; repeat it for each, in order",
         action="append",
         default=[],
     )

@@ -30,6 +30,7 @@ _MOST_ROWS = 2500
 _KNOWN_OPTIONS = {
     *("baseline", "rule", "effect", "contrast", "cov_type", "max_inflation"),
     *("augment", "alpha", "null", "alternative", "interval"),
+    *("looks", "boundary"),
 }
 _KNOWN_FIELDS = {
     *("endpoint", "places", "treated_arms", "outcome", "covariate_shift"),

@@ -1,11 +1,13 @@
 """The options of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ecborrow._core.contrasts import CONTRASTS
 from ecborrow._core.estimators import TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.sequential.boundary import Boundary
+from ecborrow._core.sequential.schedule import Schedule
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.options import Options, option
 from ecborrow.errors import EcborrowError
@@ -26,6 +28,13 @@ def _check_inflation(name: str, value: float) -> None:
         )
 
 
+def _check_looks(name: str, looks: object) -> None:
+    if not isinstance(looks, Schedule):
+        raise EcborrowError(
+            f"{name} must be a Looks, such as Looks([0.5, 1], size=200), not {looks!r}."
+        )
+
+
 @dataclass(frozen=True)
 class FitOptions(Options):
     """How a study is analysed; `Model.fit` documents each field."""
@@ -41,6 +50,9 @@ class FitOptions(Options):
     null: float = option(0)
     alternative: str = option("two-sided")
     interval: str | None = option(None, choices=(WALD, SCORE))
+    looks: Schedule | None = option(None, read=_check_looks)
+    # No option: the look that a fit is, so that every refit has the same boundaries.
+    boundary: Boundary | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,6 +67,11 @@ class FitOptions(Options):
             raise EcborrowError(
                 "max_inflation needs effect='direct': under 'by_arm' the effect has no "
                 "weight of its own to calibrate. Remove effect='by_arm'."
+            )
+        if self.looks and self.looks.futility and self.alternative == "two-sided":
+            raise EcborrowError(
+                "futility needs to know which direction is a benefit. Give "
+                "alternative='larger' or 'smaller', with an alpha such as 0.025."
             )
 
     @property

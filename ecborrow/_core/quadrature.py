@@ -5,8 +5,10 @@ import numpy as np
 from ecborrow._core.arrays import Floats
 
 
-def normal_nodes(low: float, high: float, n_nodes: int) -> tuple[Floats, Floats]:
+def normal_nodes(
+    low: float | Floats, high: float | Floats, n_nodes: int
+) -> tuple[Floats, Floats]:
     """Evenly spaced nodes and their masses, so that E f(Z) is `f(nodes) @ masses`."""
-    nodes = np.linspace(low, high, n_nodes)
+    nodes = np.linspace(low, high, n_nodes, axis=-1)
     density = np.exp(-(nodes**2) / 2)
-    return nodes, density / density.sum()
+    return nodes, density / density.sum(axis=-1, keepdims=True)

@@ -95,6 +95,12 @@ class Sample:
         return self.endpoint.events if self.batch_events is None else self.batch_events
 
     @property
+    def look_count(self) -> Floats:
+        """The trial's events if it has any such, and else its observed outcomes."""
+        counted = ~self.imputed if self.events is None else self.events
+        return count(counted & self.places.trial)[..., 0]
+
+    @property
     def imputed(self) -> Mask:
         imputed = self.endpoint.imputed
         return np.zeros(len(self.places), dtype=bool) if imputed is None else imputed

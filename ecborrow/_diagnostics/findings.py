@@ -24,6 +24,7 @@ from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.looks import Look, counted_unit, looks_ahead, stopped_at
 from ecborrow._inference.resampling.randomization import RandomizationTest
 from ecborrow._inference.score_gain import score_gain, without_score
 from ecborrow._inference.sources import source_table
@@ -44,6 +45,7 @@ class Findings:
     cautions: Sequence[Caution]
     hypothesis: Hypothesis
     exact_tests: Mapping[Estimand, RandomizationTest]
+    looks: Sequence[Look]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -61,6 +63,20 @@ class Findings:
     def comparisons(self) -> dict[Estimand, pd.DataFrame]:
         """Each effect by every estimator, the comparators too."""
         return effect_tables(self.analysis, self.hypothesis)
+
+    @cached_property
+    def looks_ahead(self) -> pd.DataFrame:
+        """None are left once the trial has stopped for efficacy."""
+        ahead = looks_ahead(self.analysis)
+        return ahead[:0] if self.stopped_at else ahead
+
+    @property
+    def stopped_at(self) -> int | None:
+        return stopped_at(self.looks)
+
+    @property
+    def counted_unit(self) -> str:
+        return counted_unit(self.analysis)
 
     @property
     def has_source(self) -> bool:

@@ -119,6 +119,13 @@ def _option_notes(analysis: Analysis) -> Iterator[str]:
             "Each estimand has its own weight, so the shrinkage effect is not exactly "
             "the contrast of the two shrinkage means."
         )
+    if options.looks is not None:
+        yield (
+            "The effect's intervals and p-values are repeated ones, which allow for "
+            "every look. The arm means' intervals, the drift test, the worst case and "
+            "the bias-aware interval are not adjusted for the looks. Nor is any "
+            "estimate, and one from a trial that stops early tends to be too large."
+        )
     if analysis.baseline != options.baseline:
         yield "With no usable external rows, the baseline is trial_only instead."
     if borrows and options.rule == "paper":

@@ -1,6 +1,7 @@
 """The whole analysis again within each subgroup, with what each fit had to say."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ecborrow._data.indexes import index_in_order
 from ecborrow._data.study import Study
 from ecborrow._data.subgroups.splitting import Level, Splitter
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.intervals.rules import infer, not_adjusted
 from ecborrow._inference.multiplicity import cochran_pvalue
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
@@ -55,6 +56,10 @@ def subgroups(
     hypothesis: Hypothesis,
 ) -> Subgroups:
     """`cautions` are the main fit's, which no level repeats."""
+    unadjusted = [
+        Caution("subgroups", text) for text in not_adjusted(analysis, "subgroups()")
+    ]
+    analysis = replace(analysis, options=replace(analysis.options, boundary=None))
     main = _Main(study, analysis, cautions, effect, hypothesis)
     splitter = Splitter(study, originals)
     levels = {name: splitter.levels(name) for name in _names(by)}
@@ -73,7 +78,9 @@ def subgroups(
         keys = [(n, int(v) if isinstance(v, bool) else v, e) for n, v, e in keys]
     index = index_in_order(keys, ["variable", "level", "estimator"])
     table = pd.concat(tables).set_axis(index)
-    return Subgroups(table, _rows(main, study, analysis), _gathered(table, levels))
+    return Subgroups(
+        table, _rows(main, study, analysis), [*unadjusted, *_gathered(table, levels)]
+    )
 
 
 def _names(by: object) -> list[str]:

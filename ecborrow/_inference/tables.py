@@ -20,9 +20,10 @@ def estimate_table(
     analysis: Analysis, hypothesis: Hypothesis, others: Mapping[str, Estimate] = {}
 ) -> pd.DataFrame:
     """One row for each estimator and estimand."""
-    cov_type = analysis.options.cov_type
     rules = [infer(analysis, hypothesis, name) for name in analysis.estimates]
-    rules += [wald_intervals(one, cov_type, hypothesis) for one in others.values()]
+    rules += [
+        wald_intervals(one, analysis.options, hypothesis) for one in others.values()
+    ]
     parts = [rule.columns() for rule in rules]
     columns = {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
     index = estimator_index([*analysis.estimates, *others], analysis.shrunk.estimands)

@@ -39,6 +39,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "alternative": findings.hypothesis.alternative,
         "max_inflation": (cap := analysis.options.max_inflation) and float(cap),
         "interval": analysis.options.interval or WALD,
+        "looks": [look._asdict() for look in findings.looks] or None,
         "endpoint": endpoint_document(study),
         "contrast": analysis.contrast.name,
         "baseline": analysis.baseline,

@@ -142,7 +142,7 @@ class Fitter:
         if self.comparators:
             for name, estimates in analysis.comparators().items():
                 rules[name] = wald_intervals(
-                    estimates, self.options.cov_type, self.hypothesis
+                    estimates, analysis.options, self.hypothesis
                 )
         names, shrunk = self.estimators, analysis.shrunk
         readings = np.full((len(READINGS), len(names), *shrunk.values.shape), np.nan)

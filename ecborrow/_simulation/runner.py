@@ -57,6 +57,8 @@ def check_plan(plan: Plan) -> None:
             f"The second argument must be a Plan, not a {type(plan).__name__}. Make "
             "one with ecborrow.Plan('y ~ x', treatment=...), or Plan.load(path)."
         )
+    if plan._options.looks is not None:
+        raise EcborrowError("A plan with looks cannot be simulated. Remove looks=.")
 
 
 def run(

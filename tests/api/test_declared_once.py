@@ -57,6 +57,7 @@ FIT_OPTIONS = {
     "null": -0.1,
     "alternative": "larger",
     "interval": "score",
+    "looks": ecb.Looks([0.5, 1], 100, spending=2),
 }
 OPTIONS = MODEL_OPTIONS | FIT_OPTIONS
 FIRST_RELEASE = {"format", "outcome", "treatment", "recalibrate", "family", "missing"}
@@ -70,7 +71,7 @@ def defaults(function):
 
 def test_the_signatures_and_the_fields_have_every_option_and_no_other():
     assert defaults(ecb.Model).keys() == {*MODEL_OPTIONS, "data", "validation"}
-    assert defaults(ecb.Model.fit).keys() == FIT_OPTIONS.keys()
+    assert defaults(ecb.Model.fit).keys() == {*FIT_OPTIONS, "look", "earlier"}
     assert defaults(ecb.Plan).keys() == OPTIONS.keys()
     assert Specification.declared().keys() == MODEL_OPTIONS.keys()
     assert FitOptions.declared().keys() == FIT_OPTIONS.keys()

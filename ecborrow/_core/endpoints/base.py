@@ -67,6 +67,8 @@ class Endpoint(ABC):
     imputes: ClassVar[bool] = False  # a part is then NaN where it is missing
     has_exposure: ClassVar[bool] = False  # exp(offset) is then the last part
     takes_validation: ClassVar[bool] = True
+    # At an interim look. If not, the information is 1 / the baseline's variance.
+    count_is_information: ClassVar[bool] = False
     wording: ClassVar[type[Wording]] = Wording
 
     name: str

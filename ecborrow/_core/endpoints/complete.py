@@ -19,6 +19,7 @@ from ecborrow.errors import DataError
 @dataclass(frozen=True)
 class Complete(Endpoint):
     is_observed = True
+    count_is_information = True
 
     y: Floats
 

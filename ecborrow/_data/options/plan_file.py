@@ -5,6 +5,7 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ecborrow._core.learners import NAMED_LEARNERS
 from ecborrow._core.options import FitOptions
 from ecborrow._data.formulas.resolved import written_expressions
 from ecborrow._data.options.known import Known, stated
+from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import SHIFTS, Specification
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.functions import LISTED
@@ -44,7 +46,10 @@ def _plain(value: Any) -> Any:
         name = {"function": getattr(given, "__name__", "function")}
         return {kind: name if callable(given) else _plain(given)}
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
+    if is_dataclass(value):
+        held = ((field, getattr(value, field.name)) for field in fields(value))
+        return {field.name: _plain(v) for field, v in held if v != field.default}
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool | int | float):
         return value
@@ -62,14 +67,28 @@ def fingerprint(spec: Specification, options: FitOptions) -> str | None:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
+def differences(one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
+    """The options in which two documents differ, as their fingerprints would see it."""
+
+    def canonical(document: Mapping[str, Any], key: str) -> Any:
+        holds = _DECLARED[key].holds if key in _DECLARED else Holds.SETTING
+        return _canonical(document[key], holds) if key in document else None
+
+    keys = dict.fromkeys((*one, *other))
+    return [key for key in keys if canonical(one, key) != canonical(other, key)]
+
+
 def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
     if holds is Holds.LABEL:
         return label(value)
     if isinstance(value, dict):
         return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_canonical, value))
     if holds in (Holds.FORMULA, Holds.CONDITION):
         return [token.text for token in tokenize(value)]
-    return float(value) if is_number(value) else value
+    # JSON holds an infinite number as text.
+    return float(value) if is_number(value) or value == "-inf" else value
 
 
 def require_plain(spec: Specification) -> None:
@@ -129,7 +148,19 @@ def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
         if isinstance(table := document.get(name), Mapping):
             refuse_unknown(table, ("probability", "ratio"))
             document[name] = Known(**table)
+    if "looks" in document:
+        document["looks"] = _record(Looks, "looks", document["looks"])
     return document
+
+
+def _record(kind: Any, key: str, table: Any) -> Any:
+    """A small public object, from its table in the file."""
+    names = [field.name for field in fields(kind)]
+    needed = [field.name for field in fields(kind) if field.default is MISSING]
+    if not isinstance(table, Mapping) or not table.keys() >= set(needed):
+        raise EcborrowError(f"Its {key!r} must be a table that has {listing(needed)}.")
+    refuse_unknown(table, names)
+    return kind(**table)
 
 
 def _has_huge_number(value: Any) -> bool:

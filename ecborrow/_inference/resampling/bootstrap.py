@@ -15,7 +15,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._data.indexes import estimator_index
-from ecborrow._inference.intervals.rules import not_capped
+from ecborrow._inference.intervals.rules import not_adjusted, not_capped
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._inference.resampling.replicates import (
     Failure,
@@ -112,6 +112,7 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
     task = partial(_resampled, *given)
     results = run_replicates(task, reps, seed, n_jobs, "Resampling", together)
     reasons, notes = failure_reasons(results), not_capped(analysis, "bootstrap")
+    notes += not_adjusted(analysis, "bootstrap()")
     if reps - len(reasons) < 2:
         raise FitError(
             f"{len(reasons):,} of {reps:,} bootstrap replicates could not be fitted. "

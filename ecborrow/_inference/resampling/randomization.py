@@ -17,7 +17,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
-from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.intervals.rules import infer, not_adjusted
 from ecborrow._inference.resampling.replicates import (
     Failure,
     Seed,
@@ -106,7 +106,10 @@ def randomization_test(
 ) -> RandomizationTest:
     check_count("reps", reps, FEWEST_REPS)
     check_flag("capped", capped)
-    alternative, notes = hypothesis.alternative, []
+    alternative, notes = (
+        hypothesis.alternative,
+        not_adjusted(analysis, "randomization_test()"),
+    )
     if capped:
         _require_cap(analysis, hypothesis)
         # Not `analysis.baseline`: which one that is may depend on the assignment.
@@ -168,6 +171,11 @@ def _require_cap(analysis: Analysis, hypothesis: Hypothesis) -> None:
         raise EcborrowError(
             "capped=True makes the fit's cap exact, and this fit has none. Fit with "
             "max_inflation=2, say, or remove capped=True."
+        )
+    if analysis.options.looks is not None:
+        raise EcborrowError(
+            "The exact cap is not exact with interim looks, as it shuffles one look's "
+            "data alone. Use test(), whose cap allows for the looks in large samples."
         )
     if hypothesis.null:
         raise EcborrowError(

@@ -228,6 +228,8 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
             f"{guarantee.nominal} for the trial alone."
         )
     sentences = [text, "This is approximate, and less accurate in a small trial."]
+    if findings.looks:
+        sentences.append("It holds over all the looks together.")
     if len(findings.effects) > 1:
         sentences.append("It holds for each arm separately, not for all together.")
     if findings.study.sample.imputed.any():

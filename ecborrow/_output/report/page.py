@@ -8,12 +8,14 @@ import pandas as pd
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import ESTIMATORS, MAIN_ESTIMATORS, SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.options import SCORE
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.baseline import FEWEST_RANKED
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, versions
 from ecborrow._output.plots.balance import balance_plot
 from ecborrow._output.plots.forest import forest_plot
+from ecborrow._output.plots.looks import looks_plot
 from ecborrow._output.plots.overlap import overlap_plot
 from ecborrow._output.plots.sensitivity import sensitivity_plot
 from ecborrow._output.plots.visit_means import visits_plot
@@ -30,11 +32,12 @@ from ecborrow._output.words.effect import (
     delta_text,
     effect_text,
     hypothesis_text,
+    interval_kind,
     interval_name,
     interval_text,
     scale_name,
     score_text,
-    score_word,
+    sequential_level,
 )
 from ecborrow._output.words.formats import (
     fixed,
@@ -44,6 +47,7 @@ from ecborrow._output.words.formats import (
     pvalue_text,
 )
 from ecborrow._output.words.guarantee import guarantee_text
+from ecborrow._output.words.monitoring import monitoring_blocks
 
 
 def render(findings: Findings, title: str | None, provenance: Provenance) -> str:
@@ -52,6 +56,8 @@ def render(findings: Findings, title: str | None, provenance: Provenance) -> str
         "title": title or first["title"],
         "date": date.today().isoformat(),
         "first": first,
+        "monitoring": monitoring_blocks(findings),
+        "looks_plot": findings.looks and embedded(looks_plot(findings)),
         "flow": flow_table(study),
         "selection": Items("", patient_items(study)),
         "characteristics": baseline_table(study),
@@ -79,8 +85,8 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
         "has_external": findings.has_source,
         "has_score": findings.overview.has_score,
         "scale": scale_name(analysis, gap=" "),
-        "level": f"{level_text(hypothesis.alpha)} {score_word(analysis)}".strip(),
-        "is_score": bool(score_word(analysis)),
+        "level": f"{level_text(hypothesis.alpha)} {interval_kind(analysis)}".strip(),
+        "is_score": analysis.options.interval == SCORE,
         "tested": hypothesis_text(analysis, hypothesis),
         "guarantee": guarantee_text(findings),
         "baseline": analysis.baseline,
@@ -118,7 +124,10 @@ def _effect(findings: Findings, name: Estimand) -> dict[str, Any]:
             estimator: {
                 **text.loc[estimator],
                 "interval": interval_text(text.loc[estimator], findings.hypothesis),
-                "p": pvalue_phrase(rows.pvalue[estimator]),
+                "p": pvalue_phrase(
+                    rows.pvalue[estimator],
+                    sequential_level(analysis, findings.hypothesis),
+                ),
             }
             for estimator in (SHRINKAGE, TRIAL_ONLY)
         },

@@ -1,6 +1,6 @@
 """An effect in a clinician's units and words: its size, and what it shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,9 +30,14 @@ class PlainEffect:
     factor: float = 1
     unit: str = ""
     is_geometric: bool = False
+    is_repeated: bool = False
 
     @classmethod
     def of(cls, findings: Findings) -> Self:
+        return replace(cls._on_its_scale(findings), is_repeated=bool(findings.looks))
+
+    @classmethod
+    def _on_its_scale(cls, findings: Findings) -> Self:
         study, analysis, tested = findings.study, findings.analysis, findings.hypothesis
         words, contrast = plain_words(study), analysis.contrast
         outcome, quantity = words.outcome, words.quantity
@@ -68,6 +73,7 @@ class PlainEffect:
     def figures(self, rows: pd.DataFrame) -> dict[Any, tuple[str, str]]:
         """By row: the estimate, and its interval with its p-value, in one format."""
         rows = rescaled(rows, self.factor)
+        level = self.hypothesis.alpha if self.is_repeated else None
         if self.is_ratio:
             text = estimate_text(rows, as_ratio=True)
         else:
@@ -76,8 +82,9 @@ class PlainEffect:
         return {
             key: (
                 row.estimate + self.unit,
-                f"{interval_name(self.hypothesis)} CI "
-                f"{interval_text(row, self.hypothesis)}; {pvalue_phrase(raw.pvalue)}"
+                f"{interval_name(self.hypothesis)} {'repeated ' * self.is_repeated}CI "
+                f"{interval_text(row, self.hypothesis)}; "
+                f"{pvalue_phrase(raw.pvalue, level)}"
                 if not np.isnan(raw.pvalue)
                 else "no confidence interval or p-value",
             )
@@ -109,7 +116,8 @@ class PlainEffect:
         if side:
             return f"The result is statistically significant: {self.claim(side)}."
         sought = self.claim(_SOUGHT[self.hypothesis.alternative])
-        text = f"The result does not show that {sought}."
+        result = "The result at this look" if self.is_repeated else "The result"
+        text = f"{result} does not show that {sought}."
         if self.hypothesis.alternative == "two-sided" and not self.hypothesis.null:
             text += " Nor does it show that they are alike."
         return text

@@ -121,6 +121,9 @@ def repeating(findings: Findings, command: str) -> str:
     if command:
         return f"{start} “{command}”, with the same files in place of the capitals."
     frames = "data, validation" if findings.study.validation else "data"
+    if findings.looks:
+        earlier = ", earlier=[...]" * (len(findings.looks) > 1)
+        frames += f", look={len(findings.looks)}{earlier}"
     level = float(findings.hypothesis.alpha)
     alpha = "" if level == findings.analysis.options.alpha else f"alpha={level!r}"
     call = f'ecborrow.Plan.load("plan.toml").fit({frames}).summary({alpha})'

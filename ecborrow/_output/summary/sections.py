@@ -17,11 +17,12 @@ from ecborrow._output.words.effect import (
     effect_text,
     estimate_text,
     hypothesis_text,
+    interval_kind,
     interval_name,
     interval_text,
     reliance_text,
     score_text,
-    score_word,
+    sequential_level,
 )
 from ecborrow._output.words.formats import (
     fixed,
@@ -36,6 +37,7 @@ from ecborrow._output.words.guarantee import (
     exact_test_text,
     guarantee_text,
 )
+from ecborrow._output.words.monitoring import monitoring_blocks
 from ecborrow._output.words.sources import furthest_sources, score_item, sources_table
 from ecborrow._shared.phrases import counted
 
@@ -59,6 +61,7 @@ def summary_blocks(findings: Findings, notes: list[str]) -> dict[str, Block]:
     study, analysis, hypothesis = findings.study, findings.analysis, findings.hypothesis
     estimates = findings.estimates
     blocks: dict[str, Block] = {
+        **monitoring_blocks(findings),
         "headline": _headline(findings),
         "rows": row_table(study),
     }
@@ -100,14 +103,15 @@ def _of(analysis: Analysis, estimates: pd.DataFrame, estimand: object) -> pd.Dat
 def _headline(findings: Findings) -> Items:
     analysis, hypothesis = findings.analysis, findings.hypothesis
     contrast, items = analysis.contrast, []
+    level = sequential_level(analysis, hypothesis)
     for effect in analysis.sample.effects:
         rows = _of(analysis, findings.estimates, effect)
         text = effect_text(analysis, rows)
         sentences = [
             f"{text.estimate[name]} ({level_text(hypothesis.alpha)} "
-            f"{score_word(analysis)}CI "
+            f"{interval_kind(analysis)}CI "
             f"{interval_text(text.loc[name], hypothesis)}; "
-            f"{pvalue_phrase(rows.pvalue[name])}) {how}"
+            f"{pvalue_phrase(rows.pvalue[name], level)}) {how}"
             for name, how in (
                 (SHRINKAGE, "by shrinkage"),
                 (TRIAL_ONLY, "from the trial only"),
@@ -206,13 +210,17 @@ def _estimates(
         rows = _of(analysis, estimates, estimand)
         text = estimate_text(rows, as_ratio=False)
         for at, name in enumerate(rows.index):
-            p = pvalue_text(rows.pvalue[name]) if estimand.is_effect else ""
+            p = (
+                pvalue_text(rows.pvalue[name], sequential_level(analysis, hypothesis))
+                if estimand.is_effect
+                else ""
+            )
             cells.append(["" if at else estimand.label, name, *text.loc[name], p])
     options, contrast = analysis.options, analysis.contrast
     scale = f"; effect as a {contrast.title}" if contrast.is_ratio else ""
     return TextTable(
-        f"Estimates ({interval_name(hypothesis)} {score_word(analysis)}intervals, "
-        f"{options.cov_type} errors{scale})",
+        f"Estimates ({interval_name(hypothesis)} {interval_kind(analysis)}intervals"
+        f"{' of the effect' * bool(options.looks)}, {options.cov_type} errors{scale})",
         ["estimand", "estimator", "estimate", "std err", "lower", "upper", "p-value"],
         cells,
         n_labels=2,
@@ -236,7 +244,7 @@ def _ratios(
     name = measure or analysis.contrast.measure
     return TextTable(
         f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} "
-        f"{score_word(analysis)}intervals)",
+        f"{interval_kind(analysis)}intervals)",
         ["estimand", "estimator", name, "lower", "upper"],
         cells,
         n_labels=2,
@@ -323,6 +331,8 @@ def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
         if findings.sources is not None
         else "In large samples no drift does worse."
     )
+    if findings.looks:
+        cases.append("That is for a trial with no other look.")
     if analysis.options.max_inflation == 1:
         cases = [f"No drift can lower the coverage, which is {analysis.baseline}'s."]
     if analysis.options.max_inflation is None:

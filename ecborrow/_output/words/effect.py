@@ -47,9 +47,15 @@ def interval_name(hypothesis: Hypothesis) -> str:
     return sided + level_text(hypothesis.alpha)
 
 
-def score_word(analysis: Analysis) -> str:
-    """Goes before "interval". Wald's is the usual one, and is not named."""
-    return "score " * (analysis.options.interval == SCORE)
+def interval_kind(analysis: Analysis) -> str:
+    """Goes before "interval". Wald's at a single look is the usual one, so is blank."""
+    options = analysis.options
+    return "repeated " * bool(options.looks) + "score " * (options.interval == SCORE)
+
+
+def sequential_level(analysis: Analysis, hypothesis: Hypothesis) -> float | None:
+    """For `pvalue_text`: the level that a repeated p-value is held against."""
+    return hypothesis.alpha if analysis.options.looks else None
 
 
 def interval_text(row: pd.Series, hypothesis: Hypothesis) -> str:

@@ -35,14 +35,23 @@ def fixed(value: float, decimals: int = 3) -> str:
     return f"{value:z.{decimals}f}" if abs(value) < 1e4 else f"{value:.1e}"
 
 
-def pvalue_text(p: float) -> str:
-    return "<0.001" if p < 0.001 else fixed(p)
+def pvalue_text(p: float, boundary: float | None = None) -> str:
+    """Beside a sequential `boundary`, with the digits that tell the two apart."""
+    if boundary is None or np.isnan(p):
+        return "<0.001" if p < 0.001 else fixed(p)
+    if p < 1e-6:
+        return "<0.000001"
+    decimals = max(2 - _exponent(p), 3)
+    while decimals < 10 and round(p, decimals) == round(boundary, decimals):
+        decimals += 1
+    return fixed(p, decimals)
 
 
-def pvalue_phrase(p: float) -> str:
+def pvalue_phrase(p: float, boundary: float | None = None) -> str:
     if np.isnan(p):
         return "no p-value"
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    text = pvalue_text(p, boundary)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def percent(share: float) -> str:

@@ -94,6 +94,7 @@ def guarantee_text(findings: Findings) -> str:
         )
     below = "at most about " * (findings.sources is not None)
     several = " It holds for each arm separately." * (len(effects) > 1)
+    several += " It holds over all the looks together." * bool(findings.looks)
     return (
         f"Whatever the external controls are, {guarantee.bound}, and with no drift it "
         f"is {below}{guarantee.nominal}. This rests on the accuracy of the {alone} "
@@ -140,6 +141,8 @@ def exact_test_text(findings: Findings, effect: Estimand) -> str:
         f"{name} gives {pvalue_phrase(test.pvalue)} ({test.reps:,} shuffles with seed "
         f"0; Monte Carlo error {test.mcse:.3f})."
     )
+    if findings.looks:
+        return f"{text} It is not adjusted for the interim looks."
     if guarantee.ceiling is None:
         return text
     # Uncapped, the two sides share one level.

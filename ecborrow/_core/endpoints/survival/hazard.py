@@ -39,6 +39,7 @@ class Hazard(Survival):
 
     wording = HazardWording
     takes_validation = False
+    count_is_information = True
 
     arm: int = 1
     horizon_is_stated: bool = True

@@ -1,0 +1,1 @@
+"""Interim looks: when they come, and the boundaries that spend the error."""

@@ -1,4 +1,4 @@
-"""How often the checks on patients and design fire on sound trials.
+"""How often the checks on patients, design and the left side fire on sound trials.
 
 Run as `python benchmarks/false_alarms.py [replicates]`. Each source numbers its
 patients from 1, so that their IDs collide, and some columns are in no model.
@@ -17,6 +17,24 @@ from tabulate import tabulate
 import ecborrow as ecb
 
 CODES = ("controls_copied", "same_patients", "ratios_differ", "arms_differ")
+LEFT_CODES = (
+    *("composite_with_gaps", "baseline_assumed", "derived_rows"),
+    *("censoring_as_event", "last_visits_removed", "offset_not_logged"),
+)
+IMPUTE = {"missing": "impute"}
+LONG = {"id": "number", "visit": "week", "subset": 'ANL01FL == "Y"'}
+# Sound analyses that come close to what the left side's checks look for.
+ANALYSES = {
+    "gappy - base ~ base": IMPUTE,
+    "I(gappy / base < 0.9) ~ base": IMPUTE,
+    "gappy + other ~ x": IMPUTE,
+    "I(response == 1) ~ x": IMPUTE,
+    'ifelse(DTHFL == "Y", 0, score) ~ x': IMPUTE,
+    "ifelse(died, base, score) ~ base": IMPUTE | {"outcomes": ["died", "score"]},
+    "AVAL - base ~ base": LONG,
+    "Surv(time, CNSR == 0) ~ x": {"measure": "hazard"},
+    "count ~ x + offset(log(time))": {"family": "poisson"},
+}
 
 
 class Design(NamedTuple):
@@ -95,6 +113,46 @@ def alarms(design: Design, data: pd.DataFrame) -> set[str]:
     return {caution.code for caution in model._study.cautions}
 
 
+def with_follow_up(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Three in twenty leave at random, and one in ten dies."""
+    n, base = len(data), 50 + 5 * data.x
+    y, died, left = base + 5 * data.y, rng.random(n) < 0.1, rng.random(n) < 0.15
+    time = rng.exponential(size=n)
+    return data.assign(
+        base=base + rng.normal(size=n),
+        gappy=y.mask(left),
+        other=rng.normal(size=n),
+        response=(1.0 * (data.y > -1.5)).mask(left),
+        died=1 * died,
+        DTHFL=np.where(died, "Y", "N"),
+        score=y.mask(died),
+        time=time,
+        CNSR=rng.choice(3, n, p=[0.6, 0.3, 0.1]),
+        count=rng.poisson(2 * time),
+        DTYPE="",
+    )
+
+
+def as_long(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Those who left have no last row, and a few rows are not for analysis."""
+    first = data.assign(week=4, AVAL=data.base + data.other)
+    rows = pd.concat(
+        [first, data.assign(week=12, AVAL=data.gappy).dropna(subset="AVAL")]
+    )
+    return rows.assign(ANL01FL=np.where(rng.random(len(rows)) < 0.05, "", "Y"))
+
+
+def left_side_alarms(formula: str, rng: np.random.Generator) -> set[str]:
+    options = ANALYSES[formula]
+    data = with_follow_up(draw(DESIGNS["40, continuous"], rng), rng)
+    data = as_long(data, rng) if "visit" in options else data
+    try:
+        model = ecb.Model(formula, data, treatment="treat", source="R", **options)
+    except ecb.DataError:
+        return {"refused"}
+    return {caution.code for caution in model._study.cautions}
+
+
 def main(replicates: int = 1000) -> None:
     warnings.simplefilter("ignore", ecb.BorrowingWarning)
     rng, table = np.random.default_rng(1), []
@@ -107,6 +165,14 @@ def main(replicates: int = 1000) -> None:
         table.append([name, *(counts[code] for code in (*CODES, "refused"))])
     print(f"Of {replicates:,} trials of each design:\n")
     print(tabulate(table, ["trial", *CODES, "refused otherwise"], "pipe"))
+    table = []
+    for formula in ANALYSES:
+        counts = Counter(
+            code for _ in range(replicates) for code in left_side_alarms(formula, rng)
+        )
+        table.append([formula, *(counts[code] for code in (*LEFT_CODES, "refused"))])
+    print(f"\nOf {replicates:,} trials of 40 patients for each analysis:\n")
+    print(tabulate(table, ["analysis", *LEFT_CODES, "refused"], "pipe"))
 
 
 if __name__ == "__main__":

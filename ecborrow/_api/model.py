@@ -107,6 +107,10 @@ class Model:
         What learns the score. All but ``"glm"`` need scikit-learn. Your own is cloned,
         seeded if it has no seed, and given the score's design matrix as an array; a
         plan that holds it has no fingerprint, and cannot be saved.
+    outcomes : str or list of str, optional
+        The left side's columns that were measured after randomization. The rest are
+        baseline values, which may be covariates. By default the outcome is the column
+        that is written first, as in ``"after - before ~ before"``.
 
     Raises
     ------
@@ -155,6 +159,7 @@ class Model:
         sources: str = "pooled",
         score: str | None = None,
         learner: Any = "glm",
+        outcomes: str | Sequence[str] | None = None,
     ) -> None:
         spec = Specification.of_call(locals())
         self._originals = Originals.of(data, validation)

@@ -57,6 +57,7 @@ class Plan:
         sources: str = "pooled",
         score: str | None = None,
         learner: Any = "glm",
+        outcomes: str | Sequence[str] | None = None,
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",

@@ -27,7 +27,7 @@ def with_labels(study: Study, labels: dict[str, str]) -> dict[str, str]:
     """The study's own labels, with `labels` in place of any that they share."""
     formulas = study.formulas
     covariates = columns_of(formulas.covariates)
-    shown = dict.fromkeys((*formulas.left.columns, *covariates))
+    shown = dict.fromkeys((*formulas.left.as_written.columns, *covariates))
     for column in labels:
         if column not in shown:
             raise EcborrowError(

@@ -1,6 +1,7 @@
 """Run a plan on files."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -9,6 +10,8 @@ from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
 from ecborrow._cli.column_labels import with_labels
+from ecborrow._cli.console import tell
+from ecborrow._data.checks.derived_rows import check_derived_rows, derivation_columns
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.options.specification import Specification
@@ -30,7 +33,7 @@ from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import SourceFile, stacked
 from ecborrow._inference.looks import Look
-from ecborrow.errors import EcborrowError
+from ecborrow.errors import DataError, EcborrowError
 
 
 def fit_sheets(
@@ -97,16 +100,21 @@ def fit_sheets(
         for role in (*_externals(tables), "data")
         for name, text in tables[role].labels_by_name.items()
     }
-    study = build_study(spec, frame, frames.get("validation"), selections)
-    # The result records the plan as it was written, so that it has its fingerprint.
-    study = replace(
-        study,
-        spec=plan._spec,
-        column_labels=with_labels(study, column_labels),
-        cautions=(*notes.cautions, *study.cautions),
-        notes=(*notes.remarks, *study.notes),
-    )
-    return fit_study(study, plan._options, earlier=earlier)
+    try:
+        study = build_study(spec, frame, frames.get("validation"), selections)
+        # The result records the plan as it was written, so that it has its fingerprint.
+        study = replace(
+            study,
+            spec=plan._spec,
+            column_labels=with_labels(study, column_labels),
+            cautions=(*notes.cautions, *study.cautions),
+            notes=(*notes.remarks, *study.notes),
+        )
+        return fit_study(study, plan._options, earlier=earlier)
+    except EcborrowError:  # derived rows may be the cause, and no summary will say so
+        for caution in check_derived_rows(Frame(frame, "data")):
+            tell(f"note: {caution}")
+        raise
 
 
 def _subsets(
@@ -122,9 +130,13 @@ def _subsets(
         return tables, (None, None)
     places = {name: use for name, use in uses.items() if use.option}
     frames = _frames(tables, spec, formulas, places, ReadingNotes())
-    if spec.visit is not None:  # to count the patients who have no row left
+    if spec.visit is not None:  # to find the patients and visits with no row left
         for role, frame in frames.items():
-            frame[spec.id] = identifiers(tables[role].column(str(spec.id)))
+            table = tables[role]
+            frame[spec.id] = identifiers(table.column(str(spec.id)))
+            for name in {spec.visit, *derivation_columns(table.names)} & {*table.names}:
+                with suppress(DataError):  # a faulty row may yet be left out
+                    frame[name] = identifiers(table.column(name))
     placed = Frame(_primary(frames, tables, labels, spec, formulas), "data")
     primary = {role: table for role, table in tables.items() if role != "validation"}
     kept, selection = selected(

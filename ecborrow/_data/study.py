@@ -11,6 +11,7 @@ from ecborrow._core.endpoints.observed import Group
 from ecborrow._core.sample import Sample
 from ecborrow._data.checks import allocation, levels, likely_mistakes, sizes
 from ecborrow._data.checks.copies import check_copies, repeated_rows
+from ecborrow._data.checks.derived_rows import check_derived_rows
 from ecborrow._data.checks.spelling import check_formula_labels
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.columns.labels import column_labels
@@ -18,7 +19,7 @@ from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.arms import ArmLabels
 from ecborrow._data.patients.identifiers import anonymous_note
-from ecborrow._data.patients.reading import read_baseline, read_follow_up
+from ecborrow._data.patients.reading import Cohort, read_baseline, read_follow_up
 from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.sample.building import build_sample
 from ecborrow._data.sample.endpoint import named_groups
@@ -27,6 +28,7 @@ from ecborrow._data.sample.score import with_score
 from ecborrow._data.sample.validation import read_validation, stacked_values
 from ecborrow._data.subsets.selection import Selection, apply_subsets
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._shared.calls import warn
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
@@ -87,15 +89,29 @@ def build_study(
     rows = Frame(data, "data")
     formulas = resolve_formulas(spec, rows.names)
     rows, selection = apply_subsets(rows, spec, formulas.source, selections[0])
-    cohort = read_baseline(rows, spec, formulas, selection)
+    try:
+        cohort = read_baseline(rows, spec, formulas, selection)
+        return _study_of(cohort, validation_data, selections[1], centred)
+    except EcborrowError:
+        warn(check_derived_rows(rows))  # they may be the cause, as by repeating a visit
+        raise
+
+
+def _study_of(
+    cohort: Cohort, validation_data: Any, selection: Selection | None, centred: bool
+) -> Study:
+    """`selection` is the validation sample's."""
+    spec, rows = cohort.spec, cohort.rows
     patients, frame, formulas, labels, cautions = read_follow_up(cohort)
     sizes.require_rows_in_arms(patients.places, labels)
     cautions += likely_mistakes.check_censoring(frame, patients, formulas.left)
+    cautions += likely_mistakes.check_event_coding(frame, patients, formulas.left, spec)
+    cautions += likely_mistakes.check_assumed_baselines(formulas)
     cautions += likely_mistakes.check_offset(formulas.left)
     check_formula_labels(formulas.expressions, patients.columns, "data")
     validation = None
     if validation_data is not None:
-        later = read_validation(validation_data, spec, formulas, labels, selections[1])
+        later = read_validation(validation_data, spec, formulas, labels, selection)
         validation = later.patients
         cautions += later.cautions
 

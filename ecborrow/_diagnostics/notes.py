@@ -29,6 +29,12 @@ def fit_notes(study: Study, analysis: Analysis) -> list[str]:
 
 def _data_notes(study: Study) -> Iterator[str]:
     yield from study.notes
+    assumed = study.formulas.assumed_baselines
+    if usual := [name for name, is_usual in assumed.items() if is_usual]:
+        yield (
+            f"On the left side, {listing(usual)} is taken for the baseline value. If "
+            "it was measured after randomization, say so with outcomes=."
+        )
     for title, patients in (
         ("row", study.patients),
         ("validation row", study.validation),
@@ -57,6 +63,12 @@ def _missing_notes(patients: PatientTable, title: str, imputing: bool) -> Iterat
             f"({sum(lost.arms.values()):,} in the trial), who are therefore not "
             "analysed. To have a patient's visits imputed, keep one of their rows, "
             "with its outcome blank."
+        )
+    if thinned := patients.selection.n_thinned:
+        yield (
+            f"The subsets remove only some of the rows of {counted(thinned, title)}, "
+            "whose other rows are kept. To leave a patient out, a condition must fail "
+            "on every row of theirs."
         )
     if patients.filled:
         counts = (

@@ -82,8 +82,27 @@ class Expression:
             column
             for node in self._nodes()
             if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div)
-            for column in filter(None, map(_column_of, ast.walk(node.right)))
+            for column in _columns_in(node.right)
         )
+
+    @cached_property
+    def tested_columns(self) -> frozenset[str]:
+        """Those that only switch it, as `died` does in `ifelse(died == 1, 0, y)`."""
+        nodes = self._nodes()
+        tests = [node for node in nodes if isinstance(node, ast.Compare)]
+        tested: set[str] = set()
+        for names in map(_columns_in, tests):
+            alike = (test for test in tests if _columns_in(test) <= names)
+            inside = {node for test in alike for node in ast.walk(test)}
+            uses = {node for node in nodes if _column_of(node) in names}
+            if uses <= inside and names != set(self.columns):
+                tested |= names
+        return frozenset(tested)
+
+    @cached_property
+    def is_change(self) -> bool:
+        """Whether it is a difference, ratio or comparison of its only two columns."""
+        return len(self.columns) == 2 and any(map(_is_change, self._nodes()))
 
     def _nodes(self) -> list[ast.AST]:
         return list(ast.walk(ast.parse(self.code, mode="eval").body))
@@ -142,6 +161,27 @@ def _first_argument(node: ast.AST, function: str) -> str:
 
 def _column_of(node: ast.AST) -> str:
     return _first_argument(node, "_column")
+
+
+def _columns_in(node: ast.AST) -> set[str]:
+    return set(filter(None, map(_column_of, ast.walk(node))))
+
+
+def _is_change(node: ast.AST) -> bool:
+    match node:
+        case ast.Compare(one, _, [other]) | ast.BinOp(
+            one, ast.Sub() | ast.Div(), other
+        ):
+            first, second = _columns_in(one), _columns_in(other)
+        case _:
+            return False
+    if not len(first) == len(second) == 1 or first == second:
+        return False
+    if isinstance(node, ast.Compare) or _column_of(other):
+        return True
+    # As in `log(y) - log(base)`, but not in `y - 100 * died`.
+    renamed = ast.unparse(one).replace(repr(first.pop()), repr(second.pop()))
+    return renamed == ast.unparse(other)
 
 
 def _called(node: ast.AST) -> str:

@@ -10,8 +10,21 @@ from ecborrow._shared.labels import NUMBER_TYPES, label
 from ecborrow.errors import DataError
 
 
+def with_declared_order(values: Any) -> Any:
+    """An ordered Arrow dictionary becomes an ordered category."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, pd.ArrowDtype) and getattr(
+        dtype.pyarrow_dtype, "ordered", False
+    ):
+        import pyarrow
+
+        return pyarrow.array(values).to_pandas()
+    return values
+
+
 def encode(values: Any) -> tuple[Ints, list[str]]:
     """Codes into the labels that occur, in order; missing and blank values get −1."""
+    values = with_declared_order(values)
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         # Quicker as an array, which pandas needs in native byte order.
@@ -49,6 +62,7 @@ def _zero_one(values: np.ndarray) -> tuple[Ints, list[str]] | None:
 
 def as_factor(values: Any) -> pd.Categorical:
     """An ordered category keeps its unused levels, as they are part of its order."""
+    values = with_declared_order(values)
     codes, labels = encode(values)
     factor = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
     if not getattr(getattr(values, "dtype", None), "ordered", False):

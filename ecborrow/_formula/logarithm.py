@@ -1,6 +1,7 @@
 """Whether an expression is the logarithm of one column, and to which base."""
 
 import ast
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,25 @@ class Logarithm(NamedTuple):
 
     column: str
     log_base: float
+
+
+def has_other_base(expression: Expression) -> bool:
+    """Whether any logarithm in it is not the natural one."""
+    if any(call.removeprefix("np.") in _LOGARITHMS[1:] for call in expression.calls):
+        return True
+    for node in ast.walk(ast.parse(expression.code, mode="eval")):
+        match node:
+            case ast.Call(ast.Name("_call"), [ast.Constant("log"), *given], named):
+                by_name = {keyword.arg: keyword.value for keyword in named}
+                if len(given) + len(by_name) != 2:
+                    continue
+                code = ast.unparse(by_name.get("base") or given[-1])
+                if "_column(" in code or not expression.is_plain:
+                    return True
+                base = replace(expression, code=code, columns=())
+                if not np.isclose(Evaluator(Columns({}, 1), {})(base)[0], np.e, 1e-3):
+                    return True
+    return False
 
 
 def as_logarithm(expression: Expression) -> Logarithm | None:

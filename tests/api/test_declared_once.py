@@ -39,6 +39,7 @@ MODEL_OPTIONS = {
     "sources": "separate",
     "score": "~ x + age",
     "learner": "forest",
+    "outcomes": ["y"],
 }
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}

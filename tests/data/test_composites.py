@@ -10,6 +10,8 @@ from tests.support import assert_same, fit, fit_warned, model, simulated
 IMPUTE = {"missing": "impute"}
 LONG = {"id": "who", "visit": "week"}
 SCORE = "ifelse(died == 1, -3, y)"
+# These tests are of the values; test_left_side.py has the warnings.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(combines the flag|shares 'x' with)")
 
 
 def as_long(trial):
@@ -70,10 +72,18 @@ def test_what_may_or_may_not_fill_a_gap_is_refused(trial, left):
         model(trial, left=left, **IMPUTE)
 
 
-def test_a_filled_covariate_cannot_decide_a_composite(trial):
+def test_a_blank_baseline_gives_one_result_in_both_forms(trial):
     data = trial.assign(x=trial.x.mask(trial.index % 20 == 0))
-    with pytest.raises(ecb.FormulaError, match="Compute the outcome as a column"):
-        model(data, left="ifelse(died == 1, -3, y - x)", **IMPUTE)
+    by_hand = data.assign(one=data.early - data.x, two=data.y - data.x)
+    by_hand["two"] = by_hand.two.mask(data.died == 1, -3)
+    left = "ifelse(died == 1, -3, y - x)"
+    assert_same(fit(data, left=left, **IMPUTE), fit(by_hand, left="two", **IMPUTE))
+    # As a covariate, and as no more than a part of the outcome.
+    for terms, missing in (("x", "impute"), ("age", "raise"), ("age", "drop")):
+        expected = fit(by_hand, terms, "cbind(one, two)", missing=missing)
+        wide = f"cbind(ifelse(died == 2, -3, early - x), {left})"
+        assert_same(fit(data, terms, wide, missing=missing), expected)
+        assert_same(fit(as_long(data), terms, left, missing=missing, **LONG), expected)
 
 
 def test_dropping_known_outcomes_brings_a_warning(trial):

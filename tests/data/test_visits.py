@@ -266,6 +266,7 @@ def test_what_is_never_imputed_stays_an_error(column, options):
         model(data, missing="impute", **shifts | options)
 
 
+@pytest.mark.filterwarnings("ignore:.*shares 'base' with a model")
 @pytest.mark.parametrize("missing", ["raise", "drop", "impute"])
 def test_a_visit_is_imputed_wherever_its_column_stands(wide, missing):
     data = wide.assign(base=wide.x * 2 + wide.age % 7)

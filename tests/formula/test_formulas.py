@@ -21,6 +21,7 @@ from tests.support import assert_same, fit, fit_warned, model, numbers, simulate
         ("I(y > 0) * I(x > 0)", lambda d: 1 * (d.y > 0) * (d.x > 0)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*takes that for a baseline value")
 def test_the_left_side_is_arithmetic_and_feeds_the_default_concept_shift(
     data, left, value
 ):

@@ -217,13 +217,16 @@ OF_AN_IRREGULAR_FIT = {
     *("separation", "unbounded_prediction", "no_overlap"),
 }
 SHOWN_BY_THE_LONG_FRAME = {
-    *("sources_pooled", "patients_repeat", "censoring_ignored", "carried_forward"),
+    *("sources_pooled", "patients_repeat", "censoring_ignored", "derived_rows"),
     *("external_rows_dropped", "offset_not_logged", "known_outcomes_dropped"),
+    *("composite_with_gaps", "baseline_assumed"),
 }
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "condition_label",
     "subset_by_row",
     "settled_then_imputed",
+    "last_visits_removed",
+    "censoring_as_event",
     "validation_repeats",
     "score_adds_nothing",
 }

@@ -1,6 +1,7 @@
 """Columns of the data which show that the model is probably not what was meant."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -8,11 +9,17 @@ import pandas as pd
 
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.formulas.roles import Role
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.patients.table import PatientTable
+from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.logarithm import has_other_base
 from ecborrow._formula.tokens import spelled
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
+from ecborrow.errors import EcborrowError
 
 _TIME = re.compile(r"aval|time|days|weeks|months|years|surv|^(os|pfs|dfs|tte)", re.I)
 _EXPOSURE = re.compile(rf"{_TIME.pattern}|expos|durat|follow|pyr|^t$", re.I)
@@ -52,6 +59,46 @@ def check_censoring(
     return []
 
 
+def check_event_coding(
+    frame: Frame, patients: PatientTable, left: LeftSide, spec: Specification
+) -> list[Caution]:
+    """In ADaM, a `CNSR` of 0 is an event and every positive one is a censoring."""
+    if left.part_roles != (Role.EVENT, Role.EVENT):
+        return []
+    time, event = left.parts
+    for name in (name for name in event.columns if name.upper() == "CNSR"):
+        codes = pd.to_numeric(frame[name].astype(object), errors="coerce")
+        codes = codes.to_numpy(dtype=float)[patients.keys].round()
+        with suppress(EcborrowError):  # the endpoint will report it
+            events = where_observed(event, Evaluator(patients.columns, spec.functions))
+            differs = (events == 1) & (codes > 0)
+            if len(event.columns) == 1:  # another column may pick one kind of event
+                differs |= (events == 0) & (codes == 0)
+            if count := differs.sum():
+                text = (
+                    f"The event '{event.text}' differs from {name} == 0 in "
+                    f"{counted(count, 'row')}. In ADaM data, 0 marks an event and "
+                    f"every positive {name} a censoring. Write "
+                    f"Surv({time.text}, {name} == 0)."
+                )
+                return [Caution("censoring_as_event", text)]
+    return []
+
+
+def check_assumed_baselines(formulas: Formulas) -> list[Caution]:
+    """An outcome that is taken for a covariate undoes the randomization."""
+    assumed = formulas.assumed_baselines
+    if not (doubtful := [name for name, is_usual in assumed.items() if not is_usual]):
+        return []
+    text = (
+        f"The left side '{formulas.left.text}' shares {listing(doubtful)} with a "
+        "model, which takes that for a baseline value. If it was measured after "
+        "randomization, the result is wrong. Name the left side's columns that were, "
+        "with outcomes=."
+    )
+    return [Caution("baseline_assumed", text, tuple(doubtful))]
+
+
 def check_offset(left: LeftSide) -> list[Caution]:
     """A rate's offset is the natural log of its exposure, and nothing else is."""
     if not left.has(Role.EXPOSURE):
@@ -63,7 +110,7 @@ def check_offset(left: LeftSide) -> list[Caution]:
     is_plain_time = (
         calls == {"exp"} and _EXPOSURE.search(name) and not _LOGGED.search(name)
     )
-    if not is_plain_time and calls.isdisjoint({"log10", "log2"}):
+    if not is_plain_time and not has_other_base(exposure):
         return []
     text = (
         "An offset is the natural logarithm of the exposure, so these rates are per "
@@ -81,29 +128,3 @@ def _may_be_times(patients: PatientTable, name: str) -> bool:
     if (values < 0).any() and not _TIME.search(name):
         return False
     return len(np.unique(values)) > 2
-
-
-# The last, worst or baseline observation, carried forward.
-_CARRIED = re.compile(r"[LWB]OCF", re.IGNORECASE)
-
-
-@lru_cache(maxsize=64)
-def derivation_columns(names: tuple[str, ...]) -> list[str]:
-    return [name for name in names if name.upper() == "DTYPE"]
-
-
-def carried_forward(frame: Frame) -> list[Caution]:
-    if len(names := derivation_columns(frame.names)) != 1:
-        return []
-    codes, labels = frame.encoded(names[0])
-    if not (carried := [at for at, text in enumerate(labels) if _CARRIED.search(text)]):
-        return []
-    kinds = [labels[at] for at in carried]
-    condition = " & ".join(f'{names[0]} != "{kind}"' for kind in kinds)
-    text = (
-        f"In {counted(np.isin(codes, carried).sum(), 'row')} of the {frame.title}, "
-        f"'{names[0]}' says that the value was carried forward ({listing(kinds)}). "
-        "They count as observed, which can bias the effect and understate its "
-        f"standard error. To leave them out, add {condition} to subset=."
-    )
-    return [Caution("carried_forward", text, frame.title)]

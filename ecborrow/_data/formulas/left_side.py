@@ -28,26 +28,31 @@ class LeftSide:
     """`parts` are what the endpoint reads, as `assign_roles` has ordered them.
 
     Long data have a part for each of `visits`, and `long` is what the user wrote.
+    `is_declared` says that the roles come from `outcomes=`.
     """
 
     text: str
     parts: tuple[Expression, ...]
     part_roles: tuple[Role, ...]
     roles: dict[str, Role]
+    is_declared: bool
     visits: tuple[Hashable, ...] = ()
     long: "LeftSide | None" = None
 
     @classmethod
     def of(cls, spec: Specification, columns: Collection[str] = ()) -> "LeftSide":
         (text, right), endpoint = split_sides(spec.outcome), spec.endpoint
-        written = endpoint.arguments
+        written, columns = endpoint.arguments, (*columns, *(spec.outcomes or ()))
         if Role.EXPOSURE in endpoint.part_roles:
             written += (_exposure(right, columns),)
         parts = tuple(parse_expression(part, columns) for part in written)
         parts, roles = assign_roles(
-            parts, endpoint.part_roles, combines_events=endpoint.combines_events
+            parts,
+            endpoint.part_roles,
+            spec.outcomes,
+            combines_events=endpoint.combines_events,
         )
-        return cls(text, parts, endpoint.part_roles, roles)
+        return cls(text, parts, endpoint.part_roles, roles, bool(spec.outcomes))
 
     def at_visits(
         self, name: str, visits: Sequence[Hashable], baseline: tuple[str, ...]
@@ -67,7 +72,9 @@ class LeftSide:
         roles = dict.fromkeys(columns_of(parts), Role.BASELINE)
         roles |= dict.fromkeys(columns, Role.VISIT)
         part_roles = (Role.VISIT,) * len(parts)
-        return LeftSide(self.text, parts, part_roles, roles, (*visits,), self)
+        return LeftSide(
+            self.text, parts, part_roles, roles, self.is_declared, (*visits,), self
+        )
 
     @property
     def as_written(self) -> "LeftSide":
@@ -81,6 +88,15 @@ class LeftSide:
     def follow_up_columns(self) -> tuple[str, ...]:
         """Those whose values are unknown at randomization."""
         return tuple(c for c, role in self.roles.items() if role is not Role.BASELINE)
+
+    def perhaps_follow_up(self, part: Expression) -> list[str]:
+        """A part's columns, but for those that were declared to be baseline values."""
+        later = self.follow_up_columns if self.is_declared else self.columns
+        return [name for name in part.columns if name in later]
+
+    def is_change_from(self, name: str) -> bool:
+        """Whether a column is only ever what an outcome is set against."""
+        return all(part.is_change for part in self.parts if name in part.columns)
 
     def has(self, role: Role) -> bool:
         return role in self.part_roles

@@ -74,6 +74,27 @@ class Formulas:
     def baseline_columns(self) -> tuple[str, ...]:
         return columns_of((*self.baseline_inputs, *self.external_inputs))
 
+    @cached_property
+    def assumed_baselines(self) -> dict[str, bool]:
+        """The left side's columns that a model takes for baseline values, undeclared.
+
+        Each is True if it is the usual one, as in `after - before ~ before`. In the
+        concept shift alone it is not, since that may use the outcome.
+        """
+        left = self.left.as_written
+        if left.is_declared or len(left.follow_up_columns) == len(left.columns):
+            return {}
+        concept = self.fitted_shifts.get("concept_shift")
+        sides = (*self.right_sides, *self.external.values())
+        terms = [(s, v) for s in sides for v in s.inputs if v != left.value]
+        used = columns_of(v for _, v in terms)
+        covariates = columns_of(v for side, v in terms if side is not concept)
+        return {
+            name: name in covariates and left.is_change_from(name)
+            for name, role in left.roles.items()
+            if role is Role.BASELINE and name in used
+        }
+
     def uses_outcome(self, variable: Expression) -> bool:
         """For a variable of `inputs`."""
         return variable in self._outcome_inputs
@@ -272,11 +293,12 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
 def _order_hint(left: LeftSide, column: str) -> str:
     """`before - after ~ before` is sound, but its first column is the outcome."""
     part = left.parts[0]
-    if len(left.parts) > 1 or left.outcome_columns != (column,):
+    if left.is_declared or len(left.parts) > 1 or left.outcome_columns != (column,):
         return ""
     if not (others := sorted(part.reference_columns - {column})):
         return ""
     return (
         f" If '{column}' is the baseline value, name the later one first on the left "
-        f"side, as in -({spelled(others[0])} - {spelled(column)})."
+        f"side, as in -({spelled(others[0])} - {spelled(column)}), or declare it with "
+        f"outcomes={others[0]!r}."
     )

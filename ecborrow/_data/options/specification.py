@@ -42,6 +42,15 @@ def _column_names(option: str, given: object) -> tuple[str, ...]:
     return names
 
 
+def _read_outcomes(option: str, given: object) -> tuple[str, ...]:
+    """Sorted, as their order means nothing and must not change a fingerprint."""
+    if not (names := _column_names(option, given)):
+        raise EcborrowError(
+            f"{option} must name a column of the left side, or be None."
+        )
+    return tuple(sorted(set(names)))
+
+
 def family_name(option: str, family: Any) -> str:
     """Recognise statsmodels' families by name, so as not to import it."""
     if getattr(family, "__module__", "").startswith("statsmodels."):
@@ -150,6 +159,7 @@ class Specification(Options):
     sources: str = option("pooled", choices=SOURCES)
     score: str | None = _formula(None, read=_check_one_sided)
     learner: Any = option("glm", read=check_learner)
+    outcomes: tuple[str, ...] | None = option(None, read=_read_outcomes)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod

@@ -118,19 +118,30 @@ def _by_source(blanks: dict[str, Mask], places: Places) -> str:
 
 
 def _cure(names: set[str], spec: Specification, formulas: Formulas) -> str:
+    left = formulas.left
+    of_outcome = () if left.has(Role.EVENT) else left.columns
+    can_impute = names <= {*formulas.input_columns, *of_outcome}
+    # One column of an outcome is often blank because of another, as after a death.
+    is_composite = len(left.columns) > 1 and not all(p.is_change for p in left.parts)
+    by_outcome = is_composite and any(
+        name in left.perhaps_follow_up(part) for part in left.parts for name in names
+    )
+    fill = "Fill them in, as leaving those rows out could select patients by outcome."
     if spec.missing == "impute":
         return (
             "missing='impute' fills in covariates and outcomes that are numbers, but "
-            "no arm, source, stratum, known shift, time, event or exposure. Fill them "
-            "in, or leave those rows out with subset=."
+            "no arm, source, stratum, known shift, time, event or exposure. "
+        ) + (
+            fill
+            if by_outcome
+            else "Fill them in, or leave those rows out with subset=."
         )
-    cure = (
-        "Fill them in, take the column out of the model, or pass missing='drop' to "
-        "analyse the complete rows."
-    )
-    of_outcome = () if formulas.left.has(Role.EVENT) else formulas.left.columns
-    can_impute = names <= {*formulas.input_columns, *of_outcome}
-    return cure + " With missing='impute', no randomized patient is lost." * can_impute
+    if not by_outcome:
+        fill = (
+            "Fill them in, take the column out of the model, or pass missing='drop' to "
+            "analyse the complete rows."
+        )
+    return fill + " With missing='impute', no randomized patient is lost." * can_impute
 
 
 def _refuse_infinite(name: str, column: Column, rows: Mask, title: str) -> None:

@@ -39,7 +39,10 @@ class Blank(Enum):
 
 
 class ColumnRule(NamedTuple):
-    """`is_blind` says that the column is read before any arm or outcome."""
+    """`is_blind` says that the column is read before any arm or outcome.
+
+    With `may_be_unused`, its blanks are harmless if the left side is defined for all.
+    """
 
     role: Role
     is_blind: bool
@@ -47,6 +50,7 @@ class ColumnRule(NamedTuple):
     needed_by: Need
     in_trial: Blank
     in_external: Blank
+    may_be_unused: bool
 
 
 def usual_blank(spec: Specification) -> Blank:
@@ -73,8 +77,18 @@ def column_rules(
             needed_by=needed_by,
             in_trial=in_trial,
             in_external=in_external,
+            may_be_unused=_may_be_unused(name, spec, formulas),
         )
     return rules
+
+
+def _may_be_unused(name: str, spec: Specification, formulas: Formulas) -> bool:
+    """As `relapse_day` is in `Surv(ifelse(relapse, relapse_day, last_day), ...)`."""
+    left = formulas.left
+    elsewhere = (*formulas.input_columns, *formulas.baseline_columns)
+    if not left.has(Role.EVENT) or name in (*elsewhere, *spec.known_columns.values()):
+        return False
+    return all(part.chooses for part in left.parts if name in part.columns)
 
 
 def _needs(spec: Specification, formulas: Formulas) -> dict[str, Need]:
@@ -114,7 +128,9 @@ def _blank_meanings(
     if left.has(Role.VISIT) and uses[name] and name not in formulas.input_columns:
         # All four columns of `cbind(a1 + b1, a2 + b2)` belong to one visit.
         of_one_visit = uses[name] == 1 and len(left.parts) > 1
-        if role is Role.VISIT or of_one_visit or imputing:
+        # A part that chooses may not need the column, so it cannot exclude a patient.
+        is_optional = all(p.chooses for p in left.parts if name in p.columns)
+        if role is Role.VISIT or of_one_visit or is_optional or imputing:
             return Blank.MISSING_OUTCOME, Blank.MISSING_OUTCOME
     if not imputing:
         return usual_blank(spec), usual_blank(spec)

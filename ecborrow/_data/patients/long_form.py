@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.imputation.normal import MOST_VISITS
+from ecborrow._data.checks.derived_rows import is_derived
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import (
@@ -17,13 +19,15 @@ from ecborrow._data.patients.identifiers import (
     patients_by_source,
     what_differs,
 )
-from ecborrow._formula.factors import encode
+from ecborrow._formula.factors import encode, with_declared_order
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import NUMBER_TYPES, folded, label
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 # The dash of "Day -7" is a sign, and that of "Week-2" is not.
 _NUMBER = re.compile(r"(?:(?<!\S)-)?\d+(?:\.\d+)?")
+_ANY_SPACE = re.compile(r"\s")  # such as a spreadsheet's no-break space
 
 
 class Visits(NamedTuple):
@@ -140,18 +144,47 @@ class LongRows:
 
 
 def ordered_visits(series: pd.Series, name: str) -> Visits:
+    series = with_declared_order(series)
     codes, labels = encode(series)
     if all(isinstance(value, NUMBER_TYPES) for value in series.dropna().unique()):
         numbers = [float(text) for text in labels]
         visits: list[Hashable] = [int(n) if n.is_integer() else n for n in numbers]
     else:
-        visits = [text.strip() for text in labels]
-    if getattr(series.dtype, "ordered", False) and len(set(visits)) == len(visits):
-        return Visits(codes, visits)
+        visits = [_ANY_SPACE.sub(" ", text).strip() for text in labels]
     distinct = list(dict.fromkeys(visits))
-    if len(distinct) > 1:
+    if len(distinct) > 1 and not getattr(series.dtype, "ordered", False):
         distinct.sort(key=_numbers(distinct, name).__getitem__)
     return Visits(np.array([*map(distinct.index, visits), -1])[codes], distinct)
+
+
+def check_last_visits(
+    before: Frame, after: Frame, spec: Specification
+) -> list[Caution]:
+    """By default the last visit is analysed, so a subset that removes it changes that.
+
+    A visit of derived rows alone is no visit, and nor is one that has no known order.
+    """
+    name = spec.visit
+    if name is None or spec.at is not None or name not in before.names:
+        return []
+    kept, measured = after[name].drop_duplicates(), before[name][~is_derived(before)]
+    removed = measured[~measured.isin(kept)].dropna().drop_duplicates()
+    later = []
+    for at in range(min(len(removed), MOST_VISITS)):
+        with suppress(DataError):  # "Unscheduled" has no place among the weeks
+            codes, labels = ordered_visits(pd.concat([kept, removed.iloc[[at]]]), name)
+            if codes[-1] > codes[:-1].max() >= 0:
+                later.append(label(labels[-1]))
+                analysed = labels[-2]
+    if not later:
+        return []
+    text = (
+        f"The subsets remove every row of the last visits ({listing(later)}), so "
+        f"'{label(analysed)}' is analysed. A subset tests each row, so a flag for a "
+        f"patient must be on all of their rows. If you mean this visit, say so with "
+        f"at={analysed!r}."
+    )
+    return [Caution("last_visits_removed", text)]
 
 
 def _numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:

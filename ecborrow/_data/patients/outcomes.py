@@ -18,7 +18,7 @@ from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
-from ecborrow._data.formulas.roles import Role
+from ecborrow._data.formulas.roles import Role, undeclared_long_baselines
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.long_form import LongRows
 from ecborrow._data.patients.table import PatientTable
@@ -34,7 +34,14 @@ from ecborrow.errors import DataError, EcborrowError, FormulaError
 def observed_parts(left: LeftSide, values: Evaluator) -> tuple[Part, ...]:
     """What the endpoint reads. Only an outcome at a visit can be NaN."""
     if not left.has(Role.VISIT):
-        return tuple(_as_part(part.text, values.finite(part)) for part in left.parts)
+        return tuple(
+            Part(part.text, where_observed(part, values))
+            if left.has(Role.EVENT)
+            and part.chooses
+            and _lacks(part, values.table).any()
+            else _as_part(part.text, values.finite(part))
+            for part in left.parts
+        )
     names = [part.text for part in left.parts] if left.visits else left.visit_keys
     return tuple(
         Part(str(name), where_observed(part, values))
@@ -43,15 +50,16 @@ def observed_parts(left: LeftSide, values: Evaluator) -> tuple[Part, ...]:
 
 
 def where_observed(part: Expression, values: Evaluator) -> Floats:
-    """NaN where it needs a column that is missing."""
+    """NaN where it needs a column that is missing, or that was until it was filled."""
     if not part.columns:
         raise FormulaError(f"'{part.text}' on the left side names no column.")
+    given = Columns(values.table.by_name | values.table.unfilled, values.table.n_rows)
 
     def among(rows: Ints) -> Evaluator:
-        columns = {name: values.table[name][rows] for name in part.columns}
+        columns = {name: given[name][rows] for name in part.columns}
         return Evaluator(Columns(columns, len(rows)), values.functions)
 
-    numbers, lacking = np.full(values.table.n_rows, np.nan), _lacks(part, values.table)
+    numbers, lacking = np.full(given.n_rows, np.nan), _lacks(part, given)
     if len(rows := np.flatnonzero(~lacking)):
         if (complete := _as_part(part.text, among(rows).finite(part))).levels:
             check_outcome(complete, GAUSSIAN)
@@ -113,43 +121,44 @@ def _unclear_blanks(part: Expression) -> FormulaError:
     )
 
 
-def refuse_blank_flags(frame: Frame, left: LeftSide) -> None:
-    """ADaM leaves a flag blank for no, and we would take that for missing."""
-    for name in (name for part in left.parts for name, _ in part.labels):
-        if frame.names.count(name) > 1 or frame[name].dtype.kind in "biuf":
-            continue
-        codes, labels = frame.encoded(name)
-        if labels == ["Y"] and (blank := np.count_nonzero(codes < 0)):
-            raise DataError(
-                f"The left side uses '{name}', which is 'Y' or, in "
-                f"{counted(blank, 'row')}, blank. A blank would count as a missing "
-                "outcome. If it means no, fill it in with 'N'; if not, code the column "
-                "as 1 and 0."
-            )
-
-
-def without_changes_from_filled(
-    patients: PatientTable, formulas: Formulas
-) -> PatientTable:
-    """A change from a baseline value that was filled in is a missing outcome."""
-    left, columns = formulas.left, patients.columns
+def with_unfilled_baselines(patients: PatientTable, formulas: Formulas) -> PatientTable:
+    """A filled-in baseline value serves as a covariate, but gives no outcome."""
+    left, unfilled = formulas.left, {}
     for name in filter(left.roles.__contains__, patients.filled):
         sides = formulas.outcome, formulas.shifts.get("covariate_shift")
-        if name not in columns_of(v for s in sides for v in getattr(s, "inputs", ())):
+        covariates = columns_of(v for s in sides for v in getattr(s, "inputs", ()))
+        if name not in covariates and not left.is_declared:
             # In `base - y`, with `y` in the concept shift, `y` has a baseline's role.
             raise DataError(
                 f"'{name}' has missing values, and is both on the left side and in the "
                 "concept shift. If it is the outcome, write outcome() in that shift. "
-                "If it is a baseline value, add it to the outcome model's terms."
+                "If it is a baseline value, name the outcome with outcomes=."
             )
-        for part in (part for part in left.parts if name in part.columns):
-            if (outcome := left.outcome_column(part)) in patients.rules:
-                if part.chooses:
-                    raise _unclear_blanks(part)
-                columns[outcome][patients.blanks[name] & patients.places.trial] = np.nan
-                columns = replace(columns, finite=columns.finite - {outcome})
-                patients = replace(patients, columns=columns)
-    return patients
+        unfilled[name] = patients.columns[name].copy()
+        unfilled[name][patients.blanks[name]] = np.nan
+    if not unfilled:
+        return patients
+    return replace(patients, columns=replace(patients.columns, unfilled=unfilled))
+
+
+def without_unused_blanks(
+    patients: PatientTable, left: LeftSide, spec: Specification
+) -> PatientTable:
+    """Forget the blanks of a column that leave every patient's outcome defined.
+
+    If some were undefined, keeping the others would select patients by their outcome.
+    """
+    if not (unused := {c for c in patients.blanks if patients.rules[c].may_be_unused}):
+        return patients
+    values = Evaluator(patients.columns, spec.functions)
+    for part in (part for part in left.parts if not unused.isdisjoint(part.columns)):
+        is_defined = False
+        with suppress(EcborrowError):  # the blanks are then refused or dropped
+            is_defined = not np.isnan(where_observed(part, values)).any()
+        if not is_defined:
+            unused -= set(part.columns)
+    cleared = dict.fromkeys(unused, np.zeros(len(patients), dtype=bool))
+    return replace(patients, blanks=patients.blanks | cleared)
 
 
 def check_dropped_outcomes(
@@ -159,7 +168,7 @@ def check_dropped_outcomes(
     if left.has(Role.VISIT):
         return
     for part in (part for part in left.parts if part.chooses and part.columns):
-        lost = _lacks(part, everyone.columns)
+        lost = np.any([everyone.was_blank(name) for name in part.columns], axis=0)
         with suppress(EcborrowError):  # then any of those outcomes may be known
             values = Evaluator(everyone.columns, spec.functions)
             lost &= ~np.isnan(where_observed(part, values))
@@ -215,19 +224,24 @@ def _with_baselines(
 ) -> Frame:
     """In `y - base`, a `base` that is given on one row serves the patient's others.
 
-    A column counts as a baseline if it is subtracted, divided by or a covariate.
-    Any other, such as a flag that is set from some visit on, must be filled in already.
+    Any other column, such as a flag that is set from some visit on, must be filled in
+    already.
     """
     if len(part.columns) < 2:
         return long.frame
     constant = {name for name in part.columns if not long.n_changing(name)}
+    if (left := formulas.left.as_written).is_declared:
+        baselines = set(part.columns) - set(left.follow_up_columns)
+        if changing := sorted(baselines - constant):
+            raise DataError(
+                f"In the {long.frame.title}, {listing(changing)} changes within a "
+                "patient, so it is no baseline value. Add it to outcomes=."
+            )
+        return long.repeated(baselines)
     if len(constant) == len(part.columns):  # nothing then tells outcome from baseline
         return long.frame
-    known = part.reference_columns
-    if known and not part.chooses:
-        known = frozenset(constant)
-    known = known.union(columns_of(formulas.covariates))
-    frame = long.repeated(constant & known)
+    known = undeclared_long_baselines(part, constant, columns_of(formulas.covariates))
+    frame = long.repeated(known)
     if doubtful := constant - known:
         one, other = (
             where_observed(part, values_in(each, part, spec))
@@ -237,6 +251,7 @@ def _with_baselines(
             raise DataError(
                 f"'{part.text}' uses {listing(sorted(doubtful))}, which is blank on "
                 "some of a patient's rows and given on others. It is unclear whether "
-                "that value holds at every visit, so fill it in on each row."
+                "that value holds at every visit, so fill it in on each row, or say "
+                "with outcomes= which columns are not baseline values."
             )
     return frame

@@ -12,13 +12,13 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask, every
 from ecborrow._core.places import EXTERNAL
+from ecborrow._data.checks.derived_rows import check_derived_rows
 from ecborrow._data.checks.levels import within_trial_levels
-from ecborrow._data.checks.likely_mistakes import carried_forward
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE, LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients import blanks, outcomes
+from ecborrow._data.patients import blanks, flags, outcomes
 from ecborrow._data.patients.arms import (
     ArmLabels,
     assign_arms,
@@ -142,9 +142,10 @@ def read_baseline(
 def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
     """A validation sample is read with the `labels` of the primary data."""
     spec, purpose = cohort.spec, cohort.purpose
-    cautions = [*cohort.patients.selection.cautions, *carried_forward(cohort.rows)]
-    if purpose is Purpose.ANALYSIS:
-        outcomes.refuse_blank_flags(cohort.rows, cohort.formulas.left)
+    cautions = [*cohort.patients.selection.cautions, *check_derived_rows(cohort.rows)]
+    in_shifts = any(map(cohort.formulas.uses_outcome, cohort.formulas.inputs))
+    if purpose is not Purpose.VALIDATION or in_shifts:
+        flags.refuse_blank_flags(cohort.rows, cohort.formulas)
     if cohort.long is not None:
         cohort, about_visits = _with_visits(cohort, cohort.long)
         if purpose is Purpose.ANALYSIS:
@@ -175,11 +176,16 @@ def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
         blanks=baseline.blanks | blank_cells,
         visit_rows=None if cohort.long is None else places[cohort.long.patient],
     )
-    everyone = outcomes.without_changes_from_filled(everyone, formulas)
+    everyone = outcomes.with_unfilled_baselines(everyone, formulas)
+    everyone = outcomes.without_unused_blanks(everyone, formulas.left, spec)
     patients = replace(cohort, patients=everyone).complete()
     if purpose is Purpose.ANALYSIS and patients.excluded:
         cautions += blanks.check_external_losses(everyone, patients)
         cautions += outcomes.check_dropped_outcomes(everyone, formulas.left, spec)
+    if purpose is not Purpose.VALIDATION:
+        cautions += flags.check_composites(
+            cohort.rows, everyone, patients, formulas.left, spec
+        )
     return Reading(patients, frame, formulas, labels, cautions)
 
 

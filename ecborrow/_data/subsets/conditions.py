@@ -112,7 +112,7 @@ def check_long_subset(
             f"The {option} '{text}' uses {function}(), which in long data would count "
             "each patient once for each row. Write the cutoff as a number."
         )
-    by_visit = {spec.visit, "DTYPE", *LeftSide.of(spec, frame.names).outcome_columns}
+    by_visit = {spec.visit, "DTYPE", *LeftSide.of(spec, frame.names).follow_up_columns}
     rows, patient = rows[patient >= 0], patient[patient >= 0]
     return [
         Caution(

@@ -10,6 +10,7 @@ from ecborrow._core.arrays import Ints, Mask
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patients_by_source
+from ecborrow._data.patients.long_form import check_last_visits
 from ecborrow._data.subsets.conditions import check_long_subset, evaluate
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.factors import encode
@@ -42,7 +43,8 @@ class LeftOut(NamedTuple):
 class Selection:
     """`kept` are positions among the rows `read`. Without a condition both are None.
 
-    In long data, `lost` counts the patients who have no row left.
+    In long data, `lost` counts the patients who have no row left, and `n_thinned` those
+    who have lost only some of theirs.
     """
 
     kept: Ints | None = None
@@ -50,6 +52,7 @@ class Selection:
     left_out: tuple[LeftOut, ...] = ()
     cautions: list[Caution] = field(default_factory=list)
     lost: Tally | None = None
+    n_thinned: int = 0
 
     def of(self, frame: Frame) -> Frame:
         return frame if self.kept is None else frame.take(self.kept)
@@ -101,11 +104,20 @@ def select(
         if patient is not None:
             cautions += check_long_subset(option, spec, columns, at, patient[rows])
     everyone = groups.tally(np.arange(len(kept)))
-    lost = None
+    lost, n_thinned = None, 0
     if patient is not None:
         codes, first = np.unique(patient, return_index=True)
         lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
-    return Selection(np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost)
+        n_thinned = len(np.intersect1d(patient[kept & (patient >= 0)], patient[~kept]))
+        if frame.title == "data":
+            trial, trial_kept = (
+                frame.take(groups.trial),
+                frame.take(groups.trial & kept),
+            )
+            cautions += check_last_visits(trial, trial_kept, spec)
+    return Selection(
+        np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost, n_thinned
+    )
 
 
 def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:

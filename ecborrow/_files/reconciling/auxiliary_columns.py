@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ecborrow._data.checks.likely_mistakes import censoring_columns, derivation_columns
+from ecborrow._data.checks.derived_rows import derivation_columns
+from ecborrow._data.checks.likely_mistakes import censoring_columns
 from ecborrow._data.columns.labels import parameter_columns
 from ecborrow._data.patients.identifiers import patient_columns
 from ecborrow._files.reading.sheet import Column, Sheet

@@ -47,7 +47,8 @@ def _everyone(patients: PatientTable) -> list[Places]:
 
 def _stages(patients: PatientTable, labels: ArmLabels) -> dict[str, Tally]:
     """From the rows that were read to the last that were lost, if any could be."""
-    stages = {f"left out: {s.option}": s.rows for s in patients.selection.left_out}
+    left_out = "left out" if patients.visit_rows is None else "rows left out"
+    stages = {f"{left_out}: {s.option}": s.rows for s in patients.selection.left_out}
     if patients.visit_rows is not None:  # from here on, patients are counted
         if stages:
             stages["rows kept"] = _tally(labels, patients.visit_rows)

@@ -48,6 +48,7 @@ def registry_trial(
     spec = plan._spec
     registry = read_registry(data, spec, terms, eligible)
     entry = trial_entry(registry, eligible, treated)
+    registry = registry.without_kept_blanks(entry.eligible)
     fit = _GENERATORS.get(spec.target.measure, fit_means)
     model = fit(registry, entry.eligible, followed)
     _check_writable(registry, model)

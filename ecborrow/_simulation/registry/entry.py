@@ -90,7 +90,8 @@ def _eligible(registry: Registry, text: str | None) -> tuple[Mask, list[Caution]
         raise FormulaError(
             f"eligible must be a condition as text, such as 'age >= 18', not {text!r}."
         )
-    for name in set(condition_columns(text, frame)) & {*registry.left.outcome_columns}:
+    outcomes = set(registry.left.follow_up_columns)
+    for name in outcomes.intersection(condition_columns(text, frame)):
         raise FormulaError(
             f"eligible uses the outcome '{name}', which is unknown when a patient "
             "enters the trial. Use baseline columns only."

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.design import Design
+from ecborrow._data.checks import likely_mistakes
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_codes
-from ecborrow._data.patients.long_form import LongRows
+from ecborrow._data.patients.long_form import LongRows, check_last_visits
 from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.patients.reading import Purpose, read_baseline, read_follow_up
 from ecborrow._data.sample.designs import design_of
@@ -24,6 +25,7 @@ from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import columns_of
 from ecborrow._formula.factors import encode
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
+from ecborrow._formula.values import is_missing
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing, nearest
 from ecborrow.errors import DataError, EcborrowError, FormulaError
@@ -69,6 +71,28 @@ class Registry:
             for part in self.formulas.left.parts
         ]
 
+    def without_kept_blanks(self, eligible: Ints) -> "Registry":
+        """Fill the left side's columns that are not drawn with other patients' values.
+
+        Their blanks are among the missing outcomes that `observed` gives, from which
+        the gaps are drawn. Left in a draw, they would count a second time.
+        """
+        table, filled, unfilled, series = self.values.table, {}, {}, {}
+        for name in set(self.left.columns) - set(self.left.outcome_columns):
+            if name not in table.by_name:
+                continue
+            blank = is_missing(table[name])
+            donors = eligible[~blank[eligible]]
+            donors = donors if len(donors) else np.flatnonzero(~blank)
+            if blank.any() and len(donors):
+                rows = np.arange(len(self))
+                rows[blank] = np.resize(donors, blank.sum())
+                filled[name], unfilled[name] = table[name][rows], table[name]
+                series[name] = self.frame[name].array.take(rows)
+        table = replace(table, by_name=table.by_name | filled, unfilled=unfilled)
+        values = Evaluator(table, self.spec.functions)
+        return replace(self, frame=self.frame.replacing(series), values=values)
+
 
 def read_registry(
     data: Any, spec: Specification, terms: str | None, eligible: str | None
@@ -87,7 +111,7 @@ def read_registry(
     side = _drawing_side(formulas, spec, terms, frame.names)
     formulas = replace(formulas, external=formulas.external | {"terms": side})
 
-    cautions: list[Caution] = []
+    cautions, unselected = likely_mistakes.check_assumed_baselines(formulas), frame
     for option, text in spec.conditions.items():
         if option != "trial_subset":
             truth, slips = evaluate(
@@ -101,6 +125,7 @@ def read_registry(
             left_out[f"by the {option}"] = int((truth != 1).sum())
             frame, cautions = frame.take(truth == 1), cautions + slips
     require_settled(frame, spec, "subset", "external_subset")
+    cautions += check_last_visits(unselected, frame, spec)
 
     # External rows need no stratum, and an anonymous registry no ID.
     strata = tuple(name for name in spec.strata if name in frame.names)
@@ -115,6 +140,9 @@ def read_registry(
     cohort = read_baseline(frame, as_read, formulas, Selection(), Purpose.REGISTRY)
     reading = read_follow_up(cohort)
     patients = reading.patients
+    cautions += likely_mistakes.check_event_coding(
+        reading.frame, patients, formulas.left, spec
+    )
     left_out["for missing values"] = len(cohort.patients) - len(patients)
     if len(patients) < _FEWEST_PATIENTS:
         raise DataError(
@@ -241,7 +269,7 @@ def _drawing_side(
             f"{terms!r}."
         )
     roles = {spec.treatment, formulas.source, spec.id, spec.visit}
-    roles |= set(formulas.left.outcome_columns)
+    roles |= set(formulas.left.follow_up_columns)
     dot = [name for name in names if name not in roles]
     side = parse_right_side(split_sides(terms)[1], names, dot)
     for name in columns_of(side.inputs):

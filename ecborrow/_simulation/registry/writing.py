@@ -84,9 +84,7 @@ def measured(part: Expression, registry: Registry, *, signed: bool = False) -> M
             slope = (results[1] - results[0]) / (g[1] - g[0])
             origin = results[0] - slope * g[0]
             fits = np.isclose(origin + slope * g, results, 1e-6, 1e-9 * np.abs(slope))
-        # A patient whose baseline is blank has no outcome, here or in a draw.
-        blank = np.isnan(results).all(axis=0)
-        if (blank | fits.all(axis=0) & (slope != 0)).all() and not blank.all():
+        if fits.all() and slope.all():
             return Measured(name, origin, slope, inverse, is_whole)
     raise _cannot_write(part, name, "shifted, scaled or logged")
 
@@ -119,7 +117,7 @@ def _with(part: Expression, outcome: Column, registry: Registry) -> Floats:
         raise EcborrowError(
             f"from_registry draws the first column of '{part.text}', and takes the "
             "others for baseline values. Name the outcome first, as in -(y - base), "
-            "or compute the left side as a column."
+            "or with outcomes=; or compute the left side as a column."
         )
     values = Evaluator(Columns(columns, table.n_rows), registry.spec.functions)
     try:

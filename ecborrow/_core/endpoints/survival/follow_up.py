@@ -42,10 +42,13 @@ def check_request(request: Request, arguments: Sequence[str]) -> None:
     time, event = arguments
     if (alone := _ONE_NAME.fullmatch(event)) and _MEANS_CENSORED.search(alone[1]):
         event = alone[1]
+        cure = (
+            f"Write Surv({time}, {event} == 0) if 0 is an event, or "
+            f"Surv({time}, {event} == 1) if 1 is."
+        )
         raise FormulaError(
             f"The second argument of Surv marks the events, but the name '{event}' "
-            f"says that it marks censoring. Write Surv({time}, {event} == 0) if 0 is "
-            f"an event, as in ADaM data, or Surv({time}, {event} == 1) if 1 is."
+            f"says that it marks censoring. {_adam_cure(time, event) or cure}"
         )
     if (family := request.options["family"]) != GAUSSIAN.name:
         raise EcborrowError(
@@ -78,11 +81,19 @@ def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
         values, example = listing(codes, quote=False), codes[-1]
     else:
         return _with_ties(time.numbers), event.numbers == 1
-    raise DataError(
-        f"An event must be 0/1 or boolean, but '{event.name}' has {values}. Say which "
-        f"value is the event, as in Surv({time.name}, {event.name} == {example}) if it "
-        f"is {example}. Every other value then counts as censored."
+    cure = _adam_cure(time.name, event.name) or (
+        f"Say which value is the event, as in Surv({time.name}, {event.name} == "
+        f"{example}) if it is {example}. Every other value then counts as censored."
     )
+    raise DataError(
+        f"An event must be 0/1 or boolean, but '{event.name}' has {values}. {cure}"
+    )
+
+
+def _adam_cure(time: str, event: str) -> str:
+    if not (name := re.search(r"\bCNSR\b", event, re.IGNORECASE)):
+        return ""
+    return f"In ADaM data only 0 is an event, so write Surv({time}, {name[0]} == 0)."
 
 
 def _with_ties(time: Floats) -> Floats:

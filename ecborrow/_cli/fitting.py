@@ -10,7 +10,6 @@ from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
 from ecborrow._cli.column_labels import with_labels
-from ecborrow._cli.console import tell
 from ecborrow._data.checks.derived_rows import check_derived_rows, derivation_columns
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
@@ -111,10 +110,10 @@ def fit_sheets(
             notes=(*notes.remarks, *study.notes),
         )
         return fit_study(study, plan._options, earlier=earlier)
-    except EcborrowError:  # derived rows may be the cause, and no summary will say so
-        for caution in check_derived_rows(Frame(frame, "data")):
-            tell(f"note: {caution}")
-        raise
+    except EcborrowError as error:
+        # Derived rows may be the cause, and no summary will say so.
+        derived = check_derived_rows(Frame(frame, "data"))
+        raise type(error)(" ".join(map(str, [error, *derived]))) from None
 
 
 def _subsets(

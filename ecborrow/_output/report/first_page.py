@@ -81,7 +81,7 @@ def _glosses(study: Study, scale: PlainEffect) -> str:
     """The labels of the columns in an outcome that is an expression."""
     return "".join(
         f" {name} is “{text}”."
-        for name in study.formulas.left.columns
+        for name in study.formulas.left.as_written.columns
         if (text := study.column_labels.get(name))
         and text not in scale.outcome
         and name in re.findall(r"[\w.]+", scale.outcome)

@@ -269,7 +269,7 @@ def random_case(rng):
 
 def test_every_left_side_is_right_or_warns_or_is_refused():
     rng, ends = np.random.default_rng(0), Counter()
-    for _ in range(80):
+    for _ in range(120):
         written, by_hand = random_case(rng)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ecb.BorrowingWarning)

@@ -29,7 +29,7 @@ class Model:
     Parameters
     ----------
     outcome : str
-        The outcome model, such as ``"y ~ age + educ"``, fitted in each arm. A left
+        The outcome model, such as ``"y ~ age + educ"``, without the arm. A left
         side of ``Surv(time, event)`` is a survival outcome, and ``offset(log(years))``
         with the poisson family gives a rate. A formula runs Python, so do not use one
         from a source that you do not trust.
@@ -64,10 +64,10 @@ class Model:
         The columns within which the trial used permuted blocks.
     missing : {"raise", "drop", "impute"}
         ``"drop"`` analyses the rows that are complete for every model. ``"impute"``
-        keeps every trial row: a missing outcome is predicted within its arm or source,
-        and a missing covariate takes the trial's mean or commonest level. External
-        rows that lack a covariate are dropped. A time, event or exposure is never
-        imputed, and a visit always is.
+        keeps every trial row: a missing outcome is predicted within its source (and,
+        with separate `slopes`, its arm), and a missing covariate takes the trial's
+        mean or commonest level. External rows that lack a covariate are dropped. A
+        time, event or exposure is never imputed, and a visit always is.
     id : str, optional
         The patient column. A patient with two rows in one source is then an error,
         and so are trial patients who are given again as external rows.
@@ -111,6 +111,10 @@ class Model:
         The left side's columns that were measured after randomization. The rest are
         baseline values, which may be covariates. By default the outcome is the column
         that is written first, as in ``"after - before ~ before"``.
+    slopes : {"separate", "common"}
+        By default the outcome model is fitted in each arm. ``"common"`` fits one for
+        the whole trial, with an intercept for each arm, as an ANCOVA does. The arms
+        then share the model that imputes outcomes too, as in the usual MMRM.
 
     Raises
     ------
@@ -160,6 +164,7 @@ class Model:
         score: str | None = None,
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
+        slopes: str = "separate",
     ) -> None:
         spec = Specification.of_call(locals())
         self._originals = Originals.of(data, validation)

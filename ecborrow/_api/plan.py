@@ -58,6 +58,7 @@ class Plan:
         score: str | None = None,
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
+        slopes: str = "separate",
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",

@@ -222,6 +222,8 @@ class Results:
         a known shift has none, and separate sources have ``covariate_shift[A]`` and
         so on. A model leaves out the columns that its rows cannot
         estimate, and a shift from a validation sample is shown before recalibration.
+        With common slopes each arm's key gives the one model of the trial, which
+        leaves out an arm with no events or only events.
         """
         return statsmodels_bridge.working_models(self._study, self._analysis)
 

@@ -35,6 +35,7 @@ _KNOWN_OPTIONS = {
 _KNOWN_FIELDS = {
     *("endpoint", "places", "treated_arms", "outcome", "covariate_shift"),
     *("concept_shift", "value_column", "validation", "recalibrate", "strata"),
+    "slopes",
 }
 
 

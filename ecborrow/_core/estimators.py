@@ -13,7 +13,7 @@ from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
-from ecborrow._core.outcome import OutcomeModel, fit_outcome
+from ecborrow._core.outcome import OutcomeModel, fit_outcome, fit_outcomes
 from ecborrow._core.places import CONTROL
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import Shift, external_odds
@@ -72,8 +72,7 @@ def _prognostic(fit: Ingredients) -> Estimate:
     score = fit_outcome(sample, sample.places.external).mean.values
     matrix = np.array([np.ones_like(score), score]).T
     design = Design.centred(matrix, ("Intercept", "score"))
-    outcomes = {m: fit_outcome(sample, r, design) for m, r in sample.arm_rows.items()}
-    return arm_means.trial_only(sample, outcomes)
+    return arm_means.trial_only(sample, fit_outcomes(sample, design=design))
 
 
 def _ec_ipw(fit: Ingredients, v: Nuisance | None = None) -> Estimate | None:

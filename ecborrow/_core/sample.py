@@ -13,6 +13,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import Family
 from ecborrow._core.places import Places, codes_by_mean
+from ecborrow._core.slopes import SEPARATE
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Sample:
     batch_events: Mask | None = None
     score: Score | None = None
     sources: str = "pooled"
+    slopes: str = SEPARATE
 
     @cached_property
     def value(self) -> Values:
@@ -148,6 +150,7 @@ class Sample:
             self.treated_arms,
             self.outcome.take(rows),
             strata=None if self.strata is None else self.strata[rows],
+            slopes=self.slopes,
         )
 
     def take(self, rows: Ints, batch_values: Floats | None = None) -> "Sample":

@@ -49,7 +49,8 @@ def fit_working_models(
     """Fit the models, keeping those of `reuse` whose rows are the same.
 
     `reuse` was fitted to the same patients, perhaps in other arms. It has no outcome
-    model of an arm whose values have changed since.
+    model of an arm whose values have changed since. Under common slopes, one arm that
+    has changed is enough for all to be fitted again.
     """
     earlier = reuse or WorkingModels({})
     outcomes = fit_outcomes(sample, earlier.outcomes)

@@ -16,6 +16,7 @@ from ecborrow._core.options import SCORE
 from ecborrow._core.outcome import OutcomeModel
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.shifts import Shift
+from ecborrow._core.slopes import COMMON
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.spread import spread_cautions
@@ -39,6 +40,8 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
             analysis, model, title, everywhere["the outcome model"]
         )
         cautions += _extrapolation(analysis, model, title)
+    if sample.slopes == COMMON:  # the arms' one model is warned of once
+        cautions = list(dict.fromkeys(cautions))
     cautions += _known_shift_cautions(sample)
     spread: list[Caution] = []
     for label, alone, source in weighted_sources(study, analysis):
@@ -89,8 +92,9 @@ def _outcome_cautions(
     analysis: Analysis, model: OutcomeModel, arm: str, collinear: tuple[str, ...]
 ) -> Iterator[Caution]:
     sample = analysis.sample
+    values = sample.value.values[model.rows]
     if model.fit is None:
-        value = sample.value.values[model.rows[0]]
+        value = values[0]
         what = sample.endpoint.words.constant_phrase(value)
         text = (
             f"{what} in {arm}. Its trial-only mean has standard error 0 and no "
@@ -101,10 +105,21 @@ def _outcome_cautions(
                 return  # that interval allows for an arm with no events
             text += " With interval='score' it does not."
         yield Caution("constant_outcome", text, (arm, value == 0))
-    elif model.abandoned:
+        return
+    who = "That arm"
+    if sample.slopes == COMMON:
+        if values.min() == values.max():
+            text = (
+                f"{sample.endpoint.words.constant_phrase(values[0])} in {arm}. Its "
+                "standard error comes only from the common slopes, so the effect's "
+                "interval may understate that arm's uncertainty."
+            )
+            yield Caution("constant_outcome", text, (arm, values[0] == 0))
+        arm, who = "the trial", "Each arm"
+    if model.abandoned:
         text = (
             f"Separation, or an extreme covariate, leaves the outcome model of {arm} "
-            "with no usable limit. That arm uses y ~ 1 instead."
+            f"with no usable limit. {who} uses y ~ 1 instead."
         )
         yield Caution("outcome_model_abandoned", text, arm)
     else:
@@ -141,6 +156,7 @@ def _extrapolation(
         largest_prediction(analysis, model),
         analysis.sample.value.values.max(),
     )
+    where = "for" if analysis.sample.slopes == COMMON else "outside"
     if model.unbounded:
         text = (
             f"The outcome model of {arm} predicts an infinite count for some external "
@@ -151,7 +167,7 @@ def _extrapolation(
     elif largest > ABSURD * seen:
         text = (
             f"The outcome model of {arm} predicts a count of {largest:.2g} or more "
-            f"outside that arm, though none above {seen:g} was seen. The "
+            f"{where} that arm, though none above {seen:g} was seen. The "
             "estimates may be far off: transform the covariate with extreme values."
         )
         yield Caution("absurd_prediction", text, arm)

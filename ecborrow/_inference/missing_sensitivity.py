@@ -65,7 +65,7 @@ def tipping_delta(
 def _shifted(
     analysis: Analysis, effect: Estimand, hypothesis: Hypothesis, delta: float
 ) -> Intervals:
-    """Only that arm's outcome model moves, so the other models are kept."""
+    """Only that arm's values move, so the models that do not rest on them are kept."""
     if delta:
         sample, models = analysis.sample, analysis.models
         endpoint = sample.endpoint.shifted(delta * sample.arm_rows[effect.treated])

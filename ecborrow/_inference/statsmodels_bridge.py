@@ -23,9 +23,13 @@ def working_models(study: Study, analysis: Analysis) -> dict[str, Any]:
     sample, models = analysis.sample, analysis.models
     fitted = {}
     for mean, model in models.outcomes.items():
-        y = pd.Series(sample.value.values[model.rows], study.index[model.rows])
+        # Under common slopes, a fit's design has a copy of the patients for each arm.
+        rows = model.rows if model.fit is None else model.fit.rows
+        rows = rows[np.argsort(rows % len(sample.places))]
+        patients = rows % len(sample.places)
+        y = pd.Series(sample.value.values[patients], study.index[patients])
         y.name = sample.endpoint.name
-        fitted[mean.label] = _glm(y, model.rows, model.fit, sample.family.name)
+        fitted[mean.label] = _glm(y, rows, model.fit, sample.family.name)
     for label, alone, source in weighted_sources(study, analysis):
         fitted |= _shift_models(alone, source, f"[{label}]" if label else "")
     return fitted

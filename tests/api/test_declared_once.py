@@ -40,6 +40,7 @@ MODEL_OPTIONS = {
     "score": "~ x + age",
     "learner": "forest",
     "outcomes": ["y"],
+    "slopes": "common",
 }
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}

@@ -183,7 +183,7 @@ def test_the_callers_functions_work_but_not_its_variables(data):
         ("0 + x", {}, "no intercept"),
         ("0 + g:x", {}, "no intercept"),
         ("0", {}, "no intercept"),
-        ("treat + x", {}, "'treat'.*own fit, so remove it"),
+        ("treat + x", {}, "'treat'.*own intercept, so remove it"),
         ("x + I(x * treat)", {}, "'treat'.*remove it"),
         ("x + R", {}, "source column 'R'"),
         ("x + I(y > 0)", {}, "outcome formula uses the outcome column 'y'"),

@@ -1,4 +1,4 @@
-"""An outcome that some patients lack, and that their own group's model predicts."""
+"""An outcome that some patients lack, and that a model of the others predicts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,8 +28,9 @@ from ecborrow._core.imputation.normal import NormalModel
 from ecborrow._core.imputation.regression import RegressionModel
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.places import Place, Places
+from ecborrow._core.slopes import COMMON, SEPARATE, with_intercepts
 from ecborrow._shared.caution import Caution
-from ecborrow.errors import DataError
+from ecborrow.errors import DataError, FitError
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Imputed(Endpoint):
     at: int
     design: Design
     titles: Mapping[Place, str]
+    slopes: str = SEPARATE
     shift: Floats | None = None
 
     @classmethod
@@ -60,7 +62,8 @@ class Imputed(Endpoint):
         visits, at = tuple(part.name for part in observed.parts), observed.at
         titles = {_place(places, g.rows.argmax()): g.title for g in observed.groups}
         design = observed.design("outcome")
-        endpoint = cls(observed.name, family, y, visits, at, design, titles)
+        slopes = observed.options["slopes"]
+        endpoint = cls(observed.name, family, y, visits, at, design, titles, slopes)
         for group in observed.groups:
             if endpoint.imputed[group.rows].all():
                 raise DataError(
@@ -73,42 +76,65 @@ class Imputed(Endpoint):
         return "Leave those rows out." if group.is_external else "Check the data."
 
     def fit(self, group: Place, fits: Fits) -> NormalModel | RegressionModel:
-        members = fits.rows[group]
+        title, members, design = self.titles[group], fits.rows[group], self.design
+        arms = [group]
+        if self.slopes == COMMON and not group.is_external:
+            arms = sorted(place for place in fits.rows if not place.is_external)
+        if group != arms[0]:
+            return fits[arms[0]]
+        if others := arms[1:]:
+            title, members = "the trial", fits.places.trial
+            names = [self.titles[arm] for arm in others]
+            indicators = np.array([fits.rows[arm] for arm in others])
+            design = with_intercepts(design, names, indicators)
         rows, population = np.flatnonzero(members), fits.places.trial | members
         outcomes = Incomplete(
-            self.titles[group], rows, self.design, population, self.y[rows], self.visits
+            title, rows, design, population, self.y[rows], self.visits, len(arms)
         )
         if self.family is GAUSSIAN:
             return NormalModel(outcomes)
         return RegressionModel(outcomes, self.family)
 
     def predict(self, group: Place, fits: Fits) -> GroupValues:
-        """The outcome as observed, or as the group's own model predicts it."""
-        outcomes = fits[group].outcomes
-        values = outcomes.y[:, self.at].copy()
+        """The outcome as observed, or as the group's model predicts it."""
+        members, outcomes = fits.rows[group], fits[group].outcomes
+        rows = np.flatnonzero(members)
+        values = self.y[rows, self.at]
         if not (missing := np.isnan(values)).any():
             return GroupValues(values)
+        if outcomes.n_arms > 1 and missing.all():  # other arms would stand in for it
+            raise FitError(
+                f"In {self.titles[group]}, '{self.visits[self.at]}' is missing for "
+                "every patient, so there is nothing to impute it from."
+            )
         prediction: Prediction = fits[group].predict(self.at)
-        shift = 0 if self.shift is None else self.shift[outcomes.rows[missing]]
-        values[missing] = self.family.mean(prediction.eta + shift)
-        slope: Floats | float = 1.0
+        # The model may cover other arms too.
+        unseen, in_group = np.isnan(outcomes.y[:, self.at]), members[outcomes.rows]
+        shift = 0 if self.shift is None else self.shift[rows[missing]]
+        values[missing] = self.family.mean(prediction.eta[in_group[unseen]] + shift)
+        slope: Floats | float = 1.0 * members if outcomes.n_arms > 1 else 1.0
         if self.family is not GAUSSIAN:
-            slope = scatter(self.family.variance(values), outcomes.rows, len(self.y))
+            slope = scatter(self.family.variance(values), rows, len(self.y))
         # An exact fit adds no influence, but its values are still not data.
         parents = ((prediction.fit or Nuisance(values), slope),)
-        leverage = partial(_raise_leverage, prediction, outcomes.rows, missing)
+        leverage = partial(
+            _raise_leverage, prediction, in_group[~unseen], rows, missing
+        )
         return GroupValues(
             values,
             parents,
             None if group.is_external else leverage,
-            self._cautions(prediction, outcomes.title),
+            self._cautions(prediction, outcomes),
         )
 
-    def _cautions(self, prediction: Prediction, group: str) -> tuple[Caution, ...]:
+    def _cautions(
+        self, prediction: Prediction, outcomes: Incomplete
+    ) -> tuple[Caution, ...]:
+        group, visit = outcomes.title, self.visits[self.at]
         if prediction.abandoned:
-            return (abandoned_caution(group, self.visits[self.at]),)
+            return (abandoned_caution(group, visit, outcomes.n_arms),)
         if prediction.extrapolated:
-            return (extrapolated_caution(group, self.visits[self.at]),)
+            return (extrapolated_caution(group, visit),)
         return ()
 
     @property
@@ -136,14 +162,15 @@ class Imputed(Endpoint):
 
 
 def _raise_leverage(
-    prediction: Prediction, rows: Ints, missing: Mask, leverage: Floats
+    prediction: Prediction, in_arm: Mask, rows: Ints, missing: Mask, leverage: Floats
 ) -> None:
     """h + min(1, 2m) · max(0, h′ − h), for an observed trial row.
 
     h′ is its leverage in the imputation model, and m its arm's missing share.
+    `in_arm` marks the arm's among that model's observed rows.
     """
     observed = rows[~missing]
-    excess = np.maximum(0, prediction.leverage - leverage[observed])
+    excess = np.maximum(0, prediction.leverage[in_arm] - leverage[observed])
     leverage[observed] += min(1, 2 * missing.mean()) * excess
 
 

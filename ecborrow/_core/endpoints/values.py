@@ -46,11 +46,13 @@ class Values(Nuisance):
         values = np.zeros(len(places))
         for group, predicted in groups.items():
             values[places.groups[group]] = predicted.values
+        # Arms that share a model repeat its cautions.
+        cautions = dict.fromkeys(c for one in groups.values() for c in one.cautions)
         return cls(
             values,
             tuple(parent for one in groups.values() for parent in one.parents),
             tuple(one.leverage for one in groups.values() if one.leverage),
-            tuple(caution for one in groups.values() for caution in one.cautions),
+            tuple(cautions),
         )
 
     @property

@@ -15,10 +15,12 @@ from ecborrow.errors import FitError
 
 @dataclass(frozen=True)
 class Incomplete:
-    """One arm or source: its `rows` of `design`, and their outcomes by visit.
+    """The patients who share a model: their `rows` of `design`, and their outcomes.
 
-    `y` is NaN where it is missing. Coefficients that the observed rows leave open vary
-    least over `population`, as the outcome model's do.
+    They are one source, one arm, or under common slopes all the trial's arms. The first
+    `n_arms` columns of `design` then give each its intercept. `y` has a column for each
+    visit, and is NaN where nothing informs the fit. Coefficients that the observed rows
+    leave open vary least over `population`, as the outcome model's do.
     """
 
     title: str
@@ -27,6 +29,7 @@ class Incomplete:
     population: Mask
     y: Floats
     visits: tuple[str, ...]
+    n_arms: int = 1
 
     def require_rows(self, visit: int, coefficients: int) -> None:
         """Refuse a visit whose model would fit its observed rows exactly."""
@@ -47,7 +50,7 @@ class Prediction:
     """The linear predictor of a group's missing rows, and the `fit` that it rests on.
 
     `find_leverage` gives that of the observed rows. `extrapolated` says that they leave
-    some prediction open, and `abandoned` that the model has only an intercept.
+    some prediction open, and `abandoned` that the model has only intercepts.
     """
 
     eta: Floats

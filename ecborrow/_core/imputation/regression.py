@@ -1,6 +1,6 @@
 """A missing binary outcome or count: the prediction of the group's own GLM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.families import Family
-from ecborrow._core.glm.fit import GLMFit, usable_fit
+from ecborrow._core.glm.fit import GLMFit, fit_glm, usable_fit
 from ecborrow._core.imputation.group import Incomplete, Prediction
 
 
@@ -49,6 +49,9 @@ class RegressionModel:
             return Prediction(eta, None, partial(np.full, len(y), 1 / len(y)))
 
         fit, _, abandoned = usable_fit(design, observed, y, family, group.population)
+        if abandoned and group.n_arms > 1:  # one intercept would pool the arms
+            intercepts = replace(design.first(group.n_arms), offset=None)
+            fit = fit_glm(intercepts, observed, y, family, with_leverage=True)
         lost = bool(fit.redundant) and len(fit.redundant) > len(
             orthonormal_basis(design, group.rows).redundant
         )

@@ -5,6 +5,7 @@ import numpy as np
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.places import CONTROL, Places
 from ecborrow._core.sample import Sample
+from ecborrow._core.slopes import COMMON
 from ecborrow._data.patients.arms import ArmLabels, untreated_groups
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
@@ -55,11 +56,22 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
         return []
     trial = np.flatnonzero(sample.places.trial)
     width -= len(orthonormal_basis(sample.outcome, trial).redundant)
-    coefficients = counted(width, "coefficient")
+    groups = [(arm_title(labels, code), c, width) for code, c in support.items()]
+    if sample.slopes == COMMON and width > 1:
+        # The slopes rest on the whole trial, and only its intercept on an arm.
+        rows = sample.places.trial
+        total = {"row": rows.sum(), **sample.endpoint.support(rows)}
+        groups = [(title, counts, 1) for title, counts, _ in groups]
+        groups.append(("the trial", total, width + len(support) - 1))
 
     cautions = []
-    for code, counts in support.items():
-        title = arm_title(labels, code)
+    for title, counts, width in groups:
+        coefficients = counted(width, "coefficient")
+        if counts["row"] == 1 and sample.slopes == COMMON:
+            raise DataError(
+                f"An arm's mean needs two rows for a standard error, but {title} has "
+                "1 row. Check the treatment column, or leave that arm out."
+            )
         if counts["row"] <= width:
             raise DataError(
                 f"There must be more rows than coefficients, but {title} has "

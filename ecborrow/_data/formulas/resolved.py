@@ -260,7 +260,7 @@ def _check_roles(
 
 def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
     banned = {
-        spec.treatment: ("treatment", "Each arm gets its own fit"),
+        spec.treatment: ("treatment", "Each arm gets its own intercept"),
         formulas.source: ("source", "The shift models already compare the sources"),
         spec.id: ("id", "A patient's number is no covariate"),
         spec.visit: ("visit", "Each visit gets its own coefficients"),

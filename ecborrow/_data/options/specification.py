@@ -11,6 +11,7 @@ from ecborrow._core.endpoints.survival.follow_up import MEASURES
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.learners import check_learner
 from ecborrow._core.options import WALD, FitOptions
+from ecborrow._core.slopes import SEPARATE, SLOPES
 from ecborrow._core.sources import SOURCES
 from ecborrow._data.options.endpoint_choice import Choice, choose_endpoint
 from ecborrow._data.options.known import Known, KnownValue, stated
@@ -160,6 +161,7 @@ class Specification(Options):
     score: str | None = _formula(None, read=_check_one_sided)
     learner: Any = option("glm", read=check_learner)
     outcomes: tuple[str, ...] | None = option(None, read=_read_outcomes)
+    slopes: str = option(SEPARATE, choices=SLOPES)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod

@@ -73,5 +73,6 @@ def build_sample(
         recalibrate=bool(spec.recalibrate),
         strata=patients.strata,
         sources=spec.sources,
+        slopes=spec.slopes,
         **shifts,
     )

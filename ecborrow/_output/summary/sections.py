@@ -134,7 +134,7 @@ def _headline(findings: Findings) -> Items:
 def _models(findings: Findings) -> Items:
     study, analysis = findings.study, findings.analysis
     formulas, spec, words = study.formulas, study.spec, study.sample.endpoint.words
-    items = [("Outcome", [formulas.text("outcome"), words.assumption])]
+    items = [("Outcome", [formulas.text("outcome"), words.assumption(spec.slopes)])]
     items += words.assumptions(study.groups).items()
     if findings.score is not None:
         items.append(("Score", score_item(study, findings.score)))

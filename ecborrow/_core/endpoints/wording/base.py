@@ -7,10 +7,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from ecborrow._core.contrasts import LOG_RATIO, Contrast
 from ecborrow._core.endpoints.observed import Group
 from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN
+from ecborrow._core.slopes import COMMON, SEPARATE
 from ecborrow._shared.caution import Caution
 
 if TYPE_CHECKING:
     from ecborrow._core.endpoints.base import Endpoint
+
+# How a model is fitted to the arms, by the option `slopes`.
+ARMS = {
+    SEPARATE: "in each arm",
+    COMMON: "across the arms (common slopes, and an intercept for each arm)",
+}
 
 
 class PlainWords(NamedTuple):
@@ -48,8 +55,8 @@ class Wording:
     def planned_model(cls, options: Mapping[str, Any]) -> list[str]:
         family = options["family"]
         named = f" with the {family} family" * (family != GAUSSIAN.name)
-        model = f"The outcome model is {options['outcome']}, fitted in each arm"
-        return [f"{model}{named}."]
+        arms = ARMS[options["slopes"]]
+        return [f"The outcome model is {options['outcome']}, fitted {arms}{named}."]
 
     @classmethod
     def planned_missing(cls, options: Mapping[str, Any]) -> list[str]:
@@ -96,10 +103,10 @@ class Wording:
             is_share=True,
         )
 
-    @property
-    def assumption(self) -> str:
+    def assumption(self, slopes: str) -> str:
         """Of the outcome model."""
-        return f"A {self.endpoint.family.name} model in each arm. It need not be right."
+        family = self.endpoint.family.name
+        return f"A {family} model {ARMS[slopes]}. It need not be right."
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
         """More items for the summary's "Models": paragraphs, by a short title."""

@@ -6,12 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ecborrow._core.endpoints.observed import Group
-from ecborrow._core.endpoints.wording.base import PlainWords, Wording
+from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
+from ecborrow._core.slopes import COMMON, SEPARATE
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 
 if TYPE_CHECKING:
     from ecborrow._core.endpoints.imputed import Imputed
+
+_GROUPS = {
+    SEPARATE: "each arm and source",
+    COMMON: "each source, with common slopes for the trial's arms",
+}
 
 
 class ImputedWording(Wording):
@@ -20,8 +26,9 @@ class ImputedWording(Wording):
     @classmethod
     def planned_missing(cls, options: Mapping[str, Any]) -> list[str]:
         imputed = (
-            "Missing outcomes are imputed within each arm and source, which assumes "
-            "that they are missing at random and that the imputation model is right."
+            f"Missing outcomes are imputed within {_GROUPS[options['slopes']]}, which "
+            "assumes that they are missing at random and that the imputation model is "
+            "right."
         )
         dropped = "Patients who lack any other needed value are left out."
         return [imputed, dropped] if options["missing"] == "drop" else [imputed]
@@ -30,19 +37,19 @@ class ImputedWording(Wording):
     def _visit(self) -> str:
         return self.endpoint.visits[self.endpoint.at]
 
-    @property
-    def assumption(self) -> str:
+    def assumption(self, slopes: str) -> str:
         if not self.endpoint.imputed.any():
-            return super().assumption
-        return f"A {self.endpoint.family.name} model in each arm."
+            return super().assumption(slopes)
+        return f"A {self.endpoint.family.name} model {ARMS[slopes]}."
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
         if not self.endpoint.imputed.any():
             return {"Missing": ["No outcome is missing, so none is imputed."]}
         return {
             "Missing": [
-                f"A missing outcome is imputed by {self._model}, fitted in each arm "
-                f"and source. Assumes that outcomes are missing at random, given "
+                f"A missing outcome is imputed by {self._model}, fitted in "
+                f"{_GROUPS[self.endpoint.slopes]}. Assumes that outcomes are missing "
+                "at random, given "
                 f"{self._given}, and that this model is right. Every estimate rests on "
                 "both, the trial-only one too, and max_inflation does not guard "
                 "against either. missing_sensitivity() varies the first."
@@ -132,10 +139,11 @@ class VisitsWording(ImputedWording):
             yield f"No patient{who} has {names}, so only the other visits are modelled."
 
 
-def abandoned_caution(group: str, visit: str) -> Caution:
+def abandoned_caution(group: str, visit: str, n_arms: int) -> Caution:
+    mean = "their arm's plain mean" if n_arms > 1 else "their plain mean"
     text = (
         f"In {group}, the patients with '{visit}' observed are separated by the terms, "
-        "so the others are imputed by their plain mean. Consider fewer terms."
+        f"so the others are imputed by {mean}. Consider fewer terms."
     )
     return Caution("imputation_abandoned", text, group)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ecborrow._core.contrasts import Contrast
 from ecborrow._core.endpoints.observed import Group, suggest_other_units, trial_rows
-from ecborrow._core.endpoints.wording.base import PlainWords, Wording
+from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import figure
 
@@ -37,9 +37,8 @@ class RateWording(Wording):
             name, "event rate", "Difference in rates", "Rate ratio", meaning
         )
 
-    @property
-    def assumption(self) -> str:
-        return "A linear model of the rate in each arm. It need not be right."
+    def assumption(self, slopes: str) -> str:
+        return f"A linear model of the rate {ARMS[slopes]}. It need not be right."
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
         text = (

@@ -18,7 +18,7 @@ from ecborrow._core.endpoints.survival.follow_up import (
     longest_horizon,
     unlike_units,
 )
-from ecborrow._core.endpoints.wording.base import PlainWords, Wording
+from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, figure
 
@@ -48,8 +48,8 @@ class SurvivalWording(Wording):
     def planned_model(cls, options: Mapping[str, Any]) -> list[str]:
         # A reader would take a formula with Surv for a Cox model.
         return [
-            f"The outcome model is {options['outcome']}, fitted in each arm as a "
-            f"linear model of {cls.values}.",
+            f"The outcome model is {options['outcome']}, fitted "
+            f"{ARMS[options['slopes']]} as a linear model of {cls.values}.",
             "Censoring is assumed to be unrelated to prognosis in each trial arm.",
         ]
 
@@ -102,9 +102,8 @@ class SurvivalWording(Wording):
             is_share=True,
         )
 
-    @property
-    def assumption(self) -> str:
-        return f"A linear model of {self.values} in each arm. It need not be right."
+    def assumption(self, slopes: str) -> str:
+        return f"A linear model of {self.values} {ARMS[slopes]}. It need not be right."
 
     @property
     def _estimand(self) -> str:

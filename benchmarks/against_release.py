@@ -1,9 +1,9 @@
-"""Speed and memory against the first release: python benchmarks/against_release.py
+"""Speed and memory against the last release: python benchmarks/against_release.py
 
-Run it in a clone, on an idle machine. The two versions take turns, each in a process
-of its own with one thread, and the clock is the processor's. Words after the command
-keep only the work whose name has one of them, as in `... bootstrap shuffle`, and
-the environment variable ROUNDS sets the number of turns.
+Run it on an idle machine, in a clone that has the commit `RELEASE`. The two versions
+take turns, each in a process of its own with one thread, and the clock is the
+processor's. Words after the command keep only the work whose name has one of them, as
+in `... bootstrap shuffle`, and the environment variable ROUNDS sets how many turns.
 """
 
 import json
@@ -24,7 +24,7 @@ from tabulate import tabulate
 
 import ecborrow as ecb
 
-RELEASE = "fa23820"
+RELEASE = "769a934"
 ROOT = Path(__file__).resolve().parents[1]
 ROUNDS = int(os.environ.get("ROUNDS", 9))
 TERMS = "x0 + x1 + x2 + x3 + x4"
@@ -60,6 +60,10 @@ def fit(data, outcome, **shifts):
     return ecb.Model(outcome, data, treatment="treat", source="R", **shifts).fit()
 
 
+def fits(data, count=20, **model):
+    return lambda: [fit(data, **model).nobs for _ in range(count)], count
+
+
 def simulation(scenario, reps, outcome, **options):
     plan = ecb.Plan(outcome, treatment="treat", **options)
     return lambda: ecb.simulate(scenario, plan, reps=reps, seed=0), reps
@@ -73,30 +77,34 @@ def all_work():
     own = ecb.Scenario(five_covariates, {"effect": 0.3})
     with_factor = ecb.Scenario(partial(five_covariates, factor=True), {"effect": 0.3})
     paper = ecb.scenarios.paper()
-    small = five_covariates(np.random.default_rng(0))
-    large = paper.draw(np.random.default_rng(0))
+    rng = np.random.default_rng
+    small, with_text = five_covariates(rng(0)), five_covariates(rng(0), factor=True)
+    large = paper.draw(rng(0))
+    times = hybrid(family="survival").draw(rng(0))
+    survival = one | {"outcome": "Surv(time, event) ~ x", "horizon": 18}
+    visits = hybrid(visits=4, dropout=0.3).draw(rng(0))
+    repeated = one | {"outcome": "cbind(y1, y2, y3, y4) ~ x"}
     result, of_paper = fit(small, **five), fit(large, **PAPER)
-    work = {
+    return {
         "simulate, built in": simulation(hybrid(), 300, **one),
         "simulate, built in, binary": simulation(
             hybrid(family="binomial"), 300, family="binomial", **one
         ),
+        "simulate, built in, capped": simulation(hybrid(), 300, max_inflation=2, **one),
         "simulate, five covariates": simulation(own, 300, **five),
         "simulate, one of them a factor": simulation(with_factor, 150, **five),
         "bootstrap": (lambda: result.bootstrap(300, seed=0), 300),
         "shuffle": (lambda: result.randomization_test(299, seed=0), 299),
-        "fit": (lambda: [fit(small, **five).nobs for _ in range(20)], 20),
-        "paper: fit": (lambda: [fit(large, **PAPER).nobs for _ in range(20)], 20),
+        "fit": fits(small, **five),
+        "fit, with a text column": fits(with_text, **five),
+        "fit, survival": fits(times, **survival),
+        "fit, four visits": fits(visits, **repeated),
+        "paper: fit": fits(large, **PAPER),
         "paper: simulate": simulation(paper, 60, **PAPER),
         "paper: bootstrap": (lambda: of_paper.bootstrap(60, seed=0), 60),
         "paper: shuffle": (lambda: of_paper.randomization_test(59, seed=0), 59),
         "a million rows": (lambda: fit(million_rows(), "y ~ ."), 1),
     }
-    if "max_inflation" in ecb.Plan(treatment="treat", **one).options:
-        capped = partial(simulation, reps=300, max_inflation=2)
-        work["simulate, built in, capped"] = capped(hybrid(), **one)
-        work["simulate, five covariates, capped"] = capped(own, **five)
-    return work
 
 
 def serve():
@@ -134,14 +142,9 @@ def version_in(folder):
 
 def line(name, release, now):
     """The first round warms up, and the rest give the median of their ratios."""
-    uncapped = name.removesuffix(", capped")
-    before = partial(release if name == uncapped else now, uncapped)
     rounds = 3 if "million" in name else ROUNDS
-    times = np.array([(before(), now(name)) for _ in range(1 + rounds)])[1:]
-    ratio, peaks = np.median(times[:, 0] / times[:, 1]), ""
-    speed = f"{ratio:.2f} times faster"
-    if name != uncapped:
-        speed = f"{1 / ratio - 1:+.0%} on today's time with no cap"
+    times = np.array([(release(name), now(name)) for _ in range(1 + rounds)])[1:]
+    speed, peaks = f"{np.median(times[:, 0] / times[:, 1]):.2f}", ""
     if "paper" in name or "million" in name:
         peaks = f"{release(name, True):.3f}, {now(name, True):.3f}"
     return name, *(f"{ms:.3f}" for ms in np.median(times, axis=0)), speed, peaks
@@ -158,7 +161,7 @@ def compare(words):
         export_release(folder)
         with version_in(Path(folder)) as release, version_in(ROOT) as now:
             lines = [line(name, release, now) for name in names]
-    headers = ["work", "before, ms", "now, ms", "speed", "peak MB: release, now"]
+    headers = ["work", "release, ms", "now, ms", "times faster", "peak MB: release, now"]
     print(tabulate(lines, headers, "pipe", disable_numparse=True))
 
 

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -179,7 +178,7 @@ class Endpoint(ABC):
         """For the JSON: what was analysed, with every default settled."""
         return {"kind": type(self).__name__.lower()}
 
-    @cached_property
+    @property
     def words(self) -> Wording:
         return self.wording(self)
 

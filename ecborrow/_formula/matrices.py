@@ -65,10 +65,11 @@ def _expanded(
 
     if not side.intercept:
         _require_intercept_spanned(side, terms, columns, n_rows)
-    if any(isinstance(column, pd.Categorical) for column in columns.values()):
+    interacting = (columns[name] for term in terms if len(term) > 1 for name in term)
+    if any(isinstance(column, pd.Categorical) for column in interacting):
         matrix, names = _by_formulaic(terms, columns)
     else:
-        matrix, names = _products(terms, columns, n_rows)
+        matrix, names = _products(*_with_indicators(terms, columns), n_rows)
 
     def title(match: re.Match[str]) -> str:
         name, coding, code = match.groups()
@@ -111,6 +112,22 @@ def _refuse_wide(terms: tuple[Term, ...], values: Mapping[Expression, Column]) -
             f"{MAX_COLUMNS:,}. Its widest term is '{term_text(widest)}', with "
             f"{width(widest, 0):,}. Use fewer terms, or group the levels of factors."
         )
+
+
+def _with_indicators(
+    terms: list[tuple[str, ...]], columns: dict[str, Column]
+) -> tuple[list[tuple[str, ...]], dict[str, Column]]:
+    """A factor's main effect becomes one term for each level but the first."""
+    numeric_terms, numbers = [], dict(columns)
+    for term in terms:
+        if not isinstance(factor := columns[term[0]], pd.Categorical):
+            numeric_terms.append(term)
+            continue
+        for code in range(1, len(factor.categories)):
+            name = f"{term[0]}[T.{code}]"
+            numbers[name] = factor.codes == code
+            numeric_terms.append((name,))
+    return numeric_terms, numbers
 
 
 def _products(

@@ -91,7 +91,7 @@ def _of_formulas(study: Study) -> list[Caution]:
 def kept_table(data: Any) -> Table | None:
     """A copy, as a draw may write into the same arrays again; None for other data."""
     if type(data) is pd.DataFrame:
-        return data.copy() if data.columns.is_unique else None
+        return data.copy()
     if type(data) is not dict or any(type(c) is not np.ndarray for c in data.values()):
         return None
     return {name: column.copy() for name, column in data.items()}
@@ -104,7 +104,7 @@ def _layout(table: Table) -> list[Any]:
         return "text" if dtype.kind == "U" else (type(dtype), dtype)  # of any width
 
     if isinstance(table, pd.DataFrame):
-        return [table.shape, *map(kind, table.dtypes.tolist())]
+        return [table.shape, *map(kind, table.dtypes.values)]
     return [(name, column.shape, kind(column.dtype)) for name, column in table.items()]
 
 
@@ -114,11 +114,11 @@ def _joined(tables: Sequence[Table]) -> Frame | None:
     if any(_layout(table) != layout for table in tables[1:]):
         return None
     if isinstance(first, pd.DataFrame):
-        data = pd.concat(tables, ignore_index=True)
-        if any(dtype.kind in "mM" for dtype in first.dtypes):
+        if first.columns.has_duplicates or any(d.kind in "mM" for d in first.dtypes):
             return None
-        is_alike = all(first.columns.equals(table.keys()) for table in tables[1:])
-        return Frame(data, "data") if is_alike else None
+        if not all(first.columns.equals(table.columns) for table in tables[1:]):
+            return None
+        return Frame(pd.concat(tables, ignore_index=True), "data")
     if any(column.ndim != 1 for column in first.values()):
         return None
     return Frame({n: np.concatenate([t[n] for t in tables]) for n in first}, "data")

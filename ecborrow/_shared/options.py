@@ -55,8 +55,9 @@ class Options:
                 object.__setattr__(self, name, tidy)
 
     def arguments(self, holds: Holds | None = None) -> dict[str, Any]:
-        return {
-            name: getattr(self, name)
-            for name, declared in self.declared().items()
-            if holds in (None, declared.holds)
-        }
+        return {name: getattr(self, name) for name in self._names(holds)}
+
+    @classmethod
+    @cache
+    def _names(cls, holds: Holds | None) -> list[str]:
+        return [n for n, one in cls.declared().items() if holds in (None, one.holds)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from ecborrow._core.arrays import (
     ABSENT,
@@ -12,6 +13,7 @@ from ecborrow._core.arrays import (
     Mask,
     blocks,
     count,
+    dot,
     every,
     gather,
     scatter,
@@ -27,7 +29,7 @@ from ecborrow._core.glm.basis import (
 )
 from ecborrow._core.glm.cholesky import inverse_root
 from ecborrow._core.glm.design import Design
-from ecborrow._core.glm.families import GAUSSIAN, POISSON, Family
+from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN, POISSON, Family
 from ecborrow._core.glm.newton import Optimum, maximise
 from ecborrow._core.nuisance import Estimated
 from ecborrow.errors import FitError
@@ -35,6 +37,10 @@ from ecborrow.errors import FitError
 _SATURATED = 1e-7
 _FLAT = 10 * _SATURATED
 _NULL = 1e-6
+_MAX_STEPS = 200
+# Enough unless there is separation, which would slow every replicate of a batch.
+_FEW_STEPS = 11
+_UNIT = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -107,6 +113,14 @@ class EstimatedTerm(NamedTuple):
     weight: Floats
 
 
+class _Solved(NamedTuple):
+    """`root` is the information's inverse root. If `curved`, nothing is separated."""
+
+    optimum: Optimum
+    root: Floats
+    curved: Mask | bool
+
+
 def fit_glm(
     design: Design,
     rows: Ints,
@@ -132,22 +146,21 @@ def fit_glm(
     if unbatched and not regular:
         del basis
         basis = _basis_of_any_rank(design, rows, population)
-    average = y.sum(axis=-1, keepdims=True) / count(rows != ABSENT)
-    unit = average if family is POISSON else np.ones(1)
-    if start is None:
-        start = family.link(average).repeat(y.shape[-1], axis=-1)
     offset = None if design.offset is None else gather(design.offset, rows)
-    with np.errstate(over="ignore", invalid="ignore"):
-        optimum = maximise(basis.columns, y, family, offset, start, unit)
+    with np.errstate(all="ignore"):
+        if family is GAUSSIAN and (not unbatched or regular):
+            optimum, root, curved = _by_projection(basis.columns, y, offset)
+        else:
+            n_fitted = len(rows) if unbatched else count(rows != ABSENT)
+            optimum, root, curved = _by_newton(
+                basis.columns, y, family, offset, start, n_fitted
+            )
     if unbatched and not optimum.converged:
         raise FitError(
             "The model did not converge. Look for extreme values in its terms or "
             "offset, or give it fewer terms."
         )
 
-    root = inverse_root(optimum.information)
-    # The inverse's trace is at least the reciprocal of the least curvature.
-    curved = np.square(root).sum(axis=(-2, -1)) * (_FLAT * unit[..., 0]) < 1
     regular = regular & optimum.converged & curved
     if not unbatched and not every(regular):
         for part in (root, optimum.coefficients, optimum.residual, optimum.weight):
@@ -155,7 +168,7 @@ def fit_glm(
     elif unbatched and not curved:
         curvature, axes = np.linalg.eigh(optimum.information)
         root = axes / np.sqrt(np.maximum(curvature, np.finfo(float).tiny))
-        curved = family is GAUSSIAN or curvature[0] >= _FLAT * unit[0]
+        curved = family is GAUSSIAN or curvature[0] >= _FLAT * optimum.unit[0]
     leverage = _leverage(basis, root, optimum) if with_leverage else np.empty(0)
 
     coefficients = times(basis.transform, optimum.coefficients)
@@ -184,6 +197,67 @@ def fit_glm(
         n_separated=n_separated,
         irregular=not unbatched and ~regular,
     )
+
+
+def _by_projection(columns: Floats, y: Floats, offset: Floats | None) -> _Solved:
+    """Least squares on a sound `quick_basis`, where the information is the identity."""
+    response, transpose = y if offset is None else y - offset, transposed(columns)
+    coefficients = times(transpose, response)
+    residual = response - times(columns, coefficients)
+    step = times(transpose, residual)  # a second projection removes the rounding
+    residual -= times(columns, step)
+    identity = np.zeros((*step.shape, step.shape[-1])) + np.eye(step.shape[-1])
+    weight, finite = np.ones(residual.shape), np.isfinite(step.sum(axis=-1))
+    optimum = Optimum(
+        coefficients + step, step, residual, weight, identity, _UNIT, finite
+    )
+    return _Solved(optimum, identity, finite)
+
+
+def _by_newton(
+    columns: Floats,
+    y: Floats,
+    family: Family,
+    offset: Floats | None,
+    start: Floats | None,
+    n_fitted: Floats | int,
+) -> _Solved:
+    average = y.sum(axis=-1, keepdims=True) / n_fitted
+    unit, unbatched = average if family is POISSON else _UNIT, columns.ndim == 2
+
+    def solved(coefficients: Floats, most_steps: int) -> _Solved:
+        optimum = maximise(columns, y, family, offset, coefficients, unit, most_steps)
+        root = inverse_root(optimum.information)
+        # The inverse's trace is at least the reciprocal of the least curvature.
+        curved = np.square(root).sum(axis=(-2, -1)) * (_FLAT * unit[..., 0]) < 1
+        return _Solved(optimum, root, curved)
+
+    if family is BINOMIAL and start is None and offset is None:
+        quick = solved(_discriminant(columns, y, average, n_fitted), _FEW_STEPS)
+        # Under separation the limit depends on the start, so begin again from the mean.
+        if not unbatched or (quick.optimum.converged and quick.curved):
+            return quick
+    if start is None:
+        start = family.link(average).repeat(y.shape[-1], axis=-1)
+    coefficients = times(
+        transposed(columns), start if offset is None else start - offset
+    )
+    return solved(coefficients, _MAX_STEPS if unbatched else _FEW_STEPS)
+
+
+def _discriminant(columns: Floats, y: Floats, p: Floats, n: Floats | int) -> Floats:
+    """Fisher's linear discriminant, as a first guess at a logistic fit's coefficients.
+
+    It is the least squares fit divided by its residual variance (Haggstrom 1983). The
+    first column is the constant ±1 / √n.
+    """
+    slopes = times(transposed(columns), y - p)
+    explained, total = dot(slopes, slopes) / n, p * (1 - p)
+    within = np.maximum(total - explained, total / 10)  # it may be 0 under separation
+    intercept = logit(p) - explained * (0.5 - p) / (total * within)
+    guess = slopes / within
+    guess[..., :1] = intercept * n * columns[..., 0, :1]
+    return guess
 
 
 def _basis_of_any_rank(design: Design, rows: Ints, population: Mask | None) -> Basis:

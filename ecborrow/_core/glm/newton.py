@@ -14,9 +14,6 @@ from ecborrow._core.glm.basis import cross_products
 from ecborrow._core.glm.cholesky import solve
 from ecborrow._core.glm.families import GAUSSIAN, Family
 
-_MAX_STEPS = 200
-# Fewer for a batch, in which one separated replicate would slow all the others.
-_MAX_STEPS_TOGETHER = 12
 _MAX_HALVINGS = 60
 # Convergence is quadratic, so a step this short leaves an error near 1e-12.
 _TOLERANCE = 1e-6
@@ -52,33 +49,21 @@ def maximise(
     offset: Floats | None,
     start: Floats,
     unit: Floats,
+    most_steps: int,
 ) -> Optimum:
-    """Solve Σ x (y − mean(xβ + offset)) = 0, from the linear predictor `start`."""
-    transpose = transposed(columns)
-    coefficients = times(transpose, start if offset is None else start - offset)
+    """Solve Σ x (y − mean(xβ + offset)) = 0, from the coefficients `start`."""
+    transpose, coefficients = transposed(columns), start
     eta = times(columns, coefficients)
     if offset is not None:
         eta += offset
     mean = family.mean(eta)
-    residual = y - mean
+    residual, weight = y - mean, family.variance(mean)
+    information = _information(columns, weight)
     step: Floats = np.zeros(coefficients.shape)
     converged = np.zeros(step.shape[:-1], dtype=bool)[()]
     moving = ~converged
 
-    for _ in range(_MAX_STEPS if step.ndim == 1 else _MAX_STEPS_TOGETHER):
-        weight = family.variance(mean)
-        information = _information(columns, weight)
-        current = Optimum(
-            coefficients=coefficients,
-            step=step,
-            residual=residual,
-            weight=weight,
-            information=information,
-            unit=unit,
-            converged=converged,
-        )
-        if every(~moving):
-            break
+    for _ in range(most_steps):
         score = times(transpose, residual)
         step = solve(information, score)
         change = times(columns, step)
@@ -86,14 +71,16 @@ def maximise(
         if not every(moving := moving & (largest_change < np.inf)):
             step[~moving] = change[~moving] = 0
         if family is GAUSSIAN:  # one step is exact, and leaves the weights alone
-            return current._replace(
-                coefficients=coefficients + step,
-                step=step,
-                residual=y - (eta + change),
-                converged=moving,
-            )
-        last = moving & _is_last(change, largest_change, score, step, current)
-        converged, moving = converged | last, moving & ~last
+            coefficients, residual = coefficients + step, y - (eta + change)
+            converged = moving
+            break
+        last = largest_change <= _TOLERANCE
+        if not every(last) and np.count_nonzero(weight < _AT_LIMIT * unit):
+            # It is enough that the only rows that still move are at their limit.
+            at_limit = np.abs(residual) + weight < _AT_LIMIT * unit
+            near = (dot(score, step) <= 1e-2 * unit)[..., 0]
+            last = near & ((np.abs(change) <= _TOLERANCE) | at_limit).all(axis=-1)
+        converged, moving = converged | (moving & last), moving & ~last
 
         # A step that changes every η by less than 1 cannot lower the likelihood.
         accepted = ~moving | (largest_change < 1)
@@ -111,8 +98,11 @@ def maximise(
             step, change = step * share[..., None], change * share[..., None]
             largest_change = largest_change * share
             accepted = accepted | (largest_change < 1)
-        coefficients, eta = coefficients + step, moved
-    return current
+        coefficients, eta, weight = coefficients + step, moved, family.variance(mean)
+        information = _information(columns, weight)
+        if every(~moving):
+            break
+    return Optimum(coefficients, step, residual, weight, information, unit, converged)
 
 
 def _information(columns: Floats, weight: Floats) -> Floats:
@@ -125,22 +115,6 @@ def _information(columns: Floats, weight: Floats) -> Floats:
 @cache
 def _ridge(width: int) -> Floats:
     return np.full(width, _RIDGE / width)
-
-
-def _is_last(
-    change: Floats,
-    largest_change: Floats,
-    score: Floats,
-    step: Floats,
-    current: Optimum,
-) -> Mask:
-    """Whether the only rows that still move are at their limit."""
-    still = largest_change <= _TOLERANCE
-    if every(still) or every(current.weight >= _AT_LIMIT * current.unit):
-        return still
-    moving = (np.abs(change) > _TOLERANCE) & ~current.fitted_within(_AT_LIMIT)
-    near = (dot(score, step) <= 1e-2 * current.unit)[..., 0]
-    return near & ~moving.any(axis=-1)
 
 
 def _improves(

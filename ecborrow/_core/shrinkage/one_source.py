@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, dot
+from ecborrow._core.arrays import Floats, dot, every
 from ecborrow._core.estimate import Estimate
 from ecborrow._core.shrinkage.guard import IDENTICAL, Borrowing, Guard
 
@@ -54,6 +54,8 @@ def assess(baseline: Estimate, offered: Discrepancy, guard: Guard) -> Borrowing:
         step = step._replace(guard=delta, guard_slope=g, weight=delta * optimal)
     # Also false of NaN, where the augmented estimate has no such contrast.
     possible = variance > guard.least_variance(offered.least_variance) * base_variance
+    if every(possible):
+        return step
     nothing = Borrowing(np.where(variance <= IDENTICAL * base_variance, 0, d))
     return Borrowing._make(map(partial(np.where, possible), step, nothing))
 

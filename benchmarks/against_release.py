@@ -161,7 +161,7 @@ def compare(words):
         export_release(folder)
         with version_in(Path(folder)) as release, version_in(ROOT) as now:
             lines = [line(name, release, now) for name in names]
-    headers = ["work", "release, ms", "now, ms", "times faster", "peak MB: release, now"]
+    headers = ["work", "release, ms", "now, ms", "times faster", "peak MB of each"]
     print(tabulate(lines, headers, "pipe", disable_numparse=True))
 
 

@@ -1,4 +1,4 @@
-"""The cost of imputing four visits, as ratios: python benchmarks/missing_speed.py
+"""The cost of imputing visits, as ratios: python benchmarks/missing_speed.py
 
 Run it on an idle machine. It uses one thread, and counts processor time.
 """
@@ -44,6 +44,22 @@ def fit(formula, data, **options):
     return ecb.Model(formula, data, **BORROW, **options).fit().estimates
 
 
+def json_in_fits(rounds=3):
+    """The time of `to_json` for 12 visits of 25,000 patients, over that of the fit."""
+    trial = ecb.scenarios.hybrid(
+        n_trial=5_000, n_external=20_000, visits=12, dropout=0.3
+    )
+    data = trial.draw(np.random.default_rng(0))
+    formula = f"cbind({', '.join(f'y{at}' for at in range(1, 13))}) ~ x"
+    ratios = []
+    for _ in range(rounds):
+        result, fitting = timed(
+            lambda: ecb.Model(formula, data, **BORROW).fit(max_inflation=2)
+        )
+        ratios.append(timed(result.to_json)[1] / fitting)
+    return np.median(ratios)
+
+
 if __name__ == "__main__":
     lines, before = [], {}
     with threadpool_limits(1):
@@ -58,6 +74,7 @@ if __name__ == "__main__":
                     (patients, name, 1e3 * took, took / now["complete"], growth)
                 )
             before = now
+        in_fits = json_in_fits()
     headers = [
         "patients",
         "outcome",
@@ -66,3 +83,4 @@ if __name__ == "__main__":
         "over a tenth the patients",
     ]
     print(tabulate(lines, headers, "pipe", ".1f", intfmt=","))
+    print(f"\nto_json for 12 visits of 25,000 patients takes {in_fits:.1f} fits.")

@@ -116,7 +116,7 @@ def _joined(tables: Sequence[Table]) -> Frame | None:
     if isinstance(first, pd.DataFrame):
         if first.columns.has_duplicates or any(d.kind in "mM" for d in first.dtypes):
             return None
-        if not all(first.columns.equals(table.columns) for table in tables[1:]):
+        if not all(first.columns.equals(table.keys()) for table in tables[1:]):
             return None
         return Frame(pd.concat(tables, ignore_index=True), "data")
     if any(column.ndim != 1 for column in first.values()):

@@ -60,7 +60,7 @@ from ecborrow._output.summary.sections import summary_blocks, summary_title
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.baseline import baseline_table
 from ecborrow._output.writing import require_report_target, write_whole
-from ecborrow._shared.calls import strict_options, warn
+from ecborrow._shared.calls import may_be_absent, strict_options, warn
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_choice, check_flag
 from ecborrow._shared.labels import label
@@ -176,6 +176,7 @@ class Results:
         return shrinkage_table(self._analysis)
 
     @property
+    @may_be_absent
     def sources(self) -> pd.DataFrame:
         """How each external source compares with the trial.
 
@@ -187,6 +188,7 @@ class Results:
         return source_table(self._study, self._analysis)
 
     @property
+    @may_be_absent
     def score(self) -> pd.DataFrame:
         """What the prognostic score did, with a row for each effect.
 

@@ -24,17 +24,30 @@ def check_learner(option: str, learner: Any) -> None:
     if isinstance(learner, str):
         return check_choice(option, learner, NAMED_LEARNERS)
     needed = ("fit", "predict", "get_params")
-    if isinstance(learner, type) or not all(hasattr(learner, name) for name in needed):
+    # A stack has `predict` only on its class, until it is fitted.
+    if isinstance(learner, type) or not all(
+        hasattr(learner, name) or hasattr(type(learner), name) for name in needed
+    ):
         raise EcborrowError(
             f"{option} must be one of {listing(NAMED_LEARNERS)}, or a scikit-learn "
             f"regressor such as Ridge(), not {learner!r}."
         )
-    if hasattr(learner, "predict_proba") or hasattr(learner, "decision_function"):
+    if _is_classifier(learner):
         raise EcborrowError(
             f"{option} is a classifier, whose predictions are only labels. Use a "
             "regressor: for a 0/1 outcome, it predicts the probability."
         )
     return None
+
+
+def _is_classifier(learner: Any) -> bool:
+    if hasattr(learner, "predict_proba") or hasattr(learner, "decision_function"):
+        return True
+    if find_spec("sklearn") is None:
+        return False
+    from sklearn import base
+
+    return isinstance(learner, base.BaseEstimator) and base.is_classifier(learner)
 
 
 def prognostic_score(
@@ -110,6 +123,10 @@ def _fresh(learner: Any) -> Any:
         )
     model = base.clone(learner)
     settings = model.get_params()
+    for setting in settings.values():
+        # A splitter is a setting with none of its own; `clone` has copied it.
+        if hasattr(setting, "split") and getattr(setting, "random_state", 0) is None:
+            setting.random_state = 0
     unseeded = [
         k for k, v in settings.items() if k.endswith("random_state") and v is None
     ]

@@ -103,6 +103,7 @@ def _study_of(
     """`selection` is the validation sample's."""
     spec, rows = cohort.spec, cohort.rows
     patients, frame, formulas, labels, cautions = read_follow_up(cohort)
+    sizes.refuse_oversized(len(patients), labels, spec)
     sizes.require_rows_in_arms(patients.places, labels)
     cautions += likely_mistakes.check_censoring(frame, patients, formulas.left)
     cautions += likely_mistakes.check_event_coding(frame, patients, formulas.left, spec)

@@ -1,5 +1,6 @@
 """The patients at baseline, by arm and source, in the columns that they came with."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -70,6 +71,14 @@ def _describe(
         for level, column in zip(factor.categories, table.T, strict=True)
         if np.nansum(column)
     }
+    if not factor.ordered and list(counts) == sorted(counts):
+        counts = {level: counts[level] for level in sorted(counts, key=_as_counted)}
     if is_flag and "1" in counts:
         counts = {"1": counts["1"]}
     return described._replace(counts=counts)
+
+
+def _as_counted(level: str) -> list[str | float]:
+    """A sort key by which "site 2" comes before "site 10"."""
+    parts = re.split(r"(^-?\d+(?:\.\d+)?|\d+)", level)
+    return [float(part) if at % 2 else part for at, part in enumerate(parts)]

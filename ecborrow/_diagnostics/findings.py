@@ -18,7 +18,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import Overlap, balance_table, overlaps
 from ecborrow._diagnostics.effect_findings import EffectFindings
-from ecborrow._diagnostics.notes import fit_notes
+from ecborrow._diagnostics.notes import WORTHWHILE_GAIN, constant_control, fit_notes
 from ecborrow._inference.borrowed import Borrowed, amount_borrowed, shrinkage_table
 from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.drift.refits import DriftRefits
@@ -30,6 +30,7 @@ from ecborrow._inference.score_gain import score_gain, without_score
 from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import GroupCurve, borrowed_curve, group_curves
 from ecborrow._inference.tables import effect_tables, estimate_table
+from ecborrow._inference.whole_trial import whole_trial
 from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError
@@ -100,6 +101,16 @@ class Findings:
     def borrows_for_control(self) -> bool:
         return self.analysis.with_means.borrows(CONTROL_MEAN)
 
+    @property
+    def constant_control(self) -> str:
+        return constant_control(self.analysis)
+
+    def drift_matters(self, estimand: Estimand) -> bool:
+        """With a constant control arm, only if something else is worth borrowing."""
+        step = self.analysis.borrowing[estimand]
+        is_idle = self.constant_control and step.best_gain < WORTHWHILE_GAIN
+        return bool(step.possible and not is_idle)
+
     def worst_case(self, only: Sequence[Estimand] = ()) -> pd.DataFrame:
         return worst_case_table(self.analysis, self.hypothesis, only)
 
@@ -135,8 +146,40 @@ class Findings:
         return [*fit_notes(self.study, self.analysis), *problems]
 
     @cached_property
+    def whole_trial(self) -> "WholeTrial | None":
+        """None unless the external follow-up has cost the trial some of its events."""
+        if (fit := whole_trial(self.analysis)) is None:
+            return None
+        trial = self.study.sample.places.trial
+        events = int(fit.sample.endpoint.counts(fit.sample.places.trial)["events"])
+        return WholeTrial(
+            horizon=fit.sample.endpoint.settings["horizon"],
+            events=events,
+            events_lost=events
+            - int(self.study.sample.endpoint.counts(trial)["events"]),
+            estimates=estimate_table(fit, self.hypothesis).loc[TRIAL_ONLY],
+            conclusions={
+                effect: infer(fit, self.hypothesis, TRIAL_ONLY, effect)
+                .conclusions()
+                .item()
+                for effect in fit.sample.effects
+            },
+        )
+
+    @cached_property
     def overview(self) -> "Overview":
         return Overview(self)
+
+
+@dataclass(frozen=True)
+class WholeTrial:
+    """The trial-only result with all of the trial's follow-up."""
+
+    horizon: float
+    events: int
+    events_lost: int
+    estimates: pd.DataFrame
+    conclusions: dict[Estimand, int]
 
 
 @dataclass(frozen=True)
@@ -209,7 +252,8 @@ class Overview:
         return None
 
 
-def versions() -> dict[str, str]:
+def versions(learner: object = "glm") -> dict[str, str]:
     """Of the software that the numbers pass through."""
-    libraries = {name: installed_version(name) for name in _LIBRARIES}
+    names = _LIBRARIES if learner == "glm" else (*_LIBRARIES, "scikit-learn")
+    libraries = {name: installed_version(name) for name in names}
     return libraries | {"python": platform.python_version()}

@@ -1,11 +1,13 @@
 """The warnings that a fit has earned, in words."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.endpoints.base import Variance
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.glm.basis import orthonormal_basis
@@ -18,6 +20,7 @@ from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._core.slopes import COMMON
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
+from ecborrow._data.sample.validation import stacked_values
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.spread import spread_cautions
 from ecborrow._inference.sources import weighted_sources
@@ -37,7 +40,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
         title = arm_title(study.labels, code)
         model = models.outcomes[mean]
         cautions += _outcome_cautions(
-            analysis, model, title, everywhere["the outcome model"]
+            study, analysis, model, title, everywhere["the outcome model"]
         )
         cautions += _extrapolation(analysis, model, title)
     if sample.slopes == COMMON:  # the arms' one model is warned of once
@@ -53,7 +56,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
                 title = f"the {name} shift{where}"
                 everywhere[title] = _collinear(shift.fit.design, [shift.fit])
                 cautions += _shift_cautions(
-                    source.sample, shift, title, everywhere[title], bool(label)
+                    alone, source.sample, shift, title, everywhere[title], bool(label)
                 )
     if np.isnan(analysis.estimates[AUGMENTED].values).any():
         text = (
@@ -88,8 +91,27 @@ def _lost(fit: GLMFit, collinear: tuple[str, ...]) -> list[str]:
     return [name for name in names if name not in collinear]
 
 
+def _by_absent_level(study: Study, names: list[str], rows: Ints) -> list[str]:
+    """A factor's first level has no column, so `rows` that lack it lose another's."""
+    if not any("[T." in name for name in names):
+        return names
+    values = stacked_values(study.patients, study.validation, study.spec)
+    for variable in study.formulas.covariates:
+        if isinstance(column := values(variable), pd.Categorical):
+            first, present = column.codes.min(), np.unique(column.codes[rows])
+            absent = f"{variable.text}[{column.categories[first]}]"
+            for level in () if first in present else column.categories[present]:
+                blamed = rf"(?<![^:]){re.escape(f'{variable.text}[T.{level}]')}"
+                names = [absent.join(re.split(blamed, name)) for name in names]
+    return list(dict.fromkeys(names))
+
+
 def _outcome_cautions(
-    analysis: Analysis, model: OutcomeModel, arm: str, collinear: tuple[str, ...]
+    study: Study,
+    analysis: Analysis,
+    model: OutcomeModel,
+    arm: str,
+    collinear: tuple[str, ...],
 ) -> Iterator[Caution]:
     sample = analysis.sample
     values = sample.value.values[model.rows]
@@ -123,7 +145,7 @@ def _outcome_cautions(
         )
         yield Caution("outcome_model_abandoned", text, arm)
     else:
-        if lost := _lost(model.fit, collinear):
+        if lost := _by_absent_level(study, _lost(model.fit, collinear), model.fit.rows):
             text = (
                 f"The rows of {arm} cannot estimate {listing(lost)}: a level is "
                 "missing, or columns are collinear there. Of the equally good fits, "
@@ -196,6 +218,7 @@ def _known_shift_cautions(sample: Sample) -> Iterator[Caution]:
 
 
 def _shift_cautions(
+    study: Study,
     sample: Sample,
     shift: Shift,
     title: str,
@@ -218,7 +241,7 @@ def _shift_cautions(
         masks = {"trial row": certain & ~external, "external row": certain & external}
         counts = {name: mask.sum() for name, mask in masks.items() if mask.any()}
         rows = " and ".join(map(counted, counts.values(), counts))
-        suspects = _suspects(fit, certain)
+        suspects = _suspects(study, fit, certain)
         text = (
             f"Separation in {title}: the source of {rows} is certain, as with a level "
             f"found in only one source{suspects}. The result is the "
@@ -226,6 +249,7 @@ def _shift_cautions(
         )
         yield Caution("separation", text, (title, len(counts), suspects))
     if sample.validation and (lost := _lost(fit, collinear)):
+        lost = _by_absent_level(study, lost, fit.rows)
         text = (
             f"The validation rows cannot estimate {listing(lost)} in {title}. Of the "
             "equally good fits, the one that varies least over all rows is used."
@@ -241,8 +265,9 @@ def _shift_cautions(
         yield Caution("small_source", text, title)
 
 
-def _suspects(fit: GLMFit, certain: np.ndarray) -> str:
+def _suspects(study: Study, fit: GLMFit, certain: np.ndarray) -> str:
     """The columns that only the separated rows inform."""
     redundant = orthonormal_basis(fit.design, fit.rows[~certain]).redundant
     names = [fit.design.names[at] for at in redundant if at not in fit.redundant]
+    names = _by_absent_level(study, names, fit.rows[~certain])
     return f" (see {listing(names)})" if names else ""

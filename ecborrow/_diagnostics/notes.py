@@ -8,7 +8,7 @@ from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study
 from ecborrow._shared.phrases import counted, listing
 
-_WORTHWHILE_GAIN = 0.01
+WORTHWHILE_GAIN = 0.01
 
 NO_OWN_WEIGHT = (
     "With effect='by_arm' the effect contrasts two arms that were shrunk separately, "
@@ -25,6 +25,14 @@ def fit_notes(study: Study, analysis: Analysis) -> list[str]:
         *_borrowing_notes(analysis),
         *_option_notes(analysis),
     ]
+
+
+def constant_control(analysis: Analysis) -> str:
+    """Such as "There are no events"; blank if the control arm's outcomes vary."""
+    sample, model = analysis.sample, analysis.models.outcomes[CONTROL_MEAN]
+    if model.fit is not None:
+        return ""
+    return sample.endpoint.words.constant_phrase(sample.value.values[model.rows[0]])
 
 
 def _data_notes(study: Study) -> Iterator[str]:
@@ -99,8 +107,14 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         )
     if not analysis.models.can_borrow:
         return
+    if what := constant_control(analysis):
+        yield (
+            f"{what} in the control arm, so its mean has no estimated variance for "
+            "borrowing to lower. It borrows nothing, whatever the external rows show."
+        )
+        return
     gains = {str(e): analysis.against_trial_only[e].best_gain for e in sample.effects}
-    if slight := [label for label, gain in gains.items() if gain < _WORTHWHILE_GAIN]:
+    if slight := [label for label, gain in gains.items() if gain < WORTHWHILE_GAIN]:
         which = "the effect" if len(gains) == 1 else ", ".join(slight)
         yield (
             f"There is next to nothing to borrow for {which}: the external rows could "

@@ -19,6 +19,7 @@ from ecborrow._formula.values import Column
 from ecborrow.errors import DataError, FormulaError
 
 _STAND_IN = re.compile(r"(v\d+)(?:\[(T\.)?(\d+)\])?")
+_MOST_CELLS = 750_000_000
 _LARGEST = 1e150  # its square must not overflow
 
 
@@ -30,7 +31,7 @@ def build_design(
 ) -> Design:
     """The design always has an intercept; a side without one must span it."""
     values = {variable: _simplified(values[variable]) for variable in side.inputs}
-    _refuse_wide(side.terms, values)
+    _refuse_wide(side.terms, values, n_rows)
     with np.errstate(over="ignore", invalid="ignore"):
         if side.intercept and all(map(is_one_column, values.values())):
             text = {variable: variable.text for variable in side.variables}
@@ -93,7 +94,9 @@ def _simplified(value: Column) -> Column:
     return value if len(value.categories) > 1 else np.ones(len(value))
 
 
-def _refuse_wide(terms: tuple[Term, ...], values: Mapping[Expression, Column]) -> None:
+def _refuse_wide(
+    terms: tuple[Term, ...], values: Mapping[Expression, Column], n_rows: int
+) -> None:
     def width(term: Term, reference_levels: int) -> int:
         return prod(
             len(value.categories) - reference_levels
@@ -102,7 +105,8 @@ def _refuse_wide(terms: tuple[Term, ...], values: Mapping[Expression, Column]) -
             for value in map(values.__getitem__, term)
         )
 
-    if len(terms) < MAX_COLUMNS and all(map(is_one_column, values.values())):
+    is_small = len(terms) < MAX_COLUMNS and len(terms) * n_rows < _MOST_CELLS
+    if is_small and all(map(is_one_column, values.values())):
         return
     widest = max(terms, key=lambda term: width(term, 0), default=())
     least = max(width(widest, 0), 1 + sum(width(term, 1) for term in terms))
@@ -111,6 +115,14 @@ def _refuse_wide(terms: tuple[Term, ...], values: Mapping[Expression, Column]) -
             f"The formula needs at least {least:,} design columns, and the limit is "
             f"{MAX_COLUMNS:,}. Its widest term is '{term_text(widest)}', with "
             f"{width(widest, 0):,}. Use fewer terms, or group the levels of factors."
+        )
+    # formulaic holds a design with factors twice over.
+    has_factor = any(isinstance(value, pd.Categorical) for value in values.values())
+    if least * n_rows > (most := _MOST_CELLS // (1 + has_factor)):
+        raise FormulaError(
+            f"The formula needs at least {least:,} design columns on {n_rows:,} rows, "
+            f"and the limit on their product is {most:,}. Its widest term is "
+            f"'{term_text(widest)}'. Use fewer terms, or group the levels of factors."
         )
 
 

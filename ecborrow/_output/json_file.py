@@ -49,6 +49,13 @@ def _document(findings: Findings) -> dict[str, Any]:
         "estimates": {
             name: _by_label(findings.estimates.loc[name]) for name in analysis.estimates
         },
+        "whole_trial": (whole := findings.whole_trial)
+        and {
+            "horizon": whole.horizon,
+            "events": whole.events,
+            "events_lost": whole.events_lost,
+            "estimates": _by_label(whole.estimates),
+        },
         "shrinkage": _by_label(findings.shrinkage),
         "sources": _records(findings.sources),
         "score": None if findings.score is None else _by_label(findings.score),
@@ -79,7 +86,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "notes": [*findings.warnings, *findings.remarks],
         "plan": plan_file.as_document(study.spec, analysis.options),
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
-        "versions": versions(),
+        "versions": versions(study.spec.learner),
     }
 
 

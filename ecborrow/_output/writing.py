@@ -1,5 +1,6 @@
 """Write a file whole, or not at all."""
 
+import mimetypes
 import os
 import re
 import shutil
@@ -11,8 +12,13 @@ from uuid import uuid4
 from ecborrow._data.options.plan_file import LARGEST_PLAN, plan_encoding
 from ecborrow.errors import EcborrowError
 
-# Programs that open these cannot read HTML under that name.
-_NEVER_HTML = (".docx", ".xlsx", ".pptx", ".odt", ".ods", ".pdf")
+# With Python's own table, the formats whose programs would misread HTML.
+_OTHER_FORMATS = {
+    *(".docx", ".docm", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".odp", ".rtf"),
+    *(".pages", ".epub", ".md", ".markdown", ".rmd", ".qmd", ".rst", ".ipynb"),
+    *(".toml", ".yaml", ".yml", ".gz", ".webp", ".parquet", ".rds", ".rdata"),
+    *(".xpt", ".sas7bdat", ".sav", ".dta", ".pkl", ".mht", ".typ"),
+}
 
 
 def write_whole(path: str | os.PathLike[str], text: str) -> None:
@@ -45,7 +51,9 @@ def require_report_target(path: str | os.PathLike[str]) -> None:
             f"Cannot write '{path}': it would replace a file that is not HTML. Give "
             "another name."
         )
-    if (suffix := target.suffix.lower()) in _NEVER_HTML:
+    suffix = target.suffix.lower()
+    kind = mimetypes.MimeTypes().types_map[True].get(suffix, "html")
+    if suffix in _OTHER_FORMATS or "html" not in kind:
         raise EcborrowError(
             f"Cannot write '{path}': the report is HTML, and would not open as a "
             f"{suffix} file. End its name in .html; a browser can print it as a PDF."

@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar
 
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import refuse_unknown
-from ecborrow.errors import BorrowingWarning
+from ecborrow.errors import BorrowingWarning, EcborrowError
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,6 +26,25 @@ def strict_options(function: Callable[P, T]) -> Callable[P, T]:
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         refuse_unknown(kwargs, known)
         return function(*args, **kwargs)
+
+    return checked
+
+
+class AbsentError(EcborrowError, AttributeError):
+    """A fit does not have this attribute, so `hasattr` is false."""
+
+
+def may_be_absent(getter: Callable[P, T]) -> Callable[P, T]:
+    """For a property that only some fits have."""
+
+    @wraps(getter)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return getter(*args, **kwargs)
+        except EcborrowError as error:
+            if type(error) is not EcborrowError:
+                raise
+            raise AbsentError(*error.args) from None
 
     return checked
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from ecborrow.errors import EcborrowError
 
+MOST_REPS = 200_000_000
+
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
@@ -54,4 +56,13 @@ def check_count(name: str, value: int, least: int) -> None:
     if not (is_number(value) and isinstance(value, Integral) and value >= least):
         raise EcborrowError(
             f"{name} must be a whole number of at least {least}, not {value!r}."
+        )
+
+
+def check_reps(reps: int, least: int) -> None:
+    check_count("reps", reps, least)
+    if reps > MOST_REPS:
+        raise EcborrowError(
+            f"reps is over the limit of {MOST_REPS:,}. Use fewer: 10,000 give a rate "
+            "to about half a percentage point."
         )

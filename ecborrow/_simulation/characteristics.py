@@ -23,6 +23,7 @@ from ecborrow._simulation.reports.plot_method import beside_pandas
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
+from ecborrow._simulation.whole_trial import with_whole_trial
 from ecborrow.errors import EcborrowError
 
 if TYPE_CHECKING:
@@ -185,8 +186,19 @@ def operating_characteristics(
     else:
         (tables, trouble), caveats = _simulated(cells, settings), []
 
-    description = describe(settings, method)
-    notes = [*caveats, *trouble, *variation.notes, *description.test.notes()]
+    powered = {
+        f"at a true effect of {effect:.4g}": cells[effect, drifts[0]]
+        for effect in effects
+        if not hypothesis.holds_at(effect)
+    }
+    description = with_whole_trial(describe(settings, method), settings, powered)
+    notes = [
+        *caveats,
+        *trouble,
+        *description.whole_trial,
+        *variation.notes,
+        *description.test.notes(),
+    ]
     warn(trouble)
     stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
     return OperatingCharacteristics.of(stacked, description, notes)

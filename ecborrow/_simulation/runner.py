@@ -14,7 +14,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.resampling.replicates import Together, child, run_replicates
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.checks import check_count
+from ecborrow._shared.checks import check_reps
 from ecborrow._shared.phrases import listing, nearest
 from ecborrow._simulation.built_in.base import BuiltInTrial
 from ecborrow._simulation.fitting import (
@@ -72,9 +72,11 @@ def run(
     comparators: bool = False,
 ) -> Run | Unfitted:
     """All the replicates, or the first failure if every pilot replicate fails."""
-    check_count("reps", reps, 2)
+    check_reps(reps, 2)
     truth = planned_truth(scenario, plan)
     draw = scenario.draw
+    if isinstance(draw, BuiltInTrial):
+        draw.check_size()
     if type(draw).__call__ is BuiltInTrial.__call__:
         draw = cast(BuiltInTrial, draw).arrays  # a frame would cost as much as a fit
     fitter = Fitter(draw, plan._spec, plan._options, hypothesis, comparators)

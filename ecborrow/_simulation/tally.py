@@ -13,18 +13,41 @@ from ecborrow._shared.phrases import counted
 _NUMBER = re.compile(
     r"(?<![\w'])-?\d[\d,.]*(?:e[-+]?\d+)?(?: (?:\w+ )??(?:row|coefficient)s?\b)?"
 )
+_FIGURE = re.compile(r"(?<![\w'.])(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
+_PLURAL = re.compile(r"\b(?:is|are)\b|s\b")
 
 
 def tally(by_replicate: Iterable[Iterable[Caution]], title: str) -> pd.Series:
-    """The number of replicates with each kind of message, indexed by its first text."""
-    first: dict[Hashable, str] = {}
-    counts: Counter[str] = Counter()
+    """The number of replicates with each kind of message, by a text true of all."""
+    texts: dict[Hashable, dict[str, None]] = {}
+    kinds: Counter[Hashable] = Counter()
     for messages in by_replicate:
-        kinds = (first.setdefault((m.code, m.subject), m.text) for m in messages)
-        counts.update(list(dict.fromkeys(kinds)))
+        for message in (messages := list(messages)):
+            texts.setdefault((message.code, message.subject), {})[message.text] = None
+        kinds.update(list(dict.fromkeys((m.code, m.subject) for m in messages)))
+    counts: Counter[str] = Counter()
+    for kind, count in kinds.items():
+        counts[_spanning(list(texts[kind]))] += count
     by_frequency = dict(counts.most_common())
     index = pd.Index(list(by_frequency), name=title, dtype=object)
     return pd.Series(list(by_frequency.values()), index, dtype=int, name="replicates")
+
+
+def _spanning(texts: list[str]) -> str:
+    """One text for several, with the range of each number in which they differ."""
+    if len(texts) == 1:
+        return texts[0]
+    pieces = [_FIGURE.split(text) for text in texts]
+    if len({_PLURAL.sub("", "#".join(parts[::2])) for parts in pieces}) > 1:
+        return f"{texts[0]} (That is one replicate's; others differ in detail.)"
+    merged = []
+    for at, versions in enumerate(zip(*pieces, strict=True)):
+        if at % 2:
+            ordered = sorted(versions, key=lambda x: float(x.replace(",", "")))
+            merged.append(" to ".join(dict.fromkeys((ordered[0], ordered[-1]))))
+        else:
+            merged.append(max(versions, key=len))  # the plural, if any
+    return "".join(merged)
 
 
 def uncoded(text: str) -> Caution:
@@ -42,19 +65,16 @@ def trouble_notes(
         notes.append(
             f"{len(failed):,} of {reps} could not be fitted. They count as neither "
             "rejecting nor covering, which lowers type I error as well as power; the "
-            f"other figures leave them out. {_commonest(tally(failed, 'reason'))}"
+            f"other figures leave them out. {_commonest(failed)}"
         )
     if warned := [messages for messages in cautions if messages]:
-        notes.append(
-            f"{len(warned):,} of {reps} had warnings. "
-            f"{_commonest(tally(warned, 'warning'))}"
-        )
+        notes.append(f"{len(warned):,} of {reps} had warnings. {_commonest(warned)}")
     return notes
 
 
-def _commonest(counts: pd.Series) -> str:
-    if len(counts) == 1:
-        return f"The first: {counts.index[0]}"
+def _commonest(by_replicate: Sequence[Sequence[Caution]]) -> str:
+    if len(counts := tally(by_replicate, "message")) == 1:
+        return f"The first: {by_replicate[0][0].text}"
     return (
         f"The commonest of {len(counts):,} kinds, in {counts.iloc[0]:,}: "
         f"{counts.index[0]}"

@@ -210,7 +210,8 @@ def test_the_default_horizon_of_a_hazard_ratio(pbc):
     assert horizon(result) == pbc.query("R == 1 and death == 1").time.max()
     late = (pbc.R == 0) & (pbc.time > 2000)
     short = pbc.assign(time=pbc.time.mask(late, 2000), death=pbc.death.mask(late, 0))
-    result = on_pbc(short, "hazard", "1", horizon=None)
+    with pytest.warns(ecb.BorrowingWarning, match="cut short"):
+        result = on_pbc(short, "hazard", "1", horizon=None)
     assert horizon(result) == 2000
     later = len(pbc.query("R == 1 and death == 1 and time > 2000"))
     assert any(f"leaves out {later} later events" in note for note in result.notes)

@@ -202,6 +202,10 @@ class Endpoint(ABC):
     def follow_up(self) -> FollowUp | None:
         return None
 
+    def uncut(self, trial: Mask) -> "Endpoint | None":
+        """With all the trial's events, if a source's follow-up has left some out."""
+        return None
+
     def at_each_visit(self) -> list["Endpoint"]:
         return []
 

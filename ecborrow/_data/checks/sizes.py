@@ -1,4 +1,4 @@
-"""Whether each model has the rows that it needs."""
+"""Whether each model has the rows that it needs, and the study fits in memory."""
 
 import numpy as np
 
@@ -6,12 +6,16 @@ from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.places import CONTROL, Places
 from ecborrow._core.sample import Sample
 from ecborrow._core.slopes import COMMON
+from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.arms import ArmLabels, untreated_groups
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
 
 ROWS_PER_COEFFICIENT = 5
+# Each arm and each separate source has its own influences, on every row.
+MOST_ARMS_BY_ROWS = 80_000_000
+MOST_SOURCES_BY_ROWS = 200_000_000
 
 
 def arm_title(labels: ArmLabels, code: int) -> str:
@@ -20,6 +24,23 @@ def arm_title(labels: ArmLabels, code: int) -> str:
     if len(labels.treated) == 1:
         return "the treated arm"
     return f"the treated arm '{labels.treated[code - 1]}'"
+
+
+def refuse_oversized(n_rows: int, labels: ArmLabels, spec: Specification) -> None:
+    if (arms := 1 + len(labels.treated)) > 2 and arms * n_rows > MOST_ARMS_BY_ROWS:
+        raise DataError(
+            f"There are {arms:,} arms and {n_rows:,} rows, and the limit on their "
+            f"product is {MOST_ARMS_BY_ROWS:,}. Check that treatment="
+            f"'{spec.treatment}' names the randomized arm, or analyse fewer arms."
+        )
+    sources = len(labels.external_sources)
+    are_apart = spec.sources == "separate" and not spec.borrows_score_only
+    if are_apart and sources * n_rows > MOST_SOURCES_BY_ROWS:
+        raise DataError(
+            f"There are {sources:,} separate sources and {n_rows:,} rows, and the "
+            f"limit on their product is {MOST_SOURCES_BY_ROWS:,}. Group the sources, "
+            "or use sources='pooled'."
+        )
 
 
 def require_rows_in_arms(places: Places, labels: ArmLabels) -> None:

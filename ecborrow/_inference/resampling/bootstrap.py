@@ -25,7 +25,7 @@ from ecborrow._inference.resampling.replicates import (
     run_replicates,
 )
 from ecborrow._shared.calls import warn
-from ecborrow._shared.checks import check_count
+from ecborrow._shared.checks import check_reps
 from ecborrow.errors import FitError
 
 _FEWEST_ROWS_PER_CELL = 5
@@ -105,7 +105,7 @@ class Bootstrap:
 
 
 def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstrap:
-    check_count("reps", reps, FEWEST_REPS)
+    check_reps(reps, FEWEST_REPS)
     sample = analysis.sample
     given = sample, analysis.options
     together = Together(partial(_resampled_together, *given), batch_size(*given))

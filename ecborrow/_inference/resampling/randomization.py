@@ -25,7 +25,7 @@ from ecborrow._inference.resampling.replicates import (
     failure_reasons,
     run_replicates,
 )
-from ecborrow._shared.checks import check_count, check_flag
+from ecborrow._shared.checks import check_flag, check_reps
 from ecborrow.errors import DataError, EcborrowError
 
 FEWEST_REPS = 19  # with fewer, no p-value can reach 0.05
@@ -104,7 +104,7 @@ def randomization_test(
     n_jobs: int,
     capped: bool = False,
 ) -> RandomizationTest:
-    check_count("reps", reps, FEWEST_REPS)
+    check_reps(reps, FEWEST_REPS)
     check_flag("capped", capped)
     alternative, notes = (
         hypothesis.alternative,

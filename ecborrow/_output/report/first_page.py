@@ -18,6 +18,7 @@ from ecborrow._output.summary.sections import assumes_no_concept_shift
 from ecborrow._output.tables.baseline import WITHHELD
 from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
+from ecborrow._output.words.effect import cut_short_text
 from ecborrow._output.words.guarantee import Guarantee, exact_test_text
 from ecborrow._output.words.names import group_names, plain_words
 from ecborrow._shared.phrases import counted, listing
@@ -34,6 +35,8 @@ def first_page(findings: Findings) -> dict[str, Any]:
     study, seen, scale = findings.study, findings.overview, PlainEffect.of(findings)
     outcome = f"{scale.outcome}.{_glosses(study, scale)} {plain_words(study).meaning}"
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
+    if cut := cut_short_text(findings):
+        compared.append(("Follow-up", [cut]))
     if imputed := _imputed(study):
         compared.append(("Missing outcomes", [imputed]))
     risks = [("Guarantee", [_guarantee(findings, seen)])]
@@ -139,10 +142,18 @@ def _effect(
     findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
 ) -> dict[str, Any]:
     main = findings.estimates.loc[SHRINKAGE]
-    rows = pd.concat({SHRINKAGE: main, TRIAL_ONLY: seen.alone}, names=["estimator"])
+    tables = {SHRINKAGE: main, TRIAL_ONLY: seen.alone}
+    if whole := findings.whole_trial:
+        tables["whole"] = whole.estimates
+    rows = pd.concat(tables, names=["estimator"])
     # Every arm's figures, so that all have the same decimals.
     figures = scale.figures(rows.loc[:, [e.label for e in findings.effects], :])
     leads = {"Trial alone": figures[TRIAL_ONLY, effect.label]}
+    if whole:
+        leads = {
+            "Trial alone, cut short": figures[TRIAL_ONLY, effect.label],
+            "Whole trial alone": figures["whole", effect.label],
+        }
     if seen.uses_external(effect):
         name = f"{WITH_EXTERNAL} (main result)"
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
@@ -168,6 +179,10 @@ def _effect(
 def _reliance(
     findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
 ) -> str:
+    if whole := findings.whole_trial:
+        return _reliance_if_cut(
+            findings.effects[effect].shrinkage, whole.conclusions[effect], scale
+        )
     if not seen.uses_external(effect):
         return f"{_DOES_NOT_REST}: they could add next to nothing, and were not used."
     finding, alone = findings.effects[effect], seen.conclusion_alone(effect)
@@ -189,6 +204,17 @@ def _reliance(
     return f"{start}, and adding the external patients loses that finding."
 
 
+def _reliance_if_cut(main: int, whole: int, scale: PlainEffect) -> str:
+    if main == whole:
+        return f"{_DOES_NOT_REST}: the whole trial alone leads to the same one."
+    if not whole:
+        return f"{_RESTS}: the whole trial alone does not show it."
+    return (
+        f"{_RESTS}, and on their short follow-up: the whole trial alone shows that "
+        f"{scale.claim(whole)}."
+    )
+
+
 def _assumption(study: Study) -> str:
     what = "the analysis rightly describes how the external patients differ"
     if "concept_shift" in study.formulas.shifts and assumes_no_concept_shift(study):
@@ -202,9 +228,10 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
     chance = "the chance of a false-positive finding"
     guarantee = Guarantee.of(findings)
     usual = f"{guarantee.nominal}{guarantee.each_way}"
+    cut = ", cut short" * bool(findings.whole_trial)
     unlike = "However much the external patients differ from the trial's"
     if not seen.borrowing:
-        start = "This is the trial's own analysis, so"
+        start = f"This is the trial's own analysis{cut}, so"
         if seen.has_score:
             start = (
                 "The external patients served only to build a prognostic score, for "
@@ -225,7 +252,7 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
     else:
         text = (
             f"{unlike}, {chance} is {guarantee.limit}{guarantee.each_way}, against "
-            f"{guarantee.nominal} for the trial alone."
+            f"{guarantee.nominal} for the trial alone{cut}."
         )
     sentences = [text, "This is approximate, and less accurate in a small trial."]
     if findings.looks:

@@ -83,6 +83,7 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
     main = {e: rows.loc[MAIN_ESTIMATORS] for e, rows in findings.comparisons.items()}
     return {
         "has_external": findings.has_source,
+        "is_cut_short": findings.whole_trial is not None,
         "has_score": findings.overview.has_score,
         "scale": scale_name(analysis, gap=" "),
         "level": f"{level_text(hypothesis.alpha)} {interval_kind(analysis)}".strip(),
@@ -108,7 +109,7 @@ def _appendix(findings: Findings, command: str) -> dict[str, Any]:
         "repeating": words.repeating(findings, command),
         "plan": plan_file.to_toml(study.spec, analysis.options),
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
-        "versions": versions(),
+        "versions": versions(findings.study.spec.learner),
     }
 
 

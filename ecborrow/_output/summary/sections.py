@@ -14,6 +14,7 @@ from ecborrow._output.tables.group_counts import group_table
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.tables.row_counts import patient_items, row_table
 from ecborrow._output.words.effect import (
+    cut_short_text,
     effect_text,
     estimate_text,
     hypothesis_text,
@@ -41,6 +42,7 @@ from ecborrow._output.words.monitoring import monitoring_blocks
 from ecborrow._output.words.sources import furthest_sources, score_item, sources_table
 from ecborrow._shared.phrases import counted
 
+_WHOLE = "whole trial"
 _IDLE_SHIFT = (
     "Serves only the checks of balance and overlap, and the comparators. It need not "
     "be right."
@@ -106,6 +108,10 @@ def _headline(findings: Findings) -> Items:
     level = sequential_level(analysis, hypothesis)
     for effect in analysis.sample.effects:
         rows = _of(analysis, findings.estimates, effect)
+        if whole := findings.whole_trial:
+            rows = pd.concat(
+                [rows, whole.estimates.loc[[effect.label]].set_axis([_WHOLE])]
+            )
         text = effect_text(analysis, rows)
         sentences = [
             f"{text.estimate[name]} ({level_text(hypothesis.alpha)} "
@@ -114,7 +120,8 @@ def _headline(findings: Findings) -> Items:
             f"{pvalue_phrase(rows.pvalue[name], level)}) {how}"
             for name, how in (
                 (SHRINKAGE, "by shrinkage"),
-                (TRIAL_ONLY, "from the trial only"),
+                (TRIAL_ONLY, "from the trial only" + ", cut short" * bool(whole)),
+                (_WHOLE, "from the whole trial only"),
             )
             if name in rows.index
         ]
@@ -123,6 +130,8 @@ def _headline(findings: Findings) -> Items:
         sentences.append(capped_pvalue_text(findings, effect))
         sentences.append(exact_test_text(findings, effect))
         items.append((effect.label, list(filter(None, sentences))))
+    if cut := cut_short_text(findings):
+        items.append(("follow-up", [cut]))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))
     if analysis.options.max_inflation is not None and not _is_alone(analysis):
@@ -285,6 +294,8 @@ def amount_text(findings: Findings) -> str:
     analysis, amount = findings.analysis, findings.borrowed
     if not any(map(analysis.borrows, analysis.borrowing)):
         return ""
+    if what := findings.constant_control:
+        return f"{what} in the control arm, so nothing is borrowed for it."
     is_weighted = bool(analysis.models.weighted_sources)
     if not (amount.effective_size if is_weighted else findings.borrows_for_control):
         return "Nothing is borrowed for the control arm."
@@ -309,7 +320,7 @@ def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
     shown = list(filter(analysis.has_own_weight, analysis.sample.effects))
     if len(shown) < len(analysis.sample.effects):
         shown += analysis.sample.arm_codes
-    if not (shown := [e for e in shown if analysis.borrowing[e].possible]):
+    if not (shown := list(filter(findings.drift_matters, shown))):
         return []
     drift = findings.shrinkage.loc[list(map(str, shown))].assign(source="")
     if findings.sources is not None:  # together, their drifts can cancel

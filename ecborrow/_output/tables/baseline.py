@@ -8,7 +8,7 @@ import pandas as pd
 from ecborrow._data.indexes import index_in_order
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.baseline import Characteristic, characteristics
-from ecborrow._output.words.formats import formatter
+from ecborrow._output.words.formats import formatter, share_text
 from ecborrow._output.words.names import group_names
 
 WITHHELD = "–"
@@ -51,7 +51,9 @@ def _lines(variable: Characteristic) -> Iterator[tuple[str, list[str]]]:
         yield (
             f"{level}, n (%)",
             [
-                WITHHELD if np.isnan(count) else f"{count:,.0f} ({count / known:.1%})"
+                WITHHELD
+                if np.isnan(count)
+                else f"{count:,.0f} ({share_text(count / known)})"
                 for count, known in zip(counts, variable.known, strict=True)
             ],
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecborrow._data.study import Study
 from ecborrow._output.tables.layout import TextTable
+from ecborrow._output.words.formats import share_text
 from ecborrow._shared.phrases import figure
 
 _HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
@@ -60,7 +61,7 @@ def _cells(
         among = "observed" if "observed" in counts else "patients"
         share = counts["events"] / counts[among]
         events, total = cells.pop("events"), cells.pop(among)
-        cells[f"events/{among}"] = f"{events}/{total} ({share:.1%})"
+        cells[f"events/{among}"] = f"{events}/{total} ({share_text(share)})"
     return cells
 
 

@@ -110,6 +110,17 @@ def score_text(findings: Findings, effect: Estimand) -> str:
     )
 
 
+def cut_short_text(findings: Findings) -> str:
+    """Blank unless the external follow-up has cost the trial some of its events."""
+    if (whole := findings.whole_trial) is None:
+        return ""
+    return (
+        "The trial is cut short where the external follow-up ends, which leaves out "
+        f"{whole.events_lost:,} of its {whole.events:,} events. Only the result for "
+        "the whole trial counts them."
+    )
+
+
 def reliance_text(findings: Findings, effect: Estimand) -> str:
     """Blank unless the shrinkage and trial-only conclusions differ."""
     finding = findings.effects[effect]
@@ -123,12 +134,21 @@ def reliance_text(findings: Findings, effect: Estimand) -> str:
             f"The two intervals disagree about {null}, because the baseline is not "
             "adjusted for covariates and the trial-only estimate is."
         )
+    whole = findings.whole_trial
+    if whole and whole.conclusions[effect] == finding.shrinkage:
+        return (
+            f"Cut short, the trial's own interval disagrees about {null}, but the "
+            "whole trial's leads to the same conclusion as borrowing."
+        )
+    cut = ", cut short," * bool(whole)
     if not finding.shrinkage:
-        start = f"Borrowing loses a finding: only the trial alone excludes {null}."
+        start = f"Borrowing loses a finding: only the trial alone{cut} excludes {null}."
     elif finding.trial_only:
-        start = f"{_RESTS}: the trial's own interval is on the other side of {null}."
+        start = (
+            f"{_RESTS}: the trial's own interval{cut} is on the other side of {null}."
+        )
     else:
-        start = f"{_RESTS}: the trial's own interval includes {null}."
+        start = f"{_RESTS}: the trial's own interval{cut} includes {null}."
     return f"{start} {tipping_drift_text(findings, effect)}"
 
 

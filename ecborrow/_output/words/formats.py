@@ -58,5 +58,12 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def share_text(share: float) -> str:
+    """To one decimal, but never rounded to none or to all."""
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
 def level_text(alpha: float) -> str:
     return percent(1 - alpha)

@@ -14,7 +14,7 @@ from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
 from ecborrow._inference.intervals.cap import Cap
-from ecborrow._shared.checks import check_choice, check_count
+from ecborrow._shared.checks import check_choice, check_reps
 from ecborrow._simulation import runner
 from ecborrow._simulation.approximate.profile import (
     Inputs,
@@ -64,7 +64,7 @@ class Approximation(RunSettings):
     _profiles: list[Profile] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        check_count("reps", self.reps, 2)
+        check_reps(self.reps, 2)
 
     def profile(self, effect: float, drifts: Sequence[float], **size: int) -> Profile:
         draws = partial(self._draws, effect, size, keep=True)

@@ -25,6 +25,7 @@ from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
 SMALLEST_TRIAL = 4
+MOST_ROWS = 200_000_000
 # Left out of the assumptions, as a planning table varies or reports them.
 _VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
 
@@ -115,8 +116,17 @@ class BuiltInTrial(ABC):
             return pd.DataFrame(drawn, copy=False)
         return pd.DataFrame(drawn[0], copy=False), pd.DataFrame(drawn[1], copy=False)
 
+    def check_size(self) -> None:
+        """Only before a draw: a search may name a size that it never reaches."""
+        if self.n_trial + self.n_external > MOST_ROWS / (1 + self.validation):
+            raise EcborrowError(
+                f"The scenario has over the limit of {MOST_ROWS:,} patients in one "
+                "draw. Lower n_trial, n_external or validation."
+            )
+
     def arrays(self, rng: np.random.Generator) -> Any:
         """The same draw, with each frame as its columns by name."""
+        self.check_size()
         primary = self._columns(rng, self.n_trial, self.n_external)
         if not self.validation:
             return primary

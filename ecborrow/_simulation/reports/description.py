@@ -55,6 +55,7 @@ class Description:
     n_trial: int | None
     drift_units: str
     smallest_size: int | None = None  # of the sizes searched
+    whole_trial: tuple[str, ...] = ()  # sentences, if a registry cuts the trial short
 
     @property
     def is_approximate(self) -> bool:

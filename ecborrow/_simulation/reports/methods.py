@@ -36,6 +36,7 @@ def paragraph(description: Description, findings: list[str], version: str) -> st
         f"from {description.origin}.",
         f"Drift is a shift in the external controls' outcomes{units}.",
         *findings,
+        *description.whole_trial,
     ]
     if findings:
         sentences.append(

@@ -28,6 +28,7 @@ from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
 from ecborrow._simulation.sizing.crossing import ladder
 from ecborrow._simulation.sizing.simulated_search import Rates, SizeSearch
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
+from ecborrow._simulation.whole_trial import with_whole_trial
 from ecborrow.errors import EcborrowError
 
 if TYPE_CHECKING:
@@ -249,11 +250,18 @@ def sample_size(
 
     rows = [answers.get(name, dict.fromkeys(_COLUMNS, np.nan)) for name in COMPARED]
     table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
-    description = describe(settings, method)
+    powered = {
+        f"with {size:,} patients": variation.at(
+            n_trial=size, effect=effect, drift=expected
+        )
+        for size in sorted(int(answer["n_trial"]) for answer in answers.values())
+    }
+    description = with_whole_trial(describe(settings, method), settings, powered)
     cautions = [*outside, *search.trouble()]
     notes = [
         *search.notes(),
         *cautions,
+        *description.whole_trial,
         *_type1_notes(table.loc[SHRINKAGE], drifts, alpha),
     ]
     result = SampleSize.of(

@@ -92,6 +92,12 @@ class Hazard(Survival):
             raise DataError(f"{hints[0]} If they have, state horizon=.")
         return float(min(last, longest))
 
+    def uncut(self, trial: Mask) -> Endpoint | None:
+        last = self.time[trial & self.event].max(initial=0)
+        if self.horizon_is_stated or last <= self.horizon:
+            return None
+        return replace(self, horizon=float(last))
+
     def for_each_effect(self, n_effects: int) -> list[Endpoint]:
         arms = range(1, n_effects + 1)
         return [

@@ -64,7 +64,13 @@ def follow_up_ends(time: Floats, event: Mask) -> float:
 
 
 def median_follow_up(time: Floats, event: Mask) -> float:
-    """The median of the censoring times' own curve; NaN if it stays above a half."""
+    """The median of the censoring times' own curve; NaN if it stays above a half.
+
+    Where the curve rests at a half, it is the middle of that stretch, as in R.
+    """
     curve = Curve.of(time, ~event)
     reached = curve.times[curve.survival <= 0.5 + 1e-12]
-    return float(reached[0]) if len(reached) else np.nan
+    if not len(reached):
+        return np.nan
+    below = curve.times[curve.survival < 0.5 - 1e-12]
+    return float(reached[0] + (below[0] if len(below) else reached[0])) / 2

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ecborrow._core.endpoints.survival.endpoint import Survival
 
 FEWEST_AT_RISK = 5
+CUT_SHORT = "trial_cut_short"
+_FEWEST_LOST, _SHARE_LOST = 3, 0.05
 
 
 class SurvivalWording(Wording):
@@ -238,19 +240,45 @@ class HazardWording(SurvivalWording):
             "proportional, it is an average that depends on the trial's follow-up."
         )
 
+    def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
+        yield from super().cautions(groups)
+        if self._loses_much(groups):
+            text, title = self._cut_short(groups)
+            text += (
+                " A fit's summary shows the whole trial's result beside them. To keep "
+                "every event, analyse the trial's rows alone. To accept a trial cut "
+                "short, state horizon=."
+            )
+            yield Caution(CUT_SHORT, text, title)
+
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
-        trial = trial_rows(groups)
-        later = np.count_nonzero(
-            trial & self.endpoint.event & (self.endpoint.time > self.endpoint.horizon)
-        )
+        if not self._loses_much(groups) and (text := self._cut_short(groups)[0]):
+            yield text
+        yield from super().notes(groups)
+
+    def _events(self, groups: Sequence[Group]) -> tuple[int, int]:
+        """The trial's: those after the horizon, and all."""
+        times = self.endpoint.time[trial_rows(groups) & self.endpoint.event]
+        return int((times > self.endpoint.horizon).sum()), len(times)
+
+    def _loses_much(self, groups: Sequence[Group]) -> bool:
+        """By chance, even a source followed as long may end before an event or two."""
+        later, events = self._events(groups)
+        is_much = later >= max(_FEWEST_LOST, _SHARE_LOST * events)
+        return is_much and self.endpoint.uncut(trial_rows(groups)) is not None
+
+    def _cut_short(self, groups: Sequence[Group]) -> tuple[str, str]:
+        """What is lost, if anything, and the title of the source that ends first."""
+        later, events = self._events(groups)
         external = [group for group in groups if group.is_external]
         longest, title = longest_horizon(
             self.endpoint.time, self.endpoint.event, external
         )
-        if later and longest == self.endpoint.horizon:
-            yield (
-                f"The horizon, {self.when}, is the end of follow-up in {title}. It "
-                f"leaves out {counted(later, 'later event')} of the trial, from the "
-                "trial-only estimates too."
-            )
-        yield from super().notes(groups)
+        if not later or longest != self.endpoint.horizon:
+            return "", title
+        text = (
+            f"The horizon, {self.when}, is the end of follow-up in {title}. It leaves "
+            f"out {counted(later, 'later event')} of the trial's {events:,}, from the "
+            "trial-only estimates too."
+        )
+        return text, title

@@ -5,7 +5,7 @@ That checks each replicate too, except for the checks of a study as a whole. Tho
 screened for here, and made in full on any replicate that the screen flags.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -67,12 +67,18 @@ class Replicates(NamedTuple):
 
 def reads_by_row(study: Study, names: tuple[str, ...]) -> bool:
     """Whether frames like this study's, with these columns, can be laid end to end."""
+    return study.formulas.left.has(Role.OUTCOME) and has_plain_rows(study, names)
+
+
+def has_plain_rows(
+    study: Study, names: tuple[str, ...], options: Collection[str] = ()
+) -> bool:
+    """Whether each row is a patient who is read alone. `options` may be set too."""
     formulas, expected = study.formulas, _of_formulas(study)
     calls = (call for e in formulas.expressions for call in e.calls)
     return (
-        uses_only(study.spec, _KNOWN_OPTIONS)
+        uses_only(study.spec, {*_KNOWN_OPTIONS, *options})
         and study.spec.missing in ("raise", "drop")
-        and formulas.left.has(Role.OUTCOME)
         and study.validation is None
         and not (study.spec.known_functions or study.patients.excluded)
         and not patient_columns(names)

@@ -181,8 +181,22 @@ def design_cautions(
     sample: Sample, labels: ArmLabels, formulas: Formulas, spec: Specification
 ) -> tuple[list[Caution], list[str]]:
     """Of the arms' sizes, outcomes and allocation; and any notes."""
-    cautions = sizes.check_arm_sizes(sample, labels)
-    cautions += sample.endpoint.words.cautions(named_groups(sample.places, labels))
+    cautions = outcome_cautions(sample, labels, named_groups(sample.places, labels))
+    of_allocation, notes = allocation_cautions(sample, formulas, spec)
+    return [*cautions, *of_allocation], notes
+
+
+def outcome_cautions(
+    sample: Sample, labels: ArmLabels, groups: list[Group]
+) -> list[Caution]:
+    of_sizes = sizes.check_arm_sizes(sample, labels)
+    return [*of_sizes, *sample.endpoint.words.cautions(groups)]
+
+
+def allocation_cautions(
+    sample: Sample, formulas: Formulas, spec: Specification
+) -> tuple[list[Caution], list[str]]:
+    """No outcome moves these."""
     one_arm = sizes.check_strata(sample, spec.strata)
     ratios, notes = allocation.check_ratios(sample, formulas, spec.strata)
-    return [*cautions, *(one_arm or ratios), *allocation.check_balance(sample)], notes
+    return [*(one_arm or ratios), *allocation.check_balance(sample)], notes

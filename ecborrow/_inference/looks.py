@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -95,30 +95,41 @@ def at_look(analysis: Analysis, counts: Floats, precisions: Floats) -> Analysis:
     return replace(analysis, options=replace(analysis.options, boundary=boundary))
 
 
-def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Look]:
-    """The fit with its boundary, and what it finds."""
-    sample, options = analysis.sample, analysis.options
+def after_looks(analysis: Analysis, counts: Any, precisions: Any) -> Analysis:
+    """The same fit, as the look that follows these; or an error if it cannot be."""
+    sample = analysis.sample
     if len(sample.effects) > 1:
         raise EcborrowError(
             "looks takes one treated arm, and these data have several. Give each arm a "
             "plan of its own, with a subset and its share of alpha."
         )
-    count, now = int(sample.look_count), float(precision(analysis))
-    if count <= (before := earlier[-1].count if earlier else 0):
-        since = f"and look {len(earlier)} had {before:,}" if earlier else "so far"
+    now = precision(analysis)
+    count, before = sample.look_count, counts[-1] if len(counts) else 0
+    if np.any(count <= before):
+        since = f"and look {len(counts)} had {int(np.max(before)):,}"
         raise DataError(
-            f"The trial has {count:,} {counted_unit(analysis)} {since}. A look needs "
-            "more than the one before it, so check that these are the latest data."
+            f"The trial has {int(np.min(count)):,} {counted_unit(analysis)} "
+            f"{since if len(counts) else 'so far'}. A look needs more than the one "
+            "before it, so check that these are the latest data."
         )
-    if not (np.isfinite(now) or sample.endpoint.count_is_information):
+    if not (np.isfinite(now).all() or sample.endpoint.count_is_information):
         raise FitError(
             "The effect has a standard error of 0, so this look's information is "
             "unknown. Wait until the outcomes vary, and take the look then."
         )
-    counts = np.array([*(look.count for look in earlier), count])
-    analysis = at_look(
-        analysis, counts, np.array([*(look.precision for look in earlier), now])
+    counts = np.array(np.broadcast_arrays(*counts, count, now)[:-1])
+    if counts.ndim > 1 and sample.endpoint.count_is_information:
+        # One boundary for a whole batch is much quicker.
+        counts = counts[:, 0] if (counts == counts[:, :1]).all() else counts
+    return at_look(analysis, counts, np.array([*precisions, now]))
+
+
+def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Look]:
+    """The fit with its boundary, and what it finds."""
+    analysis = after_looks(
+        analysis, [look.count for look in earlier], [look.precision for look in earlier]
     )
+    options, count = analysis.options, int(analysis.sample.look_count)
     boundary, hypothesis = analysis.options.boundary, options.hypothesis
     assert boundary is not None
 
@@ -135,7 +146,7 @@ def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Lo
     trend = abs(z_alone) if hypothesis.alternative == "two-sided" else z_alone
     lower, upper = shrunk.limits().values()
     is_over = boundary.times[-1] >= 1 or stopped_at(earlier) is not None
-    decision = _decision(boundary.schedule, len(earlier), z_alone, is_over)
+    rejects = shrunk.rejects().item()
     return analysis, Look(
         count=count,
         fraction=float(boundary.times[-1]),
@@ -148,8 +159,10 @@ def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Lo
         conditional_power=np.nan
         if is_over
         else boundary.conditional_power(trend, critical),
-        decision=EFFICACY if shrunk.rejects().item() else decision,
-        precision=now,
+        decision=decide(
+            boundary.schedule, len(earlier), rejects, z_alone, is_over
+        ).item(),
+        precision=float(precision(analysis)),
         z=sign * shrunk.z.item(),
         hurdle=hurdles[0],
         baseline_z=z_alone,
@@ -157,13 +170,16 @@ def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Lo
     )
 
 
-def _decision(schedule: Schedule, at: int, z_alone: float, is_over: bool) -> str:
-    """Short of efficacy. A drift must not stop a good trial, so it alone is judged."""
-    if is_over:
-        return NOT_SIGNIFICANT
-    return (
-        FUTILITY if schedule.futility and z_alone < schedule.futility[at] else CONTINUE
-    )
+def decide(
+    schedule: Schedule, at: int, rejects: Any, z_alone: Any, is_over: Any
+) -> Any:
+    """At the look that follows `at` others, for one test or an array of them.
+
+    A drift must not stop a good trial, so futility is judged on the trial alone.
+    """
+    least = (*(schedule.futility or ()), *[-np.inf] * (at + 1))[at]
+    short = np.where(z_alone < least, FUTILITY, CONTINUE)
+    return np.where(rejects, EFFICACY, np.where(is_over, NOT_SIGNIFICANT, short))
 
 
 def counted_unit(analysis: Analysis) -> str:

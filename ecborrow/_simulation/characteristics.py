@@ -1,26 +1,36 @@
 """A plan's error rates over a grid of drifts and effects."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from ecborrow._api.plan import Plan
+from ecborrow._core.estimators import MAIN_ESTIMATORS
 from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
 from ecborrow._simulation.approximate.error_rates import (
     APPROXIMATE,
-    Approximation,
     check_method,
 )
-from ecborrow._simulation.performance import MEASURES, performance_table
+from ecborrow._simulation.approximate.sequential import approximation_of
+from ecborrow._simulation.fitting import RELAXED
+from ecborrow._simulation.performance import (
+    MEASURES,
+    Rates,
+    performance_table,
+    rates_of,
+)
 from ecborrow._simulation.reports.description import describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.reports.plot_method import beside_pandas
 from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.sequential.stopping import Stops, looks_notes
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
 from ecborrow._simulation.whole_trial import with_whole_trial
@@ -49,6 +59,8 @@ class OperatingCharacteristics(NotedFrame):
 
     Attributes
     ----------
+    stops : pandas.DataFrame or None
+        For a plan with looks, `Simulation.stops` at each effect and drift.
     notes : list of str
         The failures and warnings over the whole grid, and then the plan's cap, if any.
     method : str
@@ -91,7 +103,9 @@ class OperatingCharacteristics(NotedFrame):
         description = self._checked(
             [*_PLOTTED, *MEASURES, "bias_mcse", "coverage_mcse"]
         )
-        pages.write_characteristics(path, pd.DataFrame(self), description, self.notes)
+        pages.write_characteristics(
+            path, pd.DataFrame(self), self.stops, description, self.notes
+        )
 
 
 @strict_options
@@ -178,13 +192,10 @@ def operating_characteristics(
         root=seed_sequence(seed),
         n_jobs=n_jobs,
     )
-    if method == APPROXIMATE:
-        approximation = Approximation(**vars(settings))
-        profiles = {effect: approximation.profile(effect, drifts) for effect in effects}
-        tables = {(e, d): approximation.table(profiles[e].at(d), e) for e, d in cells}
-        trouble, caveats = approximation.trouble(), approximation.notes()
-    else:
-        (tables, trouble), caveats = _simulated(cells, settings), []
+    evaluate = _approximated if method == APPROXIMATE else _simulated
+    results, trouble, caveats = evaluate(cells, settings)
+    least = min(drifts, key=abs)
+    relaxed = {e: rates for e in effects if (rates := results[e, least].relaxed)}
 
     powered = {
         f"at a true effect of {effect:.4g}": cells[effect, drifts[0]]
@@ -200,31 +211,78 @@ def operating_characteristics(
         *description.test.notes(),
     ]
     warn(trouble)
-    stacked = pd.concat(tables, names=["effect", "drift"]).reset_index()
-    return OperatingCharacteristics.of(stacked, description, notes)
+    table = OperatingCharacteristics.of(
+        _stacked({cell: one.table for cell, one in results.items()}),
+        replace(description, relaxed_rates=relaxed),
+        [*notes, *looks_notes(plan._options.looks)],
+    )
+    if stops := {cell: one.stops for cell, one in results.items() if one.stops}:
+        table.stops = _stacked({c: s.table(MAIN_ESTIMATORS) for c, s in stops.items()})
+    return table
+
+
+Cell = tuple[float, float]  # an effect and a drift
+
+
+class _AtCell(NamedTuple):
+    """At one cell."""
+
+    table: pd.DataFrame
+    stops: Stops | None
+    relaxed: Rates | None
+
+
+def _approximated(
+    cells: dict[Cell, Scenario], settings: RunSettings
+) -> tuple[dict[Cell, _AtCell], list[str], list[str]]:
+    """Also the notes on trouble, and the caveats."""
+    approximation, results = approximation_of(settings), {}
+    effects, drifts = (list(dict.fromkeys(axis)) for axis in zip(*cells, strict=True))
+    profiles = {effect: approximation.profile(effect, drifts) for effect in effects}
+    for effect, drift in cells:
+        inputs, relaxed = profiles[effect].at(drift), None
+        if settings.relaxed:
+            rate = approximation.rejection(inputs, RELAXED, effect)
+            relaxed = Rates(rate, math.nan, inputs.failed)
+        results[effect, drift] = _AtCell(
+            approximation.table(inputs, effect),
+            approximation.stops(inputs, effect),
+            relaxed,
+        )
+    return results, approximation.trouble(), approximation.notes()
 
 
 def _simulated(
-    cells: dict[tuple[float, float], Scenario], settings: RunSettings
-) -> tuple[dict[tuple[float, float], pd.DataFrame], list[str]]:
-    tables, reasons, cautions = {}, [], []
-    for number, ((effect, drift), cell) in enumerate(cells.items(), 1):
-        title = f"Cell {number} of {len(cells)}"
-        run = runner.run(
-            cell,
-            settings.plan,
-            settings.hypothesis,
-            settings.reps,
-            settings.root,
-            settings.n_jobs,
-            title,
-        )
+    cells: dict[Cell, Scenario], settings: RunSettings
+) -> tuple[dict[Cell, _AtCell], list[str], list[str]]:
+    shared = (
+        settings.plan,
+        settings.hypothesis,
+        settings.reps,
+        settings.root,
+        settings.n_jobs,
+    )
+    runs: Iterable[runner.Run | runner.Unfitted] = (
+        runner.run(cell, *shared, f"Cell {number} of {len(cells)}")
+        for number, cell in enumerate(cells.values(), 1)
+    )
+    if settings.plan._options.looks is not None:
+        runs = runner.run_with_looks(list(cells.values()), *shared, "Simulating")
+    results, reasons, cautions, estimand = {}, [], [], settings.variation.estimand
+    for (effect, drift), run in zip(cells, runs, strict=True):
         if isinstance(run, runner.Unfitted):
             raise runner.all_failed_error(
                 run, settings.reps, f" at effect {effect:g}, drift {drift:g}"
             )
-        table = performance_table(run).drop(columns="truth")
-        tables[effect, drift] = table.xs(settings.variation.estimand, level="estimand")
+        results[effect, drift] = _AtCell(
+            performance_table(run).drop(columns="truth").xs(estimand, level="estimand"),
+            run.stops,
+            rates_of(run, RELAXED, estimand) if settings.relaxed else None,
+        )
         reasons += run.reasons
         cautions += run.cautions
-    return tables, trouble_notes(reasons, cautions)
+    return results, trouble_notes(reasons, cautions), []
+
+
+def _stacked(tables: dict[Cell, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["effect", "drift"]).reset_index()

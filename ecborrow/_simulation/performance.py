@@ -1,10 +1,13 @@
 """How estimators performed over the replicates, with Monte Carlo errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._data.indexes import estimand_index, estimator_index
-from ecborrow._simulation.fitting import BORROWING, READINGS
+from ecborrow._simulation.fitting import BORROWING, READINGS, RELAXED
 from ecborrow._simulation.runner import Run
 
 MEASURES = ("bias", "sd", "mean_se", "rmse", "coverage", "rejection")
@@ -45,7 +48,7 @@ def performance_table(run: Run) -> pd.DataFrame:
         "coverage": _rate(covers.mean().where(~np.isnan(truth)), len(covers)),
         "rejection": _rate(rejects.mean(), len(rejects)),
     }
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "truth": pd.Series(truth, estimates.columns),
             **{name: value for name, (value, _) in measures.items()},
@@ -53,6 +56,32 @@ def performance_table(run: Run) -> pd.DataFrame:
             "failed": len(estimates) - fitted,
         }
     )
+    if run.stops is None:
+        return table
+    names = table.index.get_level_values("estimator")
+    expected = {name: run.stops.expected(name) for name in run.estimators}
+    return table.assign(
+        **{key: [expected[name][key] for name in names] for key in expected[names[0]]}
+    )
+
+
+class Rates(NamedTuple):
+    """The rejection rate, its Monte Carlo error, and the failures."""
+
+    rate: float
+    mcse: float
+    failed: int
+
+
+def rates_of(run: Run, test: str, estimand: str) -> Rates:
+    """Of an estimator's test, or of the relaxed one."""
+    estimator = TRIAL_ONLY if test == RELAXED else test
+    rejects = by_replicate(run, "rejects")[estimator, estimand]
+    if test == RELAXED:
+        rejects = borrowing_by_replicate(run, "relaxed_rejects")[estimand]
+    rate, error = _rate((rejects == 1).mean(), len(rejects))
+    failed = by_replicate(run, "estimate")[estimator, estimand].isna().sum()
+    return Rates(rate=rate, mcse=error, failed=int(failed))
 
 
 def _root_mean(squares: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

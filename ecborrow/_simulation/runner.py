@@ -1,8 +1,9 @@
 """Repeat a plan on a scenario, and collect its replicates."""
 
+import math
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
-from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimands import EFFECT, Estimand
+from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.resampling.replicates import Together, child, run_replicates
 from ecborrow._shared.caution import Caution
@@ -20,12 +22,17 @@ from ecborrow._simulation.built_in.base import BuiltInTrial
 from ecborrow._simulation.fitting import (
     BORROWING,
     READINGS,
+    RELAXED,
     Batching,
     Fitted,
     Fitter,
     Unfitted,
 )
 from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.sequential.cutting import is_survival
+from ecborrow._simulation.sequential.entry import Entrants
+from ecborrow._simulation.sequential.monitor import Course, Monitor
+from ecborrow._simulation.sequential.stopping import Stops
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.truth import planned_truth
 from ecborrow.errors import EcborrowError
@@ -40,6 +47,9 @@ class Run:
 
     `numbers` holds each of `READINGS` by replicate, estimator and estimand, and
     `borrowing` each of `BORROWING` by replicate and estimand.
+
+    With looks, an estimator's numbers are those of the look at which it stopped, and
+    `borrowing` is that of shrinkage. `each_look` has every look's own.
     """
 
     estimators: list[str]
@@ -49,6 +59,8 @@ class Run:
     reasons: list[str | None]
     cautions: list[list[Caution]]
     truth: dict[str, float]
+    stops: Stops | None = None
+    each_look: Sequence["Run"] = ()
 
 
 def check_plan(plan: Plan) -> None:
@@ -57,8 +69,6 @@ def check_plan(plan: Plan) -> None:
             f"The second argument must be a Plan, not a {type(plan).__name__}. Make "
             "one with ecborrow.Plan('y ~ x', treatment=...), or Plan.load(path)."
         )
-    if plan._options.looks is not None:
-        raise EcborrowError("A plan with looks cannot be simulated. Remove looks=.")
 
 
 def run(
@@ -70,8 +80,12 @@ def run(
     n_jobs: int,
     title: str,
     comparators: bool = False,
+    every_look: bool = False,
 ) -> Run | Unfitted:
     """All the replicates, or the first failure if every pilot replicate fails."""
+    if plan._options.looks is not None:
+        settings = plan, hypothesis, reps, root, n_jobs, title, comparators, every_look
+        return run_with_looks([scenario], *settings)[0]
     check_reps(reps, 2)
     truth = planned_truth(scenario, plan)
     draw = scenario.draw
@@ -79,20 +93,15 @@ def run(
         draw.check_size()
     if type(draw).__call__ is BuiltInTrial.__call__:
         draw = cast(BuiltInTrial, draw).arrays  # a frame would cost as much as a fit
-    fitter = Fitter(draw, plan._spec, plan._options, hypothesis, comparators)
+    fitter = Fitter(plan._spec, plan._options, hypothesis, comparators)
     results: list[Any] = []
 
     def extend(stream: int, first: int, end: int) -> None:
         """Run more replicates, in batches of the size that the first fit chose."""
-        batchings = (
-            r.batching for r in results if isinstance(r, Fitted) and r.batching
-        )
-        size, stacks_frames = next(batchings, Batching())
-        together = Together(partial(fitter.together, stacks_frames), size)
-        seed = child(root, stream)
-        results.extend(
-            run_replicates(fitter.alone, end, seed, n_jobs, title, together, first)
-        )
+        size, stacks_frames = _batching(results)
+        together = Together(partial(fitter.together, draw, stacks_frames), size)
+        alone, seed = partial(fitter.alone, draw), child(root, stream)
+        results.extend(run_replicates(alone, end, seed, n_jobs, title, together, first))
 
     extend(0, 0, 1)
     extend(0, 1, min(reps, _PILOT))
@@ -103,6 +112,105 @@ def run(
     if reps > _PILOT:
         extend(1, 0, reps - _PILOT)
     return _collected(results, fitter.estimators, truth)
+
+
+def run_with_looks(
+    scenarios: Sequence[Scenario],
+    plan: Plan,
+    hypothesis: Hypothesis,
+    reps: int,
+    root: np.random.SeedSequence,
+    n_jobs: int,
+    title: str,
+    comparators: bool = False,
+    every_look: bool = False,
+) -> list[Run | Unfitted]:
+    """As `run`, for scenarios that share their random numbers.
+
+    If one fails its pilot, the others end there too. `every_look` takes them all, even
+    after a stop.
+    """
+    check_reps(reps, 2)
+    options = replace(plan._options, **vars(hypothesis))  # futility must suit the test
+    fitter = Fitter(plan._spec, options, hypothesis, comparators)
+    truths = [planned_truth(scenario, plan) for scenario in scenarios]
+    monitor = Monitor(
+        fitter,
+        [Entrants(scenario, plan._spec) for scenario in scenarios],
+        [is_null(hypothesis, truth.get(EFFECT.label)) for truth in truths],
+        every_look,
+    )
+    results: list[Any] = []
+
+    def extend(stream: int, first: int, end: int) -> None:
+        batching = _batching([course.outcome for one in results for course in one])
+        size = 1 if batching.size == 1 else max(2, batching.size // len(scenarios))
+        together = Together(partial(monitor.together, batching), size)
+        seed = child(root, stream)
+        results.extend(
+            run_replicates(monitor.alone, end, seed, n_jobs, title, together, first)
+        )
+
+    extend(0, 0, 1)
+    extend(0, 1, min(reps, _PILOT))
+    pilots = [[c.outcome for c in cell] for cell in zip(*results, strict=True)]
+    for pilot, truth in zip(pilots, truths, strict=True):
+        if estimands := _estimands(pilot):
+            _check_truth(truth, estimands)
+            _check_varies(pilot)
+    if reps > _PILOT and all(map(_estimands, pilots)):
+        extend(1, 0, reps - _PILOT)
+    return [
+        _of_courses(courses, fitter, truth) if _estimands(pilot) else courses[0].outcome
+        for pilot, truth, *courses in zip(pilots, truths, *results, strict=True)
+    ]
+
+
+def is_null(hypothesis: Hypothesis, effect: float | None) -> bool:
+    """An effect that was found by subtracting two means carries their rounding."""
+    return effect is not None and (
+        hypothesis.holds_at(effect)
+        or math.isclose(effect, hypothesis.null, rel_tol=1e-6, abs_tol=1e-12)
+    )
+
+
+def _batching(results: list[Fitted | Unfitted]) -> Batching:
+    batchings = (r.batching for r in results if isinstance(r, Fitted) and r.batching)
+    return next(batchings, Batching())
+
+
+def _of_courses(courses: list[Course], fitter: Fitter, truth: dict[str, float]) -> Run:
+    whole = _collected([course.outcome for course in courses], fitter.estimators, truth)
+    untaken = Unfitted("The look was not taken.", EcborrowError, [])
+    each_look = [
+        _collected(
+            [fit or untaken for fit in fits], whole.estimators, truth, whole.estimands
+        )
+        for fits in zip(*(course.fits for course in courses), strict=True)
+    ]
+    used = np.transpose([course.used for course in courses])
+    stops = Stops(
+        tests=[*whole.estimators, RELAXED],
+        decisions=np.stack([course.decisions for course in courses], -1).astype(str),
+        used=used if is_survival(fitter.spec) else used[:1],
+        ignores_futility=courses[0].ignores_futility,
+    )
+    return at_the_stops(whole, each_look, stops)
+
+
+def at_the_stops(whole: Run, each_look: Sequence[Run], stops: Stops) -> Run:
+    """`whole`, with each estimator's numbers from the look at which it stopped."""
+    by_look = np.array([look.numbers for look in each_look]).transpose(3, 0, 2, 1, 4)
+    pairs = zip(whole.estimators, by_look, strict=True)
+    numbers = np.array([stops.at_stop(*pair) for pair in pairs]).transpose(2, 1, 0, 3)
+    borrowing = np.array([look.borrowing for look in each_look]).swapaxes(1, 2)
+    borrowing = stops.at_stop(SHRINKAGE, borrowing).swapaxes(0, 1)
+    effect = whole.estimands.index(EFFECT)
+    numbers[READINGS.index("rejects"), ..., effect] = stops.rejects[:-1].T
+    borrowing[BORROWING.index("relaxed_rejects"), :, effect] = stops.rejects[-1]
+    return replace(
+        whole, numbers=numbers, borrowing=borrowing, stops=stops, each_look=each_look
+    )
 
 
 def all_failed_error(first: Unfitted, reps: int, where: str = "") -> EcborrowError:
@@ -133,9 +241,12 @@ def _estimands(results: list[Fitted | Unfitted]) -> tuple[Estimand, ...]:
 
 
 def _collected(
-    results: list[Fitted | Unfitted], estimators: list[str], truth: dict[str, float]
+    results: list[Fitted | Unfitted],
+    estimators: list[str],
+    truth: dict[str, float],
+    estimands: tuple[Estimand, ...] = (),
 ) -> Run:
-    estimands, reps = _estimands(results), len(results)
+    estimands, reps = estimands or _estimands(results), len(results)
     numbers = np.full((len(READINGS), reps, len(estimators), len(estimands)), np.nan)
     borrowing = np.full((len(BORROWING), reps, len(estimands)), np.nan)
     reasons: list[str | None] = []

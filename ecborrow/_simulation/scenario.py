@@ -35,6 +35,10 @@ class Scenario:
     outcome : str, optional
         The column that `truth` describes. If it is given, a plan with any other left
         side, such as ``log(y)``, is refused.
+    entry : str, optional
+        The column of each trial patient's time of entry, which a plan with `looks`
+        needs. For survival it is in the units of the analysed time. For any other
+        outcome only its order matters.
 
     Examples
     --------
@@ -46,9 +50,16 @@ class Scenario:
     {'treated': 3.0, 'control': 2.0, 'effect': 1.0}
     """
 
+    entry: str | None = None  # for a subclass that sets its own attributes
+
     @strict_options
     def __init__(
-        self, draw: Draw, truth: Mapping[str, float], *, outcome: str | None = None
+        self,
+        draw: Draw,
+        truth: Mapping[str, float],
+        *,
+        outcome: str | None = None,
+        entry: str | None = None,
     ) -> None:
         if not callable(draw):
             raise EcborrowError(
@@ -60,13 +71,14 @@ class Scenario:
                 "truth must map estimands to values, as in {'effect': 0.5}, and not "
                 f"be a {type(truth).__name__}."
             )
-        if not isinstance(outcome, str | None):
-            raise EcborrowError(f"outcome must be a column's name, not {outcome!r}.")
+        for option, given in {"outcome": outcome, "entry": entry}.items():
+            if not isinstance(given, str | None):
+                raise EcborrowError(f"{option} must be a column's name, not {given!r}.")
         for name, value in truth.items():
             check_finite(f"truth[{name!r}]", value)
         self.draw = draw
         self.truth = {str(name): float(value) for name, value in truth.items()}
-        self.outcome = outcome
+        self.outcome, self.entry = outcome, entry
         # Raises now if a stated effect disagrees with the stated means.
         _on_scale(self.truth, DIFFERENCE.name)
 

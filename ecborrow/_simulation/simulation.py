@@ -17,7 +17,11 @@ from ecborrow._simulation.performance import (
     by_replicate,
     performance_table,
 )
-from ecborrow._simulation.scenario import Draw, Scenario
+from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.sequential.cutting import as_frames, enrol
+from ecborrow._simulation.sequential.entry import Entrants
+from ecborrow._simulation.sequential.monitor import next_count
+from ecborrow._simulation.sequential.stopping import looks_notes
 from ecborrow._simulation.tally import tally, trouble_notes, uncoded
 from ecborrow.errors import EcborrowError
 
@@ -40,6 +44,11 @@ class Simulation:
     failure_reasons, warnings : pandas.Series
         The number of replicates with each kind of error or warning. Messages that
         differ only in their numbers are one kind, listed under the first.
+    stops : pandas.DataFrame or None
+        For a plan with looks, a row for each (estimator, look). It has the chance of
+        stopping there for ``efficacy``, for ``futility`` or as ``not_significant``,
+        and the mean ``patients`` by then; for survival, ``events`` and ``duration``
+        too. An estimator's `draws` are those of the look at which it stopped.
     notes : list of str
         The warnings that `simulate` gave.
     """
@@ -48,11 +57,14 @@ class Simulation:
         self,
         run: runner.Run,
         test: Guarantee,
-        draw: Draw,
+        scenario: Scenario,
+        plan: Plan,
         root: np.random.SeedSequence,
     ) -> None:
-        self._run, self._test = run, test
-        self._draw, self._root = draw, root
+        self._run, self._test, self._root = run, test, root
+        self._draw, self._looks = scenario.draw, plan._options.looks
+        self._entrants = self._looks and Entrants(scenario, plan._spec)
+        self.stops = run.stops.table(run.estimators) if run.stops else None
         self.draws = by_replicate(run, "estimate")
         self.std_errs = by_replicate(run, "std_err")
         self.drift_z = borrowing_by_replicate(run, "drift_z")
@@ -78,18 +90,24 @@ class Simulation:
             The index is (``estimator``, ``estimand``). The columns are ``truth``,
             ``bias``, ``sd``, ``mean_se``, ``rmse``, ``coverage`` and ``rejection``;
             their Monte Carlo standard errors, ``bias_mcse`` and so on; and
-            ``failed``, the number of replicates without that estimate.
+            ``failed``, the number of replicates without that estimate. With looks,
+            ``mean_patients`` follows, and for survival ``mean_events`` and
+            ``mean_duration``. ``rejection`` then ignores futility if the true effect
+            satisfies the null hypothesis, as a type I error must.
         """
         return performance_table(self._run)
 
     @strict_options
-    def data(self, replicate: int) -> Any:
+    def data(self, replicate: int, *, look: int | None = None) -> Any:
         """Draw one replicate's data again, to see why it failed, say.
 
         Parameters
         ----------
         replicate : int
             A row of `draws`.
+        look : int, optional
+            For a plan with looks, cut the data as they stood at this one, counting
+            from 1. By default they are the whole trial's.
 
         Returns
         -------
@@ -102,7 +120,28 @@ class Simulation:
                 f"There is no replicate {replicate}. Choose one from 0 to "
                 f"{len(self.draws) - 1}."
             )
-        return self._draw(runner.generator(self._root, replicate))
+        rng = runner.generator(self._root, replicate)
+        if look is None:
+            return (
+                as_frames(*self._entrants(rng)[:2])
+                if self._entrants
+                else self._draw(rng)
+            )
+        check_count("look", look, 1)
+        counts = self._looks.counts if self._looks else []
+        if not self._entrants or look > len(counts):
+            raise EcborrowError(
+                f"There is no look {look}: the plan has {len(counts)}. Leave look= out "
+                "for the whole trial."
+            )
+        earlier = [
+            borrowing_by_replicate(one, "count").iat[replicate, 0]
+            for one in self._run.each_look[: look - 1]
+        ]
+        count = next_count(counts[look - 1], [int(n) for n in earlier if n > 0])
+        drawn = self._entrants(rng)
+        cut = enrol(self._entrants.spec, drawn).cut(count)
+        return as_frames(cut.data, drawn.validation)
 
     def __repr__(self) -> str:
         table = self.summary()[_SHOWN].to_string(float_format="{:.3g}".format)
@@ -110,7 +149,9 @@ class Simulation:
             f"{len(self.draws):,} replicates, of which {self.failures:,} failed; "
             f"{self._test.hypothesis}"
         )
-        notes = [*self.notes, *self._test.notes()]
+        if self.stops is not None:
+            table += f"\n{self.stops.to_string(float_format='{:.3g}'.format)}"
+        notes = [*self.notes, *looks_notes(self._looks), *self._test.notes()]
         return "\n".join([fill(title, 80), table, *(fill(n, 80) for n in notes)])
 
 
@@ -130,7 +171,8 @@ def simulate(
     """Run a plan on many draws from a scenario.
 
     Each replicate gives the numbers that ``plan.fit`` gives on its data. Failures
-    and warnings are counted, and each reported in one `BorrowingWarning`.
+    and warnings are counted, and each reported in one `BorrowingWarning`. A plan's
+    looks cut each trial in order of entry, or by calendar time for survival.
 
     Parameters
     ----------
@@ -187,6 +229,6 @@ def simulate(
     if isinstance(run, runner.Unfitted):
         raise runner.all_failed_error(run, reps)
     test = Guarantee(hypothesis, plan._options.max_inflation)
-    simulation = Simulation(run, test, scenario.draw, root)
+    simulation = Simulation(run, test, scenario, plan, root)
     warn(simulation.notes)
     return simulation

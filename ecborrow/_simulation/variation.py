@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
@@ -17,6 +18,7 @@ from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.built_in.base import BuiltInTrial, built_in
 from ecborrow._simulation.built_in.sources import SeveralSources
+from ecborrow._simulation.fitting import relaxed
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import planned_truth
 from ecborrow.errors import EcborrowError
@@ -109,6 +111,25 @@ class RunSettings:
     reps: int
     root: np.random.SeedSequence
     n_jobs: int
+    # The size of the looks for a number of patients, where that number varies.
+    looks_size: Callable[[int], int] | None = None
+
+    def plan_for(self, n_trial: int | None = None) -> Plan:
+        if self.looks_size is None or n_trial is None:
+            return self.plan
+        plan, options = copy(self.plan), self.plan._options
+        assert options.looks is not None
+        looks = replace(options.looks, size=self.looks_size(n_trial))
+        plan._options = replace(options, looks=looks)
+        return plan
+
+    @property
+    def relaxed(self) -> Hypothesis | None:
+        """The test of the trial alone that a capped design is set beside."""
+        spec = self.plan._spec
+        if spec.source is False or spec.borrows_score_only:
+            return None
+        return relaxed(self.hypothesis, self.plan._options.max_inflation)
 
 
 def _accepts(function: Callable[..., Any], keywords: tuple[str, ...]) -> bool:

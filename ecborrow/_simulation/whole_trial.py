@@ -51,7 +51,8 @@ def with_whole_trial(
     if description.is_approximate:
         reps = min(reps, _MOST_IF_APPROXIMATE)
     rates = []
-    for setting, cell in cells.items():
+    # With all its follow-up, a trial with looks would take them at other times.
+    for setting, cell in () if description.looks else cells.items():
         trial = Scenario(partial(_trial_rows, cell, spec), {})
         run = runner.run(
             trial, alone, hypothesis, reps, root, settings.n_jobs, "The whole trial"

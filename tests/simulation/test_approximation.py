@@ -128,7 +128,7 @@ def test_a_table_that_cannot_be_plotted_says_why():
         (pd.concat([table, table]), "put together"),
     ):
         with pytest.raises(ecb.EcborrowError, match=message):
-            changed.plot()
+            changed.plot(estimators=["shrinkage"])
 
 
 @pytest.mark.parametrize("option", [{"effect": "by_arm"}, {"sources": "separate"}])

@@ -122,4 +122,5 @@ def test_the_methods_give_the_allocation_the_rows_and_the_real_model(
     assert f"as a linear model of {model}" in text
     assert "66.7% of the patients were treated" in text
     assert "Only external rows with x < 3 are analysed" in text
-    assert "test of the null hypothesis effect &gt;= 0" in page
+    claim = "hazard ratio &gt;= 1" if "measure" in options else "effect &gt;= 0"
+    assert f"test of the null hypothesis {claim}" in page

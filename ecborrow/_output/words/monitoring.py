@@ -147,9 +147,12 @@ def _boundaries(findings: Findings) -> TextTable:
     headers = ["look", findings.counted_unit.split()[-1], "time", "z", "its p"]
     headers += ["cap z", "its p"] * bool(options.max_inflation)
     headers += ["futility z"] * bool(options.looks.futility)
-    spending = options.looks.spending
-    name = _SPENDING[spending] if isinstance(spending, str) else f"power {spending:g}"
+    name = spending_name(options.looks.spending)
     return TextTable(f"Boundaries ({name} spending; one-sided p)", headers, cells)
+
+
+def spending_name(spending: str | float) -> str:
+    return _SPENDING[spending] if isinstance(spending, str) else f"power {spending:g}"
 
 
 def _results(findings: Findings) -> TextTable:

@@ -1,8 +1,9 @@
 """A plan's error rates from a few draws and large-sample integrals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
-from ecborrow._core.estimators import SHRINKAGE
+from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._inference.drift.worst_case import miss_chances, shrinkage_moments
 from ecborrow._inference.intervals.cap import Cap
@@ -22,7 +23,9 @@ from ecborrow._simulation.approximate.profile import (
     draws_of,
     measured_profile,
 )
+from ecborrow._simulation.fitting import RELAXED
 from ecborrow._simulation.performance import MEASURES
+from ecborrow._simulation.sequential.stopping import Stops
 from ecborrow._simulation.variation import RunSettings
 from ecborrow.errors import EcborrowError
 
@@ -36,7 +39,8 @@ _SMALL_TRIAL = 200
 # The draws for a rough look, for a drift and for no drift, as shares of `reps`.
 _ROUGH, _DRIFTED, _ANCHOR = 0.04, 0.06, 0.2
 _FEWEST_DRAWS = 30
-_MOST_TILT = 0.3  # beyond it, a first-order allowance means little
+_OF_LOOKS = ("look_skipped", "looks_not_reached")
+MOST_TILT = 0.3  # beyond it, a first-order allowance means little
 
 
 def check_method(method: str, plan: Plan) -> None:
@@ -57,8 +61,12 @@ def check_method(method: str, plan: Plan) -> None:
 
 @dataclass
 class Approximation(RunSettings):
-    """Keeps its draws, all of which share one stream of random numbers."""
+    """Keeps its draws, all of which share one stream of random numbers.
 
+    For a plan with looks it describes one, `look`. `sequential.py` joins them.
+    """
+
+    look: int | None = None
     _runs: dict[tuple, runner.Run | runner.Unfitted] = field(default_factory=dict)
     _used: dict[tuple, runner.Run] = field(default_factory=dict)
     _profiles: list[Profile] = field(default_factory=list)
@@ -83,6 +91,10 @@ class Approximation(RunSettings):
         baseline = self.plan._options.baseline
         return measured_profile(draws(0.0), draws, [drift], baseline).at(drift)
 
+    def anchor(self, effect: float, size: dict[str, int], rough: bool = False) -> Any:
+        """The run with no drift that `profile` or `roughly` has made."""
+        return self._run(effect, size, _ROUGH if rough else _ANCHOR, 0.0)
+
     @property
     def rough_draws(self) -> int:
         return self._count(_ROUGH)
@@ -96,7 +108,9 @@ class Approximation(RunSettings):
         if (key := (effect, drift, share, *size.values())) not in self._runs:
             scenario = self.variation.at(effect=effect, drift=drift, **size)
             settings = self.hypothesis, self._count(share), self.root, self.n_jobs
-            self._runs[key] = runner.run(scenario, self.plan, *settings, "Drawing")
+            plan = self.plan_for(size.get("n_trial"))
+            run = runner.run(scenario, plan, *settings, "Drawing", every_look=True)
+            self._runs[key] = _with_every_look(run)
         return self._runs[key]
 
     def _draws(
@@ -110,14 +124,24 @@ class Approximation(RunSettings):
         if isinstance(run := self._run(effect, size, share, drift), runner.Unfitted):
             sizes = "".join(f"size {n:,}, " for n in size.values())
             where = f" at {sizes}effect {effect:g}, drift {drift:g}"
+            if isinstance(run, _LacksLooks):
+                raise run.error(run.reason)
             raise runner.all_failed_error(run, self._count(share), where)
         if keep:
             self._used[effect, drift, share, *size.values()] = run
+        run = run if self.look is None else run.each_look[self.look]
         return draws_of(run, self.variation.estimand, self.plan._options.baseline)
 
     def rejection(self, inputs: Inputs, estimator: str, effect: float) -> float:
+        if estimator == RELAXED:
+            assert self.relaxed is not None
+            alone = replace(self, hypothesis=self.relaxed)
+            return alone.rejection(inputs, TRIAL_ONLY, effect)
         excess = effect - self.hypothesis.null
         return inputs.fitted * self._misses(inputs, estimator, excess)
+
+    def stops(self, inputs: Inputs, effect: float) -> Stops | None:
+        return None
 
     def table(self, inputs: Inputs, effect: float) -> pd.DataFrame:
         """As `performance_table`, with its Monte Carlo errors left blank."""
@@ -136,12 +160,10 @@ class Approximation(RunSettings):
         bias, unit = inputs.bias[reference], inputs.std_err[reference]
         if estimator != SHRINKAGE or not inputs.step.possible:
             return bias, unit, unit
-        mean, sd, se = shrinkage_moments(
-            inputs.step, self._guard(inputs), _theta(inputs)
-        )
+        mean, sd, se = shrinkage_moments(inputs.step, self.guard(inputs), theta(inputs))
         return bias + unit * mean, unit * sd, unit * se
 
-    def _guard(self, inputs: Inputs) -> Guard:
+    def guard(self, inputs: Inputs) -> Guard:
         return Guard.of(self.plan.options, round(inputs.n_trial))
 
     def _misses(self, inputs: Inputs, estimator: str, excess: float) -> float:
@@ -157,14 +179,14 @@ class Approximation(RunSettings):
             and inputs.step.possible
             and options.max_inflation != 1
         ):
-            guard, inflation = self._guard(inputs), options.max_inflation
+            guard, inflation = self.guard(inputs), options.max_inflation
             cap = (
                 None
                 if inflation is None
                 else Cap(inflation, guard, inputs.credit_share)
             )
             chances = miss_chances(inputs.step, guard, hypothesis, cap)
-            sides = chances(np.array([_theta(inputs)]), distance)[:, 0]
+            sides = chances(np.array([theta(inputs)]), distance)[:, 0]
         else:
             sides = ndtr(np.array([distance, -distance]) - hypothesis.critical_value)
         sides = _tilted(sides, excess / unit, inputs.tilt, hypothesis.critical_value)
@@ -188,6 +210,26 @@ class Approximation(RunSettings):
         return notes
 
 
+class _LacksLooks(runner.Unfitted):
+    """The draws could be fitted, but most of them not at every look."""
+
+
+def _with_every_look(run: runner.Run | runner.Unfitted) -> runner.Run | runner.Unfitted:
+    """A failure, if most of the draws lack a look."""
+    if isinstance(run, runner.Unfitted):
+        return run
+    for number, look in enumerate(run.each_look, 1):
+        if look.reasons.count(None) < len(look.reasons) / 2:
+            texts = (c.text for one in run.cautions for c in one if c.code in _OF_LOOKS)
+            why = next(texts, None) or next(filter(None, run.reasons), "")
+            reason = (
+                f"method='approximate' needs every look, and most draws lack look "
+                f"{number}. Change the looks, or use method='simulation'. {why}"
+            )
+            return _LacksLooks(reason, EcborrowError, [])
+    return run
+
+
 def _tilted(sides: Floats, distance: float, tilt: float, critical: float) -> Floats:
     """Allow for a standard error that moves with the estimate, as a log ratio's does.
 
@@ -196,13 +238,13 @@ def _tilted(sides: Floats, distance: float, tilt: float, critical: float) -> Flo
     Near the null the estimate's skew works against that, so the allowance fades there.
     """
     slope = np.clip(
-        tilt * np.clip(distance, -critical, critical), -_MOST_TILT, _MOST_TILT
+        tilt * np.clip(distance, -critical, critical), -MOST_TILT, MOST_TILT
     )
     toward = np.array([distance > 0, distance < 0])
     return np.where(toward, ndtr(ndtri(sides.clip(0, 1)) / (1 - slope)), sides)
 
 
-def _theta(inputs: Inputs) -> float:
+def theta(inputs: Inputs) -> float:
     """The integrals take the weight as positive, so a negative one turns the bias."""
     step = inputs.step
     return float(np.sign(step.optimal_weight) * step.difference / step.drift_se)

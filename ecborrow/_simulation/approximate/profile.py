@@ -44,14 +44,16 @@ class Inputs(NamedTuple):
     credit_share: float
     fitted: float
     failed: int
+    mean_count: float
 
-    def resized(self, n_trial: int) -> "Inputs":
+    def resized(self, n_trial: float) -> "Inputs":
         """Good only for a size near its own, as r² changes with the size."""
         shrink = np.sqrt(self.n_trial / n_trial)
         return self._replace(
             n_trial=n_trial,
             std_err={name: shrink * value for name, value in self.std_err.items()},
             tilt=shrink * self.tilt,
+            mean_count=self.mean_count / shrink**2,
             step=self.step._replace(drift_se=shrink * self.step.drift_se),
         )
 
@@ -108,6 +110,7 @@ class Profile:
             credit_share=float(anchor["credit_share"].mean()),
             fitted=float(fitted.mean()),
             failed=int((~fitted).sum()),
+            mean_count=float(anchor["count"].mean()),
         )
 
     def _interpolated(self, drift: float) -> pd.Series:
@@ -169,6 +172,7 @@ def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
             "optimal_weight",
             "n_trial",
             "credit_share",
+            "count",
         )
     }
     drift_se = borrowing.pop("drift_se")

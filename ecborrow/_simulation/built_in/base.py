@@ -26,6 +26,7 @@ from ecborrow.errors import EcborrowError
 
 SMALLEST_TRIAL = 4
 MOST_ROWS = 200_000_000
+ENTRY = "_time of entry"  # a column that no frame shows
 # Left out of the assumptions, as a planning table varies or reports them.
 _VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
 
@@ -127,10 +128,32 @@ class BuiltInTrial(ABC):
     def arrays(self, rng: np.random.Generator) -> Any:
         """The same draw, with each frame as its columns by name."""
         self.check_size()
-        primary = self._columns(rng, self.n_trial, self.n_external)
-        if not self.validation:
-            return primary
-        return primary, self._columns(rng, *self._validation_sizes)
+        return self._with_validation(rng, self._columns(rng, *self._sizes))
+
+    def entered(self, rng: np.random.Generator) -> tuple[Any, Floats]:
+        """As `arrays`, with each row's time of entry, or NaN outside the trial.
+
+        The rows are sorted by arm, so without a calendar their order is shuffled.
+        """
+        primary = self._columns(rng, *self._sizes)
+        times, drawn = primary.get(ENTRY), self._with_validation(rng, primary)
+        entry = np.full(sum(self._sizes), np.nan)
+        entry[: self.n_trial] = (
+            rng.random(self.n_trial) if times is None else times[: self.n_trial]
+        )
+        return drawn, entry
+
+    def _with_validation(self, rng: np.random.Generator, primary: Any) -> Any:
+        frames = [primary]
+        if self.validation:
+            frames.append(self._columns(rng, *self._validation_sizes))
+        for columns in frames:
+            columns.pop(ENTRY, None)
+        return tuple(frames) if self.validation else primary
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        return self.n_trial, self.n_external
 
     @property
     def _validation_sizes(self) -> tuple[int, int]:
@@ -208,9 +231,10 @@ def built_in(scenario: object) -> BuiltInTrial | None:
     """The trial that a scenario draws, unless the user gave it another truth."""
     if isinstance(scenario, Scenario) and isinstance(scenario.draw, BuiltInTrial):
         trial = scenario.draw
-        if (scenario.outcome, scenario.truth) == (
+        if (scenario.outcome, scenario.truth, scenario.entry) == (
             trial.outcome,
             trial.scenario().truth,
+            None,
         ):
             return trial
     return None

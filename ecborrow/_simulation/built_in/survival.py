@@ -14,6 +14,7 @@ from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES, RMST, 
 from ecborrow._core.estimands import EFFECT
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_choice, check_finite
+from ecborrow._simulation.built_in.base import ENTRY
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import treated_mean
@@ -182,5 +183,7 @@ class SurvivalTrial(AllocatedTrial):
         rate = (-np.log1p(-np.array([self.dropout, external])) / length)[source]
         with np.errstate(divide="ignore"):
             lost = rng.exponential(size=len(x)) / np.abs(rate)
-        end = np.minimum(length[source] - self._accrual * rng.random(len(x)), lost)
-        return treat, x, {"time": np.minimum(time, end), "event": 1 * (time <= end)}
+        entry = self._accrual * rng.random(len(x))
+        end = np.minimum(length[source] - entry, lost)
+        outcome = {"time": np.minimum(time, end), "event": 1 * (time <= end)}
+        return treat, x, outcome | {ENTRY: entry}

@@ -22,12 +22,15 @@ class Drawn(NamedTuple):
     """The registry's `rows` that were resampled, the trial's first.
 
     `lift` is each one's treatment effect and `drift` its drift, on the model's scale.
+    `entry` is the share of the accrual that had passed when each trial patient entered,
+    if that is settled already.
     """
 
     rows: Ints
     n_trial: int
     lift: Floats
     drift: Floats
+    entry: Floats | None = None
 
 
 class FollowUp(NamedTuple):
@@ -86,6 +89,11 @@ class OutcomeGenerator(ABC):
     def has_means(self) -> bool:
         """If not, the lift is itself the marginal effect."""
         return True
+
+    @property
+    def entry_span(self) -> float:
+        """The time over which a trial enrols. Without a calendar, any will do."""
+        return 1.0
 
     def restated(self, spec: Specification) -> Self:
         """With the means that this plan estimates."""

@@ -75,6 +75,10 @@ class Times(OutcomeGenerator):
     def has_means(self) -> bool:
         return self.target.measure != HAZARD
 
+    @property
+    def entry_span(self) -> float:
+        return self.trial.accrual or 0
+
     def restated(self, spec: Specification) -> Self:
         if spec.target == self.target:
             return self
@@ -109,8 +113,9 @@ class Times(OutcomeGenerator):
         end[in_trial] = _lost(self.trial_loss, rows[in_trial], until_loss[in_trial])
         end *= 1 + _BLUR * uniform
         if (least := self.trial.follow_up) is not None:
-            accrual = self.trial.accrual or 0
-            end[in_trial] = least + accrual * uniform[in_trial]
+            accrual = self.entry_span
+            remaining = uniform[in_trial] if drawn.entry is None else 1 - drawn.entry
+            end[in_trial] = least + accrual * remaining
             if self.trial.dropout:
                 rate = -np.log1p(-self.trial.dropout) / (least + accrual)
                 end[in_trial] = np.minimum(end[in_trial], until_loss[in_trial] / rate)

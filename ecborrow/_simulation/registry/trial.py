@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Floats
 from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.estimands import EFFECT
 from ecborrow._data.formulas.left_side import LeftSide
@@ -159,7 +160,11 @@ class RegistryTrial(BuiltInTrial):
         return f"no covariate {listing(sorted(constant))}" if constant else ""
 
     def _columns(
-        self, rng: np.random.Generator, n_trial: int, n_external: int
+        self,
+        rng: np.random.Generator,
+        n_trial: int,
+        n_external: int,
+        entry: Floats | None = None,
     ) -> dict[str, Any]:
         rows = np.r_[
             rng.choice(self.model.eligible, n_trial),
@@ -167,7 +172,9 @@ class RegistryTrial(BuiltInTrial):
         ]
         columns, treated = self.baseline.draw(rng, rows, n_trial, self.allocation)
         drift = np.repeat([0.0, self.drift], [n_trial, n_external])
-        parts = self.model.draw(rng, Drawn(rows, n_trial, self._lift * treated, drift))
+        parts = self.model.draw(
+            rng, Drawn(rows, n_trial, self._lift * treated, drift, entry)
+        )
         if self.spec.id is not None:
             numbers = np.arange(1, len(rows) + 1)
             columns[self.spec.id] = (
@@ -185,8 +192,21 @@ class RegistryTrial(BuiltInTrial):
         return {name: columns[name] for name in self.layout.names}
 
     def arrays(self, rng: np.random.Generator) -> Any:
+        return self._for_a_batch(super().arrays(rng))
+
+    def entered(self, rng: np.random.Generator) -> tuple[Any, Floats]:
+        shares = rng.random(self.n_trial)
+        if self.spec.strata:  # permuted blocks are filled in the order of the rows
+            shares.sort()
+        primary = self._columns(rng, *self._sizes, shares)
+        entry = np.r_[shares * self.model.entry_span, np.full(self.n_external, np.nan)]
+        rows_each = len(primary[self.spec.treatment]) // len(entry)
+        drawn = self._for_a_batch(self._with_validation(rng, primary))
+        return drawn, entry.repeat(rows_each)
+
+    @staticmethod
+    def _for_a_batch(drawn: Any) -> Any:
         """A batch takes only numpy's arrays by name, so other types go in a frame."""
-        drawn = super().arrays(rng)
         if isinstance(drawn, dict) and any(
             type(column) is not np.ndarray for column in drawn.values()
         ):

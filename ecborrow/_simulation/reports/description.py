@@ -1,11 +1,15 @@
 """How a planning table was made, as plain text, so that the table can be pickled."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
+from ecborrow._core.endpoints.survival.follow_up import HAZARD
 from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE
+from ecborrow._core.sequential.schedule import Schedule
 from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
 from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
@@ -14,7 +18,9 @@ from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
+from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.registry.trial import RegistryTrial
+from ecborrow._simulation.sequential.cutting import counted_unit
 from ecborrow._simulation.variation import RunSettings
 
 _CONTRASTS = {
@@ -56,10 +62,46 @@ class Description:
     drift_units: str
     smallest_size: int | None = None  # of the sizes searched
     whole_trial: tuple[str, ...] = ()  # sentences, if a registry cuts the trial short
+    is_hazard: bool = False  # the effect is then shown as a ratio, not as its log
+    looks: Schedule | None = None
+    unit: str = ""  # of a look's count
+    # The trial alone at the cap's level: its rates by effect, or its row of sizes.
+    relaxed: Hypothesis | None = None
+    relaxed_rates: dict[float, Rates] = field(default_factory=dict)
+    relaxed_size: dict[str, float] = field(default_factory=dict)
 
     @property
     def is_approximate(self) -> bool:
         return self.method == APPROXIMATE
+
+    def true_effect(self, effect: float, digits: int = 4) -> str:
+        """Follows "a true"."""
+        if not self.is_hazard:
+            return f"effect of {effect:.{digits}g}"
+        return f"hazard ratio of {ratio_text(effect)}"
+
+    @property
+    def claim(self) -> str:
+        """The null hypothesis."""
+        hypothesis = self.test.hypothesis
+        if not self.is_hazard:
+            return hypothesis.claim
+        sign = hypothesis.claim.split()[1]
+        return f"hazard ratio {sign} {math.exp(hypothesis.null):.4g}"
+
+    @property
+    def test_phrase(self) -> str:
+        hypothesis = self.test.hypothesis
+        return (
+            f"{hypothesis.sided} test of the null hypothesis {self.claim} at alpha = "
+            f"{hypothesis.alpha:g}"
+        )
+
+
+def ratio_text(log_ratio: float) -> str:
+    """With two decimals, or three digits where those would round it."""
+    ratio = math.exp(log_ratio)
+    return f"{ratio:.2f}" if abs(round(ratio, 2) - ratio) < 5e-4 else f"{ratio:.3g}"
 
 
 def describe(settings: RunSettings, method: str) -> Description:
@@ -86,6 +128,8 @@ def describe(settings: RunSettings, method: str) -> Description:
     kind, arguments = spec.endpoint
     phrase = _CONTRASTS[plan._options.contrast]
     scale = kind.wording.planned_effect(spec.arguments(), arguments, phrase)
+    if is_hazard := spec.target.measure == HAZARD:
+        scale = scale.replace("log hazard ratio", "hazard ratio")
     if variation.arm is not None:
         scale += f", for the arm '{variation.arm}'"
     return Description(
@@ -104,6 +148,10 @@ def describe(settings: RunSettings, method: str) -> Description:
         assumptions=assumptions,
         n_trial=None if trial is None else trial.n_trial,
         drift_units="" if trial is None else trial.drift_units,
+        is_hazard=is_hazard,
+        looks=plan._options.looks,
+        unit=counted_unit(spec),
+        relaxed=settings.relaxed,
     )
 
 

@@ -1,6 +1,6 @@
 """The paragraph of methods in a planning report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._output.words.formats import percent
 from ecborrow._simulation.reports.description import Description, PowerTarget
+from ecborrow._simulation.reports.looks import expectation, schedule_sentences
 
 _SIDES = {"larger": "above", "smaller": "below", "two-sided": "other than"}
 
@@ -26,11 +27,17 @@ def paragraph(description: Description, findings: list[str], version: str) -> st
     units = (
         f", measured in {description.drift_units}" if description.drift_units else ""
     )
+    sought = f"an effect {_SIDES[hypothesis.alternative]} {hypothesis.null:g}"
+    if description.is_hazard:
+        sought = (
+            f"a ratio {_SIDES[hypothesis.alternative]} {np.exp(hypothesis.null):.4g}"
+        )
     sentences = [
         f"The treatment effect is {description.scale}, in the trial's population.",
         *description.analysis,
         f"A {hypothesis.sided} test at the {percent(hypothesis.alpha)} level looks for "
-        f"an effect {_SIDES[hypothesis.alternative]} {hypothesis.null:g}.",
+        f"{sought}.",
+        *schedule_sentences(description),
         *_guarantee(description),
         f"The design was assessed {how}, using ecborrow {version}. Trials were drawn "
         f"from {description.origin}.",
@@ -65,10 +72,11 @@ def _guarantee(description: Description) -> Iterator[str]:
 def characteristics_findings(
     table: pd.DataFrame, description: Description
 ) -> list[str]:
+    most = "up to " * bool(description.looks)
     size = (
         ""
         if description.n_trial is None
-        else f"With {description.n_trial:,} patients, "
+        else f"With {most}{description.n_trial:,} patients, "
     )
     sentences = []
     for effect, cell in table.groupby("effect"):
@@ -79,7 +87,7 @@ def characteristics_findings(
             continue
         is_null = description.test.hypothesis.holds_at(effect)
         what = "type I error" if is_null else "power"
-        start = f"{size}at a true effect of {effect:.4g}"
+        start = f"{size}at a true {description.true_effect(effect)}"
         by_drift = _over_drifts(rates, is_null)
         text = f"{start[0].upper()}{start[1:]} the {what} is {by_drift}"
         trial_only = cell[cell["estimator"] == TRIAL_ONLY].sort_values("drift", key=abs)
@@ -107,8 +115,9 @@ def size_findings(
         if name in sizes.index
     ]
     sentences = [
-        f"For {percent(target.power)} power at a true effect of {target.effect:.4g} "
-        f"and a drift of {target.drift:g}, the trial needs {', and '.join(needs)}."
+        f"For {percent(target.power)} power at a true "
+        f"{description.true_effect(target.effect)} and a drift of {target.drift:g}, "
+        f"the trial needs {', and '.join(needs)}."
     ]
     for table, column, what in (
         (type1, "type1", "type I error"),
@@ -121,6 +130,11 @@ def size_findings(
                 f"With borrowing and {rates['n_trial'].iloc[0]:,} patients, the {what} "
                 f"is {_over_drifts(rates, column == 'type1')}."
             )
+    sentences += [
+        expectation(sizes.loc[name], how, description)
+        for name, how in names.items()
+        if name in sizes.index and pd.notna(sizes.loc[name].get("mean_patients"))
+    ]
     return _with_mcse_note(sentences, description)
 
 
@@ -129,10 +143,40 @@ def _patients(row: pd.Series, description: Description) -> str:
         return "more patients than were tried"
     size = f"{row['n_trial']:,.0f} patients"
     if row["n_trial"] == description.smallest_size:
-        return f"at most {size}"
-    if description.is_approximate:
-        return f"about {size}"
-    return f"{size} ({row['n_trial_mcse']:.0f})"
+        size = f"at most {size}"
+    elif description.is_approximate:
+        size = f"about {size}"
+    else:
+        size += f" ({row['n_trial_mcse']:.0f})"
+    return size + (f" for {row['events']:,.0f} events" if "events" in row else "")
+
+
+def comparison(description: Description, effects: Iterable[float] = ()) -> str:
+    """The trial alone at the cap's level: its size, or its power at these effects."""
+    if description.relaxed is None:
+        return ""
+    test, figures = description.test, []
+    if row := description.relaxed_size:
+        figures.append(f"It needs {_patients(pd.Series(row), description)}.")
+    for effect in effects:
+        if not test.hypothesis.holds_at(effect):
+            rates = description.relaxed_rates[effect]
+            figures.append(
+                f"Its power is {rate_text(rates.rate, rates.mcse)} at a true "
+                f"{description.true_effect(effect)}."
+            )
+    level = percent(description.relaxed.alpha)
+    return " ".join(
+        [
+            f"The trial could be tested alone, at a {test.hypothesis.sided} {level}, "
+            "which is the cap's level.",
+            *figures,
+            "That test needs about as few patients as borrowing does, or fewer, and it "
+            f"loses no power to drift. But its type I error is {level} always. With "
+            f"borrowing it is about {percent(test.hypothesis.alpha)} if there is no "
+            "drift, and rises only if there is one.",
+        ]
+    )
 
 
 def _over_drifts(rows: pd.DataFrame, highest: bool) -> str:

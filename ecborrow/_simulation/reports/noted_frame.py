@@ -19,9 +19,16 @@ class NotedFrame(pd.DataFrame):
     figures are approximate.
     """
 
-    _metadata: ClassVar[list[str]] = ["notes", "method", "_description", "_full_shape"]
+    _metadata: ClassVar[list[str]] = [
+        "notes",
+        "method",
+        "stops",
+        "_description",
+        "_full_shape",
+    ]
     notes: list[str]
     method: str
+    stops: pd.DataFrame | None = None
     _description: Description
     _full_shape: tuple[int, int]
 

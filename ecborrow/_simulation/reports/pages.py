@@ -13,7 +13,7 @@ from ecborrow._output.tables.layout import Items, TextTable
 from ecborrow._output.words.formats import formatter, percent
 from ecborrow._output.writing import require_report_target, write_whole
 from ecborrow._simulation.approximate.error_rates import CAVEAT
-from ecborrow._simulation.reports import methods, plots
+from ecborrow._simulation.reports import looks, methods, plots
 from ecborrow._simulation.reports.description import Description, PowerTarget
 from ecborrow.errors import EcborrowError
 
@@ -21,6 +21,7 @@ from ecborrow.errors import EcborrowError
 def write_characteristics(
     path: str | os.PathLike[str],
     table: pd.DataFrame,
+    stops: pd.DataFrame | None,
     description: Description,
     notes: list[str],
 ) -> None:
@@ -32,7 +33,9 @@ def write_characteristics(
             "neither. Report the whole table."
         )
     names = [name for name in COMPARED if name in set(table["estimator"])]
-    holds_at = description.test.hypothesis.holds_at
+    if stops is not None:
+        central = table[table["drift"] == min(table["drift"], key=abs)]
+        stops = stops.merge(central[["effect", "drift", "estimator"]])
     context = {
         "title": "Operating characteristics",
         "leads": [],
@@ -44,9 +47,11 @@ def write_characteristics(
             )
         ],
         "tables": [
-            _by_drift(cell, "Type I error" if holds_at(effect) else "Power", effect)
+            _by_drift(cell, effect, description)
             for effect, cell in table.groupby("effect")
         ],
+        "comparison": methods.comparison(description, table["effect"].unique()),
+        **looks.section(stops, description, table),
     }
     _write(path, context, description, notes)
 
@@ -58,6 +63,7 @@ def write_sizes(
     curve: pd.DataFrame,
     type1: pd.DataFrame,
     powers: pd.DataFrame,
+    stops: pd.DataFrame | None,
     target: PowerTarget,
     description: Description,
     notes: list[str],
@@ -71,7 +77,8 @@ def write_sizes(
         )
     ]
     if powers["drift"].nunique() > 1:
-        text = f"Power against drift at the sizes found, for an effect of {effect:.4g}."
+        true_effect = description.true_effect(effect)
+        text = f"Power against drift at the sizes found, for a true {true_effect}."
         figures.append((embedded(plots.powers(powers, wanted, description)), text))
     rates = powers.merge(type1, "outer", ["estimator", "n_trial", "drift"], sort=True)
     cells = [
@@ -85,13 +92,18 @@ def write_sizes(
         for row in rates.itertuples()
     ]
     headers = ["estimator", "patients", "drift", "type I error, %", "power, %"]
+    if stops is not None:
+        stops = stops[stops["estimator"].isin(sizes.index)]
     context = {
         "title": f"Sample size for {percent(wanted)} power",
         "leads": [
             _headline(name, sizes.loc[name], description)
             for name in sizes.index[::-1]
             if description.borrows or name == TRIAL_ONLY
-        ],
+        ]
+        + _relaxed_headline(description),
+        "comparison": methods.comparison(description),
+        **looks.section(stops, description),
         "findings": methods.size_findings(sizes, type1, powers, target, description),
         "figures": figures,
         "tables": [TextTable("At the sizes found", headers, cells)] * bool(cells),
@@ -124,18 +136,35 @@ def _headline(name: str, row: pd.Series, description: Description) -> dict[str, 
     lead = {"name": name, "title": f"Patients {how} ({name})"}
     if pd.isna(row["n_trial"]):
         return lead | {"size": "not reached", "detail": "in the range searched"}
-    size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]
-    if row["n_trial"] == description.smallest_size:
-        size = f"at most {size}"
-    elif description.is_approximate:
-        size = f"about {size}"
-    detail = "" if pd.isna(error) else f"Monte Carlo error {error:.0f}. "
+    size, detail = _size_and_error(row, description)
     worst = methods.rate_text(*row[["worst_type1", "worst_type1_mcse"]])
     what = "Highest type I error found" if name == SHRINKAGE else "Type I error"
     return lead | {"size": size, "detail": f"{detail}{what}: {worst}"}
 
 
-def _by_drift(cell: pd.DataFrame, what: str, effect: float) -> TextTable:
+def _relaxed_headline(description: Description) -> list[dict[str, str]]:
+    if description.relaxed is None or not description.relaxed_size:
+        return []
+    size, detail = _size_and_error(pd.Series(description.relaxed_size), description)
+    level = percent(description.relaxed.alpha)
+    title, detail = f"Patients in the trial alone at {level}", f"{detail}Type I error:"
+    lead = {"name": "relaxed", "title": title, "size": size}
+    return [lead | {"detail": f"{detail} {level} always"}]
+
+
+def _size_and_error(row: pd.Series, description: Description) -> tuple[str, str]:
+    size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]
+    if row["n_trial"] == description.smallest_size:
+        size = f"at most {size}"
+    elif description.is_approximate:
+        size = f"about {size}"
+    if "events" in row:
+        size += f" ({row['events']:,.0f} events)"
+    return size, "" if pd.isna(error) else f"Monte Carlo error {error:.0f} patients. "
+
+
+def _by_drift(cell: pd.DataFrame, effect: float, description: Description) -> TextTable:
+    what = "Type I error" if description.test.hypothesis.holds_at(effect) else "Power"
     text = formatter(cell[["bias", "rmse"]], 3 * cell["rmse"])
     rows = [
         [
@@ -153,9 +182,16 @@ def _by_drift(cell: pd.DataFrame, what: str, effect: float) -> TextTable:
         ]
         for row in cell.sort_values(["estimator", "drift"]).itertuples()
     ]
+    if description.relaxed is not None:
+        name = f"trial alone at {percent(description.relaxed.alpha)}"
+        rate = _rate(*description.relaxed_rates[effect][:2])
+        rows.append([name, "any", rate, "", "", ""])
     headers = ["estimator", "drift", f"{what[0].lower()}{what[1:]}, %", "coverage, %"]
-    title = f"{what}, at a true effect of {effect:.4g}"
-    return TextTable(title, [*headers, "bias", "RMSE"], rows)
+    title = f"{what}, at a true {description.true_effect(effect)}"
+    if description.is_hazard:
+        title += " (bias and RMSE are on the log scale)"
+    bias = "bias at stopping" if description.looks else "bias"
+    return TextTable(title, [*headers, bias, "RMSE"], rows)
 
 
 def _rate(rate: float, error: float) -> str:

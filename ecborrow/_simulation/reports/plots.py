@@ -54,9 +54,15 @@ def characteristics(
             _draw_curve(bottom, rows, "drift", "rmse", name)
         if is_null := test.hypothesis.holds_at(effect):
             _draw_levels(top, test)
-        top.set(title=f"True effect {effect:.3g}", ylim=(0, None if is_null else 1.02))
+        title = f"True {description.true_effect(effect, 3)}".replace(" of ", " ")
+        top.set(title=title, ylim=(0, None if is_null else 1.02))
         top.set_ylabel("Type I error" if is_null else "Power")
-        bottom.set(xlabel="Drift", ylabel="Root mean squared error", ylim=(0, None))
+        error = (
+            "RMSE of the log ratio"
+            if description.is_hazard
+            else "Root mean squared error"
+        )
+        bottom.set(xlabel="Drift", ylabel=error, ylim=(0, None))
     return _with_title_and_legend(figure, description)
 
 
@@ -138,7 +144,7 @@ def _draw_curve(
 def _with_title_and_legend(figure: Figure, description: Description) -> Figure:
     test, hypothesis = description.test, description.test.hypothesis
     level = f"{hypothesis.sided} alpha = {hypothesis.alpha:g}"
-    lines = [f"Null hypothesis: {hypothesis.claim} ({level})"]
+    lines = [f"Null hypothesis: {description.claim} ({level})"]
     if test.label:
         lines.append(f"The shrinkage estimator's {test.label}")
     lines.append(

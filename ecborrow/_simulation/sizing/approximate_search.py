@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.estimators import COMPARED
+from ecborrow._core.estimators import COMPARED, TRIAL_ONLY
 from ecborrow._simulation.approximate.error_rates import Approximation
 from ecborrow._simulation.approximate.profile import Inputs
+from ecborrow._simulation.fitting import RELAXED
+from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.sizing.crossing import Crossing, crossing
-from ecborrow._simulation.sizing.simulated_search import Rates, power_curve
+from ecborrow._simulation.sizing.simulated_search import Design, power_curve
 
 # Draws at one size serve for another that is within this share of it.
 _NEAR = 0.1
@@ -56,6 +58,11 @@ class ApproximateSearch:
             rows[name, size] = power = self.rates(name, size, effect, [drift])[drift]
             underpowered = size == sizes[-1] and power.rate < wanted
             answers[name] = None if underpowered else Crossing(size, math.nan)
+        if self.approximation.relaxed and (alone := answers[TRIAL_ONLY]):
+            inputs = self._inputs(TRIAL_ONLY, effect, drift)
+            span = range(sizes[0], alone.size + 1)
+            size = self._smallest_powered(span, inputs, RELAXED, effect, wanted)
+            answers[RELAXED] = Crossing(size, math.nan)
         curve = power_curve(rows)
         return curve.sort_values("n_trial", kind="stable", ignore_index=True), answers
 
@@ -98,6 +105,15 @@ class ApproximateSearch:
             drift: self._rates(profile.at(drift).resized(n_trial), estimator, effect)
             for drift in drifts
         }
+
+    def _inputs(self, estimator: str, effect: float, drift: float) -> Inputs:
+        drawn = self.drawn_at[estimator]
+        return self.approximation.profile(effect, [drift], n_trial=drawn).at(drift)
+
+    def design(self, name: str, n_trial: int, effect: float, drift: float) -> Design:
+        inputs = self._inputs(name, effect, drift).resized(n_trial)
+        bias = self.approximation.table(inputs, effect).loc[name, "bias"]
+        return Design(bias, inputs.mean_count, self.approximation.stops(inputs, effect))
 
     def _rates(self, inputs: Inputs | None, estimator: str, effect: float) -> Rates:
         if inputs is None:

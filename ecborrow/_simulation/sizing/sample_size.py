@@ -17,16 +17,21 @@ from ecborrow._shared.checks import check_count, check_finite, is_number
 from ecborrow._simulation import runner
 from ecborrow._simulation.approximate.error_rates import (
     APPROXIMATE,
-    Approximation,
     check_method,
 )
+from ecborrow._simulation.approximate.sequential import approximation_of
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
+from ecborrow._simulation.fitting import RELAXED
+from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.reports.description import PowerTarget, describe
 from ecborrow._simulation.reports.noted_frame import NotedFrame
 from ecborrow._simulation.reports.plot_method import beside_pandas
+from ecborrow._simulation.sequential.stopping import looks_notes
 from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
+from ecborrow._simulation.sizing.counts import Counts
 from ecborrow._simulation.sizing.crossing import ladder
-from ecborrow._simulation.sizing.simulated_search import Rates, SizeSearch
+from ecborrow._simulation.sizing.looks_size import LooksSize
+from ecborrow._simulation.sizing.simulated_search import SizeSearch
 from ecborrow._simulation.variation import Adjustable, RunSettings, Variation, grid
 from ecborrow._simulation.whole_trial import with_whole_trial
 from ecborrow.errors import EcborrowError
@@ -50,12 +55,19 @@ class SampleSize(NotedFrame):
     ``trial_only``, which is run at the expected drift alone. Each ``_mcse`` column
     is a Monte Carlo standard error.
 
+    For survival, ``events`` is the number up to the horizon that the trial can expect.
+    With looks it is their ``size``, which for another outcome is called ``outcomes``.
+    The ``bias`` at stopping and the ``mean_`` columns of `Simulation.summary` follow.
+
     Attributes
     ----------
     curve : pandas.DataFrame
         The power at each size searched, with the replicates that ``failed``.
     type1, power_by_drift : pandas.DataFrame
         The type I error and the power at each drift, at each estimator's own size.
+    stops : pandas.DataFrame or None
+        For a plan with looks, `Simulation.stops` at those sizes, at the true effect
+        and at the null.
     method : str
         ``"simulation"`` or ``"approximate"``.
     notes : list of str
@@ -105,7 +117,7 @@ class SampleSize(NotedFrame):
         from ecborrow._simulation.reports import pages
 
         description = self._checked(_COLUMNS)
-        sizes = pd.DataFrame(self[_COLUMNS], dtype=float)
+        sizes = pd.DataFrame(self.select_dtypes("number"), dtype=float)
         curve, type1, powers = self._selected_tables()
         pages.write_sizes(
             path,
@@ -113,6 +125,7 @@ class SampleSize(NotedFrame):
             curve=curve,
             type1=type1,
             powers=powers,
+            stops=self.stops,
             target=self._target,
             description=description,
             notes=self.notes,
@@ -153,6 +166,10 @@ def sample_size(
     answer is interpolated between two steps. Fresh simulations at that size then
     measure the power and the type I error at each drift. The number of external
     rows stays as it is.
+
+    The ``size`` of any looks grows with the trial. It is the count that the whole trial
+    can expect. For survival it is at most the plan's own, in proportion to the built-in
+    scenario's ``n_trial``.
 
     Parameters
     ----------
@@ -216,13 +233,16 @@ def sample_size(
         root=seed_sequence(seed),
         n_jobs=n_jobs,
     )
+    if plan._options.looks is not None:
+        settings.looks_size = LooksSize(settings, effect, expected)
     search = (
-        ApproximateSearch(Approximation(**vars(settings)))
+        ApproximateSearch(approximation_of(settings))
         if method == APPROXIMATE
         else SizeSearch(**vars(settings))
     )
     curve, crossings = search.search(sizes, effect, expected, power)
     answers, type1_rows, power_rows, outside = {}, [], [], []
+    counts = Counts(settings, search, effect, expected)
     for name in COMPARED:
         crossing = crossings[name]
         if crossing is None or (crossing.size == sizes[0] and np.isnan(crossing.mcse)):
@@ -247,6 +267,7 @@ def sample_size(
             "worst_type1_mcse": type1[worst].mcse,
             "worst_drift": worst if name == SHRINKAGE else np.nan,
         }
+        counts.add(name, size, null_drift=min(tried, key=lambda d: abs(d - expected)))
 
     rows = [answers.get(name, dict.fromkeys(_COLUMNS, np.nan)) for name in COMPARED]
     table = pd.DataFrame(rows, pd.Index(COMPARED, name="estimator"), _COLUMNS)
@@ -256,7 +277,8 @@ def sample_size(
         )
         for size in sorted(int(answer["n_trial"]) for answer in answers.values())
     }
-    description = with_whole_trial(describe(settings, method), settings, powered)
+    sized = counts.settings_found()
+    description = with_whole_trial(describe(sized, method), sized, powered)
     cautions = [*outside, *search.trouble()]
     notes = [
         *search.notes(),
@@ -265,10 +287,21 @@ def sample_size(
         *_type1_notes(table.loc[SHRINKAGE], drifts, alpha),
     ]
     result = SampleSize.of(
-        table.astype({"n_trial": "Int64"}),
-        replace(description, smallest_size=sizes[0]),
-        [*notes, *variation.notes, *description.test.notes()],
+        table.astype({"n_trial": "Int64"}).join(counts.table()),
+        replace(
+            description,
+            smallest_size=sizes[0],
+            relaxed_size=counts.scaled(crossings.get(RELAXED)),
+        ),
+        [
+            *notes,
+            *counts.notes(),
+            *variation.notes,
+            *description.test.notes(),
+            *looks_notes(plan._options.looks),
+        ],
     )
+    result.stops = counts.stops()
     result.curve, result._target = (
         curve,
         PowerTarget(power=power, effect=effect, drift=expected),

@@ -10,19 +10,26 @@ import pandas as pd
 from ecborrow._core.estimators import COMPARED
 from ecborrow._inference.resampling.replicates import child
 from ecborrow._simulation import runner
-from ecborrow._simulation.performance import performance_table
+from ecborrow._simulation.fitting import RELAXED
+from ecborrow._simulation.performance import (
+    Rates,
+    borrowing_by_replicate,
+    by_replicate,
+    rates_of,
+)
+from ecborrow._simulation.sequential.stopping import Stops
 from ecborrow._simulation.sizing.crossing import Crossing, crossing
 from ecborrow._simulation.variation import RunSettings
 
 _SEARCH, _CHECK = 0, 1
 
 
-class Rates(NamedTuple):
-    """The rejection rate, its Monte Carlo error, and the failures."""
+class Design(NamedTuple):
+    """At one size: an estimator's bias, and the trial's mean count or its `stops`."""
 
-    rate: float
-    mcse: float
-    failed: int
+    bias: float
+    mean_count: float
+    stops: Stops | None
 
 
 def power_curve(rates: dict[tuple[str, int], Rates]) -> pd.DataFrame:
@@ -51,17 +58,22 @@ class SizeSearch(RunSettings):
         """Each stage and size has its own stream; its drifts and effects share it."""
         scenario = self.variation.at(n_trial=n_trial, effect=effect, drift=drift)
         root = child(self.root, stage, n_trial)
-        title = f"{n_trial:,} patients"
+        title, plan = f"{n_trial:,} patients", self.plan_for(n_trial)
         return runner.run(
-            scenario, self.plan, self.hypothesis, self.reps, root, self.n_jobs, title
+            scenario, plan, self.hypothesis, self.reps, root, self.n_jobs, title
         )
 
     def _rates_in(self, run: runner.Run | runner.Unfitted, estimator: str) -> Rates:
         if isinstance(run, runner.Unfitted):
             return Rates(rate=0.0, mcse=np.nan, failed=self.reps)
-        row = performance_table(run).loc[estimator, self.variation.estimand]
-        return Rates(
-            rate=row["rejection"], mcse=row["rejection_mcse"], failed=int(row["failed"])
+        return rates_of(run, estimator, self.variation.estimand)
+
+    def design(self, name: str, n_trial: int, effect: float, drift: float) -> Design:
+        run = self._check(n_trial, effect, drift)
+        estimand = self.variation.estimand
+        bias = by_replicate(run, "estimate")[name, estimand].mean() - effect
+        return Design(
+            bias, borrowing_by_replicate(run, "count")[estimand].mean(), run.stops
         )
 
     def rates(
@@ -85,12 +97,14 @@ class SizeSearch(RunSettings):
     ) -> tuple[pd.DataFrame, dict[str, Crossing | None]]:
         """Try rising sizes until both estimators have the power.
 
-        A size at which the plan cannot be fitted has a power of 0.
+        A size at which the plan cannot be fitted has a power of 0. The answers
+        include that of the relaxed test, if there is one, and the curve does not.
         """
         rates: dict[tuple[str, int], Rates] = {}
+        tests = [*COMPARED, *[RELAXED] * bool(self.relaxed)]
         for size in sizes:
             run = self.run(_SEARCH, size, effect, drift)
-            rates |= {(name, size): self._rates_in(run, name) for name in COMPARED}
+            rates |= {(name, size): self._rates_in(run, name) for name in tests}
             if all(rates[name, size].rate >= wanted for name in COMPARED):
                 break
         else:
@@ -98,7 +112,7 @@ class SizeSearch(RunSettings):
                 raise runner.all_failed_error(run, self.reps, f" at size {sizes[-1]:,}")
             self.checks[_SEARCH,] = run  # its failures may be why the power fell short
         curve = power_curve(rates)
-        return curve, {
+        return curve[curve["estimator"] != RELAXED].reset_index(drop=True), {
             name: crossing(points["n_trial"], points["power"], wanted, self.reps)
             for name, points in curve.groupby("estimator")
         }

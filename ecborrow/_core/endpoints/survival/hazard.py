@@ -43,6 +43,8 @@ class Hazard(Survival):
 
     arm: int = 1
     horizon_is_stated: bool = True
+    # Cox's fits by their data, where many endpoints have the same trial.
+    known_fits: dict[bytes, HazardValues] | None = None
 
     @classmethod
     def claims(cls, request: Request) -> bool:
@@ -116,7 +118,14 @@ class Hazard(Survival):
         if group.is_external:
             return super().fit(group, fits)
         arm = Arm(*self.cut(fits.rows[group]))
-        return arm if group == CONTROL_ARM else hazard_values(arm, fits[CONTROL_ARM])
+        if group == CONTROL_ARM:
+            return arm
+        if (known := self.known_fits) is None:
+            return hazard_values(arm, fits[CONTROL_ARM])
+        key = b"|".join(part.tobytes() for part in (*arm, *fits[CONTROL_ARM]))
+        if key not in known:
+            known[key] = hazard_values(arm, fits[CONTROL_ARM])
+        return known[key]
 
     def predict(self, group: Place, fits: Fits) -> GroupValues:
         if group.arm != CONTROL:

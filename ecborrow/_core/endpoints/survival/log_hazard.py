@@ -1,5 +1,6 @@
 """The marginal log hazard ratio of two arms, as a difference of two means."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,16 +73,23 @@ def hazard_values(treated: Arm, control: Arm) -> HazardValues:
     second = residuals(control, passed0, p, hazard)
     centre = second.mean()
 
+    @cache
+    def followed() -> tuple[Curve, list[Floats]]:
+        return Curve.of(*control), [np.sort(treated.time), np.sort(control.time)]
+
+    def followed_share(t: Floats) -> Floats:
+        """G(t) p(t), which is 0 once no trial control is at risk."""
+        curve, ends = followed()
+        risk1, risk0 = (len(end) - np.searchsorted(end, t) for end in ends)
+        whole = n0 * curve.just_before(t) * (ratio * risk1 + risk0)
+        return risk0 * ratio * risk1 / np.where(risk0, whole, 1)
+
+    @cache
+    def accrued() -> Floats:
+        return np.append(0.0, np.cumsum(followed_share(times) * hazard))
+
     def summand(at: Floats) -> Floats:
-        curve, ends = Curve.of(*control), (np.sort(treated.time), np.sort(control.time))
-
-        def followed_share(t: Floats) -> Floats:
-            """G(t) p(t), which is 0 once no trial control is at risk."""
-            risk1, risk0 = (len(end) - np.searchsorted(end, t) for end in ends)
-            whole = n0 * curve.just_before(t) * (ratio * risk1 + risk0)
-            return risk0 * ratio * risk1 / np.where(risk0, whole, 1)
-
-        expected = np.append(0.0, np.cumsum(followed_share(times) * hazard))
+        expected = accrued()
         residual = (
             followed_share(at) - expected[np.searchsorted(times, at, side="right")]
         )

@@ -1,0 +1,99 @@
+"""What a planning report says of a plan's looks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._output.tables.layout import TextTable
+from ecborrow._output.words.formats import percent
+from ecborrow._output.words.monitoring import spending_name
+from ecborrow._shared.phrases import counted
+from ecborrow._simulation.reports.description import Description
+from ecborrow._simulation.sequential.stopping import REASONS, USED
+
+
+def schedule_sentences(description: Description) -> list[str]:
+    if (looks := description.looks) is None:
+        return []
+    *early, last = map(percent, looks.fractions)
+    shares = f"{', '.join(early)} and {last}" if early else last
+    sentences = [
+        f"The plan has {counted(len(looks.fractions), 'look')}, at {shares} of "
+        f"{looks.size:,} {description.unit}, with {spending_name(looks.spending)} "
+        "spending."
+    ]
+    rules = [
+        f"below {z:g} at look {look}"
+        for look, z in enumerate(looks.futility or (), 1)
+        if np.isfinite(z)
+    ]
+    if rules:
+        sentences.append(
+            f"It stops for futility if the trial's own z is {' or '.join(rules)}. That "
+            "rule is not binding, so the type I error ignores it. The power obeys it."
+        )
+    return sentences
+
+
+def expectation(row: pd.Series, how: str, description: Description) -> str:
+    """At the effect that gives the power."""
+    used = f"{row['mean_patients']:,.0f} patients"
+    if "mean_events" in row:
+        used += (
+            f" and {row['mean_events']:,.0f} events, at a time of "
+            f"{_figure(row['mean_duration'], 'duration')}"
+        )
+    scale = " on the log scale" * description.is_hazard
+    return (
+        f"At that effect and {how}, it stops on average after {used}, with a bias of "
+        f"{row['bias']:.2g}{scale}."
+    )
+
+
+def section(
+    stops: pd.DataFrame | None,
+    description: Description,
+    means: pd.DataFrame | None = None,
+) -> dict[str, Any]:
+    """For the template. `means` has rows of `OperatingCharacteristics`."""
+    if stops is None or stops.empty:
+        return {"looks_tables": []}
+    used, tables = [name for name in USED if name in stops], []
+    titles = [name.replace("duration", "time") for name in used]
+    for effect, rows in stops.groupby("effect"):
+        at = f"at a true {description.true_effect(effect)}"
+        cells = [
+            [
+                row["estimator"],
+                f"{row['drift']:g}",
+                str(row["look"]),
+                *(_figure(row[name], name) for name in used),
+                *(f"{100 * row[reason]:.1f}" for reason in REASONS),
+            ]
+            for _, row in rows.sort_values(["estimator", "look"]).iterrows()
+        ]
+        reasons = [f"{reason.replace('_', ' ')}, %" for reason in REASONS]
+        headers = ["estimator", "drift", "look", *titles, *reasons]
+        tables.append(TextTable(f"The chance of stopping, {at}", headers, cells))
+        if means is None or not all(f"mean_{name}" in means for name in used):
+            continue
+        rows = means[means["effect"] == effect].sort_values(["estimator", "drift"])
+        cells = [
+            [row["estimator"], f"{row['drift']:g}"]
+            + [_figure(row[f"mean_{name}"], name) for name in used]
+            for _, row in rows.iterrows()
+        ]
+        headers = ["estimator", "drift", *titles]
+        tables.append(TextTable(f"The expected size, {at}", headers, cells))
+    return {
+        "looks_tables": tables,
+        "looks_text": " ".join(schedule_sentences(description)),
+        "is_timed": "duration" in used,
+    }
+
+
+def _figure(value: float, name: str) -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:#.3g}" if name == "duration" and value < 99 else f"{value:,.0f}"

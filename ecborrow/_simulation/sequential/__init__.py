@@ -1,0 +1,1 @@
+"""Trials that are cut at their looks, and may stop early."""

@@ -2,7 +2,8 @@
 
 Words after the command keep only those outcomes, and `speed` times a grid of drifts
 against the fixed design of the second release, in a clone. The environment variable
-REPS sets the trials under the null; the power has a third as many.
+REPS sets the trials under the null; the power has a third as many. LOOKS sets the
+numbers of looks.
 
 A capped finding must cross the trial's own boundary of twice the level. So the error of
 that test, which no drift moves, bounds ours at every drift.
@@ -24,6 +25,7 @@ from ecborrow._simulation.fitting import RELAXED
 from ecborrow._simulation.performance import by_replicate, rates_of
 
 REPS = int(os.environ.get("REPS", 2100))
+LOOKS = [int(n) for n in os.environ.get("LOOKS", "2 4").split()]
 RELEASE = "769a934"
 ROOT = Path(__file__).resolve().parents[1]
 SURVIVAL = "Surv(time, event) ~ x"
@@ -132,5 +134,5 @@ if __name__ == "__main__":
         if word == "speed":
             speed()
         else:
-            rows = [measured(word, n_looks) for n_looks in (2, 4)]
-            show(word, pd.DataFrame(rows).set_index("outcome"))
+            for n_looks in LOOKS:
+                show(word, pd.DataFrame([measured(word, n_looks)]).set_index("outcome"))

@@ -1,10 +1,11 @@
 """How estimators performed over the replicates, with Monte Carlo errors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._data.indexes import estimand_index, estimator_index
 from ecborrow._simulation.fitting import BORROWING, READINGS, RELAXED
@@ -30,31 +31,33 @@ def borrowing_by_replicate(run: Run, name: str) -> pd.DataFrame:
 
 def performance_table(run: Run) -> pd.DataFrame:
     """Rates are over all replicates, and moments over those with an estimate."""
-    estimates, std_errs, lower, upper, rejects = (
-        by_replicate(run, r) for r in READINGS
+    reps, index = run.numbers.shape[1], estimator_index(run.estimators, run.estimands)
+    estimates, std_errs, lower, upper, rejects = run.numbers.reshape(
+        len(READINGS), reps, -1
     )
-    estimands = estimates.columns.get_level_values("estimand")
+    estimands = index.get_level_values("estimand")
     truth = np.array([run.truth.get(name, np.nan) for name in estimands])
-    covers, rejects = (lower <= truth) & (truth <= upper), rejects == 1
+    covers = ((lower <= truth) & (truth <= upper)).mean(axis=0)
 
-    errors = estimates - truth
-    fitted = estimates.count()
-    squares = (estimates - estimates.mean()) ** 2 * (fitted / (fitted - 1))
-    measures = {
-        "bias": (errors.mean(), errors.sem()),
-        "sd": _root_mean(squares),
-        "mean_se": (std_errs.mean(), std_errs.sem()),
-        "rmse": _root_mean(errors**2),
-        "coverage": _rate(covers.mean().where(~np.isnan(truth)), len(covers)),
-        "rejection": _rate(rejects.mean(), len(rejects)),
-    }
+    with np.errstate(all="ignore"):
+        errors, fitted = estimates - truth, np.sum(~np.isnan(estimates), axis=0)
+        squares = (estimates - _mean(estimates)[0]) ** 2 * (fitted / (fitted - 1))
+        measures = {
+            "bias": _mean(errors),
+            "sd": _root_mean(squares),
+            "mean_se": _mean(std_errs),
+            "rmse": _root_mean(errors**2),
+            "coverage": _rate(np.where(np.isnan(truth), np.nan, covers), reps),
+            "rejection": _rate((rejects == 1).mean(axis=0), reps),
+        }
     table = pd.DataFrame(
         {
-            "truth": pd.Series(truth, estimates.columns),
+            "truth": truth,
             **{name: value for name, (value, _) in measures.items()},
             **{f"{name}_mcse": error for name, (_, error) in measures.items()},
-            "failed": len(estimates) - fitted,
-        }
+            "failed": reps - fitted,
+        },
+        index,
     )
     if run.stops is None:
         return table
@@ -84,11 +87,21 @@ def rates_of(run: Run, test: str, estimand: str) -> Rates:
     return Rates(rate=rate, mcse=error, failed=int(failed))
 
 
-def _root_mean(squares: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+def _mean(values: Floats) -> tuple[Floats, Floats]:
+    """Of each column's numbers that are not NaN, with its standard error."""
+    known = ~np.isnan(values)
+    size = known.sum(axis=0)
+    mean = values.sum(axis=0, where=known) / size
+    squares = np.square(values - mean).sum(axis=0, where=known)
+    return mean, np.sqrt(squares / (size - 1) / size)
+
+
+def _root_mean(squares: Floats) -> tuple[Floats, Floats]:
     """By the delta method, as a shrinkage estimate need not be normal."""
-    root = np.sqrt(squares.mean())
-    return root, (squares.sem() / (2 * root)).mask(root == 0, 0.0)
+    mean, error = _mean(squares)
+    root = np.sqrt(mean)
+    return root, np.where(root == 0, 0.0, error / (2 * root))
 
 
-def _rate(share: pd.Series, reps: int) -> tuple[pd.Series, pd.Series]:
+def _rate(share: Any, reps: int) -> tuple[Any, Any]:
     return share, np.sqrt(share * (1 - share) / reps)

@@ -39,6 +39,8 @@ from ecborrow.errors import EcborrowError
 
 # If this many replicates fail before any is fitted, the cause is not chance.
 _PILOT = 50
+# Trials with looks are drawn this many batches at a time, as their cuts differ in size.
+_BATCHES = 3
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,11 @@ def run_with_looks(
 
     def extend(stream: int, first: int, end: int) -> None:
         batching = _batching([course.outcome for one in results for course in one])
-        size = 1 if batching.size == 1 else max(2, batching.size // len(scenarios))
+        size = (
+            1
+            if batching.size == 1
+            else max(2, _BATCHES * batching.size // len(scenarios))
+        )
         together = Together(partial(monitor.together, batching), size)
         seed = child(root, stream)
         results.extend(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -78,10 +79,15 @@ class Monitor:
         return self.fitter.options.looks
 
     def alone(self, rng: np.random.Generator) -> list[Course]:
-        courses = []
-        for trial in self._begun(rng):
-            self._follow([trial], Batching())
-            courses.append(trial[0])
+        """The first cell is fitted alone, and says how to batch the others."""
+        trials, batching = self._begun(rng), Batching()
+        self._follow([first := next(trials)], batching)
+        if isinstance(fit := first[0].outcome, Fitted) and fit.batching:
+            batching = fit.batching
+        courses = [first[0]]
+        while some := list(islice(trials, batching.size)):
+            self._follow(some, batching)
+            courses += [course for course, _ in some]
         return courses
 
     def together(

@@ -76,10 +76,8 @@ class Stops:
 
     def expected(self, test: str) -> dict[str, float]:
         """Over the replicates that could be fitted."""
-        used = pd.DataFrame(self.at_stop(test, self.used.transpose(1, 2, 0)))
-        return {
-            f"mean_{name}": mean for name, mean in zip(USED, used.mean(), strict=False)
-        }
+        used = self.at_stop(test, self.used.transpose(1, 2, 0)).T
+        return {f"mean_{name}": mean for name, mean in _means(used).items()}
 
     def table(self, tests: Sequence[str]) -> pd.DataFrame:
         """The chance of each kind of stop, and the means of those who take the look."""
@@ -92,7 +90,14 @@ class Stops:
                     name: np.count_nonzero(here == reason) / len(decided[at])
                     for name, reason in REASONS.items()
                 }
-                means = pd.DataFrame(self.used[:, look, self.look[at] >= look].T).mean()
-                rows[test, look + 1] = row | dict(zip(USED, means, strict=False))
+                used = self.used[:, look, self.look[at] >= look]
+                rows[test, look + 1] = row | _means(used)
         table = pd.DataFrame.from_dict(rows, orient="index")
         return table.rename_axis(["estimator", "look"])
+
+
+def _means(used: Floats) -> dict[str, float]:
+    """Of each of `USED`, over the replicates that have it."""
+    with np.errstate(invalid="ignore"):
+        means = np.nansum(used, axis=1) / np.count_nonzero(~np.isnan(used), axis=1)
+    return dict(zip(USED, means, strict=False))

@@ -3,7 +3,7 @@
 Words after the command keep only those outcomes, and `speed` times a grid of drifts
 against the fixed design of the second release, in a clone. The environment variable
 REPS sets the trials under the null; the power has a third as many. LOOKS sets the
-numbers of looks.
+numbers of looks. All of it takes about twenty minutes, half of them for `visits`.
 
 A capped finding must cross the trial's own boundary of twice the level. So the error of
 that test, which no drift moves, bounds ours at every drift.

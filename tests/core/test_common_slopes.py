@@ -200,3 +200,33 @@ def test_rows_are_counted_over_the_trial():
 def test_a_term_that_repeats_the_arm_is_refused(data):
     with pytest.raises(ecb.EcborrowError, match="determine a patient's arm"):
         fit(data.assign(dose=10 * data.treat), "x + dose")
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options"),
+    [
+        ("Surv(time, event) ~ 1", {"measure": "hazard", "horizon": 2}),
+        ("Surv(time, event) ~ 1", {"horizon": 2}),
+        ("count ~ offset(log(followed))", {"family": "poisson"}),
+    ],
+)
+def test_with_no_terms_there_are_no_slopes_to_share(outcome, options):
+    rng = np.random.default_rng(3)
+    row = np.arange(500)
+    death, followed = rng.exponential(size=500), rng.uniform(0.5, 4, 500)
+    data = {
+        "R": row < 300,
+        "arm": np.where(row < 300, row % 3, 0),
+        "time": np.minimum(death, followed),
+        "event": death < followed,
+        "followed": followed,
+        "count": rng.poisson(followed),
+    }
+    design = {"treatment": "arm", "control": 0, "concept_shift": "R ~ 1"}
+    separate, common = (
+        ecb.Model(outcome, data, slopes=slopes, **design, **options).fit(
+            max_inflation=2, interval="score"
+        )
+        for slopes in ("separate", "common")
+    )
+    pd.testing.assert_frame_equal(common.estimates, separate.estimates, rtol=1e-7)

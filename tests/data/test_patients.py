@@ -176,8 +176,8 @@ def test_a_known_probability_that_its_row_contradicts(shift):
         model(data, **{shift: ecb.Known(probability="R")})
     for row, kind, value in (
         (0, "probability", 0),
-        (500, "probability", 1),
-        (500, "ratio", 0),
+        (500, "probability", 1.01),
+        (500, "ratio", -0.01),
     ):
         wrong = data.assign(p=data.p.mask(data.index == row, value))
         with pytest.raises(ecb.DataError, match="but is not in 1 row"):

@@ -98,6 +98,9 @@ def test_json_keeps_every_key_and_value(release, name):
     # Prose may improve, but stays a list of sentences.
     assert expected.pop("notes")
     assert all(isinstance(note, str) for note in found["notes"])
+    # A warning keeps its words, and may gain advice after them.
+    for now, then in zip(found["warnings"], expected.pop("warnings"), strict=True):
+        assert now.startswith(then)
     assert_holds(found, expected)
 
 

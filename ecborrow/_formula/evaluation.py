@@ -100,7 +100,7 @@ class Evaluator:
         hint = (
             f"Did you mean '{close}'?"
             if close
-            else "Compute the term as a column, or see the list in docs/formulas.md."
+            else "Compute the term as a column, or define that function first."
         )
         raise FormulaError(
             f"The term '{expression.text}' calls '{name}', which is neither a listed "

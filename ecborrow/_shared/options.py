@@ -37,8 +37,8 @@ class Options:
     @classmethod
     @cache
     def declared(cls) -> dict[str, Option]:
-        found = fields(cls)  # type: ignore[arg-type]
-        return {f.name: f.metadata["option"] for f in found if f.metadata}
+        declared = fields(cls)  # type: ignore[arg-type]
+        return {f.name: f.metadata["option"] for f in declared if f.metadata}
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], **others: Any) -> Self:

@@ -22,8 +22,8 @@ def counted(count: float | np.integer, noun: str) -> str:
 def closest(name: str, choices: Iterable[str], least_likeness: float) -> str:
     """The choice most like `name`, whatever its case; blank if none is near enough."""
     by_fold = {choice.casefold(): choice for choice in choices}
-    found = get_close_matches(name.casefold(), by_fold, 1, least_likeness)
-    return by_fold[found[0]] if found else ""
+    matches = get_close_matches(name.casefold(), by_fold, 1, least_likeness)
+    return by_fold[matches[0]] if matches else ""
 
 
 def nearest(name: str, choices: Iterable[str]) -> str:

@@ -189,6 +189,10 @@ print(f"tipping point: {result.tipping_point():.2f}")
 # undo the finding. This trial misleads us mostly by the bad luck of its own
 # randomization, which no analysis can remove.
 #
+# Do not confuse this number with the tipping drift. The tipping point is a bias in
+# `augmented`, and judges the bias-aware interval. The tipping drift is a shift in the
+# external outcomes, and judges the interval that we reported, so quote that one.
+#
 # ### A sensitivity analysis
 #
 # A **sensitivity analysis** asks "what if?". It supposes a drift, takes it out of the

@@ -28,6 +28,8 @@
 # its level. The test is part of the plan too.
 
 # %%
+import warnings
+
 import numpy as np
 
 import ecborrow as ecb
@@ -148,6 +150,32 @@ table.plot()
 # Either way, the protocol should give the plan, the scenario, and the error rates over
 # the whole range of drifts. `table.report("design.html")` and `size.report(...)` write
 # them all, with a paragraph of methods.
+#
+# ## Look once, halfway
+#
+# Most trials do not wait for the end. At an **interim look**, a committee may stop the
+# trial because the drug plainly works (*efficacy*), or plainly does not (*futility*).
+# Each look is another chance of a false finding, so an early one must pass a much
+# stricter test. `Looks` puts that in the plan, and the cap then covers all the looks
+# together. We look after 35 of the trial's deaths, and end at 70. We give up at the
+# first look if the trial alone shows no benefit at all. So early, the control arm often
+# has under 15 deaths. ecborrow warns of that and advises the
+# [score interval](../../docs/small-trials.md), so we take it and silence the warning.
+
+# %%
+looks = ecb.Looks([0.5, 1], size=70, futility=[0])
+sequential = ecb.Plan(**plan.options | {"looks": looks, "interval": "score"})
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", ecb.BorrowingWarning)
+    trials = ecb.simulate(chosen, sequential, reps=200, seed=1)
+print(trials.stops.loc["shrinkage"].round(2))
+
+# %% [markdown]
+# The first three columns give the share of trials that end at each look, and why. The
+# power is the sum under `efficacy`. Looks and fewer deaths both cost a little power,
+# so give `sequential` to `sample_size` before you settle on a design. A trial
+# that stops early has already enrolled everyone, so it saves days and not patients.
+# [Interim looks](../../docs/looks.md) shows how to analyse each look.
 #
 # ## Exercises
 #

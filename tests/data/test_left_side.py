@@ -57,6 +57,31 @@ def test_a_flag_with_imputed_outcomes_warns(deaths, left, released):
     assert released is None or effect(result) == pytest.approx(released, abs=5e-5)
 
 
+@pytest.mark.parametrize(
+    ("left", "outcomes"),
+    [
+        ("I(response - died)", None),
+        ("I(response - died)", ["response", "died"]),
+        ("cbind(died, score)", None),
+        ("score * (1 - died)", "score"),
+        ("ifelse(died == 1, 0, gappy)", "gappy"),
+    ],
+)
+def test_a_flag_whose_patients_are_never_measured_warns(deaths, left, outcomes):
+    data = deaths.assign(response=(1.0 * (deaths.score > 50)).mask(deaths.died == 1))
+    fit_warned(COMBINES, data, "x", left, outcomes=outcomes, **IMPUTE)
+
+
+def test_a_quantity_that_is_always_one_in_the_registry_is_no_flag(pairs):
+    cycles = np.where(pairs.R == 1, 1 + pairs.index % 3, 1)
+    data = pairs.assign(cycles=np.where(pairs.index % 10 == 0, np.nan, cycles))
+    by_hand = data.assign(total=data.y * data.cycles)
+    assert_same(
+        fit(data, "x", "y * cycles", missing="drop"),
+        fit(by_hand, "x", "total", missing="drop"),
+    )
+
+
 def test_a_flag_with_dropped_outcomes_warns(deaths):
     fit_warned(COMBINES, deaths, "x", "score * (1 - died)", missing="drop")
 

@@ -22,6 +22,8 @@ from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError, EcborrowError
 
 _NO_FOR_YES = {"y": "'N'", "yes": "'No'", "true": "'False'", "1": "0"}
+# Blanks that chance would line up with a flag more rarely than this are due to it.
+_BY_CHANCE = 1e-4
 
 
 def refuse_blank_flags(rows: Frame, formulas: Formulas) -> None:
@@ -30,7 +32,7 @@ def refuse_blank_flags(rows: Frame, formulas: Formulas) -> None:
     Each source has its own convention, so each is judged by itself.
     """
     left = formulas.left.as_written
-    names = [name for name in _possible_flags(formulas) if name in rows.names]
+    names = [name for name in _possible_flags(rows, formulas) if name in rows.names]
     if not (names := [name for name in names if _may_have_blanks(rows[name])]):
         return
     coded = {name: rows.encoded(name) for name in names}
@@ -54,7 +56,7 @@ def refuse_blank_flags(rows: Frame, formulas: Formulas) -> None:
                 )
 
 
-def _possible_flags(formulas: Formulas) -> Iterator[str]:
+def _possible_flags(rows: Frame, formulas: Formulas) -> Iterator[str]:
     """A plain outcome, time, exposure or covariate may be 1 wherever it is known."""
     left = formulas.left.as_written
     for at, (part, role) in enumerate(zip(left.parts, left.part_roles, strict=True)):
@@ -63,9 +65,17 @@ def _possible_flags(formulas: Formulas) -> Iterator[str]:
         is_status = at > 0 and role is Role.EVENT
         is_combined = len(part.columns) > 1 and not part.is_change
         for name in left.perhaps_follow_up(part):
-            is_flag = is_status or is_combined or name in compared
+            is_flag = is_status or name in compared
+            if is_combined and not is_flag:
+                is_flag = name in part.tested_columns or not _is_quantity(rows, name)
             if is_flag and name not in formulas.baseline_columns:
                 yield name
+
+
+def _is_quantity(rows: Frame, name: str) -> bool:
+    if name not in rows.names or rows[name].dtype.kind not in "iuf":
+        return False
+    return not rows[name].dropna().isin((0, 1)).all()
 
 
 def _may_have_blanks(column: pd.Series) -> bool:
@@ -96,6 +106,8 @@ def check_composites(
     flag_of = {
         part: flag for part in written.parts if (flag := _flag_in(part, written, rows))
     }
+    if not flag_of and (flag := _flag_with_no_measurement(written, rows)):
+        flag_of = {part: flag for part in written.parts if flag in part.columns}
     if not flag_of:
         return
     affected = np.zeros(len(everyone), dtype=bool)
@@ -111,8 +123,9 @@ def check_composites(
     if not affected.any():
         return
     part, flag = [*flag_of.items()][-1]
+    combined = part.text if len(part.columns) > 1 else written.text.strip()
     text = (
-        f"'{part.text}' combines the flag '{flag}' with a measurement, and an outcome "
+        f"'{combined}' combines the flag '{flag}' with a measurement, and an outcome "
         f"is imputed or dropped for {counted(affected.sum(), 'patient')}. That takes "
         "no account of the flag, so patients with its event and those without stand "
         f"in for each other, which can bias the effect badly. {_composite_cure(flag)}"
@@ -142,3 +155,23 @@ def _flag_in(part: Expression, left: LeftSide, rows: Frame) -> str:
     binary = [name for name in names if n_values[name] == 2]
     # Of a response and a death, the response is the one with gaps.
     return min(binary + tested, key=lambda name: rows[name].isna().sum(), default="")
+
+
+def _flag_with_no_measurement(left: LeftSide, rows: Frame) -> str:
+    """A column of two values, at one of which another is always blank.
+
+    The blanks are then due to the flag, whatever role it was given.
+    """
+    names = [name for name in left.columns if name in rows.names]
+    if len(names) < 2:
+        return ""
+    blanks = {name: rows[name].isna().to_numpy() for name in names}
+    for flag in (name for name in names if rows[name].nunique() == 2):
+        codes, known = rows.encoded(flag)[0], ~blanks[flag]
+        for blank in blanks.values():
+            observed = np.unique(codes[known & ~blank])
+            if len(observed) == 1:
+                n_flagged = np.count_nonzero(known & (codes != observed[0]))
+                if blank[known].mean() ** n_flagged < _BY_CHANCE:
+                    return flag
+    return ""

@@ -206,4 +206,6 @@ def looks_ahead(analysis: Analysis) -> pd.DataFrame:
         "boundary": whole.at_each_look(critical)[done:],
         "cap_boundary": capped[done:],
     }
-    return pd.DataFrame(columns, pd.RangeIndex(first + 1, planned + 1, name="look"))
+    return pd.DataFrame(
+        columns, pd.RangeIndex(done + 1, len(whole.times) + 1, name="look")
+    )

@@ -151,7 +151,7 @@ def test_treatment_contrasts(data, term, levels):
         ("pmax()", r"pmax\(x, ..., na.rm\)"),
         ("Treatment(1, 2, 3)", r"Treatment\(reference, base\)"),
         ("sqrt(**1)", "a function argument"),
-        *((f"{name}(x)", "formulas.md.$") for name in ("coxph", "rcs", "as.integer")),
+        *((f"{name}(x)", "first.$") for name in ("coxph", "rcs", "as.integer")),
     ],
 )
 def test_mistakes_are_named_in_the_formulas_own_words(data, term, named):

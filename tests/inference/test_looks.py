@@ -292,3 +292,21 @@ def test_the_committees_page_leads(tmp_path):
     assert page.index("For the monitoring committee") < page.index("What was compared")
     drawn = result.plot_looks().axes[0].get_lines()
     assert any(line.get_ydata()[0] == look.boundary for line in drawn)
+
+
+def test_a_two_sided_trend_is_not_called_a_success():
+    (first,) = at_counts(plan_of(looks=ecb.Looks([0.1, 1], 240)), 24)
+    assert "check whether that trend is a benefit or a harm" in summary_text(first)
+    assert "succeeds" not in summary_text(first)
+
+
+def test_a_z_from_a_margin_says_so():
+    (first,) = at_counts(plan_of(null=-1, alternative="larger"), 120)
+    assert "Each z is measured from the margin" in summary_text(first)
+
+
+def test_after_a_late_look_the_next_has_the_number_that_is_announced():
+    plan = plan_of(looks=ecb.Looks([0.3, 0.6, 1], 240), alternative="smaller")
+    first, second = at_counts(plan, 180, 240)
+    assert "2 (planned) 240 100%" in summary_text(first)
+    assert second.looks["fraction"].tolist() == [0.75, 1]

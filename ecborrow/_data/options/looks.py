@@ -30,8 +30,8 @@ class Looks(Schedule):
         How the type I error is spent. A number is a power of the share reached.
     futility : list of float, optional
         For each look but the last, the z of the trial alone below which stopping is
-        advised, with benefit counted as positive. It is not binding, and it needs a
-        one-sided `alternative`.
+        advised, with benefit counted as positive. With a margin, z is measured from
+        the margin. It is not binding, and it needs a one-sided `alternative`.
 
     Examples
     --------

@@ -31,10 +31,17 @@ def monitoring_blocks(findings: Findings) -> dict[str, Block]:
         not np.isnan(power := findings.looks[-1].conditional_power)
         and not findings.stopped_at
     ):
+        is_two_sided = findings.analysis.options.alternative == "two-sided"
+        ending = "is significant" if is_two_sided else "succeeds"
         text = (
-            f"{_share(power)}, the chance that the trial alone succeeds at its last "
+            f"{_share(power)}, the chance that the trial alone {ending} at its last "
             "look if its current trend holds."
         )
+        if is_two_sided:
+            text += (
+                " The test is two-sided, so check whether that trend is a benefit or "
+                "a harm."
+            )
         items.append(("Conditional power", [text]))
     return {
         "standing": Items("Where the trial stands", items),
@@ -116,8 +123,13 @@ def _evidence(findings: Findings) -> str:
         and look.fraction < 1
     ):
         sentences.append(f"Futility is advised if the trial's z is below {futility:g}.")
-    if findings.analysis.options.alternative == "two-sided":
+    tested = findings.analysis.options.hypothesis
+    if tested.null != 0:
+        sentences.append("Each z is measured from the margin, and not from no effect.")
+    if tested.alternative == "two-sided":
         sentences.append("Each z counts the direction of the estimate as positive.")
+    elif tested.null != 0:
+        sentences.append("It is positive on the margin's better side.")
     else:
         sentences.append("Each z counts a benefit as positive.")
     return " ".join(sentences)
@@ -142,7 +154,8 @@ def _boundaries(findings: Findings) -> TextTable:
             line += [fixed(z), pvalue_text(nominal, 1)] if z > -np.inf else ["none", ""]
         if options.looks.futility:
             futility = _futility(findings, look)
-            line.append(fixed(futility, 2) if np.isfinite(futility) else "")
+            applies = np.isfinite(futility) and row.fraction < 1
+            line.append(fixed(futility, 2) if applies else "")
         cells.append(line)
     headers = ["look", findings.counted_unit.split()[-1], "time", "z", "its p"]
     headers += ["cap z", "its p"] * bool(options.max_inflation)

@@ -165,10 +165,9 @@ def _flag_with_no_measurement(left: LeftSide, rows: Frame) -> str:
     names = [name for name in left.columns if name in rows.names]
     if len(names) < 2:
         return ""
-    blanks = {name: rows[name].isna().to_numpy() for name in names}
     for flag in (name for name in names if rows[name].nunique() == 2):
-        codes, known = rows.encoded(flag)[0], ~blanks[flag]
-        for blank in blanks.values():
+        codes, known = rows.encoded(flag)[0], rows[flag].notna().to_numpy()
+        for blank in (rows[name].isna().to_numpy() for name in names):
             observed = np.unique(codes[known & ~blank])
             if len(observed) == 1:
                 n_flagged = np.count_nonzero(known & (codes != observed[0]))

@@ -177,8 +177,7 @@ def decide(
 
     A drift must not stop a good trial, so futility is judged on the trial alone.
     """
-    least = (*(schedule.futility or ()), *[-np.inf] * (at + 1))[at]
-    short = np.where(z_alone < least, FUTILITY, CONTINUE)
+    short = np.where(z_alone < schedule.futility_at(at + 1), FUTILITY, CONTINUE)
     return np.where(rejects, EFFICACY, np.where(is_over, NOT_SIGNIFICANT, short))
 
 

@@ -69,6 +69,11 @@ class Schedule:
         times[len(self.fractions) - 1 :] = 1
         return times
 
+    def futility_at(self, look: int) -> float:
+        """The z below which stopping is advised, counting from 1; −∞ with no rule."""
+        rules = self.futility or ()
+        return rules[look - 1] if look <= len(rules) else -np.inf
+
     @property
     def counts(self) -> list[int]:
         """The planned count at each look."""

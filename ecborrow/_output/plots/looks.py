@@ -27,9 +27,8 @@ def looks_plot(findings: Findings) -> Figure:
         _boundary(
             axes, every["count"], every["cap_boundary"], len(done), name, "dashed"
         )
-    if futility := options.looks.futility:
-        numbers = [*range(len(done)), *(ahead.index - 1)]
-        rules = [futility[at] if at < len(futility) else np.nan for at in numbers]
+    if options.looks.futility:
+        rules = [options.looks.futility_at(at + 1) for at in range(len(every))]
         rules = list(np.where(every["fraction"] < 1, rules, np.nan))
         _boundary(
             axes, every["count"], pd.Series(rules), len(done), "Futility", "dotted"

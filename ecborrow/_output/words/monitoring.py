@@ -119,7 +119,7 @@ def _evidence(findings: Findings) -> str:
         needs = f", and must also reach {fixed(look.baseline_hurdle)}"
         sentences.append(f"{alone}{needs * bool(np.isfinite(look.baseline_hurdle))}.")
     if (
-        np.isfinite(futility := _futility(findings, len(findings.looks)))
+        np.isfinite(futility := schedule.futility_at(len(findings.looks)))
         and look.fraction < 1
     ):
         sentences.append(f"Futility is advised if the trial's z is below {futility:g}.")
@@ -135,12 +135,6 @@ def _evidence(findings: Findings) -> str:
     return " ".join(sentences)
 
 
-def _futility(findings: Findings, look: int) -> float:
-    schedule = findings.analysis.options.looks
-    rules = (schedule and schedule.futility) or ()
-    return rules[look - 1] if look <= len(rules) else -np.inf
-
-
 def _boundaries(findings: Findings) -> TextTable:
     options, done = findings.analysis.options, len(findings.looks)
     assert options.looks is not None
@@ -153,7 +147,7 @@ def _boundaries(findings: Findings) -> TextTable:
             nominal = NormalDist().cdf(-z)
             line += [fixed(z), pvalue_text(nominal, 1)] if z > -np.inf else ["none", ""]
         if options.looks.futility:
-            futility = _futility(findings, look)
+            futility = options.looks.futility_at(look)
             applies = np.isfinite(futility) and row.fraction < 1
             line.append(fixed(futility, 2) if applies else "")
         cells.append(line)

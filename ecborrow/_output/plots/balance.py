@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._output.plots.axes import number_axis
-from ecborrow._output.plots.figure import BLUE, GREY, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
+from ecborrow._output.plots.palette import EXTERNAL_COLOUR, GREY, WEIGHTED_COLOUR
 from ecborrow.errors import EcborrowError
 
 _MOST_ROWS = 60
@@ -37,7 +38,7 @@ def balance_plot(balance: pd.DataFrame) -> Figure:
         before,
         rows,
         "s",
-        color=ORANGE,
+        color=EXTERNAL_COLOUR,
         markerfacecolor="none",
         label="Before weighting",
     )
@@ -46,7 +47,9 @@ def balance_plot(balance: pd.DataFrame) -> Figure:
         title += " (no overlap, so no weighting)"
     else:
         axes.hlines(rows, before, after, color=GREY, linewidth=0.6, zorder=1)
-        axes.plot(after, rows, "o", color=BLUE, markersize=5, label="After weighting")
+        axes.plot(
+            after, rows, "o", color=WEIGHTED_COLOUR, ms=5, label="After weighting"
+        )
     for row, value in zip(rows, values[:, 0], strict=True):
         if np.isinf(value):
             side = "right" if value > 0 else "left"

@@ -11,12 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ecborrow._output.plots.lettering import FONT, FONT_SIZE, keep_as_text
+from ecborrow._output.plots.palette import EXTERNAL_COLOUR, TRIAL_COLOUR
 
 P = ParamSpec("P")
 
 WIDTH = 7.0
-# From Okabe and Ito's palette. No plot tells two things apart by colour alone.
-BLUE, ORANGE, GREY, INK = "#0072B2", "#D55E00", "#777777", "#222222"
 
 _STYLE: dict[Any, Any] = {
     "font.family": FONT,
@@ -39,8 +38,8 @@ class Source(NamedTuple):
     marker: str
 
 
-TRIAL = Source("Trial", BLUE, "solid", "o")
-EXTERNAL = Source("External", ORANGE, "dashed", "s")
+TRIAL = Source("Trial", TRIAL_COLOUR, "solid", "o")
+EXTERNAL = Source("External", EXTERNAL_COLOUR, "dashed", "s")
 
 
 class NotebookFigure(Figure):

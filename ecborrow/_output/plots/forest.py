@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import Estimand
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import (
     head_column,
     label_rows,
@@ -22,10 +22,14 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
     write_beside,
 )
+from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY, INK
 from ecborrow._output.words.effect import arm_of, effect_text, interval_text, scale_name
 from ecborrow._output.words.formats import level_text
 
-EMPHASIS = {SHRINKAGE: (BLUE, "D"), TRIAL_ONLY: (INK, "s")}
+EMPHASIS = {
+    name: (ESTIMATOR_COLOURS[name], marker)
+    for name, marker in {SHRINKAGE: "D", TRIAL_ONLY: "s", AUGMENTED: "^"}.items()
+}
 
 
 @styled
@@ -67,7 +71,7 @@ def forest_plot(
             tick.set_fontweight("bold")
             continue
         draw_interval(axes, y, entry, edges, as_ratio)
-        ink = BLUE if entry.name == SHRINKAGE else INK
+        ink = ESTIMATOR_COLOURS[SHRINKAGE] if entry.name == SHRINKAGE else INK
         write_beside(axes, y, entry["text"], ink)
     header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
     head_column(axes, header)
@@ -81,14 +85,14 @@ def draw_null(axes: Axes, hypothesis: Hypothesis, as_ratio: bool) -> None:
     axes.axvline(float(as_ratio), color=GREY, linewidth=0.8, linestyle="dashed")
     if hypothesis.null:
         margin = float(on_axis(hypothesis.null, as_ratio))
-        axes.axvline(margin, color=ORANGE, linewidth=1, linestyle="dotted")
+        axes.axvline(margin, color=INK, linewidth=1, linestyle="dotted")
         axes.text(
             margin,
             1,
             "margin",
             ha="center",
             va="bottom",
-            color=ORANGE,
+            color=INK,
             transform=axes.get_xaxis_transform(),
         )
 

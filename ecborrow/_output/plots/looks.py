@@ -5,9 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.plots.axes import number_axis
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
+from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 
 _HIGHEST_SHOWN = 6  # an early boundary can be far above anything of interest
 
@@ -33,9 +35,13 @@ def looks_plot(findings: Findings) -> Figure:
         _boundary(
             axes, every["count"], pd.Series(rules), len(done), "Futility", "dotted"
         )
-    axes.plot(done["count"], done["baseline_z"], "o-", color=BLUE, label="Trial alone")
+    colour = ESTIMATOR_COLOURS[findings.analysis.baseline]
+    axes.plot(
+        done["count"], done["baseline_z"], "o-", color=colour, label="Trial alone"
+    )
     if findings.has_source:
-        axes.plot(done["count"], done["z"], "D-", color=ORANGE, label="With borrowing")
+        colour = ESTIMATOR_COLOURS[SHRINKAGE]
+        axes.plot(done["count"], done["z"], "D-", color=colour, label="With borrowing")
     highest = np.nanmax([_HIGHEST_SHOWN, *(done[["z", "baseline_z"]].max() + 0.5)])
     axes.set_ylim(top=min(axes.get_ylim()[1], highest))
     axes.set_xlim(0, 1.05 * max(every["count"].max(), options.looks.size))
@@ -53,6 +59,6 @@ def _boundary(
 ) -> None:
     marker = {"solid": "^", "dashed": "s", "dotted": "v"}[dashes]
     x, y = counts.to_numpy(), np.where(np.isfinite(z), z, np.nan)
-    style = {"color": INK, "marker": marker, "markersize": 4.5, "lw": 1}
+    style = {"color": GREY, "marker": marker, "markersize": 4.5, "lw": 1}
     axes.plot(x, y, linestyle=dashes, mfc="white", label=name, **style)  # type: ignore[arg-type]
     axes.plot(x[:n_done], y[:n_done], linestyle="none", **style)  # type: ignore[arg-type]

@@ -9,8 +9,9 @@ from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._diagnostics.balance import Overlap
 from ecborrow._output.plots.axes import number_axis
-from ecborrow._output.plots.figure import EXTERNAL, INK, TRIAL, new_figure, styled
+from ecborrow._output.plots.figure import EXTERNAL, TRIAL, new_figure, styled
 from ecborrow._output.plots.lettering import wrapped
+from ecborrow._output.plots.palette import INK, WEIGHTED_COLOUR
 from ecborrow._shared.phrases import counted
 
 _BINS = 25
@@ -37,7 +38,8 @@ def _covariate_shift(axes: Axes, overlap: Overlap, heading: str) -> None:
     remark = "No overlap, so no weighting"
     if not np.isnan(weights := overlap.weights).any():
         shares = np.histogram(k[places.external], edges, weights=weights)[0]
-        axes.stairs(-shares, edges, color=INK, label="External, weighted to the trial")
+        label = "External, weighted to the trial"
+        axes.stairs(-shares, edges, color=WEIGHTED_COLOUR, lw=1.3, label=label)
         remark = _sizes(places.trial, places.external)
     axes.set_title(f"{heading}Covariate shift: all rows\n{remark}")
     axes.set_xlabel("k: probability of being a trial row,\ngiven the covariates")

@@ -9,8 +9,9 @@ from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUST
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
+from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.effect import arm_of, interval_name, scale_name
 
 
@@ -35,18 +36,23 @@ def sensitivity_plot(
     figure = new_figure(3.7)
     axes = figure.subplots()
 
-    axes.plot(drift, estimate, "o-", color=BLUE, markersize=2.5, label=SHRINKAGE)
+    colour = ESTIMATOR_COLOURS[SHRINKAGE]
+    axes.plot(drift, estimate, "o-", color=colour, markersize=2.5, label=SHRINKAGE)
     capped = "capped " * (analysis.options.max_inflation is not None)
     band = f"its {capped}{interval_name(hypothesis)} interval"
     if drift[0] < drift[-1]:
-        axes.fill_between(drift, lower, upper, color=BLUE, alpha=0.15, lw=0, label=band)
+        axes.fill_between(
+            drift, lower, upper, color=colour, alpha=0.15, lw=0, label=band
+        )
     else:
-        axes.vlines(drift, lower, upper, color=BLUE, alpha=0.3, lw=6, label=band)
-    axes.plot(drift, augmented, "s--", color=ORANGE, markersize=2, label=AUGMENTED)
+        axes.vlines(drift, lower, upper, color=colour, alpha=0.3, lw=6, label=band)
+    colour = ESTIMATOR_COLOURS[AUGMENTED]
+    axes.plot(drift, augmented, "s--", color=colour, markersize=2, label=AUGMENTED)
     for name, line in ((TRIAL_ONLY, "dotted"), (UNADJUSTED, "dashdot")):
         if name in (TRIAL_ONLY, analysis.baseline):
             value = float(on_axis(analysis.estimates[name][effect][0], as_ratio))
-            axes.axhline(value, color=INK, linestyle=line, linewidth=1.1, label=name)
+            colour = ESTIMATOR_COLOURS[name]
+            axes.axhline(value, color=colour, linestyle=line, linewidth=1.1, label=name)
     axes.axhline(float(as_ratio), color=GREY, linewidth=0.8, label="no effect")
     if hypothesis.null:
         margin = float(on_axis(hypothesis.null, as_ratio))

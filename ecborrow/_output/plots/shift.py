@@ -17,13 +17,13 @@ from ecborrow._diagnostics.shift import Distribution, SourceComparison
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import (
     EXTERNAL,
-    GREY,
     TRIAL,
     Source,
     new_figure,
     styled,
 )
 from ecborrow._output.plots.lettering import FONT_SIZE, label_rows, row_heights, wrapped
+from ecborrow._output.plots.palette import GREY
 
 _SOURCES = (TRIAL, EXTERNAL)
 _MOST_LEVELS = 40

@@ -12,7 +12,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.subgroups import COUNTS, Subgroups
 from ecborrow._output.plots.axes import number_axis, open_ends
-from ecborrow._output.plots.figure import BLUE, GREY, INK, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.forest import EMPHASIS, draw_interval, draw_null
 from ecborrow._output.plots.lettering import (
     FONT_SIZE,
@@ -23,6 +23,7 @@ from ecborrow._output.plots.lettering import (
     wrapped_lines,
     write_beside,
 )
+from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.effect import (
     arm_of,
     effect_text,
@@ -80,7 +81,7 @@ def subgroups_plot(
                 draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
                 text = texts.loc[name]
                 words = f"{text.estimate} ({interval_text(text, hypothesis)})"
-                write_beside(axes, y + step, words, BLUE if name == SHRINKAGE else INK)
+                write_beside(axes, y + step, words, ESTIMATOR_COLOURS[name])
     header = f"Estimate ({interval_name(hypothesis)} CI)"
     head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)

@@ -1,6 +1,6 @@
 """Kaplan–Meier curves, the control curve with borrowing, and the numbers at risk."""
 
-from itertools import cycle
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,22 +10,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ecborrow._core.arrays import Floats
+from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._data.study import Study
 from ecborrow._output.plots.axes import number_axis
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
+from ecborrow._output.plots.palette import (
+    CONTROL_COLOUR,
+    ESTIMATOR_COLOURS,
+    EXTERNAL_COLOURS,
+    GREY,
+    TREATED_COLOURS,
+)
 
 if TYPE_CHECKING:
     from ecborrow._inference.survival_curves import GroupCurve
 
-# From Okabe and Ito's palette, each with its own dashes.
-_TREATED = (
-    (BLUE, "solid"),
-    ("#009E73", (0, (6, 1))),
-    ("#CC79A7", (0, (4, 1, 1, 1))),
-    ("#56B4E9", (0, (4, 1, 1, 1, 1, 1))),
-)
-_EXTERNAL = ((ORANGE, (0, (3, 2))), ("#E69F00", (0, (1, 1))), ("#8C510A", (0, (5, 3))))
+_TREATED_DASHES = ("solid", (0, (6, 1)), (0, (4, 1, 1, 1)), (0, (4, 1, 1, 1, 1, 1)))
+_EXTERNAL_DASHES = ((0, (3, 2)), (0, (1, 1)), (0, (5, 3)))
+_TREATED = tuple(zip(TREATED_COLOURS, _TREATED_DASHES, strict=True))
+_EXTERNAL = tuple(zip(EXTERNAL_COLOURS, _EXTERNAL_DASHES, strict=True))
 # Beyond these, more marks or steps only thicken the line.
 _MOST_MARKS, _MOST_STEPS = 400, 2000
 
@@ -56,8 +60,8 @@ def survival_plot(
         names, study.column_labels.get(follow_up.time_name, follow_up.time_name)
     )
     names = [wrapped(name, 30, 2) for name in wording.groups]
-    styles: list[Any] = [style for style, _ in zip(cycle(_TREATED), labels.treated)]
-    styles += [(INK, "solid"), *(style for style, _ in zip(cycle(_EXTERNAL), curves))]
+    styles: list[Any] = [*islice(cycle(_TREATED), len(labels.treated))]
+    styles += [(CONTROL_COLOUR, "solid"), *islice(cycle(_EXTERNAL), len(curves))]
 
     table_height = row_heights(names).sum() + 0.1
     figure = new_figure(height + 1.1 + table_height)
@@ -66,9 +70,8 @@ def survival_plot(
     for shown, name, (colour, dashes) in zip(curves, names, styles, strict=False):
         _steps(axes, shown, colour, linestyle=dashes, label=name)
     if borrowed is not None:
-        axes.plot(
-            borrowed, color=INK, alpha=0.3, lw=4, zorder=1, label=wording.borrowed
-        )
+        colour = ESTIMATOR_COLOURS[SHRINKAGE]
+        axes.plot(borrowed, color=colour, lw=2.2, zorder=1, label=wording.borrowed)
     if follow_up.horizon <= end:
         axes.axvline(
             follow_up.horizon, color=GREY, ls="dotted", lw=1, label=wording.horizon

@@ -16,14 +16,23 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.study import Study
 from ecborrow._output.plots.axes import number_axis, on_axis, open_ends
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import FONT_SIZE, wrapped
+from ecborrow._output.plots.palette import (
+    CONTROL_COLOUR,
+    ESTIMATOR_COLOURS,
+    GREY,
+    TREATED_COLOURS,
+)
 from ecborrow._output.words.effect import arm_of, interval_name
 
 if TYPE_CHECKING:
     from ecborrow._inference.by_visit import Course
 
-_TREATED_STYLES = ((ORANGE, "o"), ("#009E73", "^"), ("#CC79A7", "v"), ("#E69F00", "P"))
+_TREATED_STYLES = tuple(zip(TREATED_COLOURS, "o^vP", strict=True))
+_CONTROL = CONTROL_COLOUR, "s", ":"
+_ALONE = ESTIMATOR_COLOURS[TRIAL_ONLY], "s", ":"
+_BORROWING = ESTIMATOR_COLOURS[SHRINKAGE], "D", "-"
 _MOST_LABELLED = 12
 
 
@@ -42,15 +51,17 @@ def visits_plot(
         len(heights), sharex=True, height_ratios=heights
     )
     rows = partial(_rows, course)
+    # An arm keeps its colour when it is drawn without the others.
+    styles = dict(zip(study.sample.effects, cycle(_TREATED_STYLES)))
     lines = [
-        (wrapped(arm_of(study, e), 30, 1), rows(SHRINKAGE, e.treated), *style, "-")
-        for e, style in zip(effects, cycle(_TREATED_STYLES), strict=False)
+        (wrapped(arm_of(study, e), 30, 1), rows(SHRINKAGE, e.treated), *styles[e], "-")
+        for e in effects
     ]
     control = "control, trial only" if borrows else "control"
-    lines.append((control, rows(TRIAL_ONLY, CONTROL_MEAN), INK, "s", ":"))
+    lines.append((control, rows(TRIAL_ONLY, CONTROL_MEAN), *_CONTROL))
     if borrows:
         shrunk = rows(SHRINKAGE, CONTROL_MEAN)
-        lines.append(("control, with borrowing", shrunk, BLUE, "D", "-"))
+        lines.append(("control, with borrowing", shrunk, *_BORROWING))
     _draw(means, lines, as_ratio=False)
     means.set_title(f"The mean in each arm, with {interval_name(hypothesis)} intervals")
     means.set_ylabel(wrapped(f"Mean {course.outcome}", 34, 2))
@@ -59,9 +70,9 @@ def visits_plot(
     for axes in panels[1:]:
         axes.sharey(panels[0])
     for axes, effect in zip(panels, effects, strict=True):
-        lines = [("trial only", rows(TRIAL_ONLY, effect), INK, "s", ":")]
+        lines = [("trial only", rows(TRIAL_ONLY, effect), *_ALONE)]
         if borrows:
-            lines.append(("with borrowing", rows(SHRINKAGE, effect), BLUE, "D", "-"))
+            lines.append(("with borrowing", rows(SHRINKAGE, effect), *_BORROWING))
         null = float(on_axis(hypothesis.null, contrast.is_ratio))
         axes.axhline(null, color=GREY, linewidth=0.8, linestyle="dashed")
         _draw(axes, lines, as_ratio=contrast.is_ratio)
@@ -88,12 +99,10 @@ def arm_course_plot(
         (wrapped(name, 30, 2), rows(SHRINKAGE, mean), *style, "-")
         for (name, mean), style in zip(treated.items(), cycle(_TREATED_STYLES))
     ]
-    lines.append(
-        (wrapped(control, 30, 2), rows(TRIAL_ONLY, CONTROL_MEAN), INK, "s", ":")
-    )
+    lines.append((wrapped(control, 30, 2), rows(TRIAL_ONLY, CONTROL_MEAN), *_CONTROL))
     if course.borrows:
         name = wrapped(f"Control, {borrowing}", 30, 2)
-        lines.append((name, rows(SHRINKAGE, CONTROL_MEAN), BLUE, "D", "-"))
+        lines.append((name, rows(SHRINKAGE, CONTROL_MEAN), *_BORROWING))
     _draw(means, lines, as_ratio=False)
     means.set_ylabel(wrapped(f"Mean {course.outcome}", 28, 3))
     means.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)

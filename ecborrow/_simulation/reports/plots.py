@@ -14,17 +14,18 @@ from ecborrow._core.estimators import (
     TRIAL_ONLY,
     UNADJUSTED,
 )
-from ecborrow._output.plots.figure import BLUE, GREY, INK, ORANGE, new_figure, styled
+from ecborrow._output.plots.figure import new_figure, styled
+from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._shared.checks import check_choice
 from ecborrow._simulation.reports.description import Description
 from ecborrow.errors import EcborrowError
 
 _STYLES: dict[str, dict[str, Any]] = {
-    UNADJUSTED: {"color": GREY, "marker": "v", "linestyle": ":"},
-    TRIAL_ONLY: {"color": INK, "marker": "s", "linestyle": "--"},
-    AUGMENTED: {"color": ORANGE, "marker": "^", "linestyle": "-."},
-    SHRINKAGE: {"color": BLUE, "marker": "o", "linestyle": "-"},
+    UNADJUSTED: {"marker": "v", "linestyle": ":"},
+    TRIAL_ONLY: {"marker": "s", "linestyle": "--"},
+    AUGMENTED: {"marker": "^", "linestyle": "-."},
+    SHRINKAGE: {"marker": "o", "linestyle": "-"},
 }
 _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
@@ -84,7 +85,7 @@ def sizes(
         _draw_curve(
             left, rows, "n_trial", "power", name, f"{name}: {size:,.0f} patients"
         )
-        left.vlines(size, 0, wanted, _STYLES[name]["color"], ":", linewidth=1)
+        left.vlines(size, 0, wanted, ESTIMATOR_COLOURS[name], ":", linewidth=1)
         _draw_curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
     left.axhline(wanted, **_GUIDE)
     left.set(xlabel="Trial size", ylabel="Power", ylim=(0, 1.02))
@@ -137,7 +138,8 @@ def _draw_curve(
         label=label or estimator,
         markersize=4,
         elinewidth=0.8,
-        **_STYLES.get(estimator, {}),
+        color=ESTIMATOR_COLOURS[estimator],
+        **_STYLES[estimator],
     )
 
 

@@ -24,16 +24,23 @@ def test_the_reference_is_the_docstrings():
     assert refresh.reference() == refresh.REFERENCE.read_text("utf-8")
 
 
-def test_the_readme_shows_the_demo(capsys):
+def interval_length(result, estimator):
+    effect = result.estimates.loc[estimator, "effect"]
+    return effect.upper - effect.lower
+
+
+def test_the_readme_says_truly_what_was_gained():
     readme = (ROOT / "README.md").read_text("utf-8")
-    code, excerpt = re.search(
-        r"```python\n(.*?)```\s*```text\n(.*?)\[\.\.\.\]", readme, re.DOTALL
-    ).groups()
-    exec(code, {})
-    demo = demo_result().summary().as_text()
-    assert capsys.readouterr().out.strip() == demo.strip()
-    assert "type I error" in excerpt
-    assert demo.startswith(excerpt)
+    example = {}
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], example)
+    trial = interval_length(example["result"], "trial_only")
+    capped = interval_length(example["result"], "shrinkage")
+    uncapped = interval_length(example["model"].fit(interval="score"), "shrinkage")
+    prose = " ".join(readme.split())
+    assert f"from {trial:.2f} years to {capped:.2f}" in prose
+    assert f"without it the interval is {uncapped:.2f} years" in prose
+    demo = demo_result()
+    assert interval_length(demo, "shrinkage") > interval_length(demo, "trial_only")
 
 
 def test_the_reference_keeps_a_warns_heading():

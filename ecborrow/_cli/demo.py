@@ -1,4 +1,4 @@
-"""The README's example: a real trial with real external controls."""
+"""The paper's application: LaLonde's trial, with a survey's men as controls."""
 
 from ecborrow._api.model import Model
 from ecborrow._api.results import Results

@@ -202,6 +202,11 @@ class Endpoint(ABC):
     def follow_up(self) -> FollowUp | None:
         return None
 
+    @property
+    def counts_and_exposures(self) -> tuple[Floats, Floats] | None:
+        """What was observed, where the analysed value is a rate."""
+        return None
+
     def uncut(self, trial: Mask) -> "Endpoint | None":
         """With all the trial's events, if a source's follow-up has left some out."""
         return None

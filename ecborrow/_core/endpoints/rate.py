@@ -68,6 +68,10 @@ class Rate(Endpoint):
             raise FitError("A rate has no odds ratio. Use contrast='log_ratio'.")
         return replace(CONTRASTS[name], noun=f"rate {CONTRASTS[name].measure}")
 
+    @property
+    def counts_and_exposures(self) -> tuple[Floats, Floats]:
+        return self.y, self.exposure
+
     def support(self, rows: Mask) -> dict[str, float]:
         return {"event": max(self.y[rows].sum(), np.count_nonzero(self.y[rows]))}
 

@@ -28,7 +28,7 @@ from ecborrow._data.patients.arms import (
 from ecborrow._data.patients.column_rules import ColumnRule, column_rules
 from ecborrow._data.patients.identifiers import check_one_row_each
 from ecborrow._data.patients.long_form import LongRows
-from ecborrow._data.patients.table import PatientTable
+from ecborrow._data.patients.table import Identities, PatientTable
 from ecborrow._data.subsets.selection import Selection, select
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import columns_of
@@ -125,6 +125,11 @@ def read_baseline(
         blanks=blank_cells,
         filled=filled,
         selection=selection,
+        identities=Identities(
+            frame.data.index,
+            _copied(frame, spec.id),
+            _copied(frame, formulas.source if len(external_sources) > 1 else None),
+        ),
     )
     return Cohort(
         spec=spec,
@@ -222,6 +227,10 @@ def _read_columns(
             blank_cells[name] = is_missing(column)
     finite = frozenset(columns.keys() - blank_cells.keys())
     return Columns(columns, len(frame), finite), blank_cells
+
+
+def _copied(frame: Frame, name: str | None) -> pd.api.extensions.ExtensionArray | None:
+    return frame[name].array.copy() if name and name in frame.names else None
 
 
 def _read_strata(

@@ -1,14 +1,27 @@
 """The table with a row for each patient, which every kind of input becomes."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._core.places import Places
 from ecborrow._data.patients.column_rules import ColumnRule
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._formula.values import Columns
+
+
+class Identities(NamedTuple):
+    """By key, each patient's label in the frame's index, ID and source.
+
+    `sources` are kept only where there are several external ones.
+    """
+
+    labels: pd.Index
+    ids: pd.api.extensions.ExtensionArray | None
+    sources: pd.api.extensions.ExtensionArray | None
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,7 @@ class PatientTable:
     blanks: dict[str, Mask]
     filled: dict[str, int]
     selection: Selection
+    identities: Identities
     excluded: dict[str, Places] = field(default_factory=dict)
     visit_rows: Places | None = None
 

@@ -64,13 +64,18 @@ def follow_up_ends(time: Floats, event: Mask) -> float:
 
 
 def median_follow_up(time: Floats, event: Mask) -> float:
-    """The median of the censoring times' own curve; NaN if it stays above a half.
+    """The median of the censoring times' own curve."""
+    curve = Curve.of(time, ~event)
+    return time_at_half(curve.times, curve.survival)
+
+
+def time_at_half(times: Floats, survival: Floats) -> float:
+    """When a step curve first falls to a half; NaN if it stays above.
 
     Where the curve rests at a half, it is the middle of that stretch, as in R.
     """
-    curve = Curve.of(time, ~event)
-    reached = curve.times[curve.survival <= 0.5 + 1e-12]
+    reached = times[survival <= 0.5 + 1e-12]
     if not len(reached):
         return np.nan
-    below = curve.times[curve.survival < 0.5 - 1e-12]
+    below = times[survival < 0.5 - 1e-12]
     return float(reached[0] + (below[0] if len(below) else reached[0])) / 2

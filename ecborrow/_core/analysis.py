@@ -21,7 +21,7 @@ from ecborrow._core.estimators import (
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._core.shifts import covariate_shift
-from ecborrow._core.shrinkage.guard import Borrowing, Guard
+from ecborrow._core.shrinkage.guard import IDENTICAL, Borrowing, Guard
 from ecborrow._core.shrinkage.one_source import Discrepancy, assess
 from ecborrow._core.shrinkage.several_sources import SourceWeights
 from ecborrow._core.shrinkage.shrunk import Shrunk
@@ -49,7 +49,7 @@ class Analysis:
     borrowing: dict[Estimand, Borrowing]
     source_weights: dict[Estimand, SourceWeights]
     guard: Guard
-    least_variance: float
+    least_variance: float | None
     parts: dict[Estimand, "Analysis"] = field(default_factory=dict)
 
     @property
@@ -70,8 +70,13 @@ class Analysis:
         """What the external rows add to the trial, whatever the baseline."""
         if self.baseline == TRIAL_ONLY and not self.source_weights:
             return self.borrowing
+        if self.baseline != TRIAL_ONLY and self.least_variance is None:
+            options = replace(self.options, baseline=TRIAL_ONLY, effect="direct")
+            refit = analyse(self.sample, options, self.models, shrinkage_only=True)
+            return refit.against_trial_only
         alone, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
-        offered = Discrepancy.between(alone, augmented, self.least_variance)
+        least = self.least_variance or IDENTICAL
+        offered = Discrepancy.between(alone, augmented, least)
         step = assess(alone, offered, self.guard)
         return {estimand: step.at(at) for at, estimand in enumerate(alone.estimands)}
 
@@ -179,6 +184,10 @@ def _analyse(
             if not estimator.unguarded:
                 _check_domain(name, means, contrast, sample)
             estimates[name] = with_effects(stratified(means, sample), contrast)
+
+    if own_rows := sum(source.own_rows for source in models.sources):
+        width = len(sample.all_places) + own_rows
+        estimates = {name: one.widened(width) for name, one in estimates.items()}
 
     baseline = options.baseline if models.can_borrow else TRIAL_ONLY
     base, guard = estimates[baseline], Guard.of(vars(options), sample.n_trial)

@@ -1,7 +1,7 @@
 """Labelled values with their influence: what every step takes and returns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +19,9 @@ class Estimate:
     """Values whose errors are, to first order, the sums of their influence.
 
     `influence` has a line for each estimand and an entry for each primary row, then
-    each validation row. `leverage` has the same entries; it matters only when a
-    variance is reported, so that no value depends on `cov_type`.
+    each validation row, then any that a source has of its own. `leverage` has the same
+    entries; it matters only when a variance is reported, so that no value depends on
+    `cov_type`.
     """
 
     estimands: tuple[Estimand, ...]
@@ -39,6 +40,17 @@ class Estimate:
 
     def select(self, estimands: Iterable[Estimand]) -> "Estimate":
         return Estimate.of({one: self[one] for one in estimands}, self.leverage)
+
+    def widened(self, width: int) -> "Estimate":
+        """With further entries up to `width`, which have no influence or leverage."""
+
+        def padded(lines: Floats) -> Floats:
+            zeros = np.zeros((*lines.shape[:-1], width - lines.shape[-1]))
+            return np.concatenate([lines, zeros], axis=-1)
+
+        return replace(
+            self, influence=padded(self.influence), leverage=padded(self.leverage)
+        )
 
     def inflated(self, cov_type: str) -> Floats:
         """The influence times 1 (HC0), (1 − h)^(−1/2) (HC2) or 1 / (1 − h) (HC3)."""

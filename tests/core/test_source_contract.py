@@ -53,6 +53,31 @@ def test_the_augmented_control_is_the_mean_weighted_by_precision(plan):
     assert control.std_err == pytest.approx(precision.sum() ** -0.5)
 
 
+@pytest.mark.parametrize("baseline", ["trial_only", "unadjusted"])
+def test_no_number_depends_on_the_scale_of_a_discrepancy(plan, monkeypatch, baseline):
+    class Rescaled(Unweighted):
+        def discrepancy(self, trial):
+            d, influence, *_ = super().discrepancy(trial)
+            return Discrepancy(-7 * d, -7 * influence)
+
+    plan = ecb.Plan(**plan.options | {"outcome": "y ~ x", "baseline": baseline})
+    first = plan.fit(simulated())
+    monkeypatch.setitem(SOURCES, "unweighted", Rescaled)
+    second = plan.fit(simulated())
+    estimates = first.estimates.estimate
+    moved = estimates["augmented"] - estimates[baseline]
+    assert first.shrinkage.difference.tolist() == pytest.approx(moved.tolist())
+    for table in (
+        lambda fit: fit.estimates,
+        lambda fit: fit.shrinkage.loc[["effect"]],
+        lambda fit: fit.worst_case(),
+        lambda fit: fit.confint(max_bias=0.1),
+    ):
+        np.testing.assert_allclose(table(first), table(second), atol=1e-7)
+    centre = first.confint(max_bias=0).loc["effect"].mean()
+    assert centre == pytest.approx(estimates["augmented", "effect"])
+
+
 def test_it_needs_nothing_more_to_be_reported_and_simulated(plan, tmp_path):
     result = plan.fit(simulated())
     text = " ".join(str(result.summary()).split())
@@ -65,9 +90,9 @@ def test_it_needs_nothing_more_to_be_reported_and_simulated(plan, tmp_path):
     moved = (
         result.sensitivity(0.1).augmented.item() - result.compare().estimate.augmented
     )
-    assert moved == pytest.approx(
-        0.1 * abs(result.shrinkage.optimal_weight.effect), 0.05
-    )
+    controls = simulated().query("treat == 0").groupby("R").y
+    precision = controls.size() / controls.var(ddof=0)
+    assert moved == pytest.approx(0.1 * precision[0] / precision.sum())
     run = ecb.simulate(ecb.scenarios.hybrid(), plan, reps=3, seed=0)
     assert (
         run.draws.loc[2, "shrinkage"].tolist() == plan.fit(run.data(2)).params.tolist()

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecborrow._core.arrays import Floats, dot, every
-from ecborrow._core.estimate import Estimate
+from ecborrow._core.estimate import Estimate, Solution
 from ecborrow._core.shrinkage.guard import IDENTICAL, Borrowing, Guard
 
 
@@ -15,8 +15,8 @@ class Discrepancy(NamedTuple):
     """For each estimand, a number d whose mean is 0 with no drift, and its influence.
 
     There is nothing to borrow unless its variance is above `least_variance` times the
-    baseline's. A source that has an `augmented` estimate gives it; for any other, that
-    is the baseline plus λ* d.
+    baseline's. A source that has an `augmented` estimate gives it; any other gets one
+    from `with_augmented`.
     """
 
     difference: Floats
@@ -60,18 +60,42 @@ def assess(baseline: Estimate, offered: Discrepancy, guard: Guard) -> Borrowing:
     return Borrowing._make(map(partial(np.where, possible), step, nothing))
 
 
+def with_augmented(
+    baseline: Estimate, offered: Discrepancy, guard: Guard, leverage: Floats
+) -> Discrepancy:
+    """A bare discrepancy gives τ̃ + λ* d, and is restated as that less the baseline.
+
+    The shrinkage estimate stays the same, and every difference and bias is then the
+    augmented estimate's, on the estimand's scale, whatever the scale of d.
+    """
+    if offered.augmented:
+        return offered
+    step = assess(baseline, offered, guard)
+    difference, influence = _share(offered, step, *[step.optimal_weight] * 2)
+    augmented = _moved(baseline, difference, influence.copy(), leverage)
+    return Discrepancy(difference, influence, IDENTICAL, augmented)
+
+
 def shrink(
     baseline: Estimate, offered: Discrepancy, step: Borrowing, leverage: Floats
-) -> tuple[Estimate, Estimate]:
-    """The augmented estimate, and τ̃ + δ λ* d with influence f̃ + g λ* f_d."""
+) -> Estimate:
+    """τ̃ + δ λ* d, with influence f̃ + g λ* f_d."""
+    slope = step.guard_slope * step.optimal_weight
+    return _moved(baseline, *_share(offered, step, step.weight, slope), leverage)
 
-    def moved(weight: Floats, slope: Floats) -> Estimate:
-        values = baseline.values + np.where(step.possible, weight * step.difference, 0)
-        influence = offered.influence * slope[..., None]
-        influence[~step.possible] = 0
-        influence += baseline.influence
-        return replace(baseline, values=values, influence=influence, leverage=leverage)
 
-    optimal = step.optimal_weight
-    augmented = offered.augmented or moved(optimal, optimal)
-    return augmented, moved(step.weight, step.guard_slope * optimal)
+def _share(
+    offered: Discrepancy, step: Borrowing, weight: Floats, slope: Floats
+) -> Solution:
+    influence = offered.influence * slope[..., None]
+    influence[~step.possible] = 0
+    return np.where(step.possible, weight * step.difference, 0), influence
+
+
+def _moved(
+    baseline: Estimate, difference: Floats, influence: Floats, leverage: Floats
+) -> Estimate:
+    """It takes ownership of `influence`, which is as large as the study."""
+    influence += baseline.influence
+    values = baseline.values + difference
+    return replace(baseline, values=values, influence=influence, leverage=leverage)

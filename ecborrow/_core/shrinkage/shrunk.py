@@ -10,7 +10,12 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimate import Estimate
 from ecborrow._core.shrinkage.guard import IDENTICAL, Borrowing, Guard
-from ecborrow._core.shrinkage.one_source import Discrepancy, assess, shrink
+from ecborrow._core.shrinkage.one_source import (
+    Discrepancy,
+    assess,
+    shrink,
+    with_augmented,
+)
 from ecborrow._core.shrinkage.several_sources import (
     SourceWeights,
     combined,
@@ -22,14 +27,15 @@ from ecborrow._core.shrinkage.several_sources import (
 class Shrunk:
     """`overall` describes the sources together, and `joint` each one if there are many.
 
-    `least_variance` is the threshold for `augmented`, taken as one discrepancy.
+    `least_variance` is the threshold for `augmented`, taken as one discrepancy. It is
+    None if a source offered a bare one, as `augmented` then depends on the baseline.
     """
 
     augmented: Estimate
     estimate: Estimate
     overall: dict[Estimand, Borrowing]
     joint: dict[Estimand, SourceWeights]
-    least_variance: float = IDENTICAL
+    least_variance: float | None
 
     @classmethod
     def of(
@@ -46,15 +52,19 @@ class Shrunk:
             offered = next(iter(offers), None) or Discrepancy.between(
                 baseline, baseline
             )
+            least = offered.least_variance if offered.augmented else None
+            offered = with_augmented(baseline, offered, guard, leverage)
+            assert offered.augmented is not None
             step = assess(baseline, offered, guard)
-            augmented, estimate = shrink(baseline, offered, step, leverage)
+            estimate = shrink(baseline, offered, step, leverage)
             overall = dict(zip(estimands, map(Borrowing, *step), strict=True))
-            least = offered.least_variance if offered.augmented else IDENTICAL
-            return cls(augmented, estimate, overall, {}, least)
+            return cls(offered.augmented, estimate, overall, {}, least)
 
-        steps = []
+        steps, least = [], IDENTICAL
         influence = np.empty((len(estimands), n_sources, baseline.influence.shape[-1]))
         for at, offered in enumerate(offers):
+            least = least if offered.augmented else None
+            offered = with_augmented(baseline, offered, guard, leverage)
             steps.append(assess(baseline, offered, guard))
             influence[:, at] = offered.influence
         joint = {
@@ -67,4 +77,4 @@ class Shrunk:
         }
         augmented, estimate = combined(baseline, joint, leverage)
         overall = {e: weights.overall(baseline[e]) for e, weights in joint.items()}
-        return cls(augmented, estimate, overall, joint)
+        return cls(augmented, estimate, overall, joint, least)

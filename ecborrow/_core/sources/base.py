@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ecborrow._core.arrays import Mask
 from ecborrow._core.contrasts import Contrast, with_effects
@@ -34,7 +34,12 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """One fitted source. It knows nothing of the guard, the cap or the others."""
+    """One fitted source. It knows nothing of the guard, the cap or the others.
+
+    An error that belongs to no patient goes in its `own_rows`, which end an influence.
+    """
+
+    own_rows: ClassVar[int] = 0
 
     @classmethod
     def check(cls, options: Mapping[str, Any]) -> None:

@@ -77,3 +77,10 @@ def as_svg(figure: Figure) -> bytes:
     with matplotlib.style.context(["default", _STYLE]):
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
+
+
+def as_png(figure: Figure) -> bytes:
+    buffer = BytesIO()
+    with matplotlib.style.context(["default", _STYLE]):
+        figure.savefig(buffer, format="png", dpi=200, metadata={"Software": None})
+    return buffer.getvalue()

@@ -1,11 +1,36 @@
 """Numbers as a reader wants them: to the precision that their errors allow."""
 
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 _LONGEST_FIXED = 9
+VALUE = "value"
+
+
+class Numbers(str):
+    """Text that keeps the numbers that it shows, unrounded and in the same units.
+
+    `stats` has the group, name and value of each. A table's cell needs no group, as its
+    row and column say that, and one number alone may be named `value`.
+    """
+
+    stats: tuple[tuple[str, str, float], ...]
+
+    def __new__(cls, text: str, group: str = "", /, **stats: float) -> Self:
+        numbers = super().__new__(cls, text)
+        numbers.stats = tuple((group, name, stat) for name, stat in stats.items())
+        return numbers
+
+    @classmethod
+    def joined(cls, *texts: str) -> Self:
+        """With spaces between, and the numbers of them all."""
+        numbers = cls(" ".join(filter(None, texts)))
+        for text in texts:
+            numbers.stats += text.stats if isinstance(text, cls) and text else ()
+        return numbers
 
 
 def formatter(values: ArrayLike, std_errs: ArrayLike) -> Callable[[float], str]:
@@ -21,7 +46,7 @@ def formatter(values: ArrayLike, std_errs: ArrayLike) -> Callable[[float], str]:
     length = len(format(largest, pattern))
     if length > max(_LONGEST_FIXED, digits + 6) or largest < 1e-4 or decimals < -3:
         pattern = f".{digits}e"
-    return lambda value: "" if np.isnan(value) else format(value, "z" + pattern)
+    return lambda x: "" if np.isnan(x) else Numbers(format(x, "z" + pattern), value=x)
 
 
 def _exponent(value: float) -> int:
@@ -32,15 +57,16 @@ def fixed(value: float, decimals: int = 3) -> str:
     """A number without units, such as a weight; blank if it is missing."""
     if np.isnan(value):
         return ""
-    return f"{value:z.{decimals}f}" if abs(value) < 1e4 else f"{value:.1e}"
+    text = f"{value:z.{decimals}f}" if abs(value) < 1e4 else f"{value:.1e}"
+    return Numbers(text, value=value)
 
 
 def pvalue_text(p: float, boundary: float | None = None) -> str:
     """Beside a sequential `boundary`, with the digits that tell the two apart."""
     if boundary is None or np.isnan(p):
-        return "<0.001" if p < 0.001 else fixed(p)
+        return Numbers("<0.001", value=p) if p < 0.001 else fixed(p)
     if p < 1e-6:
-        return "<0.000001"
+        return Numbers("<0.000001", value=p)
     decimals = max(2 - _exponent(p), 3)
     while decimals < 10 and round(p, decimals) == round(boundary, decimals):
         decimals += 1
@@ -60,9 +86,8 @@ def percent(share: float) -> str:
 
 def share_text(share: float) -> str:
     """To one decimal, but never rounded to none or to all."""
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+    text = ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+    return Numbers("<0.1%" if 0 < share < 0.0005 else text, percent=100 * share)
 
 
 def level_text(alpha: float) -> str:

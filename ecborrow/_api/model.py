@@ -115,6 +115,11 @@ class Model:
         By default the outcome model is fitted in each arm. ``"common"`` fits one for
         the whole trial, with an intercept for each arm, as an ANCOVA does. The arms
         then share the model that imputes outcomes too, as in the usual MMRM.
+    borrow_until : float or label, optional
+        For external patients who were followed for less time than the trial: the
+        time, or the visit, up to which they are borrowed. The trial keeps its whole
+        follow-up, and the estimand is the same. The shifts, the drift test and a
+        supposed drift then concern the outcome at that earlier time.
 
     Raises
     ------
@@ -165,6 +170,7 @@ class Model:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        borrow_until: Hashable = None,
     ) -> None:
         spec = Specification.of_call(locals())
         self._originals = Originals.of(data, validation)

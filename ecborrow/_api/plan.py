@@ -59,6 +59,7 @@ class Plan:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        borrow_until: Hashable = None,
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",

@@ -194,7 +194,7 @@ def _optional(
         external = (n for n, rule in rules.items() if rule.needed_by is Need.EXTERNAL)
         return {formulas.source, *(name for name in external if name not in names)}
     # A source need not record every visit.
-    unrecorded = formulas.left.other_visits(spec.at) - {*names}
+    unrecorded = formulas.left.other_visits(spec) - {*names}
     return {formulas.source, spec.treatment, *spec.strata} - {*rules} | unrecorded
 
 

@@ -54,6 +54,7 @@ def _is_known(sample: Sample, options: FitOptions) -> bool:
     return (
         uses_only(options, _KNOWN_OPTIONS)
         and uses_only(sample, _KNOWN_FIELDS)
+        and not sample.is_past_until
         and len(sample.endpoint.for_each_effect(len(sample.effects))) < 2
         and (sample.validation is None or sample.validation.endpoint is None)
         and sample.value.are_data

@@ -88,6 +88,22 @@ class Sample:
         return replace(value, values=value.values + correction)
 
     @property
+    def is_past_until(self) -> bool:
+        """If so, there are external rows, and only `as_borrowed` has their values."""
+        return self.endpoint.is_past_until and bool(self.places.external.any())
+
+    @property
+    def as_borrowed(self) -> "Sample":
+        """The same analysis, at the time up to which the external rows are borrowed."""
+        return self._shortened if self.is_past_until else self
+
+    @cached_property
+    def _shortened(self) -> "Sample":
+        if (later := self.validation) and later.endpoint:
+            later = later._replace(endpoint=later.endpoint.as_borrowed)
+        return replace(self, endpoint=self.endpoint.as_borrowed, validation=later)
+
+    @property
     def family(self) -> Family:
         """Of the outcome model."""
         return self.endpoint.family
@@ -104,8 +120,11 @@ class Sample:
 
     @property
     def imputed(self) -> Mask:
-        imputed = self.endpoint.imputed
-        return np.zeros(len(self.places), dtype=bool) if imputed is None else imputed
+        if (imputed := self.endpoint.imputed) is None:
+            return np.zeros(len(self.places), dtype=bool)
+        if self.is_past_until:
+            return np.where(self.places.external, self.as_borrowed.imputed, imputed)
+        return imputed
 
     @cached_property
     def all_places(self) -> Places:

@@ -12,6 +12,7 @@ from ecborrow._core.sample import Sample
 from ecborrow._core.sources import SOURCES
 from ecborrow._core.sources.base import Outcomes, Source
 from ecborrow._core.sources.patients import ExternalPatients
+from ecborrow._core.sources.short_follow_up import ShortFollowUp
 
 
 @dataclass(frozen=True)
@@ -54,5 +55,10 @@ def fit_working_models(
     """
     earlier = reuse or WorkingModels({})
     outcomes = fit_outcomes(sample, earlier.outcomes)
+    if sample.is_past_until:
+        shortened = fit_working_models(
+            sample.as_borrowed, reuse=WorkingModels({}, earlier.sources)
+        )
+        return WorkingModels(outcomes, ShortFollowUp.of(shortened.weighted_sources))
     sources = SOURCES[sample.sources].fit(sample, outcomes, earlier.sources)
     return WorkingModels(outcomes, sources)

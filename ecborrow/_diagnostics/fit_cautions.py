@@ -19,6 +19,7 @@ from ecborrow._core.outcome import OutcomeModel
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.shifts import Shift
 from ecborrow._core.slopes import COMMON
+from ecborrow._core.sources.base import Trial
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.sample.validation import stacked_values
 from ecborrow._data.study import Study
@@ -35,7 +36,9 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
     sample, models = analysis.sample, analysis.models
     fits = [m.fit for m in models.outcomes.values() if m.fit and not m.abandoned]
     everywhere = {"the outcome model": _collinear(sample.outcome, fits)}
-    cautions = list(sample.value.cautions)
+    of_values = (*sample.value.cautions, *sample.as_borrowed.value.cautions)
+    cautions = list(dict.fromkeys(of_values))
+    cautions += _no_earlier_effect(analysis)
     for mean, code in sample.arm_codes.items():
         title = arm_title(study.labels, code)
         model = models.outcomes[mean]
@@ -66,6 +69,31 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
         )
         cautions.append(Caution("no_augmented_effect", text))
     return [*_collinear_cautions(everywhere), *cautions, *spread]
+
+
+def _no_earlier_effect(analysis: Analysis) -> Iterator[Caution]:
+    """A ratio can exist at the analysed time, and not at the earlier one."""
+    if not (analysis.sample.is_past_until and analysis.contrast.is_ratio):
+        return
+    models, options = analysis.models, analysis.options
+    trial = Trial(
+        analysis.sample,
+        models.outcomes,
+        analysis.with_means.estimates[analysis.baseline],
+        analysis.contrast,
+        analysis.augments_control_only,
+    )
+    if any(
+        np.isnan(source.discrepancy(trial).difference).any()
+        for source in models.sources
+        if source.is_usable
+    ):
+        text = (
+            f"At borrow_until, an arm's mean is outside the range where a "
+            f"{options.contrast} exists, so that effect borrows nothing. Give a later "
+            "time, or use contrast='difference'."
+        )
+        yield Caution("no_augmented_effect", text)
 
 
 def _collinear(design: Design, fits: list[GLMFit]) -> tuple[str, ...]:

@@ -222,7 +222,7 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     """
     controls = np.flatnonzero(study.sample.places.untreated)
     places, outcome = study.sample.places[controls], study.sample.outcome.take(controls)
-    endpoint = study.sample.endpoint.of_controls(study.sample.places)
+    endpoint = study.sample.endpoint.as_borrowed.of_controls(study.sample.places)
     if study.formulas.left.value != ANALYSED_VALUE:
         values = Evaluator(study.patients.columns.take(controls), study.spec.functions)
         endpoint = read_endpoint(

@@ -47,7 +47,8 @@ def visit_course(study: Study, analysis: Analysis, hypothesis: Hypothesis) -> Co
     for at, (visit, endpoint) in enumerate(
         zip(left.visit_keys, endpoints, strict=True)
     ):
-        seen = ~replace(study.sample, endpoint=endpoint).imputed
+        assert endpoint.imputed is not None
+        seen = ~endpoint.imputed
         if not (seen & study.sample.places.trial).any():
             continue  # such as a baseline visit, which has no change from baseline
         fit, problem = (analysis, "") if at == analysed else _at(study, analysis, at)
@@ -74,8 +75,11 @@ def _at(study: Study, analysis: Analysis, at: int) -> tuple[Analysis | None, str
         return endpoint.at_each_visit()[at]
 
     known = study.formulas.shifts.get("concept_shift")
-    if isinstance(known, Known) and not is_number(stated(known)[1]):
-        problem = "The known concept shift describes the analysed visit alone."
+    until = analysis.sample.endpoint.until
+    is_described = until is not None and at >= until
+    if isinstance(known, Known) and not (is_number(stated(known)[1]) or is_described):
+        visit = "analysed" if until is None else "last borrowed"
+        problem = f"The known concept shift describes the {visit} visit alone."
     else:
         try:
             return refit(analysis, change), ""

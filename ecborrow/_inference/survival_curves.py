@@ -108,14 +108,35 @@ def _at(analysis: Analysis, time: float) -> Analysis:
 def _longest(study: Study) -> tuple[float, str]:
     """Where the first group's follow-up ends, a validation sample's included."""
     primary = follow_up_of(study.sample.endpoint)
-    longest = longest_horizon(primary.time, primary.event, study.groups)
+    until = study.sample.endpoint.until
+    longest = longest_horizon(
+        primary.time, primary.event, _binding(primary, study.groups, until)
+    )
     if (later := study.sample.validation) is None or later.endpoint is None:
         return longest
     other = follow_up_of(later.endpoint)
     groups = named_groups(later.places, study.labels)
     controls = [g for g in groups if later.places.untreated[g.rows].all()]
-    end, title = longest_horizon(other.time, other.event, controls)
+    end, title = longest_horizon(
+        other.time, other.event, _binding(other, controls, until, all_early=True)
+    )
     return min(longest, (end, f"{title} of the validation data"))
+
+
+def _binding(
+    follow_up: FollowUp,
+    groups: list[Group],
+    until: float | None,
+    all_early: bool = False,
+) -> list[Group]:
+    """A group that is read only up to `until`, and reaches it, limits no time."""
+    return [
+        group
+        for group in groups
+        if until is None
+        or not (group.is_external or all_early)
+        or longest_horizon(follow_up.time, follow_up.event, [group])[0] < until
+    ]
 
 
 def _last_time(study: Study) -> float:

@@ -42,6 +42,11 @@ def effect_tables(
             "weight is the external rows' share of the control mean, so it must lie "
             f"from 0 to 1, not {weight!r}."
         )
+    if weight is not None and analysis.sample.is_past_until:
+        raise EcborrowError(
+            "weight is for ec_ipw and ec_aipw, which need the external outcomes at the "
+            "analysed time. With borrow_until they do not exist, so remove weight."
+        )
     others = analysis.comparators(weight) if comparators else {}
     table = estimate_table(analysis, hypothesis, others)
     order = [*ESTIMATORS] if comparators else MAIN_ESTIMATORS

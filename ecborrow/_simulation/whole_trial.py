@@ -35,6 +35,8 @@ def with_whole_trial(
     spec = settings.plan._spec
     if spec.target != (HAZARD, None) or spec.source is False or not cells:
         return description
+    if spec.borrow_until is not None:
+        return description
     hypothesis, root, first = (
         settings.hypothesis,
         settings.root,

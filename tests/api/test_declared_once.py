@@ -41,11 +41,13 @@ MODEL_OPTIONS = {
     "learner": "forest",
     "outcomes": ["y"],
     "slopes": "common",
+    "borrow_until": 180,
 }
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}
 NEEDS = {"measure": SURVIVAL, "horizon": SURVIVAL, "censoring": SURVIVAL}
 NEEDS |= {"at": {"outcome": "cbind(a, b) ~ x"}, "learner": {"score": "~ x"}}
+NEEDS |= {"borrow_until": SURVIVAL}
 BESIDE = NEEDS | {"visit": {"id": "USUBJID"}}
 FIT_OPTIONS = {
     "baseline": "unadjusted",

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
-from ecborrow._core.endpoints.observed import Observed, Request
+from ecborrow._core.endpoints.observed import Group, Observed, Request
 from ecborrow._core.endpoints.values import Fits, GroupValues, Values
 from ecborrow._core.endpoints.wording.base import Wording
 from ecborrow._core.glm.design import Design
@@ -54,7 +55,8 @@ class Endpoint(ABC):
     """The outcomes of one frame's rows. `family` is that of the outcome model.
 
     The class variables say how a formula's left side is read for it. Each argument of
-    `function` there is one `Part`.
+    `function` there is one `Part`. `until` is how far the external rows are borrowed:
+    a time, or a visit's position. Past that they have no values, and 0 stands in.
     """
 
     function: ClassVar[str] = ""
@@ -72,6 +74,7 @@ class Endpoint(ABC):
 
     name: str
     family: Family
+    until: float | None = field(default=None, kw_only=True)
     # The fits for the first `Places` that were asked for. `replace` starts it afresh.
     _fitted: list[Fits] = field(default_factory=list, init=False, repr=False)
 
@@ -108,18 +111,33 @@ class Endpoint(ABC):
         """Its patients' values, whose mean given the covariates is the estimand's."""
 
     def values(self, places: Places) -> Values:
-        fits = self.fits(places)
-        return Values.of({g: self.predict(g, fits) for g in places.groups}, places)
+        fits, groups = self.fits(places), self._with_values(places)
+        return Values.of({g: self.predict(g, fits) for g in groups}, places)
 
     def fits(self, places: Places) -> Fits:
-        if self._fitted and self._fitted[0].places is places:
-            return self._fitted[0]
-        fits = Fits(places)
-        for group in sorted(places.groups):
+        is_known = self._fitted and self._fitted[0].places is places
+        fits = self._fitted[0] if is_known else Fits(places)
+        for group in sorted({*self._with_values(places)} - {*fits}):
             fits[group] = self.fit(group, fits)
         if not self._fitted:
             self._fitted.append(fits)
         return fits
+
+    def _with_values(self, places: Places) -> list[Place]:
+        return [g for g in places.groups if not (g.is_external and self.is_past_until)]
+
+    @cached_property
+    def _shortened(self) -> Any:
+        return self.at_until()
+
+    @property
+    def as_borrowed(self) -> Self:
+        """The endpoint at which the external rows have values."""
+        return self._shortened if self.is_past_until else self
+
+    def of_group(self, group: Group) -> Self:
+        """The endpoint that describes one group."""
+        return self.as_borrowed if group.is_external else self
 
     def with_same_fits(self, **changes: Any) -> Self:
         """A copy with changes that only `predict` reads."""
@@ -183,6 +201,15 @@ class Endpoint(ABC):
         return self.wording(self)
 
     # What only some endpoints offer.
+
+    @property
+    def is_past_until(self) -> bool:
+        """Whether it is analysed later than the external rows are borrowed."""
+        return False
+
+    def at_until(self) -> "Endpoint":
+        """The same analysis, at the earlier horizon or visit."""
+        return self
 
     @property
     def imputed(self) -> Mask | None:

@@ -1,7 +1,7 @@
 """An outcome that some patients lack, and that a model of the others predicts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -64,15 +64,18 @@ class Imputed(Endpoint):
         design = observed.design("outcome")
         slopes = observed.options["slopes"]
         endpoint = cls(observed.name, family, y, visits, at, design, titles, slopes)
+        endpoint = replace(endpoint, until=observed.until)
         for group in observed.groups:
-            if endpoint.imputed[group.rows].all():
-                raise DataError(
-                    f"In {group.title}, '{visits[at]}' is missing for every patient, "
-                    f"so there is nothing to impute it from. {endpoint._cure(group)}"
-                )
+            for needed in (endpoint.of_group(group), endpoint.as_borrowed):
+                if needed.imputed[group.rows].all():
+                    raise DataError(
+                        f"In {group.title}, '{visits[needed.at]}' is missing for every "
+                        "patient, so there is nothing to impute it from. "
+                        f"{needed._cure(group, observed)}"
+                    )
         return endpoint
 
-    def _cure(self, group: Group) -> str:
+    def _cure(self, group: Group, observed: Observed) -> str:
         return "Leave those rows out." if group.is_external else "Check the data."
 
     def fit(self, group: Place, fits: Fits) -> NormalModel | RegressionModel:

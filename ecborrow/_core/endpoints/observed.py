@@ -1,6 +1,6 @@
 """What an endpoint is given: the request, and then one frame's left side."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +52,8 @@ class Observed(NamedTuple):
 
     `design("outcome")` builds the outcome model's design on these rows. Any other
     name is an option of the endpoint that holds a formula about the external rows.
-    Where the parts are visits, `at` is the position of the one to analyse.
+    Where the parts are visits, `at` is the position of the one to analyse, and
+    `until` that of the last to be borrowed. `keys` are what the user calls them.
     """
 
     name: str
@@ -62,3 +63,5 @@ class Observed(NamedTuple):
     groups: Sequence[Group]
     design: Callable[[str], Design]
     at: int = 0
+    until: int | None = None
+    keys: tuple[Hashable, ...] = ()

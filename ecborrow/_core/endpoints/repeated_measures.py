@@ -9,7 +9,7 @@ import numpy as np
 from ecborrow._core.arrays import Mask
 from ecborrow._core.endpoints.base import Endpoint, Target
 from ecborrow._core.endpoints.imputed import Imputed
-from ecborrow._core.endpoints.observed import Group, Request
+from ecborrow._core.endpoints.observed import Group, Observed, Request
 from ecborrow._core.endpoints.wording.imputed import VisitsWording
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.imputation.normal import MOST_VISITS
@@ -19,7 +19,7 @@ from ecborrow.errors import EcborrowError, FormulaError
 @dataclass(frozen=True)
 class Visits(Imputed):
     function = "cbind"
-    options: ClassVar = {"visit": None, "at": None}
+    options: ClassVar = {"visit": None, "at": None, "borrow_until": None}
     described = "repeated visits of a number, given as cbind(v1, v2) or with visit="
     wording = VisitsWording
 
@@ -58,9 +58,31 @@ class Visits(Imputed):
                 "order, as in cbind(week4, week8, week12)."
             )
 
-    def _cure(self, group: Group) -> str:
+    def _cure(self, group: Group, observed: Observed) -> str:
         other = ", or leave those rows out" * group.is_external
-        return f"Analyse another visit with at={other}."
+        shared = [
+            at
+            for at in range(self.at)
+            if not any(np.isnan(self.y[g.rows, at]).all() for g in observed.groups)
+        ]
+        if self.at != observed.at:
+            cure = "Give borrow_until= a visit that every arm and source has"
+        else:
+            cure = "Analyse another visit with at="
+        if not shared or not (group.is_external or self.at != observed.at):
+            return f"{cure}{other}."
+        return (
+            f"{cure}{other}. To borrow only up to an earlier visit, give "
+            f"borrow_until={observed.keys[shared[-1]]!r}."
+        )
+
+    @property
+    def is_past_until(self) -> bool:
+        return self.until is not None and self.until < self.at
+
+    def at_until(self) -> Endpoint:
+        assert self.until is not None
+        return self.at_each_visit()[int(self.until)]
 
     def at_each_visit(self) -> list[Endpoint]:
         return [self.with_same_fits(at=at) for at in range(len(self.visits))]
@@ -71,4 +93,7 @@ class Visits(Imputed):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return super().settings | {"visits": [*self.visits], "at": self.visits[self.at]}
+        settings = {"visits": [*self.visits], "at": self.visits[self.at]}
+        if self.until is not None:
+            settings["borrow_until"] = self.visits[int(self.until)]
+        return super().settings | settings

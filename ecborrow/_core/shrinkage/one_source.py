@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,12 +16,12 @@ class Discrepancy(NamedTuple):
 
     There is nothing to borrow unless its variance is above `least_variance` times the
     baseline's. A source that has an `augmented` estimate gives it; any other gets one
-    from `with_augmented`.
+    from `with_augmented`, and may have a `least_variance` for each estimand.
     """
 
     difference: Floats
     influence: Floats
-    least_variance: float = IDENTICAL
+    least_variance: Any = IDENTICAL
     augmented: Estimate | None = None
 
     @classmethod

@@ -121,7 +121,7 @@ class LeftSide:
         written = (p.columns[0] if p.is_column else p.text for p in self.parts)
         return self.visits or tuple(written)
 
-    def visit_at(self, at: Hashable) -> int:
+    def visit_at(self, at: Hashable, option: str = "at") -> int:
         """The position of the visit that `at` names, or by default of the last."""
         if at is None:
             return len(self.parts) - 1
@@ -132,14 +132,28 @@ class LeftSide:
                 if choices.count(wanted) == 1:
                     return choices.index(wanted)
         raise EcborrowError(
-            f"at={at!r} is not one of the visits. Choose from {listing(names)}."
+            f"{option}={at!r} is not one of the visits. Choose from {listing(names)}."
         )
 
-    def other_visits(self, at: Hashable) -> set[str]:
-        """The columns of wide data that only help to impute the analysed visit."""
+    def borrowed_visit(self, spec: Specification) -> int | None:
+        """The position of the visit that `borrow_until` names, if it names one."""
+        if spec.borrow_until is None or not self.has(Role.VISIT):
+            return None
+        until = self.visit_at(spec.borrow_until, "borrow_until")
+        if until > (at := self.visit_at(spec.at)):
+            raise EcborrowError(
+                f"borrow_until={spec.borrow_until!r} is after the analysed visit, "
+                f"'{label(self.visit_keys[at])}'. Give an earlier visit, or remove it."
+            )
+        return until
+
+    def other_visits(self, spec: Specification) -> set[str]:
+        """The columns of wide data that only help to impute the borrowed visit."""
         if not self.has(Role.VISIT) or len(self.parts) == 1:  # long data have one part
             return set()
-        return {*self.outcome_columns} - {*self.parts[self.visit_at(at)].columns}
+        until = self.borrowed_visit(spec)
+        needed = self.parts[self.visit_at(spec.at) if until is None else until]
+        return {*self.outcome_columns} - {*needed.columns}
 
 
 def _exposure(right: str, columns: Collection[str]) -> str:

@@ -63,9 +63,12 @@ def choose_endpoint(options: Mapping[str, Any]) -> Choice:
     for other in ENDPOINTS:
         for name in other.options:
             if name not in kind.options and options[name] is not None:
+                uses = dict.fromkeys(
+                    k.described for k in ENDPOINTS if name in k.options
+                )
                 raise EcborrowError(
                     f"{name}= has no meaning for the outcome '{left}'. It is for "
-                    f"{other.described}. Remove it, or change the formula."
+                    f"{', or for '.join(uses)}. Remove it, or change the formula."
                 )
     is_call = bool(function) and function == kind.function
     arguments = _in_order(kind, arguments) if is_call else (left,) * bool(left)

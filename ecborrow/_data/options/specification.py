@@ -162,6 +162,7 @@ class Specification(Options):
     learner: Any = option("glm", read=check_learner)
     outcomes: tuple[str, ...] | None = option(None, read=_read_outcomes)
     slopes: str = option(SEPARATE, choices=SLOPES)
+    borrow_until: Hashable = _label(None)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -179,7 +180,8 @@ class Specification(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in (*SHIFTS, "external_subset", "censoring", "score", "trial"):
+        of_sources = ("external_subset", "censoring", "score", "trial", "borrow_until")
+        for name in (*SHIFTS, *of_sources):
             if self.source is False and getattr(self, name) is not None:
                 raise EcborrowError(
                     f"source=False says that every row is a trial row, so {name} "

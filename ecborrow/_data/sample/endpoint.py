@@ -66,5 +66,7 @@ def read_endpoint(
             groups=named_groups(places, labels),
             design=design,
             at=left.visit_at(spec.at),
+            until=left.borrowed_visit(spec),
+            keys=left.visit_keys,
         )
     )

@@ -43,7 +43,7 @@ def with_score(
         )
     _refuse_trial_outcomes(formulas, values, external)
     design = design_of(side, values)
-    endpoint = sample.endpoint.for_score().take(external)
+    endpoint = sample.endpoint.as_borrowed.for_score().take(external)
     y = endpoint.values(sample.places[external]).values
     score = prognostic_score(spec.learner, _exact(design), y, external, endpoint.family)
 

@@ -114,7 +114,7 @@ class Splitter:
         changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
         changes |= self._terms.formulas_within(both)
         if trial_alone:
-            changes |= {"score": None, "learner": "glm"}
+            changes |= {"score": None, "learner": "glm", "borrow_until": None}
         spec = replace(main.spec, **changes)
         return build_study(spec, self._primary.data(rows), validation)
 
@@ -181,6 +181,7 @@ def _settled(study: Study) -> dict[str, Any]:
     }
     if "at" in settings:  # as the user would write it, and not as it is displayed
         settings["at"] = left.visit_keys[left.visit_at(study.spec.at)]
+        settings["borrow_until"] = study.spec.borrow_until
     return settings
 
 

@@ -104,7 +104,7 @@ def default_drifts(sensitivity: Sensitivity) -> Floats:
     sample, step = analysis.sample, analysis.borrowing[sensitivity.effect]
     unit = 1.0
     if sample.family.is_linear:
-        y = sample.value.values
+        y = sample.as_borrowed.value.values
         unit = float(y[sample.places.untreated].std() or y.std() or 1)
     reach = unit
     if analysis.against_trial_only[sensitivity.effect].possible and step.possible:

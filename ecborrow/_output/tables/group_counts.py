@@ -13,7 +13,8 @@ _HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
 
 
 def group_counts(study: Study) -> dict[str, dict[str, float]]:
-    by_group = {g.key: study.sample.endpoint.counts(g.rows) for g in study.groups}
+    endpoint = study.sample.endpoint
+    by_group = {g.key: endpoint.of_group(g).counts(g.rows) for g in study.groups}
     return {key: counts for key, counts in by_group.items() if counts}
 
 

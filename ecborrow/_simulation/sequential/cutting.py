@@ -114,7 +114,10 @@ class ByCalendar(Enrolment):
         super().__init__(spec, drawn)
 
     def _counting_moments(self) -> Floats:
-        if (horizon := self._spec.target.horizon) is None:
+        horizon = self._spec.target.horizon
+        if horizon is None and self._spec.borrow_until is not None:
+            horizon = np.inf
+        if horizon is None:
             external = [group for group in self._study.groups if group.is_external]
             horizon, _ = longest_horizon(self._time, self._event, external)
         counts = self._event & (self._time <= horizon) & ~np.isnan(self._entry)

@@ -55,6 +55,7 @@ class Survival(Endpoint):
         "measure": RMST,
         "horizon": None,
         "censoring": None,
+        "borrow_until": None,
     }
     described = "a survival outcome, such as 'Surv(time, event) ~ age'"
     wording = SurvivalWording
@@ -80,7 +81,8 @@ class Survival(Endpoint):
     def read(cls, observed: Observed) -> Self:
         time, event = read_times(*observed.parts)
         options = observed.options
-        time = tied_to(options["horizon"], time)
+        until = options["borrow_until"]
+        time = tied_to(options["horizon"], tied_to(until, time))
         return cls(
             observed.name,
             GAUSSIAN,
@@ -90,21 +92,32 @@ class Survival(Endpoint):
             options["measure"] or RMST,
             cls._horizon(time, event, observed),
             observed.parts[0].name,
+            until=None if until is None else float(until),
         )
 
     @classmethod
     def _horizon(cls, time: Floats, event: Mask, observed: Observed) -> float:
         horizon, groups = observed.options["horizon"], observed.groups
+        until = observed.options["borrow_until"]
         if horizon is None:
-            longest, _ = longest_horizon(time, event, groups)
+            binding = [g for g in groups if until is None or not g.is_external]
+            longest, _ = longest_horizon(time, event, binding)
             raise EcborrowError(
                 f"measure={observed.options['measure'] or RMST!r} needs horizon=, a "
                 f"time in the units of '{observed.parts[0].name}'. Choose it on "
                 f"clinical grounds. {allowed(longest)}"
             )
         hints = unlike_units(time, groups)
-        require_followed(horizon, time, event, groups, hints)
+        require_followed(horizon, time, event, groups, hints, until)
         return float(horizon)
+
+    @property
+    def is_past_until(self) -> bool:
+        return self.until is not None and self.until < self.horizon
+
+    def at_until(self) -> Endpoint:
+        assert self.until is not None
+        return replace(self, horizon=self.until)
 
     def for_score(self) -> Endpoint:
         return self.measuring(RMST, self.horizon)
@@ -120,6 +133,7 @@ class Survival(Endpoint):
             measure=measure,
             horizon=horizon,
             time_name=self.time_name,
+            until=self.until,
         )
 
     def cut(self, rows: Mask | slice = slice(None)) -> tuple[Floats, Mask]:
@@ -205,4 +219,7 @@ class Survival(Endpoint):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"kind": "survival", "measure": self.measure, "horizon": self.horizon}
+        settings = {"measure": self.measure, "horizon": self.horizon}
+        if self.until is not None:
+            settings["borrow_until"] = min(self.until, self.horizon)
+        return {"kind": "survival"} | settings

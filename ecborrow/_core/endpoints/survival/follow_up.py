@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from decimal import ROUND_DOWN, Context
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ecborrow._core.endpoints.observed import Group, Part, Request, suggest_othe
 from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._shared.caution import Caution
+from ecborrow._shared.checks import is_number
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError, FormulaError
@@ -18,6 +20,7 @@ from ecborrow.errors import DataError, EcborrowError, FormulaError
 RMST, SURVIVAL, HAZARD = MEASURES = "rmst", "survival", "hazard"
 # Times that are relatively this close differ by rounding alone, as `exit - entry` does.
 TIED = 1e-10
+FEWEST_AT_RISK = 5
 # A column alone, or in brackets and conversions that leave its values as they are.
 _ONE_NAME = re.compile(
     r"(?:(?:I|as\.(?:numeric|integer|double|logical))?\s*\(\s*)*([\w.]+|`[^`]*`)[\s)]*"
@@ -58,6 +61,22 @@ def check_request(request: Request, arguments: Sequence[str]) -> None:
     if request.has_offset:
         raise FormulaError(
             "An offset has no meaning in the model of a survival outcome. Remove it."
+        )
+    check_until(request.options["borrow_until"], request.options["horizon"])
+
+
+def check_until(until: Any, horizon: float | None) -> None:
+    if until is None:
+        return
+    if not (is_number(until) and 0 < until < np.inf):
+        raise EcborrowError(
+            "borrow_until must be a positive number, in the units of the times, not "
+            f"{until!r}."
+        )
+    if horizon is not None and until > horizon:
+        raise EcborrowError(
+            f"borrow_until={until:.10g} is after horizon={horizon:.10g}, and nothing "
+            "after the horizon is analysed. Give an earlier time, or remove it."
         )
 
 
@@ -123,9 +142,9 @@ def longest_horizon(
     return min(ends, default=(np.inf, ""))
 
 
-def rounded_down(time: float) -> str:
+def rounded_down(time: float, figures: int = 6) -> str:
     """So that the figure can be typed as it stands."""
-    digits = Context(prec=6, rounding=ROUND_DOWN).create_decimal(repr(time))
+    digits = Context(prec=figures, rounding=ROUND_DOWN).create_decimal(repr(time))
     return f"{float(digits):.10g}"
 
 
@@ -141,18 +160,51 @@ def require_followed(
     event: Mask,
     binding: Sequence[Group],
     hints: Sequence[Caution] = (),
+    until: float | None = None,
+    at_risk: int = FEWEST_AT_RISK,
 ) -> None:
-    longest, title = longest_horizon(time, event, binding)
+    """With `until`, the external groups among `binding` need reach only that."""
+    external = [group for group in binding if group.is_external]
+    trial = [group for group in binding if not group.is_external]
+    longest, title = longest_horizon(time, event, binding if until is None else trial)
     if horizon > longest:
-        raise DataError(
-            " ".join(
-                [
-                    f"horizon={horizon:.10g} is past the end of follow-up in {title}, "
-                    f"so its survival until then is unknown. {allowed(longest)}",
-                    *map(str, hints),
-                ]
-            )
+        text = (
+            f"horizon={horizon:.10g} is past the end of follow-up in {title}, so its "
+            f"survival until then is unknown. {allowed(longest)}"
         )
+        in_trial, _ = longest_horizon(time, event, trial)
+        # Times in other units would be borrowed as if they were very early.
+        if longest < in_trial and not hints:
+            text += f" {borrow_less(time, event, external, at_risk)}"
+            if in_trial < horizon:
+                text += f" The horizon may then be up to {rounded_down(in_trial)}."
+        raise DataError(" ".join([text, *map(str, hints)]))
+    longest, title = longest_horizon(time, event, external)
+    if until is not None and min(until, horizon) > longest:
+        text = (
+            f"borrow_until={until:.10g} is past the end of follow-up in {title}, which "
+            f"is at {rounded_down(longest)}. Give an earlier time, such as "
+            f"borrow_until={well_followed(time, event, external, at_risk)}."
+        )
+        raise DataError(" ".join([text, *map(str, hints)]))
+
+
+def well_followed(
+    time: Floats, event: Mask, groups: Sequence[Group], at_risk: int = FEWEST_AT_RISK
+) -> str:
+    """The last time with so many at risk in each group whose follow-up ends."""
+    ending = [g for g in groups if longest_horizon(time, event, [g])[0] < np.inf]
+    times = (np.sort(time[g.rows & (time > 0)])[-at_risk:] for g in ending)
+    return rounded_down(float(min(last[0] if len(last) else 0 for last in times)), 4)
+
+
+def borrow_less(
+    time: Floats, event: Mask, external: Sequence[Group], at_risk: int = FEWEST_AT_RISK
+) -> str:
+    return (
+        "To keep the trial's follow-up, and borrow only the earlier part, give "
+        f"borrow_until={well_followed(time, event, external, at_risk)}."
+    )
 
 
 def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:

@@ -76,6 +76,13 @@ class Hazard(Survival):
                     "two arms has no event until the other's follow-up has ended. Use "
                     "measure='rmst' or 'survival'."
                 )
+            early = (Arm(*hazard.as_borrowed.cut(g.rows)) for g in (group, control))
+            if observed.places.external.any() and not has_estimate(*early):
+                raise DataError(
+                    f"By borrow_until={hazard.until:.10g}, the hazard ratio of "
+                    f"{group.title} is 0 or infinite, as an arm has no event. Give a "
+                    "later time, or use measure='rmst' or 'survival'."
+                )
         return replace(
             hazard, horizon_is_stated=observed.options["horizon"] is not None
         )
@@ -84,15 +91,23 @@ class Hazard(Survival):
     def _horizon(cls, time: Floats, event: Mask, observed: Observed) -> float:
         external = [group for group in observed.groups if group.is_external]
         hints = unlike_units(time, observed.groups)
+        until = observed.options["borrow_until"]
         if (horizon := observed.options["horizon"]) is not None:
-            require_followed(horizon, time, event, external, hints)
+            require_followed(horizon, time, event, external, hints, until)
             return float(horizon)
         trial = observed.places.trial
         last = time[trial & event if event[trial].any() else trial].max()
+        if until is not None:
+            require_followed(last, time, event, external, hints, until)
+            return float(last)
         longest, _ = longest_horizon(time, event, external)
         if hints and longest < np.median(time[trial]):
             raise DataError(f"{hints[0]} If they have, state horizon=.")
         return float(min(last, longest))
+
+    def at_until(self) -> Endpoint:
+        assert self.until is not None
+        return replace(self, horizon=self.until, horizon_is_stated=True)
 
     def uncut(self, trial: Mask) -> Endpoint | None:
         last = self.time[trial & self.event].max(initial=0)

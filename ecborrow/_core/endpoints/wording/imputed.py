@@ -43,7 +43,7 @@ class ImputedWording(Wording):
         return f"A {self.endpoint.family.name} model {ARMS[slopes]}."
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
-        if not self.endpoint.imputed.any():
+        if not any(self.endpoint.of_group(g).imputed[g.rows].any() for g in groups):
             return {"Missing": ["No outcome is missing, so none is imputed."]}
         return {
             "Missing": [
@@ -78,7 +78,10 @@ class ImputedWording(Wording):
 
     @property
     def counts_title(self) -> str:
-        return f"Observed and imputed: {self.value_name}"
+        title = f"Observed and imputed: {self.value_name}"
+        if (early := self.endpoint.as_borrowed) is not self.endpoint:
+            title += f", and for external rows {early.visits[early.at]}"
+        return title
 
 
 class VisitsWording(ImputedWording):

@@ -13,8 +13,10 @@ from ecborrow._core.endpoints.survival.censoring import (
     NoModel,
 )
 from ecborrow._core.endpoints.survival.follow_up import (
+    FEWEST_AT_RISK,
     RMST,
     SURVIVAL,
+    borrow_less,
     longest_horizon,
     unlike_units,
 )
@@ -25,7 +27,6 @@ from ecborrow._shared.phrases import counted, figure
 if TYPE_CHECKING:
     from ecborrow._core.endpoints.survival.endpoint import Survival
 
-FEWEST_AT_RISK = 5
 CUT_SHORT = "trial_cut_short"
 _FEWEST_LOST, _SHARE_LOST = 3, 0.05
 
@@ -122,24 +123,30 @@ class SurvivalWording(Wording):
         return {"Estimand": [self._estimand], "Censoring": [trial, *external]}
 
     def _censoring_words(self, group: Group) -> str:
-        model, where = self.endpoint.censoring_of(group.rows), f"In {group.title}"
+        endpoint, end = self.endpoint.as_borrowed, self._end(group)
+        model, where = endpoint.censoring_of(group.rows), f"In {group.title}"
         if isinstance(model, Censoring):
             terms = ", ".join(self.endpoint.censoring.names[1:])
             return (
                 f"{where} it may depend on {terms}, by a "
                 "Cox model. Assumes that it is unrelated to prognosis given those."
             )
-        if not (lost := self.endpoint.counts(group.rows)["censored"]):
-            return f"{where} no one is censored before the horizon."
+        if not (lost := endpoint.counts(group.rows)["censored"]):
+            return f"{where} no one is censored before {end}."
         why = ""
         if model.diverged:
             why = ", as its Cox model has no usable limit"
         elif model.coefficients:
             why = (
-                f", as {lost:,} censored before the horizon are too few for a Cox "
+                f", as {lost:,} censored before {end} are too few for a Cox "
                 f"model with {counted(model.coefficients, 'coefficient')}"
             )
         return f"{where} the same is assumed{why}."
+
+    def _end(self, group: Group) -> str:
+        """What the group's follow-up is cut at."""
+        is_earlier = self.endpoint.of_group(group) is not self.endpoint
+        return "borrow_until" if is_earlier else "the horizon"
 
     def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
         yield from unlike_units(self.endpoint.time, groups)
@@ -147,13 +154,13 @@ class SurvivalWording(Wording):
             for title, text in self._few_at_risk(groups):
                 yield Caution("few_at_risk", text, title)
         for group in (group for group in groups if group.is_external):
-            model = self.endpoint.censoring_of(group.rows)
+            model = self.endpoint.as_borrowed.censoring_of(group.rows)
             if isinstance(model, NoModel) and model.diverged:
                 text = (
                     f"Covariates all but foretell who is censored in {group.title}, so "
                     "the Cox model of censoring has no usable limit. Censoring there "
-                    "is taken to be unrelated to prognosis. Shorten the horizon, or "
-                    "give censoring= fewer terms."
+                    "is taken to be unrelated to prognosis. Shorten "
+                    f"{self._end(group)}, or give censoring= fewer terms."
                 )
                 yield Caution("censoring_model_abandoned", text, group.title)
 
@@ -162,7 +169,7 @@ class SurvivalWording(Wording):
             yield from (text for _, text in self._few_at_risk(groups))
         for group in (group for group in groups if group.is_external):
             if isinstance(
-                model := self.endpoint.censoring_of(group.rows), Censoring
+                model := self.endpoint.as_borrowed.censoring_of(group.rows), Censoring
             ) and (
                 capped := np.count_nonzero(
                     model.weights(model.passed) >= LARGEST_WEIGHT
@@ -171,25 +178,29 @@ class SurvivalWording(Wording):
                 yield (
                     f"In {group.title}, {counted(capped, 'row')} had under a 1 in "
                     f"{LARGEST_WEIGHT:g} chance of being followed so long, and got a "
-                    f"weight of only {LARGEST_WEIGHT:g}. A shorter horizon avoids this."
+                    f"weight of only {LARGEST_WEIGHT:g}. A shorter "
+                    f"{self._end(group).removeprefix('the ')} avoids this."
                 )
 
     def _few_at_risk(self, groups: Sequence[Group]) -> Iterator[tuple[str, str]]:
         for group in groups:
-            left = np.count_nonzero(
-                self.endpoint.time[group.rows] >= self.endpoint.horizon
-            )
+            horizon, end = self.endpoint.of_group(group).horizon, self._end(group)
+            left = np.count_nonzero(self.endpoint.time[group.rows] >= horizon)
             if left < FEWEST_AT_RISK:
                 text = (
-                    f"At the horizon, {group.title} has {counted(left, 'patient')} "
+                    f"At {end}, {group.title} has {counted(left, 'patient')} "
                     "still at risk. The end of its curve rests on few patients, and "
-                    "the standard error may be too small. Consider a shorter horizon."
+                    "the standard error may be too small. Consider a shorter "
+                    f"{end.removeprefix('the ')}."
                 )
                 yield group.title, text
 
     @property
     def counts_title(self) -> str:
-        return f"Follow-up to the horizon ({self.when})"
+        title = f"Follow-up to the horizon ({self.when})"
+        if self.endpoint.is_past_until:
+            title += f", and of external rows to {figure(self.endpoint.until or 0)}"
+        return title
 
     def constant_phrase(self, value: float) -> str:
         if value == self.endpoint.summand(np.array([np.inf]))[0]:
@@ -244,16 +255,17 @@ class HazardWording(SurvivalWording):
         yield from super().cautions(groups)
         if self._loses_much(groups):
             text, title = self._cut_short(groups)
+            external = [group for group in groups if group.is_external]
             text += (
-                " A fit's summary shows the whole trial's result beside them. To keep "
-                "every event, analyse the trial's rows alone. To accept a trial cut "
-                "short, state horizon=."
+                " A fit's summary shows the whole trial's result beside them. "
+                f"{borrow_less(self.endpoint.time, self.endpoint.event, external)} To "
+                "accept a trial cut short, state horizon=."
             )
             yield Caution(CUT_SHORT, text, title)
 
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
         if not self._loses_much(groups) and (text := self._cut_short(groups)[0]):
-            yield text
+            yield f"{text} borrow_until= would keep them."
         yield from super().notes(groups)
 
     def _events(self, groups: Sequence[Group]) -> tuple[int, int]:
@@ -274,7 +286,7 @@ class HazardWording(SurvivalWording):
         longest, title = longest_horizon(
             self.endpoint.time, self.endpoint.event, external
         )
-        if not later or longest != self.endpoint.horizon:
+        if not later or longest != self.endpoint.horizon or self.endpoint.until:
             return "", title
         text = (
             f"The horizon, {self.when}, is the end of follow-up in {title}. It leaves "

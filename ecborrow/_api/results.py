@@ -21,6 +21,7 @@ from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.by_visit import Course, visit_course
+from ecborrow._inference.conventional.table import conventional
 from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
     tipping_bias,
@@ -40,6 +41,7 @@ from ecborrow._inference.missing_sensitivity import (
     require_imputing,
     tipping_delta,
 )
+from ecborrow._inference.patients import patient_table
 from ecborrow._inference.resampling.bootstrap import Bootstrap, bootstrap
 from ecborrow._inference.resampling.randomization import (
     RandomizationTest,
@@ -240,6 +242,33 @@ class Results:
         return weight_table(self._study, self._analysis)
 
     @property
+    def patients(self) -> pd.DataFrame:
+        """A row for each patient analysed, on the data's index, for checking the fit.
+
+        It has the ``id`` if one was named, the ``source``, the ``arm``, the analysed
+        ``value``, whether that was ``imputed``, the columns of `weights`, and the
+        ``prediction`` of the patient's own arm's outcome model. The squares of
+        ``influence`` sum to the shrinkage effect's variance, as reported. Several
+        treated arms have ``influence[A]`` and so on, and under a hazard ratio
+        ``value[A]`` and ``prediction[A]`` too.
+
+        All else that adds to the variance has a row. A validation sample's patients
+        follow, marked in ``validation``. Published studies share one last row.
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> result = ecb.Model(
+        ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+        ...     treatment="treat", concept_shift="R ~ age",
+        ... ).fit()
+        >>> variance = (result.patients["influence"] ** 2).sum()
+        >>> print(f"{variance**0.5:.4f} {result.bse['effect']:.4f}")
+        0.5812 0.5812
+        """
+        return patient_table(self._study, self._analysis)
+
+    @property
     def borrowed(self) -> pd.Series:
         """How much the control arm borrowed; all 0 where it could borrow nothing.
 
@@ -390,6 +419,46 @@ class Results:
                 "overlap, or an arm mean is outside the range of the contrast.",
             )
         return table
+
+    @strict_options
+    def conventional(self, *, alpha: float | None = None) -> pd.DataFrame:
+        """Analyse the trial alone in the usual ways, within the plan's strata.
+
+        A time to an event gets each arm's ``median``, ``log_rank`` and ``cox``, on all
+        the follow-up. A binary outcome gets each arm's ``proportion``, and ``fisher``
+        or with strata ``mantel_haenszel``. A count or a rate gets ``quasi_poisson``,
+        and any other number ``ancova``; these two have the outcome model's terms.
+        Nothing is imputed, so a patient who lacks the analysed outcome is left out.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level of the intervals, which are two-sided. By
+            default it is the fit's, or twice that if the fit is one-sided.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each analysis, with ``estimate``, ``lower``, ``upper``,
+            ``statistic`` and ``pvalue``. Ratios are not on the log scale, and each
+            p-value is a two-sided one of no effect, whatever the fit's `null`.
+            ``patients`` counts those used, and ``measure``, ``method`` and
+            ``population`` describe the row. ``note`` says why a number is blank.
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> result = ecb.Model(
+        ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+        ...     treatment="treat", concept_shift="R ~ age",
+        ... ).fit()
+        >>> ancova = result.conventional().loc["ancova"]
+        >>> print(f"{ancova.estimate:.3f}, p = {ancova.pvalue:.3f}")
+        0.852, p = 0.129
+        """
+        hypothesis = self._planned() if alpha is None else Hypothesis(alpha)
+        warn(not_adjusted(self._analysis, "conventional()"))
+        return conventional(self._study, hypothesis).table
 
     @strict_options
     def subgroups(

@@ -21,6 +21,7 @@ from ecborrow._diagnostics.effect_findings import EffectFindings
 from ecborrow._diagnostics.notes import WORTHWHILE_GAIN, constant_control, fit_notes
 from ecborrow._inference.borrowed import Borrowed, amount_borrowed, shrinkage_table
 from ecborrow._inference.by_visit import Course, visit_course
+from ecborrow._inference.conventional.table import Conventional, conventional
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
 from ecborrow._inference.intervals.rules import infer
@@ -64,6 +65,10 @@ class Findings:
     def comparisons(self) -> dict[Estimand, pd.DataFrame]:
         """Each effect by every estimator, the comparators too."""
         return effect_tables(self.analysis, self.hypothesis)
+
+    @cached_property
+    def conventional(self) -> Conventional:
+        return conventional(self.study, self.hypothesis)
 
     @cached_property
     def looks_ahead(self) -> pd.DataFrame:

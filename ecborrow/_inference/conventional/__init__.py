@@ -1,0 +1,1 @@
+"""The usual analyses of the trial alone, through statsmodels."""

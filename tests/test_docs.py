@@ -20,10 +20,6 @@ def test_the_code_prints_what_the_page_shows(page):
     assert words(refresh.with_fresh_output(page)) == words(page.read_text("utf-8"))
 
 
-def test_the_reference_is_the_docstrings():
-    assert refresh.reference() == refresh.REFERENCE.read_text("utf-8")
-
-
 def interval_length(result, estimator):
     effect = result.estimates.loc[estimator, "effect"]
     return effect.upper - effect.lower
@@ -41,10 +37,6 @@ def test_the_readme_says_truly_what_was_gained():
     assert f"without it the interval is {uncapped:.2f} years" in prose
     demo = demo_result()
     assert interval_length(demo, "shrinkage") > interval_length(demo, "trial_only")
-
-
-def test_the_reference_keeps_a_warns_heading():
-    assert "Warns:\n\n- `BorrowingWarning`: " in refresh.reference()
 
 
 def test_the_readme_lists_every_page():

@@ -43,7 +43,7 @@ def effects(scenario, plan):
         t.xs("effect", axis=1, level=1) for t in (run.draws, run.std_errs)
     )
     summary = run.summary().xs("effect", level=1)
-    return estimate - run.truth["effect"], std_err, summary
+    return estimate - summary.truth["shrinkage"], std_err, summary
 
 
 def accuracy(outcome, years):

@@ -237,6 +237,8 @@ def from_registry(
     follow_up: float | None = None,
     dropout: float | None = None,
     validation: float = 0,
+    correlation: float | None = None,
+    sd: float | None = None,
 ) -> Scenario:
     """Trials that resemble your own external rows, on which `plan` runs unchanged.
 
@@ -286,6 +288,10 @@ def from_registry(
         the analysed outcome, in the place of the registry's own pattern.
     validation : float
         The size of a validation sample, as a multiple of the primary data's.
+    correlation, sd : float, optional
+        For a plan with ``borrow_until`` whose analysed visit the registry lacks: that
+        visit's correlation with the registry's last, and its standard deviation, both
+        given the terms. By default the registry's last visits are continued.
 
     Returns
     -------
@@ -317,7 +323,7 @@ def from_registry(
         eligible=eligible,
         terms=terms,
         treated=treated,
-        followed=FollowUp(accrual=accrual, follow_up=follow_up, dropout=dropout),
+        followed=FollowUp(accrual, follow_up, dropout, correlation, sd),
         n_external=n_external,
         n_trial=n_trial,
         effect=effect,

@@ -14,6 +14,7 @@ from ecborrow._core.glm.families import BINOMIAL, FAMILIES, POISSON, Family
 from ecborrow._core.glm.fit import fit_glm
 from ecborrow._data.formulas.roles import Role
 from ecborrow._shared.phrases import counted, figure
+from ecborrow._simulation.registry.later_visits import last_recorded, with_later_visits
 from ecborrow._simulation.registry.missingness import Gaps, fit_gaps
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
@@ -110,11 +111,13 @@ def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeGen
     if exposure is not None:
         trial.checked("a rate", "follow_up")
     elif left.has(Role.VISIT):
-        trial.checked("an outcome with gaps", "dropout")
+        trial.checked("an outcome with gaps", "dropout", "correlation", "sd")
     else:
         trial.checked("a complete outcome")
     y = np.array(parts)
     at = left.visit_at(registry.spec.at) if left.has(Role.VISIT) else 0
+    last = last_recorded(registry, y, at, trial) if left.has(Role.VISIT) else 0
+    analysed, at = at, min(at, last)
     seen = y[at, ~np.isnan(y[at])]
     if not len(seen) or not np.ptp(seen):
         raise DataError(
@@ -128,7 +131,10 @@ def fit_means(registry: Registry, eligible: Ints, trial: FollowUp) -> OutcomeGen
         return _fit_events(registry, eligible, y[0], BINOMIAL, None, trial)
     if family is POISSON:
         return _fit_events(registry, eligible, y[0], POISSON, exposure, trial)
-    return _fit_measurements(registry, eligible, y, at, trial)
+    model = _fit_measurements(registry, eligible, y[: last + 1], at, trial)
+    if last == len(y) - 1:
+        return model
+    return with_later_visits(model, [part.text for part in left.parts], analysed, trial)
 
 
 def _fit_measurements(
@@ -143,7 +149,7 @@ def _fit_measurements(
     offset = 0.0 if design.offset is None else design.offset
     fitted, innovations = np.zeros(y.shape), np.zeros(y.shape)
     root = np.zeros((len(y), len(y)))
-    for visit, part in enumerate(left.parts):
+    for visit, part in enumerate(left.parts[: len(y)]):
         seen = ~np.isnan(y[visit])
         earlier = np.flatnonzero(root.diagonal())
         columns, response = np.c_[x, innovations[earlier].T], (y[visit] - offset)[seen]
@@ -173,7 +179,9 @@ def _fit_measurements(
         f"a standard deviation of {spread:.3g}."
     )
     moved = "the outcome" + " at each visit that the terms do not settle" * several
-    gaps = fit_gaps(y, fitted, y - fitted, at, trial.dropout, root.diagonal() > 0)
+    what = name if len(y) < len(left.parts) else "the analysed outcomes"
+    varies = root.diagonal() > 0
+    gaps = fit_gaps(y, fitted, y - fitted, at, trial.dropout, varies, what)
     words = {
         "Outcome": [model, *overfitting(x.shape[1], n_seen, "outcome")],
         "Treatment": [f"It adds one amount to {moved}, for every patient."],

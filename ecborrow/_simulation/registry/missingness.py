@@ -20,6 +20,7 @@ class Gaps:
     """A patient who was seen at one visit misses the next with log odds `eta` plus
     `slope` times that visit's residual. One who was not seen misses it with the chance
     `again`. Where `trial` is given, it has a trial patient's chance of having left.
+    External rows have only the first `recorded` visits, if that is given.
     """
 
     eta: Floats
@@ -27,8 +28,15 @@ class Gaps:
     again: Floats
     trial: Floats | None
     words: Words
+    recorded: int | None = None
 
     def draw(self, rng: np.random.Generator, drawn: Drawn, residual: Floats) -> Mask:
+        missing = self._missed(rng, drawn, residual)
+        if self.recorded is not None:
+            missing[self.recorded :, drawn.n_trial :] = True
+        return missing
+
+    def _missed(self, rng: np.random.Generator, drawn: Drawn, residual: Floats) -> Mask:
         missing = np.zeros(residual.shape, dtype=bool)
         if self.trial is None and np.isneginf(self.eta).all():
             return missing
@@ -50,6 +58,7 @@ def fit_gaps(
     at: int,
     dropout: float | None,
     varies: Mask | None = None,
+    what: str = "the analysed outcomes",
 ) -> Gaps:
     """Each array has a line for each visit. One that never `varies` is a baseline."""
     missing = np.isnan(y)
@@ -78,17 +87,21 @@ def fit_gaps(
         how += " and the visit before" * (len(y) > 1)
     where = "In both sources" if dropout is None else "In the external rows"
     text = [
-        f"The registry lacks {missing[at].mean():.0%} of the analysed outcomes. "
+        f"The registry lacks {missing[at].mean():.0%} of {what}. "
         f"{where}, outcomes go missing at random, {how}."
         if missing.any()
         else f"The registry lacks no outcome. {where}, none goes missing."
     ]
-    trial = None
     if dropout is not None:
-        elapsed = varies.cumsum()
-        trial = 1 - (1 - dropout) ** (elapsed / elapsed[at])
         text.append(
             f"In the trial, {100 * dropout:g}% leave before the analysed outcome, "
             "completely at random."
         )
+    trial = chance_of_leaving(dropout, varies, at)
     return Gaps(eta, slope, again, trial, {"Missing": text})
+
+
+def chance_of_leaving(dropout: float | None, varies: Mask, at: int) -> Floats | None:
+    """By each visit, if the share `dropout` has left by visit `at`."""
+    elapsed = varies.cumsum()
+    return None if dropout is None else 1 - (1 - dropout) ** (elapsed / elapsed[at])

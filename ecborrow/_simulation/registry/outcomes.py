@@ -34,11 +34,16 @@ class Drawn(NamedTuple):
 
 
 class FollowUp(NamedTuple):
-    """How the trial is followed, where that differs from the registry."""
+    """How the trial is followed, where that differs from the registry.
+
+    `correlation` and `sd` describe an analysed visit that the registry lacks.
+    """
 
     accrual: float | None = None
     follow_up: float | None = None
     dropout: float | None = None
+    correlation: float | None = None
+    sd: float | None = None
 
     def checked(self, outcome: str, *allowed: str) -> Self:
         for name, value in self._asdict().items():
@@ -53,6 +58,10 @@ class FollowUp(NamedTuple):
             if value < 0 or (name == "dropout" and value >= 1):
                 what = "a share below 1" if name == "dropout" else "0 or more"
                 raise EcborrowError(f"{name} must be {what}, not {value!r}.")
+        if self.sd == 0:
+            raise EcborrowError("sd must be above 0.")
+        if self.correlation is not None and self.correlation >= 1:
+            raise EcborrowError(f"correlation must be under 1, not {self.correlation}.")
         if self.follow_up == 0 and not self.accrual:
             raise EcborrowError("With no accrual, follow_up must be above 0.")
         return self

@@ -1,5 +1,6 @@
 """The registry's patients, read as the plan will read them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,11 @@ from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_codes
-from ecborrow._data.patients.long_form import LongRows, check_last_visits
+from ecborrow._data.patients.long_form import (
+    LongRows,
+    check_last_visits,
+    ordered_visits,
+)
 from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.patients.reading import Purpose, read_baseline, read_follow_up
 from ecborrow._data.sample.designs import design_of
@@ -106,6 +111,7 @@ def read_registry(
     frame = Frame(data, "registry's data")
     source = source_column(spec, (*frame.names, *filter(None, [source_column(spec)])))
     frame, trial_arms, left_out = _external_rows(frame, spec, source)
+    frame = _with_unrecorded_visits(frame, spec)
     names = (*frame.names, *_lacking(frame, [*spec.strata, spec.id]))
     formulas = resolve_formulas(spec, names)
     side = _drawing_side(formulas, spec, terms, frame.names)
@@ -133,6 +139,7 @@ def read_registry(
     as_read = replace(spec, strata=strata, id=None if is_anonymous else spec.id)
     visits = None
     if spec.visit is not None:
+        frame = _with_analysed_visit(frame, spec, formulas.left)
         long = LongRows(frame, spec, source)
         codes, first_rows = np.unique(long.visits.codes, return_index=True)
         visits = frame[spec.visit].take(first_rows[codes >= 0])
@@ -160,6 +167,34 @@ def read_registry(
         left_out={cause: n for cause, n in left_out.items() if n},
         cautions=cautions + reading.cautions,
     )
+
+
+def _with_unrecorded_visits(frame: Frame, spec: Specification) -> Frame:
+    """Wide data may have no columns for the visits after `borrow_until`."""
+    if spec.borrow_until is None or spec.visit is not None:
+        return frame
+    left = LeftSide.of(spec, frame.names)
+    if (until := left.borrowed_visit(spec)) is None:
+        return frame
+    later = _lacking(frame, [*left.outcome_columns[until + 1 :]])
+    return with_constants(frame, dict.fromkeys(later, np.nan))
+
+
+def _with_analysed_visit(frame: Frame, spec: Specification, left: LeftSide) -> Frame:
+    """Long data get one blank row at the visit `at`, if it comes after all theirs."""
+    name = str(spec.visit)
+    if spec.at is None or spec.source is False or not left.outcome_columns:
+        return frame
+    data = frame.data.set_axis(frame.names, axis=1)
+    row, dtype = data[:1].drop(columns=left.outcome_columns[0]), data[name].dtype
+    is_listed = isinstance(dtype, pd.CategoricalDtype) and spec.at in dtype.categories
+    row[name] = pd.array([spec.at], dtype if is_listed else None)
+    longer = pd.concat([data, row], ignore_index=True)
+    with suppress(DataError):  # `at` is then refused, as none of the visits
+        codes, _ = ordered_visits(longer[name], name)
+        if codes[-1] > codes[:-1].max():
+            return Frame(longer, frame.title)
+    return frame
 
 
 def _with_entry_settled(long: LongRows, spec: Specification, eligible: object) -> Frame:

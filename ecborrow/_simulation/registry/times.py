@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -18,6 +18,7 @@ from ecborrow._core.endpoints.survival.follow_up import (
     read_times,
     require_followed,
 )
+from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide
@@ -26,6 +27,7 @@ from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,
     OutcomeGenerator,
+    Words,
     overfitting,
     require_support,
 )
@@ -38,6 +40,8 @@ _MOST_KNOTS = 30
 _MOST_RISKS = 1000
 # Each censoring time is up to this much later than a real one, so that none is real.
 _BLUR = 0.01
+# With so many at risk in the registry, a drawn one is all but sure to have some.
+_AT_RISK = 20
 
 
 class Hazards(NamedTuple):
@@ -131,16 +135,15 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
     target, parts = registry.spec.target, registry.left.parts
     names = [part.text for part in parts]
     time, event = read_times(*map(Part, names, registry.observed()))
-    trial.checked("survival", *FollowUp._fields)
+    trial.checked("survival", "accrual", "follow_up", "dropout")
     if trial.follow_up is None and trial != FollowUp():
         raise EcborrowError(
             "accrual= and dropout= describe the trial's own follow-up, so they need "
             "follow_up=. With none of the three, it is followed as the registry was."
         )
     _require_horizon(target)
-    if target.horizon is not None and registry.formulas.source is not None:
-        everyone = Group("", "the registry", np.ones(len(time), dtype=bool))
-        require_followed(target.horizon, time, event, [everyone])
+    if registry.formulas.source is not None:
+        _require_long_enough(registry.spec, time, event, trial)
     writers: list[Any] = [measured(parts[0], registry)]
     if parts[1].columns:
         writers.append(coded(parts[1], registry))
@@ -181,6 +184,7 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
             "times. So the marginal hazards are proportional."
         ],
         "Censoring": _censoring_words(by_terms and side, end, trial),
+        **_later_words(time.max(), registry.spec, trial),
     }
     return Times(
         eligible,
@@ -193,6 +197,45 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         trial=trial,
         target=target,
     )
+
+
+def _require_long_enough(
+    spec: Specification, time: Floats, event: Mask, trial: FollowUp
+) -> None:
+    horizon, until = spec.target.horizon, spec.borrow_until
+    if horizon is None and until is None:
+        return
+    registry = [Group("", "the registry", np.ones(len(time), dtype=bool), True)]
+    is_short = horizon is not None and horizon > follow_up_ends(time, event)
+    cure = (
+        "Say how long the trial is followed, as with from_registry(follow_up={:.10g})."
+    )
+    cure = cure.format(horizon) if is_short and trial.follow_up is None else ""
+    try:
+        require_followed(
+            horizon or np.inf, time, event, registry, (), cast(Any, until), _AT_RISK
+        )
+    except DataError as error:
+        raise DataError(f"{error} {cure}".strip()) from None
+    if cure:
+        raise EcborrowError(
+            "By default a trial is followed as the registry was, which ends before the "
+            f"horizon. {cure}"
+        )
+
+
+def _later_words(last: float, spec: Specification, trial: FollowUp) -> Words:
+    """`last` is the registry's longest time."""
+    longest = (trial.follow_up or 0) + (trial.accrual or 0)
+    if (end := min(longest, spec.target.horizon or np.inf)) <= last:
+        return {}
+    text = (
+        f"The registry ends at {figure(last)}, and cannot show what happens in the "
+        f"trial from then until {figure(end)}. The baseline hazard is assumed to stay "
+        "at its earlier average, and each covariate to keep its hazard ratio. The "
+        "truth and the power both rest on that."
+    )
+    return {"Later": [text]}
 
 
 def _require_horizon(target: Target) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.follow_up import HAZARD
+from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE
@@ -16,6 +16,7 @@ from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._output.words.guarantee import Guarantee
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
 from ecborrow._simulation.performance import Rates
@@ -175,6 +176,12 @@ def _analysis(plan: Plan) -> list[str]:
         )
     if spec.source is False:
         return [*sentences, "No external data are used."]
+    if (until := spec.borrow_until) is not None:
+        when = "time" if spec.target.measure in MEASURES else "visit"
+        sentences.append(
+            f"External controls are borrowed only up to {when} {label(until)}, and the "
+            "trial keeps its whole follow-up."
+        )
     if spec.borrows_score_only:
         return [*sentences, "Nothing else is borrowed from them."]
     covariate = _shift(spec.covariate_shift, "the outcome model's terms")

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -105,14 +105,8 @@ def run(
         alone, seed = partial(fitter.alone, draw), child(root, stream)
         results.extend(run_replicates(alone, end, seed, n_jobs, title, together, first))
 
-    extend(0, 0, 1)
-    extend(0, 1, min(reps, _PILOT))
-    if not (estimands := _estimands(results)):
+    if not _run_in_stages(extend, lambda: [results], [truth], reps):
         return results[0]
-    _check_truth(truth, estimands)
-    _check_varies(results)
-    if reps > _PILOT:
-        extend(1, 0, reps - _PILOT)
     return _collected(results, fitter.estimators, truth)
 
 
@@ -157,19 +151,37 @@ def run_with_looks(
             run_replicates(monitor.alone, end, seed, n_jobs, title, together, first)
         )
 
+    def outcomes() -> list[list[Fitted | Unfitted]]:
+        return [[c.outcome for c in cell] for cell in zip(*results, strict=True)]
+
+    _run_in_stages(extend, outcomes, truths, reps)
+    return [
+        _of_courses(courses, fitter, truth) if _estimands(cell) else cell[0]
+        for cell, truth, *courses in zip(outcomes(), truths, *results, strict=True)
+    ]
+
+
+def _run_in_stages(
+    extend: Callable[[int, int, int], None],
+    outcomes: Callable[[], list[list[Fitted | Unfitted]]],
+    truths: Sequence[dict[str, float]],
+    reps: int,
+) -> bool:
+    """Whether every scenario's pilot had a fit. Only then is the rest run.
+
+    The first replicate runs alone, as its fit chooses the size of the batches.
+    """
     extend(0, 0, 1)
     extend(0, 1, min(reps, _PILOT))
-    pilots = [[c.outcome for c in cell] for cell in zip(*results, strict=True)]
+    pilots = outcomes()
     for pilot, truth in zip(pilots, truths, strict=True):
         if estimands := _estimands(pilot):
             _check_truth(truth, estimands)
             _check_varies(pilot)
-    if reps > _PILOT and all(map(_estimands, pilots)):
+    passed = all(map(_estimands, pilots))
+    if passed and reps > _PILOT:
         extend(1, 0, reps - _PILOT)
-    return [
-        _of_courses(courses, fitter, truth) if _estimands(pilot) else courses[0].outcome
-        for pilot, truth, *courses in zip(pilots, truths, *results, strict=True)
-    ]
+    return passed
 
 
 def is_null(hypothesis: Hypothesis, effect: float | None) -> bool:

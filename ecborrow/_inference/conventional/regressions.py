@@ -77,14 +77,16 @@ def _fitted(
     if is_count:
         with caught_warnings():  # of an exact or unbounded fit, as is checked below
             model = GLM(y / y.mean(), basis.columns, Poisson(), offset=offset)
-            fit = model.fit(tol=1e-11, scale="X2")
+            fit = model.fit(tol=1e-11, rtol=1e-13)
         if not fit.converged:
             return blank("The fit did not converge.")
         informative, size = np.flatnonzero(fit.mu > _VANISHING), 1.0
         residual = fit.resid_response[informative]
+        covariance = fit.cov_params() * fit.pearson_chi2 / fit.df_resid
     else:
         fit = OLS(y - offset, basis.columns).fit()
         informative, size, residual = everyone, np.abs(y - offset).max(), fit.resid
+        covariance = fit.cov_params()
     if np.abs(residual).max() <= 1e-12 * size:
         return blank(_EXACT)
 
@@ -95,10 +97,8 @@ def _fitted(
         elif not _is_identified(design, informative, at):
             results.append(Numbers(note=_UNBOUNDED))
         else:
-            effect = basis.transform[at] @ fit.params
-            std_err = np.sqrt(
-                basis.transform[at] @ fit.cov_params() @ basis.transform[at]
-            )
+            line = basis.transform[at]
+            effect, std_err = line @ fit.params, np.sqrt(line @ covariance @ line)
             ends = effect + critical * std_err * np.array([0, -1, 1])
             estimate, lower, upper = np.exp(ends) if is_count else ends
             t = effect / std_err

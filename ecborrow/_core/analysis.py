@@ -103,7 +103,8 @@ class Analysis:
 
     def comparators(self, weight: float | None = None) -> dict[str, Estimate]:
         """Each estimator beyond the main ones that exists for these data."""
-        if self.sample.is_past_until:  # each needs the external outcomes at the end
+        # Each needs external patients, with their outcomes at the analysed time.
+        if self.sample.is_past_until or self.sample.published:
             return {}
         if self.parts:
             return _effects({e: p.comparators(weight) for e, p in self.parts.items()})

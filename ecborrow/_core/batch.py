@@ -35,7 +35,7 @@ _KNOWN_OPTIONS = {
 _KNOWN_FIELDS = {
     *("endpoint", "places", "treated_arms", "outcome", "covariate_shift"),
     *("concept_shift", "value_column", "validation", "recalibrate", "strata"),
-    "slopes",
+    *("slopes", "published"),
 }
 
 
@@ -110,8 +110,12 @@ def stacked(samples: Sequence[Sample]) -> Sample:
         )
 
     later = [sample.validation.places for sample in samples if sample.validation]
+    if published := samples[0].published:
+        designs = [one.published.covariates for one in samples if one.published]
+        published = replace(published, covariates=model(designs))
     return replace(
         samples[0],
+        published=published,
         batch_values=_lines([sample.value.values for sample in samples]),
         batch_events=_lines([sample.events for sample in samples]),
         places=_places([sample.places for sample in samples]),

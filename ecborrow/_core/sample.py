@@ -14,6 +14,7 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import Family
 from ecborrow._core.places import Places, codes_by_mean
 from ecborrow._core.slopes import SEPARATE
+from ecborrow._core.summaries import Summaries
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Sample:
     concept shift also where only a score is borrowed.
     `value_column` is the concept shift's column for the analysed value, which each
     fit fills in. `drift` is how much too high the external outcomes are supposed to be.
-    `sources` is their kind, as a key of `SOURCES`.
+    `sources` is their kind, as a key of `SOURCES`. With `published` studies, no row is
+    external, and `drift` is how much too high their forecast is.
 
     In a batch of replicates, an array that differs between them has a leading axis.
     `batch_values` then has each replicate's analysed values and `batch_events` its
@@ -73,13 +75,14 @@ class Sample:
     score: Score | None = None
     sources: str = "pooled"
     slopes: str = SEPARATE
+    published: Summaries | None = None
 
     @cached_property
     def value(self) -> Values:
         """The analysed values, under any supposed drift."""
         if self.batch_values is not None:
             return Values(self.batch_values)
-        if not self.drift:
+        if not self.drift or self.published:
             return self.endpoint.values(self.places)
         correction = -self.drift * self.places.external
         if not self.family.is_linear:
@@ -107,6 +110,18 @@ class Sample:
     def family(self) -> Family:
         """Of the outcome model."""
         return self.endpoint.family
+
+    @property
+    def drift_is_linear(self) -> bool:
+        """If not, a drift is on the family's link scale."""
+        return self.family.is_linear or self.published is not None
+
+    @property
+    def drift_units(self) -> str:
+        words = self.endpoint.words
+        if self.published and not self.family.is_linear:
+            return f"units of {words.mean_name}"
+        return words.drift_units
 
     @property
     def events(self) -> Mask | None:
@@ -196,5 +211,6 @@ class Sample:
             covariate_shift=covariate and covariate.take(rows),
             concept_shift=concept and concept.take(rows),
             validation=validation,
+            published=self.published and self.published.take(primary),
             strata=None if self.strata is None else self.strata[primary],
         )

@@ -12,6 +12,7 @@ from ecborrow._core.sample import Sample
 from ecborrow._core.sources import SOURCES
 from ecborrow._core.sources.base import Outcomes, Source
 from ecborrow._core.sources.patients import ExternalPatients
+from ecborrow._core.sources.published import PublishedStudies
 from ecborrow._core.sources.short_follow_up import ShortFollowUp
 
 
@@ -37,6 +38,10 @@ class WorkingModels:
         return next((s for s in self.weighted_sources if s.rows is None), None)
 
     @property
+    def published(self) -> PublishedStudies | None:
+        return next((s for s in self.sources if isinstance(s, PublishedStudies)), None)
+
+    @property
     def irregular(self) -> Mask:
         """The replicates of a batch that must be fitted alone."""
         flags = [model.fit.irregular for model in self.outcomes.values() if model.fit]
@@ -60,5 +65,5 @@ def fit_working_models(
             sample.as_borrowed, reuse=WorkingModels({}, earlier.sources)
         )
         return WorkingModels(outcomes, ShortFollowUp.of(shortened.weighted_sources))
-    sources = SOURCES[sample.sources].fit(sample, outcomes, earlier.sources)
-    return WorkingModels(outcomes, sources)
+    kind = PublishedStudies if sample.published else SOURCES[sample.sources]
+    return WorkingModels(outcomes, kind.fit(sample, outcomes, earlier.sources))

@@ -56,6 +56,12 @@ def subgroups(
     hypothesis: Hypothesis,
 ) -> Subgroups:
     """`cautions` are the main fit's, which no level repeats."""
+    if study.sample.published:
+        raise EcborrowError(
+            "Published studies describe whole control arms, so they say nothing of a "
+            "subgroup. For the trial's own subgroups, fit it with source=False and "
+            "without published=."
+        )
     unadjusted = [
         Caution("subgroups", text) for text in not_adjusted(analysis, "subgroups()")
     ]

@@ -8,9 +8,13 @@ import pandas as pd
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import CONTROL_MEAN
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, kish_size
+from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, kish_size
+from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.places import CONTROL
+from ecborrow._core.sample import Sample
+from ecborrow._core.sources.base import no_published_rows
 from ecborrow._core.sources.patients import ExternalPatients
+from ecborrow._core.sources.published import PublishedStudies
 from ecborrow._data.indexes import estimand_index
 from ecborrow._data.study import Study
 from ecborrow._inference.intervals.statistics import normal_pvalue
@@ -27,18 +31,32 @@ def amount_borrowed(analysis: Analysis) -> Borrowed:
     analysis = analysis.with_means
     if not analysis.borrows(CONTROL_MEAN) or not analysis.models.can_borrow:
         return Borrowed()
-    places, external = analysis.sample.places, _external_shares(analysis)
-    cov_type = analysis.options.cov_type
+    places, cov_type = analysis.sample.places, analysis.options.cov_type
+    if studies := analysis.models.published:
+        own_error = analysis.estimates[AUGMENTED][CONTROL_MEAN][1][-1]
+        share, size = (
+            own_error / studies.spread,
+            patients_worth(analysis.sample, studies),
+        )
+    else:
+        external = _external_shares(analysis)
+        share, size = external.sum(), kish_size(external)
     alone, shrunk = (
         analysis.estimates[name].select([CONTROL_MEAN]).std_err(cov_type).item()
         for name in (TRIAL_ONLY, SHRINKAGE)
     )
     gain = (alone / shrunk) ** 2 - 1 if shrunk else 0.0
     return Borrowed(
-        float(external.sum()),
-        kish_size(external),
-        max(0.0, int(places.in_arm(CONTROL).sum()) * gain),
+        float(share), size, max(0.0, int(places.in_arm(CONTROL).sum()) * gain)
     )
+
+
+def patients_worth(sample: Sample, studies: PublishedStudies) -> float:
+    """As many controls would give their own mean as precisely as the forecast does."""
+    variance = sample.value.values[sample.places.untreated].var(ddof=1)
+    if sample.family is BINOMIAL:  # a few controls may have no events
+        variance = studies.forecast * (1 - studies.forecast)
+    return float(variance / studies.std_err**2)
 
 
 def _external_shares(analysis: Analysis) -> Floats:
@@ -69,6 +87,8 @@ def shrinkage_table(analysis: Analysis) -> pd.DataFrame:
 
 def weight_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     sample = analysis.sample
+    if sample.published:
+        raise no_published_rows("weight for each row")
     places = sample.places
     unfitted = np.full(len(places), np.nan if places.external.any() else 1)
     columns = {"k": unfitted, "rho": np.where(places.untreated, unfitted, np.nan)}

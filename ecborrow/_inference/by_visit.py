@@ -77,7 +77,9 @@ def _at(study: Study, analysis: Analysis, at: int) -> tuple[Analysis | None, str
     known = study.formulas.shifts.get("concept_shift")
     until = analysis.sample.endpoint.until
     is_described = until is not None and at >= until
-    if isinstance(known, Known) and not (is_number(stated(known)[1]) or is_described):
+    if analysis.sample.published:
+        problem = "The published studies describe the analysed visit alone."
+    elif isinstance(known, Known) and not (is_number(stated(known)[1]) or is_described):
         visit = "analysed" if until is None else "last borrowed"
         problem = f"The known concept shift describes the {visit} visit alone."
     else:

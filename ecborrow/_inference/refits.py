@@ -14,10 +14,14 @@ def refit(
     change: Callable[[Endpoint], Endpoint],
     options: FitOptions | None = None,
 ) -> Analysis:
-    """`change` is applied to a validation sample too. No formula is evaluated again."""
+    """`change` is applied to a validation sample too. No formula is evaluated again.
+
+    Published studies are left out, as they describe the analysed endpoint alone.
+    """
     sample, later = analysis.sample, analysis.sample.validation
     if later is not None and later.endpoint is not None:
         later = later._replace(endpoint=change(later.endpoint))
-    sample = replace(sample, endpoint=change(sample.endpoint), validation=later)
+    endpoint = change(sample.endpoint)
+    sample = replace(sample, endpoint=endpoint, validation=later, published=None)
     models = fit_working_models(sample, reuse=replace(analysis.models, outcomes={}))
     return analyse(sample, options or analysis.options, models)

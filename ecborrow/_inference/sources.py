@@ -34,7 +34,7 @@ def weighted_sources(study: Study, analysis: Analysis) -> list[WeightedSource]:
 
 
 def _labels(study: Study) -> list[str]:
-    labels = study.labels.external_sources
+    labels = ("published",) if study.sample.published else study.labels.external_sources
     if study.spec.sources != "separate":
         return [" + ".join(labels) or study.spec.sources]
     groups = study.sample.places.groups

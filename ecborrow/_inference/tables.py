@@ -47,6 +47,12 @@ def effect_tables(
             "weight is for ec_ipw and ec_aipw, which need the external outcomes at the "
             "analysed time. With borrow_until they do not exist, so remove weight."
         )
+    if weight is not None and analysis.sample.published:
+        raise EcborrowError(
+            "weight is for ec_ipw and ec_aipw, which need external patients' rows. "
+            "With published studies they do not exist, so remove weight."
+        )
+    comparators = comparators and not analysis.sample.published
     others = analysis.comparators(weight) if comparators else {}
     table = estimate_table(analysis, hypothesis, others)
     order = [*ESTIMATORS] if comparators else MAIN_ESTIMATORS

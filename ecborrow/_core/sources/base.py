@@ -67,8 +67,8 @@ class Source(ABC):
         return False
 
     @abstractmethod
-    def size(self, sample: Sample) -> int:
-        """Its number of patients."""
+    def size(self, sample: Sample) -> float:
+        """Its number of patients, or NaN if that is not known."""
 
     def assumptions(self) -> dict[str, list[str]]:
         """Items for the summary's "Models": paragraphs, by a short title."""
@@ -79,4 +79,12 @@ def no_external_rows(what: str) -> EcborrowError:
     return EcborrowError(
         f"There are no external rows, so there is no {what} to show. Add them to the "
         "data, and name the source column."
+    )
+
+
+def no_published_rows(what: str) -> EcborrowError:
+    return EcborrowError(
+        f"Published studies have no patients' rows, so there is no {what} to show. "
+        "The summary lists the studies with their weights, and Model.plot_shift() "
+        "draws them."
     )

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
-from ecborrow._core.glm.families import Family
+from ecborrow._core.glm.families import GAUSSIAN, Family
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._inference.drift.refits import DriftRefits
@@ -25,6 +26,8 @@ _UNREAL_LOG_DRIFT = 4
 _ROUND = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 # As multiples of the default range, by which the guard has all but shut.
 _BEYOND = np.array([1.25, 1.5, 2, 3, 5, 10])
+# The share of the way to the end of a mean's range that a drift may go.
+_INSIDE = 0.999
 # Each drift is a refit, so a large study gets fewer of them.
 _LARGE_STUDY = 50_000
 
@@ -56,7 +59,9 @@ class Sensitivity:
         return self._done[drift]
 
     def table(self, drift: ArrayLike) -> pd.DataFrame:
-        drifts = checked_amounts("drift", drift, self.refits.analysis.sample.family)
+        sample = self.refits.analysis.sample
+        family = GAUSSIAN if sample.drift_is_linear else sample.family
+        drifts = checked_amounts("drift", drift, family)
         rows = [
             (*np.ravel([intervals.estimate, *intervals.limits().values()]), *others)
             for intervals, *others in map(self.at, drifts)
@@ -81,20 +86,34 @@ class Sensitivity:
         """Where the conclusion first changes: signed, and infinite if it never does."""
         if not (analysis := self.refits.analysis).borrows(self.effect):
             return np.inf
-        grid, is_linear = (
-            np.asarray(default_drifts(self)),
-            analysis.sample.family.is_linear,
-        )
+        grid, is_linear = _even_drifts(self), analysis.sample.drift_is_linear
+        least, most = _possible_drifts(analysis)
         sizes = np.r_[grid[grid >= 0], grid[-1] * _BEYOND]
         return nearest_change(
-            lambda drift: self.at(drift).intervals,
+            lambda drift: self.at(min(max(drift, least), most)).intervals,
             sizes if is_linear else sizes[sizes <= LARGEST_LOG_DRIFT],
             tolerance=1e-9,
             may_fail=lambda drift: not is_linear and abs(drift) > _UNREAL_LOG_DRIFT,
         )[0]
 
 
+def _possible_drifts(analysis: Analysis) -> tuple[float, float]:
+    """Any other would put a published forecast outside the mean's range."""
+    if (studies := analysis.models.published) is None or not studies.is_usable:
+        return -np.inf, np.inf
+    low = max(studies.summaries.low, analysis.contrast.low)
+    high = min(studies.summaries.high, analysis.contrast.high)
+    forecast = float(studies.forecast)
+    return min(0, _INSIDE * (forecast - high)), max(0, _INSIDE * (forecast - low))
+
+
 def default_drifts(sensitivity: Sensitivity) -> Floats:
+    drifts = _even_drifts(sensitivity)
+    least, most = _possible_drifts(sensitivity.refits.analysis)
+    return drifts[(drifts >= least) & (drifts <= most)]
+
+
+def _even_drifts(sensitivity: Sensitivity) -> Floats:
     """Evenly spaced about 0, and far enough that the default guard shuts both ways.
 
     They stop near 2 units, a unit being the controls' standard deviation, or 1 on
@@ -103,7 +122,7 @@ def default_drifts(sensitivity: Sensitivity) -> Floats:
     analysis = sensitivity.refits.analysis
     sample, step = analysis.sample, analysis.borrowing[sensitivity.effect]
     unit = 1.0
-    if sample.family.is_linear:
+    if sample.drift_is_linear:
         y = sample.as_borrowed.value.values
         unit = float(y[sample.places.untreated].std() or y.std() or 1)
     reach = unit

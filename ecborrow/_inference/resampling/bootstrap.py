@@ -1,6 +1,7 @@
 """The bootstrap: a check on the standard errors, with everything refitted."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -139,7 +140,15 @@ def bootstrap(analysis: Analysis, reps: int, seed: Seed, n_jobs: int) -> Bootstr
 
 
 def _resampled(sample: Sample, options: FitOptions, rng: np.random.Generator) -> Floats:
-    return _values(analyse(sample.take(resample_rows(sample, rng)), options))
+    resample = sample.take(resample_rows(sample, rng))
+    return _values(analyse(_with_errors(resample, rng.standard_normal), options))
+
+
+def _with_errors(sample: Sample, draw: Callable[[], Any]) -> Sample:
+    """Published studies have no rows to resample, so the forecast's error is drawn."""
+    if sample.published is None:
+        return sample
+    return replace(sample, published=replace(sample.published, error=draw()))
 
 
 def _resampled_together(
@@ -147,7 +156,11 @@ def _resampled_together(
 ) -> list[Floats | None]:
     groups = _groups(sample)
     rows = np.array([resample_rows(sample, rng, groups) for rng in streams])
-    return read_together(resampled(sample, rows), options, _values, len(rows))
+    batch = _with_errors(
+        resampled(sample, rows),
+        lambda: np.array([r.standard_normal() for r in streams]),
+    )
+    return read_together(batch, options, _values, len(rows))
 
 
 def _values(refit: Analysis) -> Any:

@@ -12,7 +12,9 @@ from ecborrow._api.results import Results
 from ecborrow._cli.column_labels import with_labels
 from ecborrow._data.checks.derived_rows import check_derived_rows, derivation_columns
 from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
+from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.column_rules import Need, column_rules
 from ecborrow._data.study import build_study
@@ -32,6 +34,7 @@ from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import SourceFile, stacked
 from ecborrow._inference.looks import Look
+from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError
 
 
@@ -195,7 +198,21 @@ def _optional(
         return {formulas.source, *(name for name in external if name not in names)}
     # A source need not record every visit.
     unrecorded = formulas.left.other_visits(spec) - {*names}
+    _refuse_short_source(tables[role], formulas.left, unrecorded)
     return {formulas.source, spec.treatment, *spec.strata} - {*rules} | unrecorded
+
+
+def _refuse_short_source(table: Sheet, left: LeftSide, unrecorded: set[str]) -> None:
+    """Wide data that lack the visit which is borrowed, but have an earlier one."""
+    visits = left.outcome_columns if left.has(Role.VISIT) else ()
+    for at, name in enumerate(visits):
+        earlier = [one for one in visits[:at] if one in table.names]
+        if earlier and name not in (*table.names, *unrecorded):
+            raise DataError(
+                f"{table.origin} has no column '{name}'. If that source ends earlier, "
+                f"give the plan borrow_until='{earlier[-1]}'. "
+                f"{nearest(name, table.names)}"
+            )
 
 
 def _externals(tables: dict[str, Sheet]) -> list[str]:

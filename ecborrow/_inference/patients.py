@@ -20,13 +20,20 @@ def patient_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     table = _identities(study, study.patients)
     # A hazard ratio gives each of several effects its own values.
     fits = analysis.parts or {EFFECT: analysis}
+    unseen = sample.places.external & sample.is_past_until
     for effect, fit in fits.items():
-        table[_named("value", effect)] = fit.sample.value.values
+        table[_named("value", effect)] = np.where(
+            unseen, np.nan, fit.sample.value.values
+        )
+        if sample.is_past_until:
+            table[_named("earlier_value", effect)] = fit.sample.as_borrowed.value.values
     table["imputed"] = sample.imputed
     for name, weights in weight_table(study, analysis).items():
         table[name] = weights.to_numpy()
     for effect, fit in fits.items():
-        table[_named("prediction", effect)] = _predictions(fit)
+        table[_named("prediction", effect)] = np.where(
+            unseen, np.nan, _predictions(fit)
+        )
 
     if sample.validation and study.validation:
         later = _identities(study, study.validation).assign(imputed=False)

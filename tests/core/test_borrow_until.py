@@ -1,12 +1,15 @@
 """Borrowing from patients who were followed for less time than the trial."""
 
+import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core.analysis import analyse
 from tests.support import fit, model, numbers, simulated
 
 PBC = "age + log(bili) + albumin + edema", "Surv(time, death)"
@@ -181,6 +184,65 @@ def test_the_warning_of_a_trial_cut_short_names_it():
 def test_what_cannot_be_right_is_refused(name, options, message):
     with pytest.raises(ecb.EcborrowError, match=message):
         borrowing(name, **options)
+
+
+def test_no_table_shows_an_external_value_past_its_follow_up():
+    result = borrowing("rmst")
+    earlier = fit(short(followed()), **options_of("rmst", horizon=2))
+    patients = result.patients
+    assert (
+        patients.query("source == '0'")[["value", "prediction"]].isna().all(axis=None)
+    )
+    close(patients.earlier_value, earlier.patients.value)
+    counts, expected = (json.loads(r.to_json())["endpoint"] for r in (result, earlier))
+    assert counts["borrow_until"] == 2
+    assert counts["groups"]["external"] == expected["groups"]["external"]
+
+
+@pytest.mark.filterwarnings("ignore:The outcome model has")
+def test_curves_and_visits_are_each_a_fit_of_their_own():
+    curves = borrowing("rmst").survival_curves([1, 4])
+    close(curves.loc[4], borrowing("survival", horizon=4).estimates)
+    ordinary = borrowing("survival", horizon=1, borrow_until=None)
+    close(curves.loc[1], ordinary.estimates)
+    visits = borrowing("visits", borrow_until="v1").by_visit()
+    close(visits.loc["v2"], borrowing("visits", at="v2", borrow_until="v1").estimates)
+
+
+@pytest.mark.filterwarnings("ignore:The outcome model has")
+def test_each_of_several_hazard_ratios_borrows_from_its_own_earlier_fit():
+    data = short(followed(n_arms=3))
+    result = borrowing("hazard", data=data, control=0)
+    earlier = fit(data, **options_of("hazard", horizon=2, control=0))
+    close(result.shrinkage.drift_z, earlier.shrinkage.drift_z)
+
+
+@pytest.mark.filterwarnings("ignore:The outcome model has", "ignore:Fitted with")
+def test_a_subgroup_is_the_fit_of_its_own_rows():
+    level = borrowing("rmst", data=short(followed()).query("g == 'a'"))
+    table = borrowing("rmst").subgroups("g")
+    close(table.estimate["g", "a", "shrinkage"], level.params.effect)
+
+
+@pytest.mark.parametrize("name", ["rmst", "visits"])
+def test_a_resample_is_the_fit_of_its_own_rows(name):
+    data, rows = short(followed()), np.r_[0:200, 0:40, 240:600]
+    analysis = borrowing(name)._analysis
+    resample = analyse(analysis.sample.take(rows), analysis.options)
+    with warnings.catch_warnings(action="ignore"):  # about the repeated rows
+        close(resample.shrunk.values, borrowing(name, data=data.iloc[rows]).params)
+
+
+def test_a_ratio_that_the_earlier_visit_lacks_borrows_nothing():
+    data = short(followed()).eval("v2 = v2 - 10")
+    with pytest.warns(ecb.BorrowingWarning, match="At borrow_until, an arm's mean"):
+        result = borrowing("visits", data=data, contrast="log_ratio")
+    assert result.params.effect == result.estimates.estimate["trial_only", "effect"]
+
+
+def test_the_default_concept_shift_has_nothing_to_borrow():
+    result = borrowing("rmst", concept_shift=None)
+    close(result.estimates.loc["shrinkage"], result.estimates.loc["trial_only"])
 
 
 def test_no_comparator_reads_an_outcome_that_the_registry_lacks():

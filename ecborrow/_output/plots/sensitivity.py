@@ -13,6 +13,7 @@ from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import wrapped, wrapped_lines
 from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.effect import arm_of, interval_name, scale_name
+from ecborrow._output.words.follow_up import drift_units
 
 
 @styled
@@ -64,7 +65,7 @@ def sensitivity_plot(
 
     number_axis(axes.xaxis)
     number_axis(axes.yaxis, as_ratio=as_ratio)
-    units = study.sample.endpoint.words.drift_units
+    units = drift_units(study)
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
     axes.set_ylabel(wrapped_lines(scale, 40))

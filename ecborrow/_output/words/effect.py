@@ -9,6 +9,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings
+from ecborrow._output.words.follow_up import drift_units
 from ecborrow._output.words.formats import formatter, level_text, percent, pvalue_phrase
 
 _RESTS = "This finding rests on the external controls"
@@ -159,7 +160,7 @@ def tipping_drift_text(findings: Findings, effect: Estimand) -> str:
     if np.isinf(finding.tipping_drift):
         return "No supposed drift of the external outcomes changes that conclusion."
     way = "high" if finding.tipping_drift > 0 else "low"
-    units = findings.study.sample.endpoint.words.drift_units
+    units = drift_units(findings.study)
     change = "reach" if finding.shrinkage else "exclude"
     return (
         f"The interval with borrowing would {change} the null if the external outcomes "

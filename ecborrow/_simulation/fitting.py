@@ -175,6 +175,11 @@ class Fitter:
             name: infer(analysis, self.hypothesis, name) for name in MAIN_ESTIMATORS
         }
         if self.comparators:
+            if analysis.sample.is_past_until:
+                raise EcborrowError(
+                    "The comparators need the external outcomes at the analysed time, "
+                    "which borrow_until leaves out. Remove comparators=True."
+                )
             for name, estimates in analysis.comparators().items():
                 rules[name] = wald_intervals(
                     estimates, analysis.options, self.hypothesis

@@ -103,3 +103,10 @@ def test_what_cannot_be_drawn_is_refused(registry, left, until, settings, messag
     plan = ecb.Plan(f"{left} ~ x", **OPTIONS, borrow_until=until, horizon=horizon)
     with pytest.raises(ecb.EcborrowError, match=message):
         scenario(registry, plan, **settings)
+
+
+def test_comparators_are_not_simulated_past_the_registrys_end(registry):
+    plan = ecb.Plan(f"{SURV} ~ x", **OPTIONS, horizon=5, borrow_until=2)
+    found = scenario(registry, plan, follow_up=5)
+    with pytest.raises(ecb.EcborrowError, match="Remove comparators=True"):
+        ecb.simulate(found, plan, reps=2, seed=0, comparators=True)

@@ -9,6 +9,7 @@ from ecborrow._api.model import Model
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
 from ecborrow._api.table import table
+from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
 from ecborrow._files.read_data import read_data
@@ -39,6 +40,7 @@ __all__ = [
     "EffectTest",
     "FitError",
     "FormulaError",
+    "Intercurrent",
     "Known",
     "Looks",
     "Model",

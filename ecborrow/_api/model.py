@@ -8,6 +8,7 @@ from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
 from ecborrow._data.columns.frame import Originals
+from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import Specification, fit_options
@@ -115,6 +116,9 @@ class Model:
         By default the outcome model is fitted in each arm. ``"common"`` fits one for
         the whole trial, with an intercept for each arm, as an ANCOVA does. The arms
         then share the model that imputes outcomes too, as in the usual MMRM.
+    intercurrent : list of Intercurrent, optional
+        Deaths, rescue treatment, stopping and the like, each with its strategy. Missing
+        outcomes are then imputed. A survival time or a rate takes none.
     borrow_until : float or label, optional
         For external patients who were followed for less time than the trial: the
         time, or the visit, up to which they are borrowed. The trial keeps its whole
@@ -170,6 +174,7 @@ class Model:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
     ) -> None:
         spec = Specification.of_call(locals())

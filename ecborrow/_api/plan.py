@@ -10,6 +10,7 @@ from ecborrow._api.results import Results
 from ecborrow._data.columns.frame import Originals
 from ecborrow._data.formulas.resolved import written_expressions
 from ecborrow._data.options import plan_file
+from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import Specification, fit_options
@@ -59,6 +60,7 @@ class Plan:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
         baseline: str = "trial_only",
         rule: str = "standardized",

@@ -226,7 +226,7 @@ def control_outcomes(study: Study) -> ControlOutcomes:
     if study.formulas.left.value != ANALYSED_VALUE:
         values = Evaluator(study.patients.columns.take(controls), study.spec.functions)
         endpoint = read_endpoint(
-            study.spec, study.formulas, study.labels, values, places
+            study.spec, study.formulas, study.labels, values, places, onsets=None
         )
     sample = Sample(endpoint, places, (), outcome)
     y, score = sample.value.values, fit_outcome(sample, places.untreated).mean.values

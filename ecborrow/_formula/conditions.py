@@ -65,6 +65,14 @@ def holds(
     return logic.truth(logic.visit(ast.parse(condition.code, mode="eval").body))
 
 
+def value_of(
+    expression: Expression, table: Columns, functions: Mapping[str, Any]
+) -> Column:
+    """By the same logic, of an expression that may also give numbers or labels."""
+    logic = _Logic(expression, table, functions)
+    return logic.value(logic.visit(ast.parse(expression.code, mode="eval").body))
+
+
 def value_with_gaps(expression: Expression, values: Evaluator) -> Column:
     """By the same logic, except that no test of a missing value is true or false."""
     logic = _Logic(expression, values.table, values.functions, blank_is_value=False)

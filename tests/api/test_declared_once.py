@@ -41,6 +41,10 @@ MODEL_OPTIONS = {
     "learner": "forest",
     "outcomes": ["y"],
     "slopes": "common",
+    "intercurrent": [
+        ecb.Intercurrent("Death", "composite", when='DTHFL == "Y"', value=-30),
+        ecb.Intercurrent("Left", "jump_to_reference"),
+    ],
     "borrow_until": 180,
 }
 # What an option needs beside it, to have a meaning.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.glm.design import Design
 from ecborrow._core.places import Places
 
@@ -54,6 +54,7 @@ class Observed(NamedTuple):
     name is an option of the endpoint that holds a formula about the external rows.
     Where the parts are visits, `at` is the position of the one to analyse, and
     `until` that of the last to be borrowed. `keys` are what the user calls them.
+    `onsets` has a column for each intercurrent event, with its first affected visit.
     """
 
     name: str
@@ -65,3 +66,4 @@ class Observed(NamedTuple):
     at: int = 0
     until: int | None = None
     keys: tuple[Hashable, ...] = ()
+    onsets: Ints | None = None

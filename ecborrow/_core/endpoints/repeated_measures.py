@@ -1,7 +1,8 @@
 """Repeated visits, of which one is analysed and the others help to impute it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -85,7 +86,10 @@ class Visits(Imputed):
         return self.at_each_visit()[int(self.until)]
 
     def at_each_visit(self) -> list[Endpoint]:
-        return [self.with_same_fits(at=at) for at in range(len(self.visits))]
+        # A composite event takes its patients out of the models of the later visits.
+        is_composite = any(event.value is not None for event in self.intercurrent)
+        copy = partial(replace, self) if is_composite else self.with_same_fits
+        return [copy(at=at) for at in range(len(self.visits))]
 
     def counts(self, rows: Mask) -> dict[str, float]:
         unseen = int(np.isnan(self.y[rows]).all(axis=1).sum())

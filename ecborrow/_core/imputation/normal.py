@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ecborrow._core.arrays import Floats, Ints, Mask, take_rows
-from ecborrow._core.glm.basis import least_varying, orthonormal_basis
+from ecborrow._core.glm.basis import Basis, least_varying, orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.imputation.group import Incomplete, Prediction
 from ecborrow._core.imputation.likelihood import Parameters, Patterns, Point, maximise
@@ -57,6 +57,18 @@ class NormalFit:
     top: Point
     root: Floats
 
+    def add_influence(
+        self, in_slopes: Floats, in_covariance: Floats, influence: Floats
+    ) -> None:
+        """Add the score times I⁻¹ d, for a derivative d in B and Σ."""
+        top = self.top
+        total = top.parameters.pack(in_slopes, in_covariance)
+        slopes, covariance = top.parameters.unpack(lapack.dpotrs(self.root, total)[0])
+        constant = top.precision.reshape(-1, covariance.size) @ covariance.ravel()
+        moved = self.x @ slopes + self.u @ (covariance / 2)
+        of_rows = np.einsum("ij,ij->i", moved, self.u) - constant[self.pattern] / 2
+        influence[self.rows] += of_rows
+
 
 @dataclass(frozen=True)
 class ConditionalMeans:
@@ -67,16 +79,35 @@ class ConditionalMeans:
     c: Floats
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        """Add the score times I⁻¹ Σ g ∂value, for a derivative g in the values."""
-        fit, missing, top = self.fit, self.missing, self.fit.top
-        if not (of_missing := gradient[fit.rows[missing]]).any():
-            return
-        pull = self.c.T * of_missing
-        total = top.parameters.pack((pull @ fit.x[missing]).T, pull @ fit.u[missing])
-        slopes, covariance = top.parameters.unpack(lapack.dpotrs(fit.root, total)[0])
-        constant = top.precision.reshape(-1, covariance.size) @ covariance.ravel()
-        moved = np.einsum("ij,ij->i", fit.x @ slopes + fit.u @ (covariance / 2), fit.u)
-        influence[fit.rows] += moved - constant[fit.pattern] / 2
+        fit, missing = self.fit, self.missing
+        if (of_missing := gradient[fit.rows[missing]]).any():
+            pull = self.c.T * of_missing
+            in_slopes, in_covariance = (pull @ fit.x[missing]).T, pull @ fit.u[missing]
+            fit.add_influence(in_slopes, in_covariance, influence)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The visits' `mean` for patients with the terms `x`, and their `covariance`.
+
+    Both are in the outcome's units, and are 0 at a visit that was not asked for.
+    """
+
+    mean: Floats
+    covariance: Floats
+    x: Floats
+    fit: NormalFit | None = None
+    extrapolated: bool = False
+
+    def add_influence(
+        self, in_mean: Floats, in_covariance: Floats, influence: Floats
+    ) -> None:
+        if self.fit is not None:
+            scales = _scales(self.fit, len(self.covariance))
+            in_slopes = self.x.T @ in_mean @ scales
+            self.fit.add_influence(
+                in_slopes, scales.T @ in_covariance @ scales, influence
+            )
 
 
 class NormalModel:
@@ -92,9 +123,48 @@ class NormalModel:
             self._predictions[at] = self._conditional_means(at)
         return self._predictions[at]
 
+    def moments(self, design: Design, rows: Ints, wanted: Mask) -> Moments:
+        """At the `wanted` visits, for any `rows` of a design with the same columns."""
+        group, n_visits = self.outcomes, len(wanted)
+        mean, covariance = np.zeros((len(rows), n_visits)), np.zeros((n_visits,) * 2)
+        if not wanted.any():
+            return Moments(mean, covariance, mean[:, :0])
+        basis, lost = self._basis, False
+        if basis.redundant:
+            wider = np.flatnonzero(group.population)
+            basis = least_varying(basis, group.design, group.rows, [wider])
+            together = orthonormal_basis(group.design, np.union1d(group.rows, rows))
+            lost = len(together.redundant) < len(basis.redundant)
+        x = take_rows(design.matrix, rows) @ basis.transform
+        origin = (
+            np.zeros(len(design.matrix)) if design.offset is None else design.offset
+        )
+
+        fit: NormalFit | None = None
+        visits: dict[int, _Visit] = {}
+        for at in np.flatnonzero(wanted)[::-1].tolist():
+            if fit is None and isinstance(one := self._fit_for(at), NormalFit):
+                fit, visits = one, visits | {visit.at: visit for visit in one.visits}
+            if at not in visits:  # the terms fit it exactly
+                visits[at] = _regress(group, self._x, at, [])
+            elif fit is not None:
+                _require_together(group, at, [v.at for v in fit.visits if v.at < at])
+            fitted = visits[at].mean - origin[group.rows]
+            mean[:, at] = origin[rows] + x @ (self._x.T @ fitted)
+            lost |= visits[at].span.shape[1] < x.shape[1]
+        if fit is not None:
+            scales = _scales(fit, n_visits) * wanted[:, None]
+            mean += x @ fit.top.slopes @ scales.T
+            covariance = scales @ fit.top.covariance @ scales.T
+        return Moments(mean, covariance, x, fit, lost)
+
     @cached_property
+    def _basis(self) -> Basis:
+        return orthonormal_basis(self.outcomes.design, self.outcomes.rows)
+
+    @property
     def _x(self) -> Floats:
-        return orthonormal_basis(self.outcomes.design, self.outcomes.rows).columns
+        return self._basis.columns
 
     @cached_property
     def _seen(self) -> Mask:
@@ -133,6 +203,14 @@ class NormalModel:
         _require_together(group, at, [visit.at for visit in visits])
         self._fits.append(_maximum_likelihood(group, self._x, visits, at))
         return self._fits[-1]
+
+
+def _scales(fit: NormalFit, n_visits: int) -> Floats:
+    """The map from the fit's residuals to all the visits, in the outcome's units."""
+    scales = np.zeros((n_visits, len(fit.visits)))
+    for column, visit in enumerate(fit.visits):
+        scales[visit.at, column] = visit.scale
+    return scales
 
 
 def _maximum_likelihood(

@@ -133,6 +133,7 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
         )
     _check_roles(spec, left, source, columns)
     reserved = {*left.columns, spec.treatment, source, spec.id, spec.visit}
+    reserved |= {*columns_of(spec.whens(columns))}
     dot = [column for column in columns if column not in reserved]
 
     def parse(option: str) -> RightSide:
@@ -171,6 +172,7 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
 def written_expressions(spec: Specification) -> Iterator[Expression]:
     """Every expression in the formulas, read without data and never run."""
     yield from (left := LeftSide.of(spec)).parts
+    yield from spec.whens()
     for option, formula in spec.arguments(Holds.FORMULA).items():
         if isinstance(formula, str):
             first, second = split_sides(formula)
@@ -265,6 +267,8 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.id: ("id", "A patient's number is no covariate"),
         spec.visit: ("visit", "Each visit gets its own coefficients"),
     }
+    for when in filter(lambda when: when.is_column, spec.whens()):
+        banned[when.columns[0]] = "event", "It is not known at randomization"
     left = formulas.left
     reason = "Only the concept shift may use it"
     if not left.has(Role.OUTCOME):

@@ -13,6 +13,7 @@ import numpy as np
 from ecborrow._core.learners import NAMED_LEARNERS
 from ecborrow._core.options import FitOptions
 from ecborrow._data.formulas.resolved import written_expressions
+from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known, stated
 from ecborrow._data.options.looks import Looks
 from ecborrow._data.options.specification import SHIFTS, Specification
@@ -82,7 +83,10 @@ def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
     if holds is Holds.LABEL:
         return label(value)
     if isinstance(value, dict):
-        return {key: _canonical(item) for key, item in value.items()}
+        return {
+            key: _canonical(item, Holds.CONDITION if key == "when" else Holds.SETTING)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
         return list(map(_canonical, value))
     if holds in (Holds.FORMULA, Holds.CONDITION):
@@ -150,6 +154,12 @@ def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
             document[name] = Known(**table)
     if "looks" in document:
         document["looks"] = _record(Looks, "looks", document["looks"])
+    if isinstance(events := document.get("intercurrent"), Mapping):
+        events = [events]
+    if isinstance(events, list):
+        document["intercurrent"] = [
+            _record(Intercurrent, "intercurrent", table) for table in events
+        ]
     return document
 
 

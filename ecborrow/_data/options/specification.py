@@ -1,6 +1,6 @@
 """What the user asked for, checked as far as it can be without data."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import inf
@@ -14,9 +14,17 @@ from ecborrow._core.options import WALD, FitOptions
 from ecborrow._core.slopes import SEPARATE, SLOPES
 from ecborrow._core.sources import SOURCES
 from ecborrow._data.options.endpoint_choice import Choice, choose_endpoint
+from ecborrow._data.options.intercurrent import (
+    Intercurrent,
+    check_events,
+    parse_when,
+    read_events,
+    refuse_leaving_at_looks,
+)
 from ecborrow._data.options.known import Known, KnownValue, stated
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
+from ecborrow._formula.expression import Expression
 from ecborrow._formula.terms import split_sides
 from ecborrow._shared.checks import check_choice, check_flag, is_number
 from ecborrow._shared.labels import label
@@ -163,6 +171,7 @@ class Specification(Options):
     outcomes: tuple[str, ...] | None = option(None, read=_read_outcomes)
     slopes: str = option(SEPARATE, choices=SLOPES)
     borrow_until: Hashable = _label(None)
+    intercurrent: tuple[Intercurrent, ...] = option((), read=read_events)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -173,6 +182,7 @@ class Specification(Options):
         texts = spec.arguments(Holds.FORMULA) | {
             "outcome": split_sides(spec.outcome)[1]
         }
+        texts |= {when.text: when.text for when in spec.whens()}
         functions = caller_functions(
             [*spec.endpoint.arguments, *texts.values(), *spec.conditions.values()]
         )
@@ -194,6 +204,7 @@ class Specification(Options):
             )
         if self.sources == "separate":
             self._check_separate()
+        check_events(self.intercurrent, self.family, imputes=self.endpoint.kind.imputes)
         for name, default in self.endpoint.options.items():
             if getattr(self, name) == default:  # spelled out, it is still the same plan
                 object.__setattr__(self, name, None)
@@ -243,6 +254,10 @@ class Specification(Options):
         """The subsets that are set, in the order in which they apply."""
         return {k: text for k, text in self.arguments(Holds.CONDITION).items() if text}
 
+    def whens(self, columns: Collection[str] = ()) -> list[Expression]:
+        """Of the intercurrent events that have one."""
+        return [parse_when(e.when, columns) for e in self.intercurrent if e.when]
+
     @property
     def trial_label(self) -> str:
         return "1" if self.trial is None else label(self.trial)
@@ -286,5 +301,7 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
                 f"source=False says that there is nothing to borrow, so {name} has no "
                 "meaning. Remove one of the two."
             )
+    if options.looks is not None:
+        refuse_leaving_at_looks(spec.intercurrent)
     spec.endpoint.kind.check_fit(options.arguments())
     return options

@@ -130,7 +130,13 @@ def _blank_meanings(
         of_one_visit = uses[name] == 1 and len(left.parts) > 1
         # A part that chooses may not need the column, so it cannot exclude a patient.
         is_optional = all(p.chooses for p in left.parts if name in p.columns)
-        if role is Role.VISIT or of_one_visit or is_optional or imputing:
+        if (
+            role is Role.VISIT
+            or of_one_visit
+            or is_optional
+            or imputing
+            or spec.intercurrent
+        ):
             return Blank.MISSING_OUTCOME, Blank.MISSING_OUTCOME
     if not imputing:
         return usual_blank(spec), usual_blank(spec)

@@ -36,7 +36,7 @@ def refuse_blank_flags(rows: Frame, formulas: Formulas) -> None:
     if not (names := [name for name in names if _may_have_blanks(rows[name])]):
         return
     coded = {name: rows.encoded(name) for name in names}
-    for where, members in _sources(rows, formulas.source):
+    for where, members in by_source(rows, formulas.source):
         only_yes = {}
         for name, (codes, labels) in coded.items():
             given = np.unique(codes[members & (codes >= 0)])
@@ -84,7 +84,7 @@ def _may_have_blanks(column: pd.Series) -> bool:
     return True
 
 
-def _sources(rows: Frame, source: str | None) -> Iterator[tuple[str, Mask]]:
+def by_source(rows: Frame, source: str | None) -> Iterator[tuple[str, Mask]]:
     yield "", np.ones(len(rows), dtype=bool)
     if source is not None:
         codes, labels = rows.encoded(source)

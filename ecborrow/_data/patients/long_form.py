@@ -153,7 +153,7 @@ def ordered_visits(series: pd.Series, name: str) -> Visits:
         visits = [_ANY_SPACE.sub(" ", text).strip() for text in labels]
     distinct = list(dict.fromkeys(visits))
     if len(distinct) > 1 and not getattr(series.dtype, "ordered", False):
-        distinct.sort(key=_numbers(distinct, name).__getitem__)
+        distinct.sort(key=visit_numbers(distinct, name).__getitem__)
     return Visits(np.array([*map(distinct.index, visits), -1])[codes], distinct)
 
 
@@ -187,7 +187,7 @@ def check_last_visits(
     return [Caution("last_visits_removed", text)]
 
 
-def _numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:
+def visit_numbers(visits: list[Hashable], name: str) -> dict[Hashable, float]:
     """The labels must be one wording around one number, so that units agree."""
     numbers: dict[Hashable, float] = {}
     wordings = set()

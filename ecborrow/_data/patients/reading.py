@@ -28,6 +28,7 @@ from ecborrow._data.patients.arms import (
 from ecborrow._data.patients.column_rules import ColumnRule, column_rules
 from ecborrow._data.patients.identifiers import check_one_row_each
 from ecborrow._data.patients.long_form import LongRows
+from ecborrow._data.patients.onsets import read_onsets
 from ecborrow._data.patients.table import Identities, PatientTable
 from ecborrow._data.subsets.selection import Selection, select
 from ecborrow._formula.evaluation import Evaluator
@@ -181,6 +182,9 @@ def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
         blanks=baseline.blanks | blank_cells,
         visit_rows=None if cohort.long is None else places[cohort.long.patient],
     )
+    if spec.intercurrent and _reads_outcomes(purpose, formulas):
+        onsets, of_events = read_onsets(cohort.rows, cohort.long, formulas, spec)
+        everyone, cautions = replace(everyone, onsets=onsets), cautions + of_events
     everyone = outcomes.with_unfilled_baselines(everyone, formulas)
     everyone = outcomes.without_unused_blanks(everyone, formulas.left, spec)
     patients = replace(cohort, patients=everyone).complete()

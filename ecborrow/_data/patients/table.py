@@ -34,7 +34,7 @@ class PatientTable:
     `blanks` marks, by key, the blank cells of each column that is not all finite
     numbers, and `filled` counts the trial's that were filled in. `excluded` has the
     places of the patients who were left out, by reason. For long data, `visit_rows`
-    has the place of each row.
+    has the place of each row. `onsets` has each intercurrent event's first visit.
     """
 
     keys: Ints
@@ -48,6 +48,7 @@ class PatientTable:
     identities: Identities
     excluded: dict[str, Places] = field(default_factory=dict)
     visit_rows: Places | None = None
+    onsets: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -68,5 +69,6 @@ class PatientTable:
             places=self.places[kept],
             strata=None if self.strata is None else self.strata[kept],
             columns=self.columns.take(kept),
+            onsets=None if self.onsets is None else self.onsets[kept],
             excluded=self.excluded | {reason: self.places[unwanted]},
         )

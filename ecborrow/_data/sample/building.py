@@ -43,7 +43,9 @@ def build_sample(
         return store.design(formulas.outcome, {v: primary.finite(v) for v in inputs})
 
     def read() -> Endpoint:
-        return read_endpoint(spec, formulas, labels, primary, patients.places, outcome)
+        return read_endpoint(
+            spec, formulas, labels, primary, patients.places, patients.onsets, outcome
+        )
 
     # An observed outcome is checked before a shift uses it. Any other is read last,
     # when the outcome model's design can share a shift's memory.

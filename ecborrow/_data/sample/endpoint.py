@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ecborrow._core.arrays import Ints
 from ecborrow._core.endpoints.base import Endpoint
 from ecborrow._core.endpoints.observed import Group, Observed
 from ecborrow._core.glm.design import Design
@@ -41,6 +42,7 @@ def read_endpoint(
     labels: ArmLabels,
     values: Evaluator,
     places: Places,
+    onsets: Ints | None,
     outcome: Callable[[], Design] | None = None,
 ) -> Endpoint:
     """`outcome` gives the outcome model's design, where one is shared with the fit."""
@@ -68,5 +70,6 @@ def read_endpoint(
             at=left.visit_at(spec.at),
             until=left.borrowed_visit(spec),
             keys=left.visit_keys,
+            onsets=onsets,
         )
     )

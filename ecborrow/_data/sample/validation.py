@@ -73,9 +73,10 @@ def validation_sample(
         return Validation(patients.places)
     controls = np.flatnonzero(patients.places.untreated)
     values = Evaluator(patients.columns.take(controls), spec.functions)
+    onsets = None if patients.onsets is None else patients.onsets[controls]
     try:
         endpoint = read_endpoint(
-            spec, formulas, labels, values, patients.places[controls]
+            spec, formulas, labels, values, patients.places[controls], onsets
         )
     except DataError as error:
         raise DataError(f"In the validation data: {error}") from None

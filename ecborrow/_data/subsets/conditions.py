@@ -31,7 +31,15 @@ def evaluate(
 ) -> tuple[Floats, list[Caution]]:
     """Whether a condition holds in each of `rows`: 1, 0, or NaN for unknown."""
     condition = parse_condition(text, frame.names)
-    columns = {}
+    table, cautions = columns_for(option, condition, frame, rows)
+    return holds(condition, table, functions), cautions
+
+
+def columns_for(
+    option: str, condition: Expression, frame: Frame, rows: Ints
+) -> tuple[Columns, list[Caution]]:
+    """The columns that a condition names, typed as it uses them."""
+    text, columns = condition.text, {}
     for name in condition.columns:
         if name not in frame.names:
             hint = "Find missing values with is.na()." if name == "NA" else ""
@@ -42,8 +50,7 @@ def evaluate(
             )
         columns[name] = _column(frame[name].take(rows), name, condition)
     table = Columns(columns, len(rows))
-    cautions = check_condition_labels(option, condition, table, frame.title)
-    return holds(condition, table, functions), cautions
+    return table, check_condition_labels(option, condition, table, frame.title)
 
 
 def _column(series: pd.Series, name: str, condition: Expression) -> Column:

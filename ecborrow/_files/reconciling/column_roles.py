@@ -46,7 +46,7 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
             given = getattr(spec, option)
             uses[name] = Use(labels=[] if given is None else [label(given)])
             uses[name].option = option
-    for variable in formulas.expressions:
+    for variable in (*formulas.expressions, *spec.whens()):
         is_term = variable.is_column and variable not in formulas.left.parts
         for name in variable.columns:
             uses[name].bare |= is_term

@@ -1,0 +1,226 @@
+"""The first visit that each intercurrent event affects, from its `when`."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Ints, Mask
+from ecborrow._core.imputation.strategies import COMPOSITE, TREATMENT_POLICY, Event
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.formulas.left_side import LeftSide
+from ecborrow._data.formulas.resolved import Formulas
+from ecborrow._data.options.intercurrent import BLANK, parse_when
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.flags import by_source
+from ecborrow._data.patients.long_form import LongRows, visit_numbers
+from ecborrow._data.subsets.conditions import columns_for
+from ecborrow._formula.conditions import value_of
+from ecborrow._formula.factors import encode
+from ecborrow._formula.values import Columns, is_missing
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.labels import folded, label
+from ecborrow._shared.phrases import counted, figure, listing
+from ecborrow.errors import DataError, EcborrowError
+
+_YES, _NO = {"1", "true", "y", "yes"}, {"0", "false", "n", "no"}
+
+
+def read_onsets(
+    rows: Frame, long: LongRows | None, formulas: Formulas, spec: Specification
+) -> tuple[Ints, list[Caution]]:
+    """A column for each event, past the last visit for a patient who never had it.
+
+    Leaving for good is left to the endpoint, which knows what was observed.
+    """
+    patient = np.arange(len(rows)) if long is None else long.patient
+    shape = patient.max() + 1, len(spec.intercurrent)
+    onsets, cautions = np.full(shape, len(formulas.left.parts)), []
+    for at, event in enumerate(spec.intercurrent):
+        if event.when is not None:
+            timing = _Timing(event, rows, patient, formulas, spec)
+            onsets[:, at] = timing.onsets()
+            cautions += timing.cautions
+    return onsets, cautions
+
+
+@dataclass
+class _Timing:
+    """One event's `when`, on `rows` that each belong to a `patient`."""
+
+    event: Event
+    rows: Frame
+    patient: Ints
+    formulas: Formulas
+    spec: Specification
+    cautions: list[Caution] = field(default_factory=list)
+
+    def onsets(self) -> Ints:
+        codes, labels = self._values()
+        names, n_visits = [*map(folded, labels)], len(self._left.parts)
+        if {*names} <= _YES | _NO:
+            had = self._flagged(codes, np.array([*(n in _YES for n in names), False]))
+            if {*names} == {"0", "1"} or names == ["0"]:
+                self.cautions += self._zero_may_be_a_time(codes)
+            return np.where(had, 0, n_visits)
+        first = np.array([*map(self._first_visit, labels), n_visits])
+        self.cautions += self._far_past(labels)
+        onsets = first[self._one_each(codes, labels)]
+        self.cautions += self._had_by_all(onsets < n_visits)
+        return onsets
+
+    @property
+    def _left(self) -> LeftSide:
+        return self.formulas.left
+
+    @property
+    def _subject(self) -> str:
+        title = self.rows.title
+        where = "" if title == "data" else f" in the {title}"
+        return f"when='{self.event.when}' of '{self.event.name}'{where}"
+
+    def _warn(self, code: str, text: str) -> Caution:
+        return Caution(code, f"{self._subject} {text}", self.event.name)
+
+    def _values(self) -> tuple[Ints, list[str]]:
+        """Each row's position among the labels, or −1 where it is blank."""
+        rows, when = self.rows, parse_when(str(self.event.when), self.rows.names)
+        if when.is_column and when.columns[0] in rows.names:
+            (codes, labels), unrecorded = rows.encoded(when.columns[0]), False
+        else:
+            table, cautions = columns_for("event", when, rows, np.arange(len(rows)))
+            self.cautions += cautions
+            blanks = [is_missing(table[name]) for name in when.columns]
+            unrecorded = np.all(blanks, axis=0) & ("is.na" not in when.text)
+            table = Columns(
+                {BLANK: np.full(len(rows), np.nan)} | table.by_name, len(rows)
+            )
+            codes, labels = encode(value_of(when, table, self.spec.functions))
+        # Among text, a file's NA is read as a label, and ifelse() spells it "nan".
+        is_value = np.array([*(name not in (BLANK, "nan") for name in labels), False])
+        codes = np.where(is_value, is_value.cumsum() - 1, -1)[codes]
+        self.cautions += self._blank_sources((codes < 0) | unrecorded)
+        return codes, [*compress(labels, is_value)]
+
+    def _blank_sources(self, blank: Mask) -> Iterator[Caution]:
+        for where, members in by_source(self.rows, self.formulas.source):
+            if members.any() and blank[members].all():
+                yield self._warn(
+                    "event_not_recorded",
+                    f"is blank in every row{where}, so none of those patients is taken "
+                    "to have had it. If it was not recorded there, they do not share "
+                    "the estimand, and the result can be biased.",
+                )
+                if not where:
+                    return
+
+    def _any_row(self, rows: Mask) -> Mask:
+        return np.bincount(self.patient, rows) > 0
+
+    def _flagged(self, codes: Ints, is_yes: Mask) -> Mask:
+        had = self._any_row(is_yes[codes])
+        changing = had & self._any_row((codes >= 0) & ~is_yes[codes])
+        is_last = self._left.visit_at(self.spec.at) == len(self._left.parts) - 1
+        is_harmless = is_last and self.event.strategy in (COMPOSITE, TREATMENT_POLICY)
+        if changing.any() and not is_harmless:
+            self.cautions.append(
+                self._warn(
+                    "event_flag_changes",
+                    f"changes within {counted(changing.sum(), 'patient')}, and a flag "
+                    "affects every visit. If the event begins at a visit, give a "
+                    "column with that visit's name or number instead.",
+                )
+            )
+        return had
+
+    def _zero_may_be_a_time(self, codes: Ints) -> Iterator[Caution]:
+        if len(self._left.parts) == 1 or self._numbers is None:
+            return
+        unknown = ~self._any_row(codes >= 0)[self.patient]
+        zero = codes == 0
+        sources = [*by_source(self.rows, self.formulas.source)]
+        if parse_when(str(self.event.when), self.rows.names).is_column and any(
+            unknown[rows].any() and zero[rows].any()
+            for _, rows in sources[1:] or sources
+        ):
+            yield self._warn(
+                "event_flag_or_time",
+                "has blanks, and no value but 0 or 1. It is read as a flag, so 0 and "
+                "blank both mean no event. If those are times, give the visits' names.",
+            )
+
+    def _one_each(self, codes: Ints, labels: list[str]) -> Ints:
+        of_patient, given = np.full(self.patient.max() + 1, -1), codes >= 0
+        of_patient[self.patient[given]] = codes[given]
+        if (differs := given & (codes != of_patient[self.patient])).any():
+            row = differs.argmax()
+            two = labels[codes[row]], labels[of_patient[self.patient[row]]]
+            raise DataError(
+                f"{self._subject} changes within "
+                f"{counted(self._any_row(differs).sum(), 'patient')}, as from "
+                f"'{two[0]}' to '{two[1]}'. Give each patient one value, the first "
+                "visit affected, and leave their other rows blank or the same."
+            )
+        return of_patient
+
+    @cached_property
+    def _numbers(self) -> Floats | None:
+        """The visits' own numbers, if they have any and those rise."""
+        names = self._left.visits or self._left.outcome_columns
+        with suppress(DataError):
+            numbers = np.array([*visit_numbers([*names], "").values()])
+            if len(numbers) == len(self._left.parts) and (np.diff(numbers) > 0).all():
+                return numbers
+        return None
+
+    def _first_visit(self, text: str) -> int:
+        time = _as_number(text)
+        if self._numbers is not None and time is not None:
+            return int(self._numbers.searchsorted(time))
+        with suppress(EcborrowError):
+            return self._left.visit_at(text)
+        visits = listing(map(label, self._left.visit_keys))
+        if time is not None:
+            raise DataError(
+                f"{self._subject} has numbers such as {text}, but the visits "
+                f"({visits}) have no rising numbers of their own to compare them with. "
+                "Give the name of the first visit affected, or a flag such as "
+                f"'{self.event.when} <= ...'."
+            )
+        raise DataError(
+            f"{self._subject} has '{text}', which is neither a flag (true or false, 0 "
+            f"or 1, Y or N), a number, nor one of the visits ({visits}). Give one of "
+            "those, and a blank for a patient without the event."
+        )
+
+    def _far_past(self, labels: list[str]) -> Iterator[Caution]:
+        times = [time for text in labels if (time := _as_number(text)) is not None]
+        if self._numbers is None or not times:
+            return
+        first, last = self._numbers[[0, -1]]
+        if max(times) > 2 * last - min(first, 0):
+            yield self._warn(
+                "event_after_visits",
+                f"goes up to {figure(max(times))}, far past the last visit's number, "
+                f"{figure(last)}. An event after that visit affects nothing, so check "
+                "that both are in one unit, and not days among weeks.",
+            )
+
+    def _had_by_all(self, had: Mask) -> Iterator[Caution]:
+        for where, members in by_source(self.rows, self.formulas.source):
+            if members.any() and had[self.patient[members]].all():
+                yield self._warn(
+                    "event_for_everyone",
+                    f"gives the event to every patient{where}. If a value such as 0 "
+                    "stands for no event, leave it blank instead.",
+                )
+                return
+
+
+def _as_number(text: str) -> float | None:
+    number = pd.to_numeric(text, errors="coerce")
+    return None if np.isnan(number) else float(number)

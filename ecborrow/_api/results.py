@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ecborrow._api.habits import OF_RESULTS, absent_attribute
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import EFFECT, Estimand
+from ecborrow._core.estimators import COMPARED
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.columns.frame import Originals
-from ecborrow._data.indexes import estimand_index
+from ecborrow._data.indexes import estimand_index, estimator_index
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import balance_table, overlaps
 from ecborrow._diagnostics.findings import Findings
@@ -58,7 +60,8 @@ from ecborrow._inference.survival_curves import (
 from ecborrow._inference.tables import effect_tables, estimate_table
 from ecborrow._output import json_file
 from ecborrow._output.report.provenance import Provenance, check_title
-from ecborrow._output.summary.sections import summary_blocks, summary_title
+from ecborrow._output.summary.headline import result_repr
+from ecborrow._output.summary.lengths import full_summary, short_summary
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.baseline import baseline_table
 from ecborrow._output.writing import require_report_target, write_whole
@@ -119,7 +122,15 @@ class Results:
         self._planned = analysis.options.hypothesis.overridden
 
     def __repr__(self) -> str:
-        return f"<ecborrow.Results of '{self._study.formulas.text('outcome')}'>"
+        return result_repr(self._findings(None))
+
+    def _repr_html_(self) -> str:
+        return self.summary(short=True).as_html()
+
+    if not TYPE_CHECKING:  # a checker should still report an unknown attribute
+
+        def __getattr__(self, name: str) -> Any:
+            return absent_attribute(self, name, OF_RESULTS)
 
     @property
     def params(self) -> pd.Series:
@@ -162,6 +173,18 @@ class Results:
         p-values are capped, and do not follow from ``z``.
         """
         return estimate_table(self._analysis, self._planned())
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The effect from the trial alone and with borrowing, as in `estimates`.
+
+        The rows are ``trial_only`` and ``shrinkage``, so that
+        ``result.effects.pvalue["shrinkage"]`` is the main p-value. With several
+        treated arms the index is (``estimator``, ``estimand``).
+        """
+        effects = tuple(self._study.sample.effects)
+        table = self.estimates.reindex(estimator_index(COMPARED, effects))
+        return table.droplevel("estimand") if len(effects) == 1 else table
 
     @property
     def shrinkage(self) -> pd.DataFrame:
@@ -280,21 +303,24 @@ class Results:
         return pd.Series(amount_borrowed(self._analysis)._asdict(), name="borrowed")
 
     @strict_options
-    def summary(self, alpha: float | None = None) -> Summary:
+    def summary(self, alpha: float | None = None, *, short: bool = False) -> Summary:
         """Summarize the analysis.
 
         Parameters
         ----------
         alpha : float, optional
             One minus the confidence level of the intervals.
+        short : bool
+            Whether to give only the effect, what borrowing did, and the warnings and
+            notes. That usually fits a screen, and is what a notebook displays.
 
         Returns
         -------
         Summary
         """
-        findings = self._findings(alpha)
-        blocks = summary_blocks(findings, self.notes)
-        return Summary(summary_title(findings), blocks.values())
+        check_flag("short", short)
+        summarize = short_summary if short else full_summary
+        return summarize(self._findings(alpha), self.notes)
 
     @strict_options
     def confint(

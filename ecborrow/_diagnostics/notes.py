@@ -10,6 +10,10 @@ from ecborrow._shared.phrases import counted, listing
 
 WORTHWHILE_GAIN = 0.01
 
+OWN_WEIGHTS = (
+    "Each estimand has its own weight, so the shrinkage effect is not exactly the "
+    "contrast of the two shrinkage means."
+)
 NO_OWN_WEIGHT = (
     "With effect='by_arm' the effect contrasts two arms that were shrunk separately, "
     "and has no weight of its own. So it has no worst case, bias-aware interval or "
@@ -141,10 +145,7 @@ def _option_notes(analysis: Analysis) -> Iterator[str]:
     if not all(map(analysis.has_own_weight, sample.effects)):
         yield NO_OWN_WEIGHT
     elif borrows and options.effect == "direct" and CONTROL_MEAN in analysis.borrowing:
-        yield (
-            "Each estimand has its own weight, so the shrinkage effect is not exactly "
-            "the contrast of the two shrinkage means."
-        )
+        yield OWN_WEIGHTS
     if options.looks is not None:
         yield (
             "The effect's intervals and p-values are repeated ones, which allow for "

@@ -22,7 +22,9 @@ def test_numbers_stay_legible_within_80_columns(data, scale, origin):
     text = result.summary().as_text()
     assert max(map(len, text.split("\n"))) <= 80
     rows = re.findall(
-        r"^(?:treated|control|effect) +trial_only +(\S+) +(\S+)", text, re.M
+        r"^(?:treated|control|effect) +(?:trial_only|all three) +(\S+) +(\S+)",
+        text,
+        re.M,
     )
     expected = result.estimates.loc["trial_only"]
     shown = np.array(rows[:3], dtype=float)

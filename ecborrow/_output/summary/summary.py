@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable
 from html import escape
+from typing import Any
 
 from ecborrow._output.tables.latex import with_definitions
 from ecborrow._output.tables.layout import (
     WIDTH,
     Block,
+    TextTable,
     latex_escape,
     markdown_escape,
     wrap,
 )
+
+# A notebook would otherwise typeset whatever stands between two dollar signs.
+_NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
 
 
 class Summary:
@@ -18,9 +23,25 @@ class Summary:
     notebook. Labels from the data stay text in every format.
     """
 
-    def __init__(self, title: str, blocks: Iterable[Block]) -> None:
+    def __init__(
+        self, title: str, blocks: Iterable[Block], tables: Iterable[TextTable] = ()
+    ) -> None:
         self._title = title
         self._blocks = tuple(blocks)
+        self._tables = [*tables] or [
+            b for b in self._blocks if isinstance(b, TextTable)
+        ]
+
+    @property
+    def tables(self) -> list[Any]:
+        """The tables as statsmodels' ``SimpleTable``, with no row left out.
+
+        For a fit, the first counts the rows and the second has the estimates. Their
+        cells are rounded text; `Results.estimates` has the numbers.
+        """
+        from ecborrow._output.summary.simple_table import SummaryTable
+
+        return [SummaryTable(table) for table in self._tables]
 
     def as_text(self) -> str:
         """Return plain text, at most 80 columns wide."""
@@ -30,7 +51,9 @@ class Summary:
     def as_html(self) -> str:
         """Return an HTML fragment."""
         parts = [f"<h4>{escape(b.title)}</h4>\n{b.html()}" for b in self._blocks]
-        return "\n".join(["<div>", f"<h3>{escape(self._title)}</h3>", *parts, "</div>"])
+        return "\n".join(
+            [_NO_MATHS, f"<h3>{escape(self._title)}</h3>", *parts, "</div>"]
+        )
 
     def as_latex(self) -> str:
         """Return a LaTeX fragment that needs no package.

@@ -88,6 +88,15 @@ def row_table(study: Study) -> TextTable:
     return TextTable("Rows", ["source and arm", *groups], cells)
 
 
+def rows_analysed(study: Study) -> list[str]:
+    """Such as "297 treated (treat = 1)", for each group."""
+    labels, column = study.labels, study.spec.treatment
+    tally = _tally(labels, study.patients.places)
+    roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+    counts = [f"{tally.arms[n]:,} {role} ({column} = {n})" for n, role in roles.items()]
+    return counts + [f"{tally.external:,} external"] * bool(tally.external)
+
+
 def patient_items(study: Study) -> list[tuple[str, list[str]]]:
     """Who is analysed, as the plan states it."""
     items = [

@@ -6,7 +6,6 @@ from io import StringIO
 
 import numpy as np
 import pytest
-from statsmodels.iolib.table import SimpleTable
 
 import ecborrow as ecb
 from tests.support import fit, fit_warned, simulated, summary_text
@@ -99,7 +98,8 @@ def test_effects_are_the_effect_rows_of_the_estimates(data):
 def test_the_second_table_has_every_estimate_as_in_statsmodels(data):
     result = fit(data)
     rows, estimates, *_ = result.summary().tables
-    assert isinstance(estimates, SimpleTable)
+    assert str(estimates).startswith("Estimates (95%")
+    assert r"trial\_only" in estimates.as_latex_tabular()
     assert ["external", "360"] in rows.data
     assert len(estimates.data) == 10
     for estimand, estimator, estimate, *_ in estimates.data[1:]:

@@ -1,29 +1,37 @@
-"""A summary's table in the class that statsmodels' summaries use."""
+"""One table of a summary, with the methods that statsmodels' users expect."""
 
 import csv
 from dataclasses import replace
 from io import StringIO
 
-from statsmodels.iolib.table import SimpleTable
+from ecborrow._output.tables.latex import with_definitions
+from ecborrow._output.tables.layout import TextTable, wrap
 
-from ecborrow._output.tables.layout import TextTable
 
-
-class SummaryTable(SimpleTable):  # type: ignore[misc]
-    """Its labels come from data, which SimpleTable would neither escape nor quote."""
+class SummaryTable:
+    """Not statsmodels' own class, which would neither escape nor quote a label."""
 
     def __init__(self, table: TextTable) -> None:
         rows: list[list[str]] = []
         for label, *cells in table.rows:  # a blank label repeats the one above
             rows.append([label or rows[-1][0], *cells])
         self._table = replace(table, rows=rows, is_grouped=False)
-        super().__init__(rows, list(table.headers), title=table.title)
+        self.title = table.title
+        self.data = [list(map(str, row)) for row in (table.headers, *rows)]
+
+    def as_text(self) -> str:
+        return f"{wrap(self.title)}\n{self._table.text()}"
 
     def as_html(self) -> str:
         return self._table.html()
 
+    def as_latex_tabular(self) -> str:
+        return with_definitions(self._table.latex())
+
     def as_csv(self) -> str:
         text = StringIO()
-        lines = [self._table.headers, *self._table.rows]
-        csv.writer(text, lineterminator="\n").writerows(lines)
+        csv.writer(text, lineterminator="\n").writerows(self.data)
         return text.getvalue()
+
+    __str__ = __repr__ = as_text
+    _repr_html_ = as_html

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 from html import escape
-from typing import Any
 
+from ecborrow._output.summary.simple_table import SummaryTable
 from ecborrow._output.tables.latex import with_definitions
 from ecborrow._output.tables.layout import (
     WIDTH,
@@ -33,14 +33,14 @@ class Summary:
         ]
 
     @property
-    def tables(self) -> list[Any]:
-        """The tables as statsmodels' ``SimpleTable``, with no row left out.
+    def tables(self) -> list[SummaryTable]:
+        """The tables one by one, with no row left out.
 
-        For a fit, the first counts the rows and the second has the estimates. Their
-        cells are rounded text; `Results.estimates` has the numbers.
+        For a fit, the first counts the rows and the second has the estimates. As in
+        statsmodels, each has ``title``, ``data``, ``as_text()``, ``as_html()``,
+        ``as_latex_tabular()`` and ``as_csv()``. The cells are rounded text;
+        `Results.estimates` has the numbers.
         """
-        from ecborrow._output.summary.simple_table import SummaryTable
-
         return [SummaryTable(table) for table in self._tables]
 
     def as_text(self) -> str:

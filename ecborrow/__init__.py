@@ -12,6 +12,7 @@ from ecborrow._api.table import table
 from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
+from ecborrow._data.options.published import Published
 from ecborrow._files.read_data import read_data
 from ecborrow._inference.resampling.bootstrap import Bootstrap
 from ecborrow._inference.resampling.randomization import RandomizationTest
@@ -46,6 +47,7 @@ __all__ = [
     "Model",
     "OperatingCharacteristics",
     "Plan",
+    "Published",
     "RandomizationTest",
     "Results",
     "SampleSize",

@@ -11,6 +11,7 @@ from ecborrow._data.columns.frame import Originals
 from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
+from ecborrow._data.options.published import Published
 from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
@@ -124,6 +125,10 @@ class Model:
         time, or the visit, up to which they are borrowed. The trial keeps its whole
         follow-up, and the estimand is the same. The shifts, the drift test and a
         supposed drift then concern the outcome at that earlier time.
+    published : Published, optional
+        The control arms of published trials, to borrow in the place of external rows.
+        The data are then the trial alone, with no source column and no shift formula.
+        There is no hazard ratio, and there are no subgroups.
 
     Raises
     ------
@@ -176,6 +181,7 @@ class Model:
         slopes: str = "separate",
         intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
+        published: Published | None = None,
     ) -> None:
         spec = Specification.of_call(locals())
         self._originals = Originals.of(data, validation)
@@ -243,10 +249,11 @@ class Model:
             ``"larger"`` looks for evidence that the effect is above `null`. These
             three are the defaults of every method and simulation that takes them.
         interval : {"wald", "score"}, optional
-            Wald's interval, the default, takes the variance at the estimate. The score
-            interval takes it at each value that is tested, and allows for skewness. It
-            keeps its level, and so the cap's, far better with few events, a skewed
-            outcome or unequal arms. It changes no estimate or standard error.
+            Wald's interval takes the variance at the estimate. The score interval takes
+            it at each value that is tested, and allows for skewness. It keeps its
+            level, and so the cap's, far better with few events, a skewed outcome or
+            unequal arms. It changes no estimate or standard error. The default is
+            Wald's, but the score's with `published` studies.
         looks : Looks, optional
             The interim looks of a trial with one treated arm. The effect's intervals
             and p-values are then the repeated ones, which allow for every look, and

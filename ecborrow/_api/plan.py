@@ -13,6 +13,7 @@ from ecborrow._data.options import plan_file
 from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.looks import Looks
+from ecborrow._data.options.published import Published
 from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import build_study
 from ecborrow._output.writing import require_plan_target, write_whole
@@ -62,6 +63,7 @@ class Plan:
         slopes: str = "separate",
         intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
+        published: Published | None = None,
         baseline: str = "trial_only",
         rule: str = "standardized",
         effect: str = "direct",

@@ -42,7 +42,7 @@ Table: TypeAlias = pd.DataFrame | dict[str, np.ndarray]
 _KNOWN_OPTIONS = {
     *("outcome", "treatment", "covariate_shift", "concept_shift", "source", "trial"),
     *("control", "recalibrate", "family", "strata", "missing", "functions"),
-    "slopes",
+    *("slopes", "published"),
 }
 # What these give a row does not depend on the other rows.
 _BY_ROW = {

@@ -12,6 +12,7 @@ from ecborrow._core.glm.families import POISSON
 from ecborrow._core.places import CONTROL
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT
 from ecborrow._diagnostics.fit_cautions import ABSURD, largest_prediction, ruled_out
+from ecborrow._diagnostics.published import doubts
 from ecborrow._diagnostics.spread import WIDEST_RATIO
 
 _MARGIN = 0.999
@@ -19,11 +20,19 @@ _MARGIN = 0.999
 
 def may_earn_cautions(analysis: Analysis) -> Mask:
     doubtful = np.zeros(analysis.shrunk.values.shape[1:], dtype=bool)
-    for screen in (_small_source, _absurd_prediction, _unequal_spread):
+    for screen in (_small_source, _absurd_prediction, _unequal_spread, _doubtful_study):
         doubtful |= screen(analysis)
     for rows in ruled_out(analysis.sample).values():
         doubtful |= rows.any(axis=-1)
     return doubtful
+
+
+def _doubtful_study(analysis: Analysis) -> Mask | bool:
+    if (studies := analysis.models.published) is None:
+        return False
+    too_wide, too_narrow, outside = doubts(analysis.sample)
+    has_no_contrast = np.isnan(analysis.contrast.within(studies.forecast))
+    return (too_wide | too_narrow | outside.any(axis=-1)).any(axis=-1) | has_no_contrast
 
 
 def _small_source(analysis: Analysis) -> Mask:

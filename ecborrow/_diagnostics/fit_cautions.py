@@ -23,6 +23,7 @@ from ecborrow._core.sources.base import Trial
 from ecborrow._data.checks.sizes import ROWS_PER_COEFFICIENT, arm_title
 from ecborrow._data.sample.validation import stacked_values
 from ecborrow._data.study import Study
+from ecborrow._diagnostics.published import published_cautions
 from ecborrow._diagnostics.spread import spread_cautions
 from ecborrow._inference.sources import weighted_sources
 from ecborrow._shared.caution import Caution
@@ -49,6 +50,7 @@ def fit_cautions(study: Study, analysis: Analysis) -> list[Caution]:
     if sample.slopes == COMMON:  # the arms' one model is warned of once
         cautions = list(dict.fromkeys(cautions))
     cautions += _known_shift_cautions(sample)
+    cautions += published_cautions(study, analysis)
     spread: list[Caution] = []
     for label, alone, source in weighted_sources(study, analysis):
         where = f" for the source '{label}'" if label else ""

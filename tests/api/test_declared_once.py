@@ -41,6 +41,7 @@ MODEL_OPTIONS = {
     "learner": "forest",
     "outcomes": ["y"],
     "slopes": "common",
+    "published": ecb.Published([{"mean": 1, "std_err": 0.2, "x": 3}], 0.1),
     "intercurrent": [
         ecb.Intercurrent("Death", "composite", when='DTHFL == "Y"', value=-30),
         ecb.Intercurrent("Left", "jump_to_reference"),

@@ -211,6 +211,7 @@ SCREENED = {
     *("small_arm", "strata_of_one_arm", "ratios_differ", "arms_differ"),
     *("controls_copied", "level_removed", "small_source", "absurd_prediction"),
     *("unequal_spread", "no_augmented_effect", "known_shift_at_limit"),
+    *("study_too_wide", "study_too_narrow", "study_extrapolated", "studies_unused"),
 }
 OF_AN_IRREGULAR_FIT = {
     *("collinear", "constant_outcome", "outcome_model_abandoned", "rank_lost"),
@@ -219,7 +220,7 @@ OF_AN_IRREGULAR_FIT = {
 SHOWN_BY_THE_LONG_FRAME = {
     *("sources_pooled", "patients_repeat", "censoring_ignored", "derived_rows"),
     *("external_rows_dropped", "offset_not_logged", "known_outcomes_dropped"),
-    *("composite_with_gaps", "baseline_assumed"),
+    *("composite_with_gaps", "baseline_assumed", "few_studies", "studies_copied"),
 }
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "condition_label",

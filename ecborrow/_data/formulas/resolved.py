@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
+from ecborrow._data.formulas.published import published_terms
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import SHIFTS, Specification
@@ -21,6 +22,7 @@ class Formulas:
     """With `source=False`, `source` is None and there are no `shifts`.
 
     `external` has the endpoint's own formulas, which only the external rows must suit.
+    With published studies there is no source either, and `published` has their terms.
     """
 
     left: LeftSide
@@ -29,6 +31,7 @@ class Formulas:
     shifts: dict[str, RightSide | Known]
     external: dict[str, RightSide]
     score: RightSide | None = None
+    published: RightSide | None = None
 
     @cached_property
     def fitted_shifts(self) -> dict[str, RightSide]:
@@ -40,7 +43,8 @@ class Formulas:
 
     @cached_property
     def right_sides(self) -> tuple[RightSide, ...]:
-        return (self.outcome, *self.fitted_shifts.values(), *filter(None, [self.score]))
+        others = filter(None, [self.score, self.published])
+        return (self.outcome, *self.fitted_shifts.values(), *others)
 
     @cached_property
     def inputs(self) -> tuple[Expression, ...]:
@@ -125,7 +129,8 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
             "there, as in 'y ~ age'."
         )
     _require_named(left.columns, columns, spec.outcome)
-    if (source := source_column(spec, columns)) is None and spec.source is not False:
+    source = source_column(spec, columns)
+    if source is None and spec.source is not False and spec.published is None:
         raise EcborrowError(
             "Nothing says which rows are the trial's. Name the source column with "
             "source=, or on the left of a shift formula; or pass source=False if "
@@ -165,6 +170,10 @@ def resolve_formulas(spec: Specification, columns: tuple[str, ...]) -> Formulas:
     formulas = Formulas(
         left, outcome, source, shifts, external, parse("score") if spec.score else None
     )
+    if spec.published is not None:
+        later = reserved - ({*left.columns} - {*left.follow_up_columns})
+        terms = published_terms(spec.published, columns, later)
+        formulas = replace(formulas, published=terms)
     _check_right_sides(formulas, spec)
     return formulas
 

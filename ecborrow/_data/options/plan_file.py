@@ -16,6 +16,7 @@ from ecborrow._data.formulas.resolved import written_expressions
 from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.options.known import Known, stated
 from ecborrow._data.options.looks import Looks
+from ecborrow._data.options.published import Published
 from ecborrow._data.options.specification import SHIFTS, Specification
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.functions import LISTED
@@ -48,6 +49,8 @@ def _plain(value: Any) -> Any:
         return {kind: name if callable(given) else _plain(given)}
     if isinstance(value, tuple):
         return list(map(_plain, value))
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     if is_dataclass(value):
         held = ((field, getattr(value, field.name)) for field in fields(value))
         return {field.name: _plain(v) for field, v in held if v != field.default}
@@ -152,8 +155,9 @@ def read_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
         if isinstance(table := document.get(name), Mapping):
             refuse_unknown(table, ("probability", "ratio"))
             document[name] = Known(**table)
-    if "looks" in document:
-        document["looks"] = _record(Looks, "looks", document["looks"])
+    for key, kind in (("looks", Looks), ("published", Published)):
+        if key in document:
+            document[key] = _record(kind, key, document[key])
     if isinstance(events := document.get("intercurrent"), Mapping):
         events = [events]
     if isinstance(events, list):

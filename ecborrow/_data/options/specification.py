@@ -10,7 +10,7 @@ from ecborrow._core.endpoints.base import Target
 from ecborrow._core.endpoints.survival.follow_up import MEASURES
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.learners import check_learner
-from ecborrow._core.options import WALD, FitOptions
+from ecborrow._core.options import SCORE, WALD, FitOptions
 from ecborrow._core.slopes import SEPARATE, SLOPES
 from ecborrow._core.sources import SOURCES
 from ecborrow._data.options.endpoint_choice import Choice, choose_endpoint
@@ -22,6 +22,7 @@ from ecborrow._data.options.intercurrent import (
     refuse_leaving_at_looks,
 )
 from ecborrow._data.options.known import Known, KnownValue, stated
+from ecborrow._data.options.published import Published, check_outcome, check_published
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression
@@ -172,6 +173,7 @@ class Specification(Options):
     slopes: str = option(SEPARATE, choices=SLOPES)
     borrow_until: Hashable = _label(None)
     intercurrent: tuple[Intercurrent, ...] = option((), read=read_events)
+    published: Published | None = option(None, read=check_published)
     functions: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -191,6 +193,8 @@ class Specification(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         of_sources = ("external_subset", "censoring", "score", "trial", "borrow_until")
+        if self.published is not None:
+            self._check_published(self.published, of_sources)
         for name in (*SHIFTS, *of_sources):
             if self.source is False and getattr(self, name) is not None:
                 raise EcborrowError(
@@ -208,6 +212,17 @@ class Specification(Options):
         for name, default in self.endpoint.options.items():
             if getattr(self, name) == default:  # spelled out, it is still the same plan
                 object.__setattr__(self, name, None)
+
+    def _check_published(self, given: Published, of_sources: tuple[str, ...]) -> None:
+        if self.source is False:  # implied, so it is still the same plan
+            object.__setattr__(self, "source", None)
+        for name in ("source", *SHIFTS, *of_sources, "sources", "recalibrate"):
+            if getattr(self, name) != self.declared()[name].default:
+                raise EcborrowError(
+                    f"With published= the data are the trial alone, so {name}= has no "
+                    "meaning. Remove it and any external rows, or remove published=."
+                )
+        check_outcome(given, self.family, self.target)
 
     def _check_separate(self) -> None:
         if self.source is False or self.borrows_score_only:
@@ -291,9 +306,16 @@ def fit_options(spec: Specification, arguments: Mapping[str, Any]) -> FitOptions
             "Remove augment='both'."
         )
     SOURCES[spec.sources].check(spec.arguments() | options.arguments())
+    if spec.published is not None and options.augment is not None:
+        raise EcborrowError(
+            "Published studies inform the control arm alone, so augment has no "
+            "meaning. Remove it."
+        )
     if options.augment == "both" or spec.score is not None:  # the default, spelled out
         options = replace(options, augment=None)
-    if options.interval == WALD:  # likewise
+    if spec.published is not None:  # such trials have tiny control arms
+        options = replace(options, interval=options.interval or SCORE)
+    elif options.interval == WALD:  # the default, likewise
         options = replace(options, interval=None)
     for name in ("max_inflation", "augment"):
         if spec.source is False and getattr(options, name) is not None:

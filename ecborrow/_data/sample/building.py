@@ -17,6 +17,7 @@ from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.sample.designs import DesignStore, shift_values
 from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.sample.known_shifts import known_shift
+from ecborrow._data.sample.published import read_summaries
 from ecborrow._data.sample.validation import validation_sample
 from ecborrow._formula.evaluation import Evaluator
 
@@ -67,8 +68,9 @@ def build_sample(
             )
         shifts["validation"] = later
 
+    endpoint = endpoint or read()
     return Sample(
-        endpoint or read(),
+        endpoint,
         patients.places,
         labels.treated,
         outcome(),
@@ -76,5 +78,6 @@ def build_sample(
         strata=patients.strata,
         sources=spec.sources,
         slopes=spec.slopes,
+        published=read_summaries(spec, patients.columns, endpoint, patients.places),
         **shifts,
     )

@@ -41,6 +41,11 @@ def read_validation(
 
 
 def _require_a_use(spec: Specification, formulas: Formulas) -> None:
+    if spec.published is not None:
+        raise EcborrowError(
+            "A validation sample serves to fit shift formulas, and published studies "
+            "have none. Remove validation=."
+        )
     spec.endpoint.require_takes_validation(spec.arguments())
     if spec.sources == "separate":
         raise EcborrowError(

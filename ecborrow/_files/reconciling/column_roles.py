@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from ecborrow._data.formulas.resolved import Formulas, written_expressions
+from ecborrow._data.options.published import covariate_names
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import columns_of
 from ecborrow._formula.terms import parse_right_side, split_sides
@@ -28,6 +29,7 @@ class Use:
 def named_columns(spec: Specification) -> tuple[str, ...]:
     names = [*columns_of(written_expressions(spec))]
     names += [name for _, name in spec.named_columns]
+    names += covariate_names(spec.published) if spec.published else []
     return tuple(dict.fromkeys((*names, *spec.known_columns.values())))
 
 

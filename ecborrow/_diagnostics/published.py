@@ -1,0 +1,162 @@
+"""What published studies amount to beside the trial, and what looks wrong in them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ecborrow._core.analysis import Analysis
+from ecborrow._core.arrays import Mask, count, dot
+from ecborrow._core.endpoints.base import Variance
+from ecborrow._core.sample import Sample
+from ecborrow._core.sources.published import PublishedStudies
+from ecborrow._data.options.published import study_names
+from ecborrow._data.study import Study
+from ecborrow._inference.borrowed import patients_worth
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import listing
+
+# Two trials' standard deviations seldom differ by more than this factor.
+_FAR = 3
+# No published arm is smaller than this.
+_FEWEST_PATIENTS = 4
+
+
+class Pooling(NamedTuple):
+    """`studies` has a row for each. `adjusted` is at the trial's covariate means.
+
+    `std_err` is the forecast's, and it is as precise as `patients_worth` controls.
+    """
+
+    studies: pd.DataFrame
+    slopes: dict[str, float]
+    trial_means: dict[str, float]
+    heterogeneity: float
+    is_heterogeneity_given: bool
+    forecast: float
+    std_err: float
+    patients_worth: float
+    is_usable: bool
+    mean_range: tuple[float, float]
+
+    @classmethod
+    def of(cls, study: Study) -> "Pooling":
+        sample, published = study.sample, study.spec.published
+        assert published is not None
+        fit = PublishedStudies.of(sample)
+        given = fit.summaries
+        columns = {"n": given.sizes, "mean": given.means}
+        columns |= {"adjusted": fit.means, "std_err": np.sqrt(fit.variances)}
+        names = given.covariates.names[1:]
+        trial_means = given.covariates.matrix.mean(axis=0)[1:].tolist()
+        return cls(
+            pd.DataFrame(
+                columns | {"weight": fit.weights},
+                pd.Index(study_names(published), name="study"),
+            ),
+            dict(zip(names, fit.regression.slopes.tolist(), strict=True)),
+            dict(zip(names, trial_means, strict=True)),
+            float(fit.heterogeneity),
+            given.heterogeneity is not None,
+            float(fit.forecast),
+            float(fit.std_err),
+            patients_worth(sample, fit) if fit.is_usable else 0.0,
+            fit.is_usable,
+            (given.low, given.high),
+        )
+
+    def limits(self, mean: float, std_err: float, alpha: float) -> tuple[float, float]:
+        """A normal interval, kept within the mean's range."""
+        reach = -ndtri(alpha / 2) * std_err
+        lower, upper = np.clip([mean - reach, mean + reach], *self.mean_range)
+        return float(lower), float(upper)
+
+
+class Doubts(NamedTuple):
+    """Each has an entry for each study; `outside` has one for each covariate too."""
+
+    too_wide: Mask
+    too_narrow: Mask
+    outside: Mask
+
+
+def doubts(sample: Sample) -> Doubts:
+    """A study's spread is set against the trial's, and its covariates likewise."""
+    given = sample.published
+    assert given is not None
+    if sample.endpoint.variance is Variance.CHANCE:  # a small trial may have no events
+        variance = np.array([given.means.mean() * (1 - given.means.mean())])
+    else:
+        y, squares = sample.value.values, np.zeros(1)
+        for rows in sample.arm_rows.values():
+            residuals = rows * (y - dot(1.0 * rows, y) / count(rows))
+            squares = squares + dot(residuals, residuals)
+        variance = squares / (len(sample.places) - len(sample.arm_rows))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        implied_size = np.where(variance > 0, variance / given.variances, np.nan)
+    is_too_small = np.where(
+        np.isnan(given.sizes),
+        implied_size < _FEWEST_PATIENTS,
+        implied_size < given.sizes / _FAR**2,
+    )
+    z = given.covariates.matrix[..., 1:]
+    outside = (given.covariate_means < z.min(axis=-2, keepdims=True)) | (
+        given.covariate_means > z.max(axis=-2, keepdims=True)
+    )
+    return Doubts(is_too_small, implied_size > given.sizes * _FAR**2, outside)
+
+
+def published_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
+    if (fit := analysis.models.published) is None or study.spec.published is None:
+        return
+    names, doubtful = np.array(study_names(study.spec.published)), doubts(study.sample)
+    if doubtful.too_wide.any():
+        text = (
+            f"The published mean of {listing(names[doubtful.too_wide])} is far less "
+            "precise than the trial's spread suggests. Check the units, and that no "
+            "standard deviation is given as std_err: an SD goes in sd, with n."
+        )
+        yield Caution("study_too_wide", text)
+    if doubtful.too_narrow.any():
+        text = (
+            f"The published mean of {listing(names[doubtful.too_narrow])} is far more "
+            "precise than the trial's spread suggests, and may get too much weight. "
+            "Check the units, and that no standard error is given as sd."
+        )
+        yield Caution("study_too_narrow", text)
+    covariates = fit.summaries.covariates.names[1:]
+    for covariate, outside in zip(covariates, doubtful.outside.T, strict=True):
+        if outside.any():
+            text = (
+                f"The mean '{covariate}' of {listing(names[outside])} is outside the "
+                "trial's whole range, so adjusting for it is an extrapolation. Check "
+                "that the units are the same."
+            )
+            yield Caution("study_extrapolated", text, covariate)
+    if why := _why_unused(fit, analysis):
+        yield Caution("studies_unused", why)
+
+
+def _why_unused(fit: PublishedStudies, analysis: Analysis) -> str:
+    given, result = fit.summaries, "so nothing is borrowed from them"
+    if given.is_constant:
+        which = "only events" if given.means.any() else "no events"
+        return f"The published studies have {which} and so no variance, {result}."
+    if not fit.regression.exists:
+        return (
+            f"The trial's control arm cannot estimate the slopes on "
+            f"{listing(given.covariates.names[1:])}: it is too small, or they are "
+            f"constant or collinear there. The studies cannot be adjusted, {result}. "
+            "Remove some of those columns from them."
+        )
+    forecast = f"The published studies forecast a control mean of {fit.forecast:.4g}"
+    if not fit.is_in_range:
+        return f"{forecast}, which is outside this outcome's range, {result}."
+    if np.isnan(analysis.contrast.within(fit.forecast)):
+        return (
+            f"{forecast}, which has no {analysis.contrast.title}, so nothing is "
+            "borrowed for the effect."
+        )
+    return ""

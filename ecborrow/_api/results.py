@@ -39,6 +39,7 @@ from ecborrow._inference.intervals.rules import (
 )
 from ecborrow._inference.looks import Look, looks_table, other_outcomes
 from ecborrow._inference.missing_sensitivity import (
+    delta_grid,
     delta_table,
     require_imputing,
     tipping_delta,
@@ -670,7 +671,12 @@ class Results:
 
     @strict_options
     def missing_sensitivity(
-        self, delta: ArrayLike, *, arm: Any = None, alpha: float | None = None
+        self,
+        delta: ArrayLike,
+        control: ArrayLike | None = None,
+        *,
+        arm: Any = None,
+        alpha: float | None = None,
     ) -> pd.DataFrame:
         """Refit, with `delta` added to each imputed outcome of the treated arm.
 
@@ -680,6 +686,9 @@ class Results:
             How much higher the missing outcomes are than the model predicts. For a
             gaussian outcome it is in the outcome's units, and otherwise it is a log
             odds ratio or a log rate ratio.
+        control : float or array_like, optional
+            The same for the imputed outcomes of all controls, external ones too. A
+            treated outcome that is imputed from the controls moves only with `delta`.
         arm : label, optional
         alpha : float, optional
             One minus the confidence level; by default the fit's.
@@ -687,11 +696,11 @@ class Results:
         Returns
         -------
         pandas.DataFrame
-            For each delta, the shrinkage effect's ``estimate``, ``lower`` and
-            ``upper``.
+            For each delta, or each pair of it and `control`, the shrinkage effect's
+            ``estimate``, ``lower`` and ``upper``.
         """
-        hypothesis = self._planned(alpha)
-        return delta_table(self._analysis, delta, self._effect(arm), hypothesis)
+        effect, hypothesis = self._effect(arm), self._planned(alpha)
+        return delta_table(self._analysis, delta, control, effect, hypothesis)
 
     @strict_options
     def tipping_delta(
@@ -907,6 +916,51 @@ class Results:
         study, analysis, effect = self._study, self._analysis, self._effect(arm)
         curve = self._sensitivity(arm, self._planned(alpha)).curve(drift)
         return sensitivity_plot(study, analysis, curve, effect, self._planned(alpha))
+
+    @strict_options
+    def plot_tipping(
+        self,
+        delta: ArrayLike | None = None,
+        control: ArrayLike | None = None,
+        *,
+        arm: Any = None,
+        alpha: float | None = None,
+    ) -> "Figure":
+        """Plot where the conclusion changes, over the deltas of `missing_sensitivity`.
+
+        The borders are interpolated between the refits.
+
+        Parameters
+        ----------
+        delta : array_like, optional
+            By default, 13 values about 0 (7 for over 50,000 rows) that reach twice as
+            far as `tipping_delta`, and at least one standard deviation of the outcome.
+        control : array_like, optional
+            By default the same as `delta`.
+        arm : label, optional
+        alpha : float, optional
+            One minus the confidence level; by default the fit's.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ecborrow as ecb
+        >>> trial = ecb.scenarios.hybrid(visits=2, dropout=0.3)
+        >>> data = trial.draw(np.random.default_rng(0))
+        >>> model = ecb.Model(
+        ...     "cbind(y1, y2) ~ x", data, treatment="treat", concept_shift="R ~ x"
+        ... )
+        >>> figure = model.fit().plot_tipping([-2, 0, 2])
+        """
+        from ecborrow._output.plots.tipping import tipping_plot
+
+        effect, hypothesis = self._effect(arm), self._planned(alpha)
+        grid = delta_grid(self._analysis, delta, control, effect, hypothesis)
+        return tipping_plot(self._study, self._analysis, grid, effect, hypothesis)
 
     @strict_options
     def plot_looks(self) -> "Figure":

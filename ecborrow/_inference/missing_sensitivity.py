@@ -1,16 +1,19 @@
-"""The fit again, supposing that a treated arm's missing outcomes are not as imputed."""
+"""The fit again, supposing that the missing outcomes are not as imputed."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis, analyse
-from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.working_models import fit_working_models
+from ecborrow._core.sample import Sample
+from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT, checked_amounts
 from ecborrow._inference.intervals.rules import Intervals, infer
 from ecborrow._inference.tipping import nearest_change
@@ -20,16 +23,83 @@ from ecborrow.errors import EcborrowError, FitError
 _SEARCHED = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20, 50, 100])
 
 
+class _Moved(NamedTuple):
+    """A sample whose controls' imputed values have `amount` added, with its models."""
+
+    sample: Sample
+    models: WorkingModels
+    amount: float = 0
+
+
 def delta_table(
-    analysis: Analysis, delta: ArrayLike, effect: Estimand, hypothesis: Hypothesis
+    analysis: Analysis,
+    delta: ArrayLike,
+    control: ArrayLike | None,
+    effect: Estimand,
+    hypothesis: Hypothesis,
+    *,
+    may_fail: bool = False,
 ) -> pd.DataFrame:
+    """With `may_fail`, a refit that does not exist gives a row of NaN."""
     require_imputing(analysis)
-    deltas = checked_amounts("delta", delta, analysis.sample.family)
-    refits = (_shifted(analysis, effect, hypothesis, amount) for amount in deltas)
-    rows = [np.ravel([one.estimate, *one.limits().values()]) for one in refits]
+    family = analysis.sample.family
+    deltas = checked_amounts("delta", delta, family)
+    controls = checked_amounts("control", 0 if control is None else control, family)
+    table = np.full((len(deltas), len(controls), 3), np.nan)
+    for column, of_controls in enumerate(controls):
+        moved = _with_controls_shifted(analysis, of_controls)
+        for line, amount in enumerate(deltas):
+            with suppress(FitError) if may_fail else nullcontext():
+                one = _shifted(analysis, effect, hypothesis, amount, moved)
+                table[line, column] = np.ravel([one.estimate, *one.limits().values()])
+    index = pd.MultiIndex.from_product([deltas, controls], names=["delta", "control"])
     return pd.DataFrame(
-        rows, pd.Index(deltas, name="delta"), ["estimate", "lower", "upper"]
+        table.reshape(-1, 3),
+        index.droplevel("control") if control is None else index,
+        ["estimate", "lower", "upper"],
     )
+
+
+def delta_grid(
+    analysis: Analysis,
+    delta: ArrayLike | None,
+    control: ArrayLike | None,
+    effect: Estimand,
+    hypothesis: Hypothesis,
+) -> pd.DataFrame:
+    """For a plot. By default it reaches well past the treated arm's tipping point."""
+    require_imputing(analysis)
+    sample = analysis.sample
+    if delta is None:
+        reach = 2 * np.nan_to_num(
+            abs(tipping_delta(analysis, effect, hypothesis)), posinf=0
+        )
+        reach = max(reach, _unit(sample) * (1 if reach else 2))
+        if not sample.family.is_linear:
+            reach = min(reach, LARGEST_LOG_DRIFT)
+        delta = np.linspace(-reach, reach, 7 if len(sample.places) > 50_000 else 13)
+    axes = [
+        np.unique(checked_amounts(name, given, sample.family))
+        for name, given in (
+            ("delta", delta),
+            ("control", delta if control is None else control),
+        )
+    ]
+    if min(map(len, axes)) < 2:
+        raise EcborrowError(
+            "The plot needs at least two values each of delta and control. For one, "
+            "use missing_sensitivity()."
+        )
+    grid = delta_table(analysis, axes[0], axes[1], effect, hypothesis, may_fail=True)
+    if grid["estimate"].isna().all():
+        raise FitError("The effect exists at none of these deltas. Give smaller ones.")
+    return grid
+
+
+def _unit(sample: Sample) -> float:
+    """The outcome's standard deviation, or 1 on a link scale."""
+    spread = sample.value.values[sample.places.trial].std()
+    return spread if sample.family.is_linear and spread else 1
 
 
 def require_imputing(analysis: Analysis) -> None:
@@ -52,7 +122,7 @@ def tipping_delta(
         return np.inf
     sizes = _SEARCHED[_SEARCHED <= LARGEST_LOG_DRIFT]
     if sample.family.is_linear:
-        sizes = _SEARCHED * (sample.value.values[sample.places.trial].std() or 1)
+        sizes = _SEARCHED * _unit(sample)
     delta, was_cut_short = nearest_change(
         cache(partial(_shifted, analysis, effect, hypothesis)),
         sizes,
@@ -62,18 +132,41 @@ def tipping_delta(
     return np.nan if was_cut_short and np.isinf(delta) else delta
 
 
-def _shifted(
-    analysis: Analysis, effect: Estimand, hypothesis: Hypothesis, delta: float
-) -> Intervals:
+def _with_controls_shifted(analysis: Analysis, amount: float) -> _Moved:
+    """External and validation controls too. No imputation model is fitted again."""
+    sample, models = analysis.sample, analysis.models
+    if not amount:
+        return _Moved(sample, models)
+    if (later := sample.validation) and later.endpoint:
+        shifted = later.endpoint.shifted(amount * later.places.untreated)
+        sample = replace(sample, validation=later._replace(endpoint=shifted))
+    return _Moved(*_moved(sample, models, CONTROL_MEAN, amount), amount)
+
+
+def _moved(
+    sample: Sample, models: WorkingModels, mean: Estimand, amount: float
+) -> tuple[Sample, WorkingModels]:
     """Only that arm's values move, so the models that do not rest on them are kept."""
+    rows = sample.places.untreated if mean == CONTROL_MEAN else sample.arm_rows[mean]
+    sample = replace(sample, endpoint=sample.endpoint.shifted(amount * rows))
+    kept = {m: model for m, model in models.outcomes.items() if m != mean}
+    return sample, fit_working_models(sample, reuse=replace(models, outcomes=kept))
+
+
+def _shifted(
+    analysis: Analysis,
+    effect: Estimand,
+    hypothesis: Hypothesis,
+    delta: float,
+    start: _Moved | None = None,
+) -> Intervals:
+    sample, models, control = start or _Moved(analysis.sample, analysis.models)
     if delta:
-        sample, models = analysis.sample, analysis.models
-        endpoint = sample.endpoint.shifted(delta * sample.arm_rows[effect.treated])
-        sample = replace(sample, endpoint=endpoint)
-        kept = {m: model for m, model in models.outcomes.items() if m != effect.treated}
-        models = fit_working_models(sample, reuse=replace(models, outcomes=kept))
+        sample, models = _moved(sample, models, effect.treated, delta)
+    if delta or control:
         try:
             analysis = analyse(sample, analysis.options, models, shrinkage_only=True)
         except FitError as error:
-            raise FitError(f"At delta = {delta:g}: {error}") from None
+            both = f" and control = {control:g}" * bool(control)
+            raise FitError(f"At delta = {delta:g}{both}: {error}") from None
     return infer(analysis, hypothesis, only=effect)

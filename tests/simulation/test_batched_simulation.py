@@ -230,6 +230,8 @@ OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "censoring_as_event",
     "validation_repeats",
     "score_adds_nothing",
+    *("event_not_recorded", "event_flag_changes", "event_flag_or_time"),
+    *("event_after_visits", "event_for_everyone"),
 }
 NOT_OF_A_FIT = {"subgroups"}
 

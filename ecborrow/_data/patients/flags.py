@@ -11,11 +11,13 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.formulas.roles import Role
+from ecborrow._data.options.intercurrent import parse_when
 from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.composite_cure import composite_cure
 from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._data.patients.table import PatientTable
 from ecborrow._formula.evaluation import Evaluator
-from ecborrow._formula.expression import Expression
+from ecborrow._formula.expression import Expression, columns_of
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted
@@ -108,7 +110,11 @@ def check_composites(
     }
     if not flag_of and (flag := _flag_with_no_measurement(written, rows)):
         flag_of = {part: flag for part in written.parts if flag in part.columns}
-    if not flag_of:
+    composites = [e.when for e in spec.intercurrent if e.when and e.value is not None]
+    declared = columns_of(parse_when(when, rows.names) for when in composites)
+    if not (
+        flag_of := {p: flag for p, flag in flag_of.items() if flag not in declared}
+    ):
         return
     affected = np.zeros(len(everyone), dtype=bool)
     for name in left.columns:
@@ -122,26 +128,20 @@ def check_composites(
                     affected[kept.keys] |= np.isnan(where_observed(part, values))
     if not affected.any():
         return
-    part, flag = [*flag_of.items()][-1]
+    analysed = written.parts[0 if left.visits else left.visit_at(spec.at)]
+    part = analysed if analysed in flag_of else [*flag_of][-1]
+    flag = flag_of[part]
     combined = part.text if len(part.columns) > 1 else written.text.strip()
     text = (
         f"'{combined}' combines the flag '{flag}' with a measurement, and an outcome "
         f"is imputed or dropped for {counted(affected.sum(), 'patient')}. That takes "
         "no account of the flag, so patients with its event and those without stand "
-        f"in for each other, which can bias the effect badly. {_composite_cure(flag)}"
+        f"in for each other, which can bias the effect badly. "
+        f"{composite_cure(flag, part, rows, spec)}"
     )
     if not written.is_declared:
         text += f" If '{flag}' is a baseline value, name the others in outcomes=."
     yield Caution("composite_with_gaps", text, part.text)
-
-
-def _composite_cure(flag: str) -> str:
-    return (
-        f"Give every patient with the event of '{flag}' their outcome, by ifelse() or "
-        "in a column, and in long data on a row at each later visit. If other outcomes "
-        "are missing too, see how far they could move the effect with "
-        "missing='impute' and missing_sensitivity()."
-    )
 
 
 def _flag_in(part: Expression, left: LeftSide, rows: Frame) -> str:

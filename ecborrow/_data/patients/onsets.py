@@ -83,9 +83,6 @@ class _Timing:
         where = "" if title == "data" else f" in the {title}"
         return f"when='{self.event.when}' of '{self.event.name}'{where}"
 
-    def _warn(self, code: str, text: str) -> Caution:
-        return Caution(code, f"{self._subject} {text}", self.event.name)
-
     def _values(self) -> tuple[Ints, list[str]]:
         """Each row's position among the labels, or −1 where it is blank."""
         rows, when = self.rows, parse_when(str(self.event.when), self.rows.names)
@@ -109,11 +106,13 @@ class _Timing:
     def _blank_sources(self, blank: Mask) -> Iterator[Caution]:
         for where, members in by_source(self.rows, self.formulas.source):
             if members.any() and blank[members].all():
-                yield self._warn(
+                yield Caution(
                     "event_not_recorded",
+                    f"{self._subject} "
                     f"is blank in every row{where}, so none of those patients is taken "
                     "to have had it. If it was not recorded there, they do not share "
                     "the estimand, and the result can be biased.",
+                    self.event.name,
                 )
                 if not where:
                     return
@@ -128,11 +127,13 @@ class _Timing:
         is_harmless = is_last and self.event.strategy in (COMPOSITE, TREATMENT_POLICY)
         if changing.any() and not is_harmless:
             self.cautions.append(
-                self._warn(
+                Caution(
                     "event_flag_changes",
+                    f"{self._subject} "
                     f"changes within {counted(changing.sum(), 'patient')}, and a flag "
                     "affects every visit. If the event begins at a visit, give a "
                     "column with that visit's name or number instead.",
+                    self.event.name,
                 )
             )
         return had
@@ -147,10 +148,12 @@ class _Timing:
             unknown[rows].any() and zero[rows].any()
             for _, rows in sources[1:] or sources
         ):
-            yield self._warn(
+            yield Caution(
                 "event_flag_or_time",
-                "has blanks, and no value but 0 or 1. It is read as a flag, so 0 and "
+                f"{self._subject} "
+                f"has blanks, and no value but 0 or 1. It is read as a flag, so 0 and "
                 "blank both mean no event. If those are times, give the visits' names.",
+                self.event.name,
             )
 
     def _one_each(self, codes: Ints, labels: list[str]) -> Ints:
@@ -203,20 +206,24 @@ class _Timing:
             return
         first, last = self._numbers[[0, -1]]
         if max(times) > 2 * last - min(first, 0):
-            yield self._warn(
+            yield Caution(
                 "event_after_visits",
+                f"{self._subject} "
                 f"goes up to {figure(max(times))}, far past the last visit's number, "
                 f"{figure(last)}. An event after that visit affects nothing, so check "
                 "that both are in one unit, and not days among weeks.",
+                self.event.name,
             )
 
     def _had_by_all(self, had: Mask) -> Iterator[Caution]:
         for where, members in by_source(self.rows, self.formulas.source):
             if members.any() and had[self.patient[members]].all():
-                yield self._warn(
+                yield Caution(
                     "event_for_everyone",
+                    f"{self._subject} "
                     f"gives the event to every patient{where}. If a value such as 0 "
                     "stands for no event, leave it blank instead.",
+                    self.event.name,
                 )
                 return
 

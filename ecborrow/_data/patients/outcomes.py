@@ -209,12 +209,14 @@ def by_visit(
     columns = dict(zip(left.outcome_columns, matrix, strict=True))
 
     decided = long.patient[~np.isnan(outcome) & _lacks(part, values.table)]
-    if not (count := np.isnan(matrix[-1, np.unique(decided)]).sum()):
+    count = np.isnan(matrix[-1, np.unique(decided)]).sum()
+    if not count or any(event.value is not None for event in spec.intercurrent):
         return left, columns, []
     text = (
         f"For {counted(count, 'patient')}, '{part.text}' is settled without a "
         "measurement at one visit, as by a death, but is missing at the last, "
-        "where it is imputed. If it stays settled, give them a row at every visit."
+        "where it is imputed. If it stays settled, declare a composite event with "
+        "intercurrent=, or give them a row at every visit."
     )
     return left, columns, [Caution("settled_then_imputed", text, part.text)]
 

@@ -37,17 +37,18 @@ def balance_table(study: Study, analysis: Analysis, fewest: int = 0) -> pd.DataF
     """
     if not (sources := weighted_sources(study, analysis)):
         raise no_external_rows("balance")
-    tables = {label: _balance(alone, one, fewest) for label, alone, one in sources}
+    tables = {
+        label: source_balance(covariates(alone), one, fewest)
+        for label, alone, one in sources
+    }
     return tables[""] if analysis.models.pooled else pd.concat(tables, names=["source"])
 
 
-def _balance(study: Study, source: ExternalPatients, fewest: int) -> pd.DataFrame:
-    trial, weights = study.sample.places.trial, external_weights(source)
-    rows = [
-        row
-        for covariate in covariates(study)
-        for row in _rows(covariate, trial, weights)
-    ]
+def source_balance(
+    variables: list[Covariate], source: ExternalPatients, fewest: int
+) -> pd.DataFrame:
+    trial, weights = source.sample.places.trial, external_weights(source)
+    rows = [row for variable in variables for row in _rows(variable, trial, weights)]
     index = pd.Index([name for name, _ in rows], name="covariate", dtype=object)
     table = pd.DataFrame([numbers for _, numbers in rows], index, COLUMNS, dtype=float)
     for group, means in (

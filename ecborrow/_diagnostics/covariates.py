@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ecborrow._data.blind.study import BlindStudy
 from ecborrow._data.sample.validation import stacked_values
 from ecborrow._data.study import Study
 from ecborrow._formula.evaluation import Evaluator
@@ -18,7 +19,7 @@ class Covariate(NamedTuple):
     values: Column
 
 
-def covariates(study: Study) -> list[Covariate]:
+def covariates(study: Study | BlindStudy) -> list[Covariate]:
     """The variables of every formula; a spline or polynomial gives its columns."""
     primary = Evaluator(study.patients.columns, study.spec.functions)
     stacked = stacked_values(study.patients, study.validation, study.spec)
@@ -28,7 +29,7 @@ def covariates(study: Study) -> list[Covariate]:
         # A shift's terms were evaluated on both frames, which `scale(x)` notices.
         values = (stacked if variable in in_shifts else primary)(variable)
         if values.ndim == 1:
-            columns[variable] = values[: len(study.index)]
+            columns[variable] = values[: len(study.patients)]
         else:
             columns |= {
                 v: primary(v) for v in map(Expression.of_column, variable.columns)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
+from ecborrow._data.blind.study import read_blind
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.patients.outcomes import observed_parts
-from ecborrow._data.patients.reading import blind_table
 from ecborrow._data.study import build_study
 from ecborrow._formula.evaluation import Evaluator
 
@@ -110,21 +110,23 @@ def test_the_first_stage_reads_no_arm_and_no_outcome(seed, left, options):
     missing = ["drop", "impute"][seed % 2]
     spec = specification(left, missing=missing, subset=subset, **options)
     unblinded = data.columns.intersection(["arm", "died", "y", *VISITS])
+    # An external patient's outcome is read, and a blank one can exclude them.
+    data[unblinded] = data[unblinded].where(data.R == 1)
     shuffled, trial = data.copy(), data.R == 1
     for name in unblinded:
         shuffled.loc[trial, name] = rng.permutation(data.loc[trial, name].to_numpy())
 
-    expected = blind_table(spec, data)
+    expected = read_blind(spec, data).patients
     assert not unblinded.isin(expected.rules).any()
     for other in (shuffled, data.drop(columns=unblinded)):
-        table = blind_table(spec, other)
+        table = read_blind(spec, other).patients
         np.testing.assert_equal(contents(table), contents(expected))
         assert table.selection.left_out == expected.selection.left_out
 
 
 def test_the_first_stage_says_who_is_in_and_why_not():
     data = random_trial(np.random.default_rng(0))
-    table = blind_table(specification("v3", missing="impute"), data)
+    table = read_blind(specification("v3", missing="impute"), data).patients
     trial, incomplete = data.R == 1, data[["sex", "base"]].isna().any(axis=1)
     dropped = ~trial & incomplete
     outside = ~dropped & (data.sex == "U")

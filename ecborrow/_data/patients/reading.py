@@ -5,7 +5,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,9 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Ints, Mask, every
 from ecborrow._core.places import EXTERNAL
 from ecborrow._data.checks.derived_rows import check_derived_rows
-from ecborrow._data.checks.levels import within_trial_levels
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.formulas.left_side import ANALYSED_VALUE, LeftSide
-from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
+from ecborrow._data.formulas.left_side import ANALYSED_VALUE
+from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients import blanks, flags, outcomes
 from ecborrow._data.patients.arms import (
@@ -30,8 +29,7 @@ from ecborrow._data.patients.identifiers import check_one_row_each
 from ecborrow._data.patients.long_form import LongRows
 from ecborrow._data.patients.onsets import read_onsets
 from ecborrow._data.patients.table import Identities, PatientTable
-from ecborrow._data.subsets.selection import Selection, select
-from ecborrow._formula.evaluation import Evaluator
+from ecborrow._data.subsets.selection import Selection
 from ecborrow._formula.expression import columns_of
 from ecborrow._formula.values import Columns, is_missing
 from ecborrow._shared.caution import Caution
@@ -41,6 +39,7 @@ class Purpose(Enum):
     ANALYSIS = auto()
     VALIDATION = auto()
     REGISTRY = auto()  # every row is an external control
+    BLIND = auto()  # only the first stage is read
 
 
 @dataclass(frozen=True)
@@ -75,17 +74,6 @@ class Reading(NamedTuple):
     formulas: Formulas
     labels: ArmLabels
     cautions: list[Caution]
-
-
-def blind_table(spec: Specification, data: Any) -> PatientTable:
-    """The first stage alone, for which `data` need have no arm and no outcome."""
-    rows = Frame(data, "data")
-    unread = (spec.treatment, *LeftSide.of(spec, rows.names).columns)
-    formulas = resolve_formulas(spec, tuple(dict.fromkeys((*rows.names, *unread))))
-    selection = select(rows, spec, formulas.source, by_arm=False)
-    patients = read_baseline(selection.of(rows), spec, formulas, selection).complete()
-    values = Evaluator(patients.columns, spec.functions)
-    return within_trial_levels(patients, None, formulas, values)[0]
 
 
 def read_baseline(
@@ -199,7 +187,9 @@ def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
 
 
 def _reads_outcomes(purpose: Purpose, formulas: Formulas) -> bool:
-    return purpose is not Purpose.VALIDATION or ANALYSED_VALUE in formulas.inputs
+    if purpose is Purpose.VALIDATION:
+        return ANALYSED_VALUE in formulas.inputs
+    return purpose is not Purpose.BLIND
 
 
 def _with_visits(cohort: Cohort, long: LongRows) -> tuple[Cohort, list[Caution]]:

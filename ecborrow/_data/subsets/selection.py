@@ -63,16 +63,11 @@ def select(
     spec: Specification,
     source: str | None,
     read: Callable[[str, Ints], Frame] | None = None,
-    *,
-    by_arm: bool = True,
 ) -> Selection:
-    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them.
-
-    Unless the rows are counted `by_arm`, only a condition can read the arm.
-    """
+    """`read(option, rows)` supplies a condition's columns, if `frame` lacks them."""
     if not spec.conditions:
         return Selection()
-    groups = _Groups(frame, spec, source, by_arm)
+    groups = _Groups(frame, spec, source)
     kept = np.ones(len(frame.data), dtype=bool)
     scope = {"trial_subset": groups.trial, "external_subset": groups.external}
     left_out, cautions, patient = [], [], None
@@ -133,12 +128,9 @@ def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:
 class _Groups:
     """Each row's source and arm as they are written, however faulty."""
 
-    def __init__(
-        self, frame: Frame, spec: Specification, source: str | None, by_arm: bool
-    ) -> None:
+    def __init__(self, frame: Frame, spec: Specification, source: str | None) -> None:
         self.frame, self.spec = frame, spec
-        arms = frame[spec.treatment] if by_arm else np.full(len(frame), np.nan)
-        self.arm, self.arms = encode(arms)
+        self.arm, self.arms = encode(frame[spec.treatment])
         self.trial = np.ones(len(self.arm), dtype=bool)
         self.external = ~self.trial
         if source is not None:

@@ -1,0 +1,1 @@
+"""What an external source is likely to be worth, judged before unblinding."""

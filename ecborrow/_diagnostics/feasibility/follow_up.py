@@ -1,0 +1,136 @@
+"""How long each external source was followed, and whether that suits the plan."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.endpoints.survival.follow_up import (
+    read_times,
+    rounded_down,
+    tied_to,
+)
+from ecborrow._core.endpoints.survival.kaplan_meier import (
+    follow_up_ends,
+    median_follow_up,
+)
+from ecborrow._data.blind.study import ExternalOutcomes
+from ecborrow._data.formulas.roles import Role
+from ecborrow._data.options.specification import Specification
+from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import figure
+from ecborrow.errors import EcborrowError
+
+_SHORT = "source_too_short"
+
+
+class FollowUpTable(NamedTuple):
+    """A row for each measure, in a reader's words, and a column for each source."""
+
+    table: pd.DataFrame
+    cautions: list[Caution]
+
+
+def follow_up_table(
+    outcomes: ExternalOutcomes, spec: Specification, sources: dict[str, Mask]
+) -> FollowUpTable | None:
+    """None for one complete outcome. `sources` mark the external patients."""
+    left, numbers = outcomes.left, [part.numbers for part in outcomes.parts]
+    cautions: list[Caution] = []
+    if left.has(Role.VISIT):
+        names = [part.name for part in outcomes.parts]
+        columns = {
+            source: {
+                f"Patients with an outcome: {name}": np.isfinite(y[rows]).sum()
+                for name, y in zip(names, numbers, strict=True)
+            }
+            for source, rows in sources.items()
+        }
+        cautions += _check_visit(outcomes, spec, sources)
+    elif left.has(Role.EXPOSURE):
+        counts, exposures = numbers
+        columns = {
+            source: {
+                "Events": counts[rows].sum(),
+                "Total exposure": exposures[rows].sum(),
+                "Median exposure": np.median(exposures[rows]),
+            }
+            for source, rows in sources.items()
+        }
+    elif "horizon" in spec.endpoint.options:
+        needed = spec.horizon if spec.borrow_until is None else spec.borrow_until
+        needed = None if needed is None else float(str(needed))
+        time, event = read_times(*outcomes.parts[:2])
+        time = tied_to(needed, time)
+        ended = np.any([event, *(competing == 1 for competing in numbers[2:])], axis=0)
+        columns = {
+            source: _times(time[rows], event[rows], ended[rows], needed)
+            for source, rows in sources.items()
+        }
+        for source, rows in sources.items():
+            end = follow_up_ends(time[rows], ended[rows])
+            cautions += _check_end(source, end, needed)
+    else:
+        return None
+    return FollowUpTable(pd.DataFrame(columns, dtype=float), cautions)
+
+
+def _times(
+    time: Floats, event: Mask, ended: Mask, needed: float | None
+) -> dict[str, float]:
+    """`ended` counts the competing events too."""
+    numbers = {
+        "Median follow-up": median_follow_up(time, ended),
+        "Longest follow-up": time.max(),
+    }
+    if needed is None:
+        return numbers | {"Events": event.sum()}
+    return numbers | {
+        f"Events by {figure(needed)}": (event & (time <= needed)).sum(),
+        f"Censored before {figure(needed)}": (~ended & (time < needed)).sum(),
+        f"At risk at {figure(needed)}": (time >= needed).sum(),
+    }
+
+
+def _check_end(source: str, end: float, needed: float | None) -> Iterator[Caution]:
+    if end >= (np.inf if needed is None else needed):
+        return
+    ends = f"Follow-up in {_title(source)} ends at {rounded_down(end)}"
+    text = f"{ends}, so the trial's later events will be left out."
+    if needed is not None:
+        text = f"{ends}, before {figure(needed)}, so the plan cannot be fitted."
+    yield Caution(
+        _SHORT, f"{text} Give borrow_until a time no later than that.", source
+    )
+
+
+def _check_visit(
+    outcomes: ExternalOutcomes, spec: Specification, sources: dict[str, Mask]
+) -> Iterator[Caution]:
+    needed = spec.at if spec.borrow_until is None else spec.borrow_until
+    try:
+        y = outcomes.parts[outcomes.left.visit_at(needed)].numbers
+    except EcborrowError:
+        if spec.visit is None:
+            raise
+        y = np.full(len(outcomes.parts[0].numbers), np.nan)  # only the trial has it
+    if spec.visit is not None and needed is None:
+        text = (
+            "The plan analyses the last visit, and the trial's visits were not read. "
+            "Check that the external patients have it, or name it with at=."
+        )
+        yield Caution("visit_not_named", text)
+    for source, rows in sources.items():
+        if np.isnan(y[rows]).all():
+            text = (
+                f"No patient of {_title(source)} has an outcome at the visit that is "
+                "borrowed, so the plan cannot be fitted. Give borrow_until a visit "
+                "that they have."
+            )
+            yield Caution(_SHORT, text, source)
+
+
+def _title(source: str) -> str:
+    return f"the source '{source}'" if source else "the external source"

@@ -1,0 +1,246 @@
+"""The feasibility page, as text and as a document. It is the same in any blinding.
+
+So it has no date, no checksum of the data, and no count of the trial's visits.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecborrow._core.places import UNKNOWN, Places
+from ecborrow._data.blind.study import BlindStudy
+from ecborrow._data.formulas.roles import Role
+from ecborrow._data.subsets.selection import Tally
+from ecborrow._diagnostics.balance import row_names
+from ecborrow._diagnostics.feasibility.forecast import Forecast
+from ecborrow._diagnostics.feasibility.gain import TRIAL_POWER
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED
+from ecborrow._output.document.blocks import Document, Heading
+from ecborrow._output.summary.summary import Summary
+from ecborrow._output.tables.layout import Block, Items, TextTable
+from ecborrow._output.words.formats import fixed, formatter, percent, share_text
+from ecborrow._shared.phrases import counted, figure
+
+_CONDITIONS = {
+    "subset": "the plan's condition",
+    "trial_subset": "the condition on the trial",
+    "external_subset": "the condition on external patients",
+}
+_EXCLUSIONS = {
+    "missing": "a baseline value is missing",
+    "outcome": "the outcome is missing",
+    "level": "of a kind that the trial lacks",
+}
+
+
+def feasibility_summary(forecast: Forecast) -> Summary:
+    return Summary(_title(forecast), _blocks(forecast))
+
+
+def feasibility_document(forecast: Forecast, title: str | None) -> Document:
+    title = title or _title(forecast)
+    return Document.of(title, {"page": [Heading(title, 1), *_blocks(forecast)]})
+
+
+def _title(forecast: Forecast) -> str:
+    return f"Feasibility of borrowing: {forecast.study.formulas.left.text}"
+
+
+def _blocks(forecast: Forecast) -> Iterator[Block]:
+    yield Items("What to expect", [("", [text]) for text in _verdict(forecast)])
+    yield _power(forecast)
+    yield _patients(forecast.study)
+    if forecast.study.blanks:
+        yield _missing(forecast.study)
+    if forecast.study.formulas.covariates:
+        yield _balance(forecast)
+    yield _sources(forecast)
+    yield Items("Basis", [("", [text]) for text in _basis(forecast)])
+
+
+def _verdict(forecast: Forecast) -> Iterator[str]:
+    otherwise = (
+        "The figures below are for a concept shift without the outcome, which assumes "
+        "that like controls fare alike in both sources."
+    )
+    would = "would be"
+    if forecast.uses_outcome:
+        yield (
+            "This plan will borrow nothing, as its concept shift has the outcome, "
+            f"unless it is given a validation sample. {otherwise}"
+        )
+    elif forecast.study.spec.borrows_score_only:
+        yield (
+            "This plan will borrow nothing but a prognostic score, whose gain cannot "
+            f"be foreseen while blind. {otherwise}"
+        )
+    else:
+        would = "are"
+    about = "at most" if forecast.is_borrowed_early else "about"
+    external = counted(forecast.study.sample.places.external.sum(), "external patient")
+    controls = forecast.n_control
+    added = counted(round(max(0, forecast.effective_controls - controls)), "control")
+    yield (
+        f"The {external} {would} worth {about} {added}, beside the trial's "
+        f"{controls:,.0f}. That lowers the effect's variance by {about} "
+        f"{share_text(forecast.gain)}."
+    )
+    if forecast.is_borrowed_early:
+        yield (
+            f"They are borrowed only up to {forecast.study.spec.borrow_until}. The "
+            "figures are for the whole follow-up, so they overstate both the gain and "
+            "the risk, by an amount that only outcomes can tell."
+        )
+    yield from (f"Warning: {caution}" for caution in forecast.cautions)
+
+
+def _power(forecast: Forecast) -> TextTable:
+    is_capped = forecast.options.max_inflation is not None
+    names = (
+        "The trial alone",
+        "Borrowing, no cap" + " (as planned)" * (not is_capped),
+        f"Borrowing, cap of {forecast.inflation:g}" + " (as planned)" * is_capped,
+    )
+    rows = [
+        [name, *map(share_text, outlook)]
+        for name, outlook in zip(names, forecast.outlooks.values(), strict=True)
+    ]
+    return TextTable(
+        f"At the effect for which the trial alone has {percent(TRIAL_POWER)} power",
+        ["Analysis", "Power", "Least power", "Worst error"],
+        rows,
+    )
+
+
+def _patients(study: BlindStudy) -> TextTable:
+    def of_places(places: Places) -> list[int]:
+        groups = places.trial, places.external, places.source == UNKNOWN
+        return [int(rows.sum()) for rows in groups]
+
+    def of_tally(tally: Tally) -> list[int]:
+        return [sum(tally.arms.values()), tally.external, tally.no_source]
+
+    selection = study.patients.selection
+    lost = {
+        f"Left out by {_CONDITIONS[step.option]}": of_tally(step.rows)
+        for step in selection.left_out
+    }
+    if selection.lost is not None:  # long data, whose rows are visits
+        lost = {"Left out by the plan's conditions": of_tally(selection.lost)}
+    for why, places in study.patients.excluded.items():
+        lost[f"Left out: {_EXCLUSIONS[why]}"] = of_places(places)
+    kept = of_places(study.patients.places)
+    read = np.sum([kept, *lost.values()], axis=0).tolist()
+    stages = {"In the data": read, **lost, "Compared": kept} if lost else {}
+    width = 3 if read[2] else 2
+    rows = [
+        [stage, *(f"{n:,}" for n in counts[:width])]
+        for stage, counts in (stages or {"All are compared": kept}).items()
+    ]
+    return TextTable(
+        "Patients", ["Stage", *("Trial", "External", "No source")[:width]], rows
+    )
+
+
+def _missing(study: BlindStudy) -> TextTable:
+    places, rows = study.everyone.places, []
+    for name, blank in study.blanks.items():
+        trial, external = (
+            f"{(blank & r).sum():,}" for r in (places.trial, places.external)
+        )
+        rows.append(
+            [name, trial + " (filled in)" * (name in study.everyone.filled), external]
+        )
+    return TextTable("Missing at baseline", ["Column", "Trial", "External"], rows)
+
+
+def _balance(forecast: Forecast) -> TextTable:
+    balance, rows = forecast.balance(FEWEST_AVERAGED), []
+    for name, row in zip(row_names(balance), balance.itertuples(), strict=True):
+        means = row.trial_mean, row.external_mean, row.weighted_mean
+        shown = map(formatter(means, row.std_dev), means)
+        rows.append([name, *shown, fixed(row.before, 2), fixed(row.after, 2)])
+    return TextTable(
+        "Balance: means, and standardized differences before and after weighting",
+        ["Covariate", "Trial", "External", "Weighted", "Before", "After"],
+        rows,
+    )
+
+
+def _sources(forecast: Forecast) -> TextTable:
+    overlaps = forecast.overlaps.values()
+    lines = {
+        "Patients": [f"{one.patients:,}" for one in overlaps],
+        "Effective number, weighted to the trial": [
+            "" if np.isnan(one.effective_size) else f"{one.effective_size:,.0f}"
+            for one in overlaps
+        ],
+        "Largest share of the weight": [
+            "" if np.isnan(one.largest_weight) else share_text(one.largest_weight)
+            for one in overlaps
+        ],
+        "Trial patients beyond the source's range": [
+            share_text(one.unmatched) for one in overlaps
+        ],
+    }
+    if len(overlaps) > 1:
+        lines["Controls that it is worth by itself"] = [
+            f"{one.controls_added:,.0f}" for one in overlaps
+        ]
+    title = "Overlap"
+    if forecast.follow_up:
+        title += " and follow-up"
+        for measure, numbers in forecast.follow_up.table.iterrows():
+            lines[str(measure)] = [
+                _follow_up_cell(number, one.patients)
+                for number, one in zip(numbers, overlaps, strict=True)
+            ]
+    headers = ["Measure", *(label or "External" for label in forecast.overlaps)]
+    return TextTable(title, headers, [[name, *cells] for name, cells in lines.items()])
+
+
+def _follow_up_cell(number: float, patients: int) -> str:
+    if patients < FEWEST_AVERAGED:  # it would all but be a patient's own
+        return "withheld"
+    return "not reached" if np.isnan(number) else figure(float(f"{number:.6g}"))
+
+
+def _basis(forecast: Forecast) -> Iterator[str]:
+    study, spec, shares = forecast.study, forecast.study.spec, forecast.allocation
+    treated = f"{share_text(shares[0])} are treated"
+    if len(shares) > 1:
+        treated = (
+            f"{share_text(shares[0])} are in the first of {len(shares)} treated arms, "
+            f"whose effect this is, and {share_text(forecast.control_share)} are "
+            "controls"
+        )
+    yield (
+        f"No trial patient's arm or outcome was read. By the plan, {treated}. The "
+        f"weights come from {study.formulas.text('covariate_shift')}."
+    )
+    yield (
+        "The figures are large-sample ones. They suppose one effect for all, and "
+        "outcomes that are as variable and as complete in both sources."
+    )
+    yield (
+        "Power is with no drift, a shift in the external outcomes that no blind check "
+        "can see. The least power and the worst one-sided type I error are over all "
+        "drifts."
+    )
+    if spec.conditions:
+        yield "Conditions: " + "; ".join(spec.conditions.values()) + "."
+    if study.outcomes is None and not study.formulas.left.has(Role.OUTCOME):
+        yield "The data have no external outcomes, so their follow-up is unknown."
+    if spec.missing == "drop":
+        yield "Trial patients who turn out to lack an outcome will be left out too."
+    if spec.intercurrent:
+        yield "Outcomes are counted as recorded, whatever the intercurrent events."
+    if len(forecast.sources) > 1:
+        yield (
+            "Each source has its own weight, so the power and the uncapped error are "
+            "only a guide, to sources that drift together."
+        )
+    if spec.score is not None and not spec.borrows_score_only:
+        yield "Any gain from the prognostic score is not counted."
+    if forecast.options.looks is not None:
+        yield "The figures are for one analysis of these patients, with no other look."

@@ -37,6 +37,8 @@ from ecborrow._inference.looks import Look
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError
 
+_Selections = tuple[Selection | None, Selection | None]
+
 
 def fit_sheets(
     plan: Plan,
@@ -50,13 +52,48 @@ def fit_sheets(
 
     The roles of those start with "external", and `labels` names their sources.
     """
+    spec, tables = with_merge_and_source(plan._spec, tables, labels, notes)
+    frame, validation, selections = stack_sheets(spec, tables, labels, notes)
+    try:
+        study = build_study(spec, frame, validation, selections)
+        # The result records the plan as it was written, so that it has its fingerprint.
+        study = replace(
+            study,
+            spec=plan._spec,
+            column_labels=with_labels(study, column_labels),
+            cautions=(*notes.cautions, *study.cautions),
+            notes=(*notes.remarks, *study.notes),
+        )
+        return fit_study(study, plan._options, earlier=earlier)
+    except EcborrowError as error:
+        # Derived rows may be the cause, and no summary will say so.
+        derived = check_derived_rows(Frame(frame, "data"))
+        raise type(error)(" ".join(map(str, [error, *derived]))) from None
+
+
+def with_merge_and_source(
+    spec: Specification,
+    tables: dict[str, Sheet],
+    labels: dict[str, str],
+    notes: ReadingNotes,
+) -> tuple[Specification, dict[str, Sheet]]:
     tables = dict(tables)
     if (patients := tables.pop("merge", None)) is not None:
-        assert plan._spec.id is not None
-        tables["data"] = merged(tables["data"], patients, plan._spec.id, notes)
-    spec = _with_source(plan._spec, tables)
+        assert spec.id is not None
+        tables["data"] = merged(tables["data"], patients, spec.id, notes)
+    spec = _with_source(spec, tables)
     if labels:
         spec = replace(spec, trial=spec.trial_label)
+    return spec, tables
+
+
+def stack_sheets(
+    spec: Specification,
+    tables: dict[str, Sheet],
+    labels: dict[str, str],
+    notes: ReadingNotes,
+) -> tuple[pd.DataFrame, pd.DataFrame | None, _Selections]:
+    """The data and any validation data, with what the subsets have cut from each."""
     source = source_column(spec)
     added = [source] if source is not None and _externals(tables) else []
     data = tables["data"].spelled_as(named_columns(spec))
@@ -102,21 +139,7 @@ def fit_sheets(
         for role in (*_externals(tables), "data")
         for name, text in tables[role].labels_by_name.items()
     }
-    try:
-        study = build_study(spec, frame, frames.get("validation"), selections)
-        # The result records the plan as it was written, so that it has its fingerprint.
-        study = replace(
-            study,
-            spec=plan._spec,
-            column_labels=with_labels(study, column_labels),
-            cautions=(*notes.cautions, *study.cautions),
-            notes=(*notes.remarks, *study.notes),
-        )
-        return fit_study(study, plan._options, earlier=earlier)
-    except EcborrowError as error:
-        # Derived rows may be the cause, and no summary will say so.
-        derived = check_derived_rows(Frame(frame, "data"))
-        raise type(error)(" ".join(map(str, [error, *derived]))) from None
+    return frame, frames.get("validation"), selections
 
 
 def _subsets(
@@ -126,7 +149,7 @@ def _subsets(
     formulas: Formulas,
     uses: dict[str, Use],
     notes: ReadingNotes,
-) -> tuple[dict[str, Sheet], tuple[Selection | None, Selection | None]]:
+) -> tuple[dict[str, Sheet], _Selections]:
     """Cut the files first, so that a fault in a row that is left out stops nothing."""
     if not spec.conditions:
         return tables, (None, None)

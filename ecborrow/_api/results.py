@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -60,12 +61,15 @@ from ecborrow._inference.survival_curves import (
 )
 from ecborrow._inference.tables import effect_tables, estimate_table
 from ecborrow._output import json_file
+from ecborrow._output.document.blocks import Document
+from ecborrow._output.document.numbers import as_frame
+from ecborrow._output.report.labels import Labels, labelled
 from ecborrow._output.report.provenance import Provenance, check_title
 from ecborrow._output.summary.headline import result_repr
 from ecborrow._output.summary.lengths import full_summary, short_summary
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.baseline import baseline_table
-from ecborrow._output.writing import require_report_target, write_whole
+from ecborrow._output.writing import require_report_target, write_report
 from ecborrow._shared.calls import may_be_absent, strict_options, warn
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_choice, check_flag
@@ -515,7 +519,7 @@ class Results:
             a level's warnings, or why it was not fitted or could not borrow. The
             level ``"(missing)"`` counts the patients who have none.
         """
-        return self._subgroups(by, arm, alpha).table
+        return self._subgroups(by, self._effect(arm), self._planned(alpha)).table
 
     @strict_options
     def plot_subgroups(
@@ -534,8 +538,8 @@ class Results:
         """
         from ecborrow._output.plots.subgroups import subgroups_plot
 
-        levels, effect = self._subgroups(by, arm, alpha), self._effect(arm)
-        hypothesis = self._planned(alpha)
+        effect, hypothesis = self._effect(arm), self._planned(alpha)
+        levels = self._subgroups(by, effect, hypothesis)
         return subgroups_plot(self._study, self._analysis, levels, effect, hypothesis)
 
     @strict_options
@@ -1050,23 +1054,73 @@ class Results:
         *,
         alpha: float | None = None,
         title: str | None = None,
+        labels: Labels | None = None,
+        time_unit: str | None = None,
+        subgroups: str | Sequence[str] | None = None,
     ) -> None:
-        """Write a self-contained HTML report, of counts and summaries but no rows.
+        """Write a report as HTML or for Word, of counts and summaries but no rows.
 
-        Its first page is for a clinician. The flow of patients, `baseline_table` and
-        a statistical appendix follow.
+        Its first page is for a clinician. The flow of patients, `baseline_table`,
+        `conventional` and a statistical appendix follow. A one-sided plan shows the
+        two-sided interval at twice its level, beside its one-sided p-value.
 
         Parameters
         ----------
         path : str or path
-            The file to write, whole or not at all. An existing file is replaced only
-            if it is HTML, by name or by content.
+            The file to write, whole or not at all. A name that ends in ``.docx`` gives
+            Word, and needs python-docx. An existing file is replaced only if it has
+            that ending, or is HTML by name or by content.
         alpha : float, optional
-            One minus the confidence level.
+            The level of the test; by default the fit's.
         title : str, optional
             The heading, as plain text. By default it names the outcome.
+        labels : dict, optional
+            What to call each column, or each level of a column, such as
+            ``{"age": "Age (years)", "treat": {0: "Placebo", 1: "Drug"}}``. The key
+            ``"treat:1"`` also names a level. These replace any labels that the data
+            have in ``attrs["labels"]``.
+        time_unit : str, optional
+            The unit of a survival time, such as ``"months"``. Nothing is converted.
+        subgroups : str or list of str, optional
+            Baseline columns, as in `subgroups`.
         """
-        self._report(path, alpha, title)
+        require_report_target(path)
+        write_report(path, self._document(alpha, labels, time_unit, subgroups, title))
+
+    @strict_options
+    def to_frame(
+        self,
+        *,
+        alpha: float | None = None,
+        labels: Labels | None = None,
+        time_unit: str | None = None,
+        subgroups: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Return every result and count of `report`, unrounded, one a row.
+
+        Parameters
+        ----------
+        alpha, labels, time_unit, subgroups
+            As in `report`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``table`` is the title of a table or section, and ``group`` and ``variable``
+            are in the report's words. ``stat_name`` names the number ``stat``, which is
+            in the report's units: a ratio is not a log, and a percentage is out of 100.
+            The plan's own settings, and the coordinates of plots, are left out.
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> data = ecb.datasets.load_lalonde()
+        >>> result = ecb.Model("re78 ~ age", data, treatment="treat", source="R").fit()
+        >>> numbers = result.to_frame().query("table == 'Estimates'")
+        >>> list(numbers["stat_name"][:5])
+        ['estimate', 'std_err', 'lower', 'upper', 'pvalue']
+        """
+        return as_frame(self._document(alpha, labels, time_unit, subgroups))
 
     @strict_options
     def to_json(self, *, alpha: float | None = None) -> str:
@@ -1085,22 +1139,35 @@ class Results:
         """
         return json_file.to_json(self._findings(alpha))
 
-    def _report(
+    def _document(
         self,
-        path: str | os.PathLike[str],
-        alpha: float | None = None,
+        alpha: float | None,
+        labels: Labels | None,
+        time_unit: str | None,
+        by: str | Sequence[str] | None,
         title: str | None = None,
         provenance: Provenance | None = None,
-    ) -> None:
-        from ecborrow._output.report.page import render
+    ) -> Document:
+        from ecborrow._output.report.contents import fit_report
 
         check_title(title)
-        require_report_target(path)
-        page = render(self._findings(alpha), title, provenance or Provenance())
-        write_whole(path, page)
+        findings = self._findings_under(self._planned(alpha).with_both_limits())
+        levels = {
+            effect: self._subgroups(by, effect, findings.hypothesis)
+            for effect in findings.effects
+            if by is not None
+        }
+        if labels is not None or time_unit is not None:
+            tables = [subgroups.table for subgroups in levels.values()]
+            study = labelled(self._study, labels, time_unit, tables)
+            findings = replace(findings, study=study)
+        return fit_report(findings, title, levels, provenance or Provenance())
 
     def _findings(self, alpha: float | None) -> Findings:
-        if (hypothesis := self._planned(alpha)) not in self._gathered:
+        return self._findings_under(self._planned(alpha))
+
+    def _findings_under(self, hypothesis: Hypothesis) -> Findings:
+        if hypothesis not in self._gathered:
             self._gathered[hypothesis] = Findings(
                 self._study,
                 self._analysis,
@@ -1125,10 +1192,12 @@ class Results:
         warn([*course.problems, *other_outcomes(self._analysis, "visits")])
         return course
 
-    def _subgroups(self, by: object, arm: Any, alpha: float | None) -> Subgroups:
+    def _subgroups(
+        self, by: object, effect: Estimand, hypothesis: Hypothesis
+    ) -> Subgroups:
         assert self._originals is not None  # only the command line keeps none
         fit = self._study, self._analysis, self._fit_cautions, self._originals
-        levels = subgroups(*fit, by, self._effect(arm), self._planned(alpha))
+        levels = subgroups(*fit, by, effect, hypothesis)
         warn(levels.cautions)
         return levels
 

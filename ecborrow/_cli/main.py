@@ -22,6 +22,7 @@ from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._output.report.provenance import Provenance, check_title
+from ecborrow._output.writing import write_report
 from ecborrow._shared.checks import check_count
 from ecborrow._version import __version__
 from ecborrow.errors import BorrowingWarning, EcborrowError
@@ -132,7 +133,8 @@ def _fit(options: argparse.Namespace) -> None:
         result._shuffle(options.shuffles)
     text = result.to_json() if options.json else str(result.summary())
     if options.report is not None:
-        result._report(options.report, None, options.title, provenance)
+        document = result._document(None, None, None, None, options.title, provenance)
+        write_report(options.report, document)
     for remark in (*notes.cautions, *notes.remarks, *notes.advice):
         tell(f"note: {remark}")
     show(text)

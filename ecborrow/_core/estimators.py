@@ -155,7 +155,7 @@ ESTIMATORS = {
         "Adds external rows, weighted to the trial.", _ec_ipw, unguarded=True
     ),
     "ec_aipw": Estimator(
-        "As ec_ipw, also adjusted by an outcome model.", _ec_aipw, unguarded=True
+        "As EC-IPW, also adjusted by an outcome model.", _ec_aipw, unguarded=True
     ),
 }
 MAIN_ESTIMATORS = [name for name, estimator in ESTIMATORS.items() if estimator.main]

@@ -11,11 +11,16 @@ from ecborrow._shared.checks import check_alpha, check_choice, check_finite
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """The test of an effect, and with it the interval."""
+    """The test of an effect, and with it the interval.
+
+    A one-sided test that `shows_both_limits` decides as ever, but its interval is the
+    two-sided one at twice its level, which shares the limit that decides.
+    """
 
     alpha: float = 0.05
     null: float = 0
     alternative: str = "two-sided"
+    shows_both_limits: bool = False
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
@@ -36,6 +41,20 @@ class Hypothesis:
     @property
     def critical_value(self) -> float:
         return float(-ndtri(self.tail))
+
+    @property
+    def has_two_limits(self) -> bool:
+        return self.shows_both_limits or self.alternative == "two-sided"
+
+    @property
+    def interval_alpha(self) -> float:
+        """One minus the confidence level of the interval that is shown."""
+        return self.alpha * (1 + self.shows_both_limits)
+
+    def with_both_limits(self) -> "Hypothesis":
+        """At a level of a half or more, the two limits would cross."""
+        is_possible = self.alternative != "two-sided" and self.alpha < 0.5
+        return replace(self, shows_both_limits=is_possible)
 
     def interval(self, lower: Any, upper: Any) -> dict[str, Any]:
         """Left open on the side of a one-sided alternative."""

@@ -40,7 +40,8 @@ class Study:
 
     It shares no memory with the user's frames. `frame` is a copy of the rows in use,
     kept only where a known shift is a function. `cautions` are the warnings about the
-    input, and `notes` what is only worth knowing.
+    input, and `notes` what is only worth knowing. `column_labels` are for a reader, by
+    "column" or "column:level", and so is `time_unit`.
     """
 
     spec: Specification
@@ -54,6 +55,7 @@ class Study:
     cautions: tuple[Caution, ...]
     notes: tuple[str, ...] = ()
     column_labels: dict[str, str] = field(default_factory=dict)
+    time_unit: str = ""
 
     @property
     def groups(self) -> list[Group]:

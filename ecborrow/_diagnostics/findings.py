@@ -214,7 +214,7 @@ class Overview:
     @cached_property
     def means(self) -> pd.DataFrame:
         """With two-sided intervals. The trial's own are under `TRIAL_ONLY`."""
-        two_sided = Hypothesis(self.findings.hypothesis.alpha)
+        two_sided = Hypothesis(self.findings.hypothesis.interval_alpha)
         fits = {SHRINKAGE: self.findings.analysis, TRIAL_ONLY: self._alone}
         return pd.concat(
             {

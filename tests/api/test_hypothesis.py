@@ -59,8 +59,8 @@ def test_every_output_tests_the_margin(tmp_path):
     result.report(path := tmp_path / "report.html")
     for text in (summary_text(result), " ".join(path.read_text().split())):
         assert "the effect is above the margin of 0.8." in text
-        assert "97.5% CI above" in text
         assert "no effect)" not in text
+    assert "97.5% CI above" in summary_text(result)
     stored = json.loads(result.to_json())
     assert (stored["null"], stored["alternative"]) == (np.log(0.8), "larger")
     assert stored["estimates"]["shrinkage"]["effect"]["pvalue"] == result.test().pvalue

@@ -17,7 +17,7 @@ def result():
     return plan("x").fit(study())
 
 
-@pytest.mark.parametrize("name", ["x.docx", "x.PDF"])
+@pytest.mark.parametrize("name", ["x.odt", "x.PDF"])
 def test_a_report_is_not_passed_off_as_another_format(result, tmp_path, name):
     with pytest.raises(ecb.EcborrowError, match=r"would not open.*\.html"):
         result.report(path := tmp_path / name)

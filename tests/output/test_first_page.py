@@ -12,8 +12,8 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._diagnostics import effect_findings
-from ecborrow._output.report import natural_plot, page
-from ecborrow._output.report.first_page import first_page
+from ecborrow._output.document import html
+from ecborrow._output.report.first_page import default_title
 from ecborrow._output.tables.row_counts import flow_table
 from tests.output.test_report import (
     CHROMIUM,
@@ -77,23 +77,21 @@ ENDPOINTS = {
 def said(monkeypatch, tmp_path):
     """The first page's text, then its plot's. No figure is drawn to a file."""
 
-    def lettering(figure):
-        texts = figure.findobj(lambda artist: hasattr(artist, "get_text"))
-        drawn.append(" ".join(" ".join(t.get_text() for t in texts).split()))
-        return ""
+    def lettering(picture):
+        if not drawn:
+            texts = picture.draw().findobj(lambda artist: hasattr(artist, "get_text"))
+            drawn.append(" ".join(" ".join(t.get_text() for t in texts).split()))
+        return "data:,"
 
     drawn = []
-    monkeypatch.setattr(natural_plot, "embedded", lettering)
-    for name in ("forest", "sensitivity", "overlap", "balance", "visits"):
-        monkeypatch.setattr(page, f"{name}_plot", lambda *_: None)
-    monkeypatch.setattr(page, "embedded", lambda _: "data:,")
+    monkeypatch.setattr(html, "embedded", lettering)
     # The appendix's refits take most of a report's time.
     monkeypatch.setattr(effect_findings.Sensitivity, "curve", lambda *_: None)
     monkeypatch.setattr(effect_findings.Sensitivity, "tipping_drift", lambda _: np.inf)
 
     def read(result, **options):
         text = text_of(written(result, tmp_path, **options), "overview")
-        text += f" {drawn[-1]}"
+        text += f" {drawn.pop()}"
         assert not JARGON.search(text)
         return text
 
@@ -169,7 +167,7 @@ def test_it_says_when_the_external_patients_lose_a_finding(said, data):
             [
                 "is above the margin of -1.",
                 "at most 5%, against 2.5%",
-                "97.5% CI above",
+                "one-sided at 2.5%, so only the lower limit",
             ],
         ),
         ({"alternative": "smaller"}, ["does not show that the mean outcome is lower"]),
@@ -238,8 +236,8 @@ def test_a_constant_parameter_names_an_adam_outcome(data, column, parameters, ti
     data = data.rename(columns={"y": column})
     data["PARAM"] = pd.Series(np.resize(parameters, len(data)), dtype=object)
     data.attrs["labels"] = {column: "Analysis Value"}
-    found = first_page(fit(data, left=column)._findings(None))
-    assert found["title"] == f"Treatment effect: {title}"
+    findings = fit(data, left=column)._findings(None)
+    assert default_title(findings) == f"Treatment effect: {title}"
 
 
 def test_a_title_and_labels_stay_text(data, tmp_path):

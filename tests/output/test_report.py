@@ -123,14 +123,17 @@ def test_the_browser_check_can_fail(page, tmp_path):
 
 def test_it_leads_with_the_effect_and_keeps_its_order(result, page):
     assert re.findall('<section id="(.*?)"', page) == [
-        *("overview", "flow", "baseline", "effect", "assumptions", "borrowed"),
-        *("drift", "balance", "comparators", "notes", "repeat"),
+        *("overview", "flow", "baseline", "supporting", "effect", "assumptions"),
+        *("borrowed", "drift", "balance", "notes", "repeat", "comparators"),
     ]
-    leads = re.findall(r"(\S+) 95% CI (\S+) to (\S+);", text_of(page, "effect"))
+    leads = re.findall(r"(\S+) 95% CI (\S+) to (\S+);", text_of(page, "overview"))
     table = result.compare()[["estimate", "lower", "upper"]]
     expected = table.loc[["shrinkage", "trial_only"]]
-    np.testing.assert_allclose(np.array(leads, dtype=float), expected, atol=5e-4)
-    row = " ".join(f"{value:.3f}" for value in table.loc["ec_aipw"])
+    np.testing.assert_allclose(np.array(leads, dtype=float), expected, atol=5e-3)
+    row = r"With borrowing (\S+) \S+ (\S+) to (\S+)"
+    shown = np.array(re.search(row, text_of(page, "effect")).groups(), dtype=float)
+    np.testing.assert_allclose(shown, expected.iloc[0], atol=5e-4)
+    row = "{:.3f} {:.3f} to {:.3f}".format(*table.loc["ec_aipw"])
     assert row in text_of(page, "comparators")
     assert "no concept shift" in text_of(page, "assumptions")
     assert all(note in text_of(page, "notes") for note in result.notes)
@@ -138,7 +141,7 @@ def test_it_leads_with_the_effect_and_keeps_its_order(result, page):
 
 def test_it_refers_to_no_other_file_and_names_no_patient(page):
     links = re.findall(r'(?:src|href)="(.{5})', page)
-    assert {"data:"} <= set(links) <= {"data:", "#note", "#appe"}
+    assert set(links) == {"data:"}
     assert not re.search(r"<script|url\(|@import|patient-", page)
 
 
@@ -174,10 +177,10 @@ def test_ratios_of_several_arms_shrunk_by_arm(tmp_path):
     known = ecb.Known(ratio=lambda frame: np.ones(len(frame)))
     result = fit(data, "1", family="poisson", concept_shift=known, **options)
     page = written(result, tmp_path, alpha=0.1)
-    leads = re.findall(r"(\S+) 90% CI (\S+) to (\S+);", text_of(page, "effect"))
+    leads = re.findall(r"(\S+) 90% CI (\S+) to (\S+);", text_of(page, "overview"))
     expected = np.exp(result.confint(0.1).loc[["effect[1]", "effect[2]"]])
     np.testing.assert_allclose(np.array(leads, float)[::2, 1:], expected, atol=5e-4)
-    assert "shrunk separately" in text_of(page, "drift")
+    assert "shrunk separately" in text_of(page, "comparators")
     assert "no balance to show" in text_of(page, "balance")
     assert "needs the analyst's script" in text_of(page, "repeat")
     assert not re.search("[0-9a-f]{64}", text_of(page, "repeat"))

@@ -8,7 +8,6 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._core.endpoints.survival.kaplan_meier import median_follow_up
-from ecborrow._output.report.first_page import first_page
 from ecborrow._shared.caution import Caution
 from ecborrow._simulation.tally import tally
 from tests.support import fit, fit_warned, simulated, summary_text
@@ -41,9 +40,9 @@ def test_a_trial_cut_short_by_its_registry(options):
     text = summary_text(result)
     assert "from the trial only, cut short" in text
     assert f"p = {alone.pvalue:.3f}) from the whole trial only" in text
-    leads = dict(first_page(result._findings(None))["effects"][0]["leads"])
-    assert list(leads)[1:] == ["Trial alone, cut short", "Whole trial alone"]
-    ratio = float(leads["Whole trial alone"][0])
+    leads = result.to_frame().query("table == 'Result' and stat_name == 'estimate'")
+    assert list(leads.group)[1:] == ["Trial alone, cut short", "Whole trial alone"]
+    ratio = leads.stat.iloc[-1]
     assert ratio == pytest.approx(np.exp(alone.estimate), abs=0.005)
 
 

@@ -18,9 +18,10 @@ def written(result, folder):
 
 
 def methods(page):
-    return html.unescape(
-        re.search(r"for a protocol</h2>\s*<p>(.*?)</p>", page, re.S)[1]
-    )
+    section = re.search("for a protocol</h2>(.*?)</section>", page, re.S)[1]
+    paragraphs = re.findall("<p>(.*?)</p>", section, re.S)
+    assert len(paragraphs) >= 4
+    return html.unescape(" ".join(paragraphs))
 
 
 def test_a_sized_design_has_its_figures_its_plan_and_no_patient(tmp_path):

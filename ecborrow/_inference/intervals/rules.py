@@ -48,6 +48,8 @@ class Intervals:
         return self.statistic.z(self._null)
 
     def limits(self) -> dict[str, Floats]:
+        if self.hypothesis.shows_both_limits:
+            return dict(zip(("lower", "upper"), self._ends, strict=True))
         return self.hypothesis.interval(*self._ends)
 
     @cached_property
@@ -92,7 +94,7 @@ class Intervals:
 
     def conclusions(self) -> Ints:
         """1 where the interval lies above the null, −1 below it, and otherwise 0."""
-        lower, upper = self.limits().values()
+        lower, upper = self.hypothesis.interval(*self._ends).values()
         sides = 1 * (self._null < lower) - 1 * (self._null > upper)
         return sides * self.statistic.has_test
 

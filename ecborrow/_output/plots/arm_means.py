@@ -15,6 +15,18 @@ from ecborrow._output.plots.lettering import label_rows, wrapped, write_beside
 from ecborrow._output.words.formats import formatter
 
 
+def shown_means(rows: pd.DataFrame, *, is_share: bool) -> pd.DataFrame:
+    """Each estimate and its limits, and a share as a percentage."""
+    numbers = rows[["estimate", "lower", "upper"]]
+    if not is_share:
+        return numbers
+    # No share lies outside these, though an adjusted estimate of one may.
+    return 100 * numbers.assign(
+        lower=numbers["lower"].clip(lower=numbers["estimate"].clip(upper=0)),
+        upper=numbers["upper"].clip(upper=numbers["estimate"].clip(lower=1)),
+    )
+
+
 @styled
 def arm_means_plot(
     means: pd.DataFrame,
@@ -26,15 +38,11 @@ def arm_means_plot(
 ) -> Figure:
     """`arms` and `analyses` name the estimands and estimators of `means` to draw."""
     rows = means.loc[[(name, arm) for arm in arms for name in analyses]]
-    numbers, std_err = rows[["estimate", "lower", "upper"]], rows["std_err"]
-    if is_share:
-        # No share lies outside these, though an adjusted estimate of one may.
-        numbers = 100 * numbers.assign(
-            lower=numbers["lower"].clip(lower=numbers["estimate"].clip(upper=0)),
-            upper=numbers["upper"].clip(upper=numbers["estimate"].clip(lower=1)),
-        )
-        std_err = 100 * std_err
-    text, unit = formatter(numbers, 10 * std_err), "%" * is_share
+    numbers, std_err = shown_means(rows, is_share=is_share), rows["std_err"]
+    text, unit = (
+        formatter(numbers, (1000 if is_share else 10) * std_err),
+        "%" * is_share,
+    )
 
     figure = new_figure(0.95 + len(arms) * (0.3 + 0.22 * len(analyses)))
     axes = figure.subplots()

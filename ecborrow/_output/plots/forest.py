@@ -1,6 +1,6 @@
 """Each estimator's effect and interval, one above another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from ecborrow._output.plots.lettering import (
 from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY, INK
 from ecborrow._output.words.effect import arm_of, effect_text, interval_text, scale_name
 from ecborrow._output.words.formats import level_text
+from ecborrow._output.words.names import in_time_unit
 
 EMPHASIS = {
     name: (ESTIMATOR_COLOURS[name], marker)
@@ -38,8 +39,9 @@ def forest_plot(
     analysis: Analysis,
     effects: Mapping[Estimand, pd.DataFrame],
     hypothesis: Hypothesis,
+    named: Callable[[str], str] = str,
 ) -> Figure:
-    """`effects` has, for each effect, a row for each estimator."""
+    """`effects` has, for each effect, a row for each estimator, which is `named`."""
     capped = " (capped)" * (analysis.options.max_inflation is not None)
     labels: list[str] = []
     entries: list[pd.Series | None] = []
@@ -53,10 +55,10 @@ def forest_plot(
             else "none"
             for _, row in effect_text(analysis, table).iterrows()
         ]
-        labels += [name + capped * (name == SHRINKAGE) for name in table.index]
+        labels += [named(name) + capped * (name == SHRINKAGE) for name in table.index]
         entries += [row for _, row in table.assign(text=text).iterrows()]
     as_ratio = analysis.contrast.is_ratio
-    scale = wrapped_lines(scale_name(analysis), 50)
+    scale = wrapped_lines(in_time_unit(study, scale_name(analysis)), 50)
     figure = new_figure(
         0.85 + 0.15 * scale.count("\n") + 1.2 * row_heights(labels).sum()
     )
@@ -73,7 +75,7 @@ def forest_plot(
         draw_interval(axes, y, entry, edges, as_ratio)
         ink = ESTIMATOR_COLOURS[SHRINKAGE] if entry.name == SHRINKAGE else INK
         write_beside(axes, y, entry["text"], ink)
-    header = f"Estimate ({level_text(hypothesis.alpha)} CI)"
+    header = f"Estimate ({level_text(hypothesis.interval_alpha)} CI)"
     head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)

@@ -1,5 +1,7 @@
 """The effect, refitted under each supposed drift."""
 
+from collections.abc import Callable
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -14,6 +16,7 @@ from ecborrow._output.plots.lettering import wrapped, wrapped_lines
 from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.effect import arm_of, interval_name, scale_name
 from ecborrow._output.words.follow_up import drift_units
+from ecborrow._output.words.names import in_time_unit
 
 
 @styled
@@ -23,6 +26,7 @@ def sensitivity_plot(
     curve: pd.DataFrame,
     effect: Estimand,
     hypothesis: Hypothesis,
+    named: Callable[[str], str] = str,
 ) -> Figure:
     """`curve` is the sensitivity table of `effect`."""
     as_ratio = analysis.contrast.is_ratio
@@ -38,7 +42,9 @@ def sensitivity_plot(
     axes = figure.subplots()
 
     colour = ESTIMATOR_COLOURS[SHRINKAGE]
-    axes.plot(drift, estimate, "o-", color=colour, markersize=2.5, label=SHRINKAGE)
+    axes.plot(
+        drift, estimate, "o-", color=colour, markersize=2.5, label=named(SHRINKAGE)
+    )
     capped = "capped " * (analysis.options.max_inflation is not None)
     band = f"its {capped}{interval_name(hypothesis)} interval"
     if drift[0] < drift[-1]:
@@ -48,12 +54,16 @@ def sensitivity_plot(
     else:
         axes.vlines(drift, lower, upper, color=colour, alpha=0.3, lw=6, label=band)
     colour = ESTIMATOR_COLOURS[AUGMENTED]
-    axes.plot(drift, augmented, "s--", color=colour, markersize=2, label=AUGMENTED)
+    axes.plot(
+        drift, augmented, "s--", color=colour, markersize=2, label=named(AUGMENTED)
+    )
     for name, line in ((TRIAL_ONLY, "dotted"), (UNADJUSTED, "dashdot")):
         if name in (TRIAL_ONLY, analysis.baseline):
             value = float(on_axis(analysis.estimates[name][effect][0], as_ratio))
             colour = ESTIMATOR_COLOURS[name]
-            axes.axhline(value, color=colour, linestyle=line, linewidth=1.1, label=name)
+            axes.axhline(
+                value, color=colour, linestyle=line, linewidth=1.1, label=named(name)
+            )
     axes.axhline(float(as_ratio), color=GREY, linewidth=0.8, label="no effect")
     if hypothesis.null:
         margin = float(on_axis(hypothesis.null, as_ratio))
@@ -65,12 +75,12 @@ def sensitivity_plot(
 
     number_axis(axes.xaxis)
     number_axis(axes.yaxis, as_ratio=as_ratio)
-    units = drift_units(study)
+    units = in_time_unit(study, drift_units(study))
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
-    axes.set_ylabel(wrapped_lines(scale, 40))
+    axes.set_ylabel(wrapped_lines(in_time_unit(study, scale), 40))
     axes.set_title("The effect after correcting for a supposed drift")
-    crowded = capped or hypothesis.null or hypothesis.alternative != "two-sided"
+    crowded = len("".join(axes.get_legend_handles_labels()[1])) > 55
     figure.legend(
         loc="outside lower center",
         ncols=4 if crowded else 6,

@@ -1,5 +1,7 @@
 """The effect in each subgroup, with and without borrowing."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -32,6 +34,7 @@ from ecborrow._output.words.effect import (
     scale_name,
 )
 from ecborrow._output.words.formats import pvalue_phrase
+from ecborrow._output.words.names import in_time_unit
 
 _ENDS = ["estimate", "lower", "upper"]
 _HALF_LINE = 0.65 * FONT_SIZE / 72
@@ -46,6 +49,7 @@ def subgroups_plot(
     subgroups: Subgroups,
     effect: Estimand,
     hypothesis: Hypothesis,
+    named: Callable[[str], str] = str,
 ) -> Figure:
     table, as_ratio = subgroups.table, analysis.contrast.is_ratio
     labels, entries = [_label("All patients", subgroups.overall)], [subgroups.overall]
@@ -60,7 +64,7 @@ def subgroups_plot(
             labels.append(_label(f"{pair.index[0][1]}{mark}", pair))
             entries.append(pair.droplevel([0, 1]))
     treated = "treated" if effect.arm is None else arm_of(study, effect)
-    scale = wrapped_lines(scale_name(analysis, treated), 50)
+    scale = wrapped_lines(in_time_unit(study, scale_name(analysis, treated)), 50)
     heights = row_heights(labels)
     figure = new_figure(1.6 + 0.15 * scale.count("\n") + 1.1 * heights.sum())
     axes = figure.subplots()
@@ -72,7 +76,7 @@ def subgroups_plot(
         if at in headings:
             axes.get_yticklabels()[at].set_fontweight("bold")
             axes.axhline(y - heights[at] / 2, color="#E6E6E6", linewidth=0.8)
-            write_beside(axes, y, _interaction_text(rows), GREY)
+            write_beside(axes, y, _interaction_text(rows, named(TRIAL_ONLY)), GREY)
         elif rows["estimate"].isna().all():
             write_beside(axes, y, "not fitted", GREY)
         else:
@@ -86,7 +90,7 @@ def subgroups_plot(
     head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
-    _legend(figure, axes, analysis, any(" *" in label for label in labels))
+    _legend(figure, axes, analysis, any(" *" in label for label in labels), named)
     return figure
 
 
@@ -95,12 +99,12 @@ def _label(name: str, rows: pd.DataFrame) -> str:
     return f"{wrapped(name, 30, 2)}\n{counts}"
 
 
-def _interaction_text(rows: pd.DataFrame) -> str:
+def _interaction_text(rows: pd.DataFrame, trial_only: str) -> str:
     """The trial's own test is the one that no drift can mislead."""
     pvalue = rows.loc[TRIAL_ONLY, "interaction_pvalue"]
     if np.isnan(pvalue):
         return "no interaction test"
-    return f"interaction {pvalue_phrase(pvalue)} ({TRIAL_ONLY})"
+    return f"interaction {pvalue_phrase(pvalue)} ({trial_only.lower()})"
 
 
 def _edges(subgroups: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
@@ -112,13 +116,19 @@ def _edges(subgroups: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
     return open_ends(np.r_[near, numbers[:, 0], 0, hypothesis.null])
 
 
-def _legend(figure: Figure, axes: Axes, analysis: Analysis, has_notes: bool) -> None:
+def _legend(
+    figure: Figure,
+    axes: Axes,
+    analysis: Analysis,
+    has_notes: bool,
+    named: Callable[[str], str],
+) -> None:
     capped = " (capped)" * (analysis.options.max_inflation is not None)
     for name in COMPARED:
         colour, marker = EMPHASIS[name]
-        label = name + capped * (name == SHRINKAGE)
+        label = named(name) + capped * (name == SHRINKAGE)
         axes.plot([], [], marker=marker, color=colour, markersize=5.5, label=label)
     axes.plot([], [], " ", label="Counts are treated / control / external")
     if has_notes:
-        axes.plot([], [], " ", label="* has a note in subgroups()")
+        axes.plot([], [], " ", label="* has a note in the table of subgroups")
     figure.legend(loc="outside lower center", ncols=2)

@@ -4,7 +4,8 @@ It cannot know whether a higher outcome is better, so it never says which arm di
 """
 
 import re
-from typing import Any
+from collections.abc import Iterator
+from datetime import date
 
 import pandas as pd
 
@@ -12,15 +13,17 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, Overview
+from ecborrow._output.document.blocks import Block, Heading, Lead, Leads, Paragraph
 from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
 from ecborrow._output.report.plain_effect import PlainEffect
-from ecborrow._output.summary.sections import assumes_no_concept_shift
+from ecborrow._output.summary.models import assumes_no_concept_shift
 from ecborrow._output.tables.baseline import WITHHELD
 from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
 from ecborrow._output.words.effect import cut_short_text
+from ecborrow._output.words.formats import Numbers
 from ecborrow._output.words.guarantee import Guarantee, exact_test_text
-from ecborrow._output.words.names import group_names, plain_words
+from ecborrow._output.words.names import estimand_name, group_names, plain_words
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
@@ -31,26 +34,47 @@ _FRAGILE = (
 )
 
 
-def first_page(findings: Findings) -> dict[str, Any]:
+def default_title(findings: Findings) -> str:
+    return f"Treatment effect: {PlainEffect.of(findings).outcome}"
+
+
+def first_page(findings: Findings, title: str) -> Iterator[Block]:
     study, seen, scale = findings.study, findings.overview, PlainEffect.of(findings)
+    yield Heading(title, 1)
+    yield Paragraph(
+        f"Report of {date.today()}. The patients are described after this page, and "
+        "the methods in the statistical appendix.",
+        "small",
+    )
+    if count := len(findings.warnings):
+        text = (
+            f"This analysis raised {counted(count, 'warning')}. Have a statistician "
+            "read the notes in the appendix before you rely on this page."
+        )
+        yield Paragraph(Numbers(text, warnings=count), "warning")
+
+    yield Heading("What was compared")
     outcome = f"{scale.outcome}.{_glosses(study, scale)} {plain_words(study).meaning}"
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if cut := cut_short_text(findings):
         compared.append(("Follow-up", [cut]))
     if imputed := _imputed(study):
         compared.append(("Missing outcomes", [imputed]))
+    yield Items("", compared)
+    yield _groups(study)
+
+    yield Heading("Result")
+    yield Paragraph(f"{scale.heading} {_adjustment(findings)}")
+    for effect in findings.effects:
+        if len(findings.effects) > 1:
+            yield Heading(group_names(study)[effect.treated.label], 3)
+        yield _leads(findings, seen, scale, effect)
+        yield _reading(findings, seen, scale, effect)
     risks = [("Guarantee", [_guarantee(findings, seen)])]
     if seen.borrowing:
         risks.insert(0, ("Assumption", [_assumption(study)]))
-    return {
-        "title": f"Treatment effect: {scale.outcome}",
-        "compared": Items("", compared),
-        "groups": _groups(study),
-        "scale": f"{scale.heading} {_adjustment(findings)}",
-        "effects": [_effect(findings, seen, scale, e) for e in findings.effects],
-        "guarantee": Items("", risks),
-        "plot": natural_plot(findings, seen, scale),
-    }
+    yield Items("", risks)
+    yield natural_plot(findings, seen, scale)
 
 
 def _who(study: Study) -> str:
@@ -77,7 +101,8 @@ def _who(study: Study) -> str:
         )
     if study.spec.conditions:
         sentences.append("The plan selects part of the data: see the flow of patients.")
-    return " ".join(sentences)
+    counts = {"trial": places.trial.sum(), "external": external, "left_out": lost}
+    return Numbers(" ".join(sentences), **counts)
 
 
 def _glosses(study: Study, scale: PlainEffect) -> str:
@@ -95,18 +120,16 @@ def _imputed(study: Study) -> str:
     imputed, places = study.sample.imputed, study.sample.places
     if not imputed.any():
         return ""
-    whose = [
-        counted(count, noun)
-        for rows, noun in (
-            (places.trial, "trial patient"),
-            (places.external, "external patient"),
-        )
-        if (count := (imputed & rows).sum())
-    ]
-    return (
+    counts = {
+        "trial": (imputed & places.trial).sum(),
+        "external": (imputed & places.external).sum(),
+    }
+    whose = [counted(n, f"{source} patient") for source, n in counts.items() if n]
+    return Numbers(
         f"The outcome is missing for {' and '.join(whose)}, and was imputed (predicted "
         "from their other data). The results assume that these patients fared like "
-        "similar ones who were observed, which the data cannot check."
+        "similar ones who were observed, which the data cannot check.",
+        **counts,
     )
 
 
@@ -118,7 +141,9 @@ def _groups(study: Study) -> TextTable:
         is_tiny = group.rows.sum() < FEWEST_AVERAGED
         shown = (WITHHELD if is_tiny else cells[group.key][key] for key in headers)
         rows.append([names[group.key], f"{group.rows.sum():,}", *shown])
-    return TextTable("", ["Group", "Patients", *map(str.capitalize, headers)], rows)
+    unit = f" ({study.time_unit})" * bool(study.time_unit)
+    titles = [key.capitalize() + unit * ("follow-up" in key) for key in headers]
+    return TextTable("", ["Group", "Patients", *titles], rows)
 
 
 def _adjustment(findings: Findings) -> str:
@@ -138,9 +163,9 @@ def _is_measurable(findings: Findings, seen: Overview, effect: Estimand) -> bool
     return not pd.isna([*pvalues, seen.alone["pvalue"][effect.label]]).any()
 
 
-def _effect(
+def _leads(
     findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
-) -> dict[str, Any]:
+) -> Leads:
     main = findings.estimates.loc[SHRINKAGE]
     tables = {SHRINKAGE: main, TRIAL_ONLY: seen.alone}
     if whole := findings.whole_trial:
@@ -157,6 +182,13 @@ def _effect(
     if seen.uses_external(effect):
         name = f"{WITH_EXTERNAL} (main result)"
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
+    name = estimand_name(findings.study, effect)
+    return Leads(name, [Lead(title, *shown) for title, shown in leads.items()])
+
+
+def _reading(
+    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
+) -> Items:
     if _is_measurable(findings, seen, effect):
         items = [("Conclusion", [scale.conclusion(findings.effects[effect].shrinkage)])]
         if findings.effects[effect].score_disagrees:
@@ -169,11 +201,7 @@ def _effect(
         items = [("Conclusion", [text])]
     if exact := exact_test_text(findings, effect):
         items.append(("Exact test", [exact]))
-    return {
-        "arm": group_names(findings.study)[effect.treated.label],
-        "leads": leads.items(),
-        "reading": Items("", items),
-    }
+    return Items("", items)
 
 
 def _reliance(

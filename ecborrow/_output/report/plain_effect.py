@@ -9,8 +9,13 @@ import pandas as pd
 from ecborrow._core.contrasts import LOG_ODDS_RATIO
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.words.effect import estimate_text, interval_name, interval_text
-from ecborrow._output.words.formats import formatter, pvalue_phrase
+from ecborrow._output.words.effect import (
+    estimate_text,
+    interval_name,
+    interval_text,
+    shown_numbers,
+)
+from ecborrow._output.words.formats import Numbers, formatter, percent, pvalue_phrase
 from ecborrow._output.words.geometric import logged_outcome, rescaled
 from ecborrow._output.words.names import column_name, plain_words
 
@@ -62,13 +67,25 @@ class PlainEffect:
             name = "Odds ratio" if contrast.name == LOG_ODDS_RATIO.name else words.ratio
             return cls(outcome, name, quantity, True, tested)
         scale = (100, " percentage points") if words.is_share else (1, "")
+        if study.time_unit and study.sample.endpoint.follow_up and not words.is_share:
+            scale = (1, f" {study.time_unit}")
         return cls(outcome, words.difference, quantity, False, tested, *scale)
 
     @property
     def heading(self) -> str:
         way = "over" if self.is_ratio else "minus"
         margin = " Each p-value tests the margin." * bool(self.hypothesis.null)
-        return f"{self.name}, treated {way} control.{margin}"
+        return f"{self.name}, treated {way} control.{margin}{self._one_sided}"
+
+    @property
+    def _one_sided(self) -> str:
+        if not self.hypothesis.shows_both_limits:
+            return ""
+        limit = "lower" if self.hypothesis.alternative == "larger" else "upper"
+        return (
+            f" The test is one-sided at {percent(self.hypothesis.alpha)}, so only the "
+            f"{limit} limit of the two-sided interval decides it."
+        )
 
     def figures(self, rows: pd.DataFrame) -> dict[Any, tuple[str, str]]:
         """By row: the estimate, and its interval with its p-value, in one format."""
@@ -79,17 +96,25 @@ class PlainEffect:
         else:
             numbers = rows[["estimate", "lower", "upper"]]
             text = numbers.map(formatter(numbers, 10 * rows["std_err"]))
-        return {
-            key: (
-                row.estimate + self.unit,
-                f"{interval_name(self.hypothesis)} {'repeated ' * self.is_repeated}CI "
-                f"{interval_text(row, self.hypothesis)}; "
-                f"{pvalue_phrase(raw.pvalue, level)}"
-                if not np.isnan(raw.pvalue)
-                else "no confidence interval or p-value",
+        name = f"{interval_name(self.hypothesis)} {'repeated ' * self.is_repeated}CI"
+        sided = "one-sided " * (self.hypothesis.alternative != "two-sided")
+        figures: dict[Any, tuple[str, str]] = {}
+        for (key, row), shown, p in zip(
+            text.iterrows(),
+            shown_numbers(rows, self.is_ratio),
+            rows["pvalue"],
+            strict=True,
+        ):
+            estimate = Numbers(row.estimate + self.unit, estimate=shown.pop("estimate"))
+            interval = interval_text(row, self.hypothesis)
+            detail = f"{name} {interval}; {sided}{pvalue_phrase(p, level)}"
+            figures[key] = (
+                estimate,
+                "no confidence interval or p-value"
+                if np.isnan(p)
+                else Numbers(detail, **shown, pvalue=p),
             )
-            for (key, row), raw in zip(text.iterrows(), rows.itertuples(), strict=True)
-        }
+        return figures
 
     def arm_means(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The means of logs as geometric means, and any others as they are."""

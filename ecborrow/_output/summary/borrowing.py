@@ -1,14 +1,17 @@
 """How far each estimate was shrunk, what that gained, and what drift can cost."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ecborrow._core.estimands import Estimand
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.summary.estimates import shown_rows
 from ecborrow._output.summary.models import assumes_no_concept_shift
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.formats import (
+    Numbers,
     fixed,
     formatter,
     level_text,
@@ -17,25 +20,27 @@ from ecborrow._output.words.formats import (
 from ecborrow._output.words.guarantee import (
     guarantee_text,
 )
+from ecborrow._output.words.names import estimand_name
 from ecborrow._output.words.sources import furthest_sources, sources_table
 from ecborrow._shared.phrases import counted
 
+_TO_CAP = "To bound the type I error, fit with max_inflation=2, say."
 _NO_CONCEPT_SHIFT = "Controls with the same covariates fare alike in every source."
 
 
 def borrowing_blocks(findings: Findings) -> dict[str, Block]:
     blocks: dict[str, Block] = {}
     if findings.has_source:
-        blocks["shrinkage"] = _shrinkage(findings)
+        blocks["shrinkage"] = weights_table(findings)
     if findings.sources is not None:
         blocks["sources"] = sources_table(findings, findings.sources)
     if amount := amount_text(findings):
-        items = [("Amount", [amount]), *drift_items(findings)]
+        items = [("Amount", [amount]), *drift_items(findings, advice=_TO_CAP)]
         blocks["borrowing"] = Items("Borrowing", items)
     return blocks
 
 
-def _shrinkage(findings: Findings) -> TextTable:
+def weights_table(findings: Findings) -> TextTable:
     analysis, cells = findings.analysis, []
     for label, row in findings.shrinkage.iterrows():
         std_err = shown_rows(analysis, findings.estimates, label)["std_err"]
@@ -80,7 +85,12 @@ def amount_text(findings: Findings) -> str:
         f"External rows carry {amount.external_share:.0%} of the augmented control "
         f"weight (effective size {amount.effective_size:,.0f}). "
     )
-    return f"{weighted * is_weighted}After shrinkage, {_gain(findings)}."
+    shown = {"equivalent_controls": amount.equivalent_controls}
+    if is_weighted:
+        shown["external_percent"] = 100 * amount.external_share
+        shown["effective_size"] = amount.effective_size
+    text = f"{weighted * is_weighted}After shrinkage, {_gain(findings)}."
+    return Numbers(text, **shown)
 
 
 def _gain(findings: Findings) -> str:
@@ -122,7 +132,10 @@ def brief_items(findings: Findings) -> list[tuple[str, list[str]]]:
     return items
 
 
-def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
+def drift_items(
+    findings: Findings, named: Callable[[Estimand], str] = str, advice: str = ""
+) -> list[tuple[str, list[str]]]:
+    """The `advice` is for a fit with no cap."""
     analysis, hypothesis = findings.analysis, findings.hypothesis
     shown = list(filter(analysis.has_own_weight, analysis.sample.effects))
     if len(shown) < len(analysis.sample.effects):
@@ -132,17 +145,30 @@ def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
     drift = findings.shrinkage.loc[list(map(str, shown))].assign(source="")
     if findings.sources is not None:  # together, their drifts can cancel
         drift = furthest_sources(findings.sources).loc[drift.index]
-    tests = [
-        f"For {name}, {row.source}z = {fixed(row.drift_z, 2)} "
-        f"({pvalue_phrase(row.drift_pvalue)})."
-        for name, row in drift.iterrows()
+    tests: list[str] = [
+        Numbers(
+            f"For {named(estimand)}, {row.source}z = {fixed(row.drift_z, 2)} "
+            f"({pvalue_phrase(row.drift_pvalue)}).",
+            estimand_name(findings.study, estimand),
+            z=row.drift_z,
+            pvalue=row.drift_pvalue,
+        )
+        for estimand, row in zip(shown, drift.itertuples(), strict=True)
     ]
     if (drift["drift_pvalue"] > hypothesis.alpha).any():
         tests.append("A moderate drift can escape this test.")
-    cases = [
-        f"For {name}, a bias of {row.bias:.3g} in the augmented estimate would lower "
-        f"the {level_text(hypothesis.alpha)} interval's coverage to {row.coverage:.1%}."
-        for name, row in findings.worst_case(shown).iterrows()
+    level = "one-sided " * hypothesis.shows_both_limits + level_text(hypothesis.alpha)
+    worst = findings.worst_case(shown).loc[drift.index]
+    cases: list[str] = [
+        Numbers(
+            f"For {named(estimand)}, a bias of {row.bias:.3g} in the augmented "
+            f"estimate would lower the {level} interval's coverage to "
+            f"{row.coverage:.1%}.",
+            estimand_name(findings.study, estimand),
+            bias=row.bias,
+            coverage_percent=100 * row.coverage,
+        )
+        for estimand, row in zip(shown, worst.itertuples(), strict=True)
     ]
     cases.append(
         "This is only a guide, to sources that drift together."
@@ -152,7 +178,10 @@ def drift_items(findings: Findings) -> list[tuple[str, list[str]]]:
     if findings.looks:
         cases.append("That is for a trial with no other look.")
     if analysis.options.max_inflation == 1:
-        cases = [f"No drift can lower the coverage, which is {analysis.baseline}'s."]
+        cases = ["No drift can lower the coverage, which is the trial's own."]
     if analysis.options.max_inflation is None:
-        cases.append("To bound the type I error, fit with max_inflation=2, say.")
-    return [("Drift test", [" ".join(tests)]), ("Worst case", [" ".join(cases)])]
+        cases.append(advice)
+    return [
+        ("Drift test", [Numbers.joined(*tests)]),
+        ("Worst case", [Numbers.joined(*cases)]),
+    ]

@@ -16,13 +16,19 @@ _IDLE_SHIFT = (
 
 
 _CONTROL_ONLY = (
-    "The control arm alone, standardized to the trial's rows. Unlike trial_only, it "
-    "needs a right model: the concept shift's, or, if there is no such shift, the "
-    "control arm's outcome model."
+    "The control arm alone, standardized to the trial's rows. Unlike the trial's own "
+    "estimate, it needs a right model: the concept shift's, or, if there is no "
+    "such shift, the control arm's outcome model."
 )
 
 
 def model_blocks(findings: Findings) -> dict[str, Block]:
+    items = model_items(findings) + patient_items(findings.study)
+    return {"models": Items("Models", items)}
+
+
+def model_items(findings: Findings) -> list[tuple[str, list[str]]]:
+    """The report shows these too."""
     study, analysis = findings.study, findings.analysis
     formulas, spec, words = study.formulas, study.spec, study.sample.endpoint.words
     items = [("Outcome", [formulas.text("outcome"), words.assumption(spec.slopes)])]
@@ -41,7 +47,7 @@ def model_blocks(findings: Findings) -> dict[str, Block]:
         items.append(("Augmented", [_CONTROL_ONLY]))
     if spec.strata:
         items.append(("Design", [f"Permuted blocks within {', '.join(spec.strata)}."]))
-    return {"models": Items("Models", items + patient_items(study))}
+    return items
 
 
 def _needs_no_k(study: Study, analysis: Analysis) -> bool:

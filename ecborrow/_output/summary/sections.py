@@ -1,22 +1,18 @@
-"""The sections of the summary, in order. The report shows some of them too."""
+"""The sections of the summary, in order."""
 
 from collections.abc import Callable, Sequence
 
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.summary.borrowing import (
-    amount_text,
     borrowing_blocks,
-    drift_items,
 )
 from ecborrow._output.summary.estimates import estimate_blocks
 from ecborrow._output.summary.headline import headline_blocks
-from ecborrow._output.summary.models import assumes_no_concept_shift, model_blocks
+from ecborrow._output.summary.models import model_blocks
 from ecborrow._output.tables.group_counts import group_table
 from ecborrow._output.tables.layout import Block, Items
 from ecborrow._output.tables.row_counts import row_table
 from ecborrow._output.words.monitoring import monitoring_blocks
-
-__all__ = ["amount_text", "assumes_no_concept_shift", "drift_items", "summary_blocks"]
 
 
 def _count_blocks(findings: Findings) -> dict[str, Block]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecborrow._data.study import Study
 from ecborrow._output.tables.layout import TextTable
-from ecborrow._output.words.formats import share_text
+from ecborrow._output.words.formats import Numbers, share_text
 from ecborrow._shared.phrases import figure
 
 _HYPHENATED = {"follow up": "follow-up", "event free": "event-free"}
@@ -48,10 +48,11 @@ def _column(values: list[float]) -> list[str]:
     """All to the most decimals that any of them needs."""
     cells = list(map(_cell, values))
     if any("e" in cell for cell in cells):
-        return cells
+        return [Numbers(c, value=x) for c, x in zip(cells, values, strict=True)]
     decimals = max(len(cell.partition(".")[2]) for cell in cells)
     return [
-        cell and f"{x:,.{decimals}f}" for cell, x in zip(cells, values, strict=True)
+        cell and Numbers(f"{x:,.{decimals}f}", value=x)
+        for cell, x in zip(cells, values, strict=True)
     ]
 
 
@@ -62,7 +63,12 @@ def _cells(
         among = "observed" if "observed" in counts else "patients"
         share = counts["events"] / counts[among]
         events, total = cells.pop("events"), cells.pop(among)
-        cells[f"events/{among}"] = f"{events}/{total} ({share_text(share)})"
+        cells[f"events/{among}"] = Numbers(
+            f"{events}/{total} ({share_text(share)})",
+            events=counts["events"],
+            n=counts[among],
+            percent=100 * share,
+        )
     return cells
 
 

@@ -10,7 +10,14 @@ from ecborrow._core.options import SCORE
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.words.follow_up import drift_units
-from ecborrow._output.words.formats import formatter, level_text, percent, pvalue_phrase
+from ecborrow._output.words.formats import (
+    Numbers,
+    formatter,
+    level_text,
+    percent,
+    pvalue_phrase,
+)
+from ecborrow._output.words.names import estimand_name, in_time_unit
 
 _RESTS = "This finding rests on the external controls"
 
@@ -27,13 +34,21 @@ def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
     return numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
 
 
+def shown_numbers(rows: pd.DataFrame, as_ratio: bool) -> list[dict[str, float]]:
+    """Each row's estimate and limits, with a ratio in place of its log."""
+    limits = rows[["estimate", "lower", "upper"]]
+    with np.errstate(over="ignore"):
+        return (np.exp(limits) if as_ratio else limits).to_dict("records")
+
+
 def effect_text(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
     return estimate_text(rows, as_ratio=analysis.contrast.is_ratio)
 
 
 def arm_of(study: Study, effect: Estimand) -> str:
-    """Such as "treat = 1"."""
-    return f"{study.spec.treatment} = {study.sample.effects[effect]}"
+    """Such as "treat = 1", unless the arm has a label."""
+    column, arm = study.spec.treatment, study.sample.effects[effect]
+    return study.column_labels.get(f"{column}:{arm}", f"{column} = {arm}")
 
 
 def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") -> str:
@@ -44,8 +59,8 @@ def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") ->
 
 
 def interval_name(hypothesis: Hypothesis) -> str:
-    sided = "" if hypothesis.alternative == "two-sided" else "one-sided "
-    return sided + level_text(hypothesis.alpha)
+    sided = "" if hypothesis.has_two_limits else "one-sided "
+    return sided + level_text(hypothesis.interval_alpha)
 
 
 def interval_kind(analysis: Analysis) -> str:
@@ -61,11 +76,10 @@ def sequential_level(analysis: Analysis, hypothesis: Hypothesis) -> float | None
 
 def interval_text(row: pd.Series, hypothesis: Hypothesis) -> str:
     """`row` has an interval's ends as text."""
-    return {
-        "two-sided": f"{row.lower} to {row.upper}",
-        "larger": f"above {row.lower}",
-        "smaller": f"below {row.upper}",
-    }[hypothesis.alternative]
+    if hypothesis.has_two_limits:
+        return f"{row.lower} to {row.upper}"
+    is_larger = hypothesis.alternative == "larger"
+    return f"above {row.lower}" if is_larger else f"below {row.upper}"
 
 
 def null_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
@@ -97,17 +111,20 @@ def hypothesis_text(analysis: Analysis, hypothesis: Hypothesis) -> str:
     )
 
 
-def score_text(findings: Findings, effect: Estimand) -> str:
+def score_text(
+    findings: Findings, effect: Estimand, option: str = "interval='score'"
+) -> str:
     """Blank unless the score interval would change a Wald fit's conclusion."""
     if (score := findings.effects[effect].score_disagrees) is None:
         return ""
     verb = "excludes" if score.rejects().item() else "includes"
-    return (
+    return Numbers(
         "This conclusion depends on the kind of interval: the score interval, which is "
         f"more accurate in small trials, {verb} "
         f"{null_text(findings.analysis, findings.hypothesis)}, with "
-        f"{pvalue_phrase(score.pvalue().item())}. Plan such an analysis with "
-        "interval='score'."
+        f"{pvalue_phrase(score.pvalue().item())}. Plan such an analysis with {option}.",
+        estimand_name(findings.study, effect),
+        score_pvalue=score.pvalue().item(),
     )
 
 
@@ -115,10 +132,12 @@ def cut_short_text(findings: Findings) -> str:
     """Blank unless the external follow-up has cost the trial some of its events."""
     if (whole := findings.whole_trial) is None:
         return ""
-    return (
+    return Numbers(
         "The trial is cut short where the external follow-up ends, which leaves out "
         f"{whole.events_lost:,} of its {whole.events:,} events. Only the result for "
-        "the whole trial counts them."
+        "the whole trial counts them.",
+        events_lost=whole.events_lost,
+        events=whole.events,
     )
 
 
@@ -150,7 +169,7 @@ def reliance_text(findings: Findings, effect: Estimand) -> str:
         )
     else:
         start = f"{_RESTS}: the trial's own interval{cut} includes {null}."
-    return f"{start} {tipping_drift_text(findings, effect)}"
+    return Numbers.joined(start, tipping_drift_text(findings, effect))
 
 
 def tipping_drift_text(findings: Findings, effect: Estimand) -> str:
@@ -160,11 +179,13 @@ def tipping_drift_text(findings: Findings, effect: Estimand) -> str:
     if np.isinf(finding.tipping_drift):
         return "No supposed drift of the external outcomes changes that conclusion."
     way = "high" if finding.tipping_drift > 0 else "low"
-    units = drift_units(findings.study)
+    units = in_time_unit(findings.study, drift_units(findings.study))
     change = "reach" if finding.shrinkage else "exclude"
-    return (
+    return Numbers(
         f"The interval with borrowing would {change} the null if the external outcomes "
-        f"were too {way} by {abs(finding.tipping_drift):.3g} ({units})."
+        f"were too {way} by {abs(finding.tipping_drift):.3g} ({units}).",
+        estimand_name(findings.study, effect),
+        tipping_drift=finding.tipping_drift,
     )
 
 
@@ -175,18 +196,25 @@ def delta_text(findings: Findings, effect: Estimand) -> str:
         return ""
     rows, arm = sample.arm_rows[effect.treated], arm_of(findings.study, effect)
     if not (imputed := int((sample.imputed & rows).sum())):
-        return f"No outcome is imputed where {arm}."
+        return f"No outcome is imputed in the arm {arm}."
     excludes, delta = finding.shrinkage, finding.tipping_delta
-    start = (
-        f"Where {arm}, the outcome is imputed for {imputed:,} of {rows.sum():,} "
-        f"patients. The interval {'excludes' if excludes else 'includes'} "
-        f"{null_text(findings.analysis, findings.hypothesis)}."
+    name, tested = estimand_name(findings.study, effect), findings.hypothesis
+    start = Numbers(
+        f"In the arm {arm}, the outcome is imputed for {imputed:,} of {rows.sum():,} "
+        f"patients. The {'one-sided ' * tested.shows_both_limits}interval "
+        f"{'excludes' if excludes else 'includes'} "
+        f"{null_text(findings.analysis, tested)}.",
+        name,
+        imputed=imputed,
+        patients=rows.sum(),
     )
     if not np.isfinite(delta):
         reach = "that the contrast allows" if np.isnan(delta) else "that was tried"
-        return f"{start} No delta {reach}, added to those outcomes, changes that."
-    return (
-        f"{start} That would change if those patients' outcomes were "
+        end = f"No delta {reach}, added to those outcomes, changes that."
+        return Numbers.joined(start, end)
+    end = (
+        "That would change if those patients' outcomes were "
         f"{'higher' if delta > 0 else 'lower'} than imputed by a delta of "
         f"{abs(delta):.3g} ({sample.endpoint.words.drift_units})."
     )
+    return Numbers.joined(start, Numbers(end, name, tipping_delta=delta))

@@ -32,6 +32,11 @@ class Numbers(str):
             numbers.stats += text.stats if isinstance(text, cls) and text else ()
         return numbers
 
+    def reworded(self, text: str) -> Self:
+        numbers = type(self)(text)
+        numbers.stats = self.stats
+        return numbers
+
 
 def formatter(values: ArrayLike, std_errs: ArrayLike) -> Callable[[float], str]:
     """One format for related values, that shows three digits of their errors."""
@@ -92,3 +97,7 @@ def share_text(share: float) -> str:
 
 def level_text(alpha: float) -> str:
     return percent(1 - alpha)
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -8,7 +8,8 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.words.formats import percent, pvalue_phrase, pvalue_text
+from ecborrow._output.words.formats import Numbers, percent, pvalue_phrase, pvalue_text
+from ecborrow._output.words.names import estimand_name
 
 
 class Guarantee(NamedTuple):
@@ -122,13 +123,15 @@ def capped_pvalue_text(findings: Findings, effect: Estimand) -> str:
         )
     uncapped = findings.effects[effect].uncapped_pvalue
     if shrunk < min(uncapped, alone) and pvalue_text(shrunk) != pvalue_text(uncapped):
-        sentences.append(
+        text = (
             f"The capped p-value is below the uncapped one ({pvalue_text(uncapped)}) "
             "by design. The cap rules out some findings, and as a credit it relaxes "
             "the test where the sources agree, until the error with no drift is back "
             "at its nominal level."
         )
-    return " ".join(sentences)
+        name = estimand_name(findings.study, effect)
+        sentences.append(Numbers(text, name, uncapped_pvalue=uncapped))
+    return Numbers.joined(*sentences)
 
 
 def exact_test_text(findings: Findings, effect: Estimand) -> str:
@@ -137,18 +140,23 @@ def exact_test_text(findings: Findings, effect: Estimand) -> str:
         return ""
     guarantee = Guarantee(findings.hypothesis, test.max_inflation or 1)
     name = "The exact cap" if test.max_inflation else "The randomization test"
-    text = (
+    text = Numbers(
         f"{name} gives {pvalue_phrase(test.pvalue)} ({test.reps:,} shuffles with seed "
-        f"0; Monte Carlo error {test.mcse:.3f})."
+        f"0; Monte Carlo error {test.mcse:.3f}).",
+        estimand_name(findings.study, effect),
+        pvalue=test.pvalue,
+        shuffles=test.reps,
+        mcse=test.mcse,
     )
     if findings.looks:
-        return f"{text} It is not adjusted for the interim looks."
+        return Numbers.joined(text, "It is not adjusted for the interim looks.")
     if guarantee.ceiling is None:
         return text
     # Uncapped, the two sides share one level.
     bound = f"{percent(guarantee.ceiling)}{guarantee.each_way}"
     bound = bound if test.max_inflation else percent(findings.hypothesis.alpha)
-    return (
-        f"{text} If treatment affects no one, its chance of a false finding is at most "
-        f"{bound}, in a trial of any size and whatever the external controls are."
+    return Numbers.joined(
+        text,
+        "If treatment affects no one, its chance of a false finding is at most "
+        f"{bound}, in a trial of any size and whatever the external controls are.",
     )

@@ -12,8 +12,9 @@ from ecborrow._output.words.effect import (
     interval_name,
     interval_text,
     null_text,
+    shown_numbers,
 )
-from ecborrow._output.words.formats import fixed, pvalue_text
+from ecborrow._output.words.formats import Numbers, fixed, pvalue_text
 
 _SPENDING = {"obrien_fleming": "O'Brien–Fleming", "pocock": "Pocock"}
 
@@ -42,7 +43,7 @@ def monitoring_blocks(findings: Findings) -> dict[str, Block]:
                 " The test is two-sided, so check whether that trend is a benefit or "
                 "a harm."
             )
-        items.append(("Conditional power", [text]))
+        items.append(("Conditional power", [Numbers(text, percent=100 * power)]))
     return {
         "standing": Items("Where the trial stands", items),
         "boundaries": _boundaries(findings),
@@ -66,7 +67,8 @@ def _progress(findings: Findings) -> str:
     )
     if look.fraction >= 1 and number < planned:
         text += " The planned size is reached, so this is the last look."
-    return text
+    share = look.count / schedule.size
+    return Numbers(text, count=look.count, planned=schedule.size, percent=100 * share)
 
 
 def _recommendation(findings: Findings) -> str:
@@ -105,10 +107,13 @@ def _evidence(findings: Findings) -> str:
     if np.isnan(look.z):
         return "None, as the outcomes vary too little for a test."
     alone = f"The trial alone has z = {fixed(look.baseline_z)}"
-    sentences = []
+    sentences, shown = [], {"z_alone": look.baseline_z}
     if not findings.has_source or np.isnan(look.hurdle):
+        shown["z_alone_needed"] = look.boundary
         sentences.append(f"{alone}, and needs {fixed(look.boundary)}.")
     else:
+        shown |= {"z": look.z, "z_needed": look.hurdle}
+        shown["z_alone_needed"] = look.baseline_hurdle
         credit = " (the boundary less the cap's credit)" * (
             look.hurdle < look.boundary - 5e-4
         )
@@ -132,7 +137,7 @@ def _evidence(findings: Findings) -> str:
         sentences.append("It is positive on the margin's better side.")
     else:
         sentences.append("Each z counts a benefit as positive.")
-    return " ".join(sentences)
+    return Numbers(" ".join(sentences), **shown)
 
 
 def _boundaries(findings: Findings) -> TextTable:
@@ -141,8 +146,11 @@ def _boundaries(findings: Findings) -> TextTable:
     so_far = pd.DataFrame(findings.looks, range(1, done + 1))
     cells = []
     for look, row in (*so_far.iterrows(), *findings.looks_ahead.iterrows()):
-        line = [f"{look}{' (planned)' * (look > done)}", f"{row['count']:,.0f}"]
-        line.append(f"{row.fraction:.0%}")
+        line = [
+            f"{look}{' (planned)' * (look > done)}",
+            Numbers(f"{row['count']:,.0f}", n=row["count"]),
+        ]
+        line.append(Numbers(f"{row.fraction:.0%}", percent=100 * row.fraction))
         for z in (row.boundary, row.cap_boundary)[: 1 + bool(options.max_inflation)]:
             nominal = NormalDist().cdf(-z)
             line += [fixed(z), pvalue_text(nominal, 1)] if z > -np.inf else ["none", ""]
@@ -167,11 +175,12 @@ def _results(findings: Findings) -> TextTable:
     rows = pd.DataFrame(findings.looks).eval("std_err = precision ** -0.5")
     text = estimate_text(rows, as_ratio=analysis.contrast.is_ratio)
     stop = findings.stopped_at or len(rows)
+    shown = shown_numbers(rows, analysis.contrast.is_ratio)
     cells = [
         [
             str(at + 1),
-            text.estimate[at],
-            interval_text(text.loc[at], tested),
+            Numbers(text.estimate[at], estimate=shown[at].pop("estimate")),
+            Numbers(interval_text(text.loc[at], tested), **shown[at]),
             pvalue_text(look.pvalue, tested.alpha),
             look.decision if at < stop else "overrun",
         ]

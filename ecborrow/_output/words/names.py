@@ -1,11 +1,28 @@
 """Columns, arms and sources as a reader outside the analysis would call them."""
 
 import re
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ecborrow._core.endpoints.wording.base import PlainWords
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._data.study import Study
 from ecborrow._formula.terms import split_call
+from ecborrow._output.words.formats import Numbers, sentence_case
+from ecborrow._shared.labels import label
 
+if TYPE_CHECKING:
+    from ecborrow._inference.by_visit import Course
+
+ESTIMATOR_NAMES = {
+    UNADJUSTED: "Trial alone, unadjusted",
+    TRIAL_ONLY: "Trial alone",
+    AUGMENTED: "Full borrowing",
+    SHRINKAGE: "With borrowing",
+    "ec_ipw": "EC-IPW",
+    "ec_aipw": "EC-AIPW",
+}
 _CODE = re.compile(r"[-+.\d]+")
 
 
@@ -17,30 +34,87 @@ def column_name(study: Study, text: str) -> str:
     return study.column_labels.get(name, name)
 
 
+def level_name(study: Study, column: str, level: object) -> str:
+    """A level's label if it has one, and otherwise the level as the data have it."""
+    return study.column_labels.get(f"{column}:{label(level)}", str(level))
+
+
+def estimator_name(estimator: str) -> str:
+    return ESTIMATOR_NAMES.get(estimator, sentence_case(estimator.replace("_", " ")))
+
+
 def plain_words(study: Study) -> PlainWords:
     left = study.formulas.left
     parts = [
-        part.text if left.visits else column_name(study, part.text)
+        _visit_name(study, part.text) if left.visits else column_name(study, part.text)
         for part in left.parts
     ]
-    return study.sample.endpoint.words.plain_words(column_name(study, left.text), parts)
+    words = study.sample.endpoint.words.plain_words(
+        column_name(study, left.text), parts
+    )
+    return words._replace(meaning=in_time_unit(study, words.meaning))
+
+
+def in_time_unit(study: Study, text: str) -> str:
+    """An endpoint's sentence, with "time 24" or "AVAL = 24" as "24 months"."""
+    if not (study.time_unit and (follow_up := study.sample.endpoint.follow_up)):
+        return text
+    column, unit = re.escape(follow_up.time_name), study.time_unit
+    time = rf"\b(to|at|past) (?:time |{column} = )([\d,]*\.?\d+(?:e[-+]\d+)?)"
+    timed = re.sub(time, lambda match: f"{match[1]} {match[2]} {unit}", text)
+    timed = re.sub(rf"units of {column}\b", lambda _: unit, timed)
+    return text.reworded(timed) if isinstance(text, Numbers) else timed
+
+
+def _visit_name(study: Study, visit: object) -> str:
+    """A visit is a level of the visit column, or in wide data a column."""
+    if study.spec.visit is None:
+        return column_name(study, str(visit))
+    return level_name(study, study.spec.visit, visit)
+
+
+def named_course(study: Study, course: "Course") -> "Course":
+    observed = course.observed.rename(
+        index=group_names(study), columns=lambda visit: _visit_name(study, visit)
+    )
+    return replace(
+        course, outcome=column_name(study, course.outcome), observed=observed
+    )
 
 
 def group_names(study: Study) -> dict[str, str]:
     """By the key of each of `study.groups`, in their order."""
-    labels = study.labels
+    labels, treatment = study.labels, study.spec.treatment
     names = [
-        *(f"Treated: {_level(study.spec.treatment, arm)}" for arm in labels.treated),
-        f"Control: {_level(study.spec.treatment, labels.control)}",
+        *(f"Treated: {_level(study, treatment, arm)}" for arm in labels.treated),
+        f"Control: {_level(study, treatment, labels.control)}",
     ]
-    if sum(group.is_external for group in study.groups) > 1:
-        source = str(study.formulas.source)
-        names += [f"External: {_level(source, s)}" for s in labels.external_sources]
+    source, sources = str(study.formulas.source), labels.external_sources
+    is_named = len(sources) == 1 and f"{source}:{sources[0]}" in study.column_labels
+    if is_named or sum(group.is_external for group in study.groups) > 1:
+        names += [f"External: {_level(study, source, one)}" for one in sources]
     else:
         names.append("External controls")
     return dict(zip((group.key for group in study.groups), names, strict=False))
 
 
-def _level(column: str, label: str) -> str:
+def arm_name(study: Study, effect: Estimand) -> str:
+    return _level(study, study.spec.treatment, study.sample.effects[effect])
+
+
+def estimand_phrase(study: Study, estimand: Estimand) -> str:
+    """Such as "the effect" or "the control arm's mean"."""
+    if estimand.arm is not None:
+        what = "effect of" if estimand.is_effect else "mean with"
+        return f"the {what} {arm_name(study, estimand.effect)}"
+    return "the effect" if estimand.is_effect else f"the {estimand.kind} arm's mean"
+
+
+def estimand_name(study: Study, estimand: Estimand) -> str:
+    return sentence_case(estimand_phrase(study, estimand).removeprefix("the "))
+
+
+def _level(study: Study, column: str, level: str) -> str:
     """A code such as 1 means nothing without its column."""
-    return f"{column} = {label}" if _CODE.fullmatch(label) else label
+    bare = f"{column} = {level}" if _CODE.fullmatch(level) else level
+    return study.column_labels.get(f"{column}:{level}", bare)

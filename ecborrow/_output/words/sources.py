@@ -7,7 +7,8 @@ from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.layout import TextTable
-from ecborrow._output.words.formats import fixed, formatter, pvalue_text
+from ecborrow._output.words.formats import Numbers, fixed, formatter, pvalue_text
+from ecborrow._output.words.names import estimand_name, estimand_phrase
 
 
 def sources_table(findings: Findings, table: pd.DataFrame) -> TextTable:
@@ -56,15 +57,24 @@ def score_item(study: Study, gain: pd.DataFrame) -> list[str]:
     """The score's formula, and what it achieved."""
     learner = study.spec.learner
     name = learner if isinstance(learner, str) else type(learner).__name__
-    changes = [
-        (f"removed {share:.0%} of" if share >= 0 else f"added {-share:.0%} to")
-        + f" the trial-only variance of {effect}"
-        for effect, share in gain["variance_removed"].items()
-    ]
+    changes = []
+    for at, effect in enumerate(study.sample.effects, 1):
+        share = gain["variance_removed"][effect.label]
+        change = f"removed {share:.0%} of" if share >= 0 else f"added {-share:.0%} to"
+        text = (
+            f"and it {change} the trial-only variance of "
+            f"{estimand_phrase(study, effect)}{'.' if at == len(gain) else ','}"
+        )
+        whose = estimand_name(study, effect)
+        changes.append(Numbers(text, whose, variance_removed_percent=100 * share))
     correlation = fixed(gain["correlation"].iloc[0], 2) or "undefined"
     return [
         f"~ {study.formulas.score}",
-        f"Learned from the external rows alone, by {name}, and added to the outcome "
-        f"model. It need not be right. Within the trial's arms its correlation with "
-        f"the outcome is {correlation}, and it {' and '.join(changes)}.",
+        Numbers.joined(
+            f"Learned from the external rows alone, by {name}, and added to the "
+            "outcome model. It need not be right. Within the trial's arms its "
+            "correlation with the outcome is",
+            Numbers(f"{correlation},", correlation=gain["correlation"].iloc[0]),
+            *changes,
+        ),
     ]

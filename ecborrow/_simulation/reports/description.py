@@ -11,11 +11,12 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE
 from ecborrow._core.sequential.schedule import Schedule
 from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
-from ecborrow._data.options import plan_file
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
+from ecborrow._output.words.formats import sentence_case
 from ecborrow._output.words.guarantee import Guarantee
+from ecborrow._output.words.plan_text import plan_text
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
@@ -41,7 +42,7 @@ class PowerTarget(NamedTuple):
 
 @dataclass(frozen=True)
 class Description:
-    """`analysis` has the sentences that describe the plan, apart from its test.
+    """`analysis` and `borrowing` have the sentences on the plan, apart from its test.
 
     `n_trial` and `drift_units` are known only of the package's own scenarios.
     """
@@ -54,6 +55,7 @@ class Description:
     fingerprint: str | None
     scale: str
     analysis: list[str]
+    borrowing: list[str]
     borrows: bool
     trial_only_phrase: str  # such as "without borrowing"
     test_overridden: bool
@@ -74,6 +76,11 @@ class Description:
     @property
     def is_approximate(self) -> bool:
         return self.method == APPROXIMATE
+
+    def name_of(self, estimator: str) -> str:
+        """Of the trial-only or the shrinkage estimator, for a report."""
+        is_alone = estimator == TRIAL_ONLY
+        return sentence_case(self.trial_only_phrase if is_alone else "with borrowing")
 
     def true_effect(self, effect: float, digits: int = 4) -> str:
         """Follows "a true"."""
@@ -138,10 +145,13 @@ def describe(settings: RunSettings, method: str) -> Description:
         method=method,
         reps=settings.reps,
         seed="" if settings.root.spawn_key else str(settings.root.entropy),
-        plan=plan_file.to_toml(spec, plan._options),
+        plan=plan_text(
+            spec, plan._options, borrows=spec.source is not False, has_validation=False
+        ),
         fingerprint=plan.fingerprint,
         scale=scale,
         analysis=_analysis(plan),
+        borrowing=_borrowing(plan),
         borrows=spec.source is not False and not spec.borrows_score_only,
         trial_only_phrase="with the score alone" if spec.score else "without borrowing",
         test_overridden=settings.hypothesis != plan._options.hypothesis,
@@ -168,7 +178,11 @@ def _analysis(plan: Plan) -> list[str]:
         sentences.append(
             "Intervals and tests use the score statistic, corrected for skewness."
         )
-    sentences += wording.planned_missing(spec.arguments())
+    return sentences + wording.planned_missing(spec.arguments())
+
+
+def _borrowing(plan: Plan) -> list[str]:
+    spec, options, sentences = plan._spec, plan._options, []
     if spec.score is not None:
         sentences.append(
             f"A prognostic score ({spec.score}), learned from the external controls, "

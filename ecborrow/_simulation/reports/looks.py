@@ -1,10 +1,12 @@
 """What a planning report says of a plan's looks."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._output.document.blocks import Block, Heading, Paragraph
+from ecborrow._output.report.cells import capitalized
 from ecborrow._output.tables.layout import TextTable
 from ecborrow._output.words.formats import percent
 from ecborrow._output.words.monitoring import spending_name
@@ -55,17 +57,19 @@ def section(
     stops: pd.DataFrame | None,
     description: Description,
     means: pd.DataFrame | None = None,
-) -> dict[str, Any]:
-    """For the template. `means` has rows of `OperatingCharacteristics`."""
+) -> Iterator[Block]:
+    """`means` has rows of `OperatingCharacteristics`."""
     if stops is None or stops.empty:
-        return {"looks_tables": []}
-    used, tables = [name for name in USED if name in stops], []
+        return
+    yield Heading("The looks")
+    yield Paragraph(" ".join(schedule_sentences(description)))
+    used = [name for name in USED if name in stops]
     titles = [name.replace("duration", "time") for name in used]
     for effect, rows in stops.groupby("effect"):
         at = f"at a true {description.true_effect(effect)}"
         cells = [
             [
-                row["estimator"],
+                description.name_of(row["estimator"]),
                 f"{row['drift']:g}",
                 str(row["look"]),
                 *(_figure(row[name], name) for name in used),
@@ -74,23 +78,26 @@ def section(
             for _, row in rows.sort_values(["estimator", "look"]).iterrows()
         ]
         reasons = [f"{reason.replace('_', ' ')}, %" for reason in REASONS]
-        headers = ["estimator", "drift", "look", *titles, *reasons]
-        tables.append(TextTable(f"The chance of stopping, {at}", headers, cells))
+        headers = ["analysis", "drift", "look", *titles, *reasons]
+        yield capitalized(TextTable(f"The chance of stopping, {at}", headers, cells))
         if means is None or not all(f"mean_{name}" in means for name in used):
             continue
         rows = means[means["effect"] == effect].sort_values(["estimator", "drift"])
         cells = [
-            [row["estimator"], f"{row['drift']:g}"]
+            [description.name_of(row["estimator"]), f"{row['drift']:g}"]
             + [_figure(row[f"mean_{name}"], name) for name in used]
             for _, row in rows.iterrows()
         ]
-        headers = ["estimator", "drift", *titles]
-        tables.append(TextTable(f"The expected size, {at}", headers, cells))
-    return {
-        "looks_tables": tables,
-        "looks_text": " ".join(schedule_sentences(description)),
-        "is_timed": "duration" in used,
-    }
+        headers = ["analysis", "drift", *titles]
+        yield capitalized(TextTable(f"The expected size, {at}", headers, cells))
+    is_timed = "duration" in used
+    yield Paragraph(
+        f"A look's patients{', events and time' * is_timed} are the means of the "
+        "trials that take it. "
+        + "Time runs from the first patient's entry. " * is_timed
+        + "These tables obey any rule for futility.",
+        "small",
+    )
 
 
 def _figure(value: float, name: str) -> str:

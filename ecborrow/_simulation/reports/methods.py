@@ -1,4 +1,4 @@
-"""The paragraph of methods in a planning report."""
+"""The paragraphs of methods in a planning report."""
 
 from collections.abc import Iterable, Iterator
 
@@ -19,7 +19,10 @@ def rate_text(rate: float, error: float) -> str:
     return f"{rate:.1%} ({100 * error:.1f})"
 
 
-def paragraph(description: Description, findings: list[str], version: str) -> str:
+def paragraphs(
+    description: Description, findings: list[str], version: str
+) -> list[str]:
+    """The analysis, the borrowing, the test, the assessment and its findings."""
     hypothesis = description.test.hypothesis
     how = f"by simulation, with {description.reps:,} trials at each setting"
     if description.is_approximate:
@@ -32,24 +35,28 @@ def paragraph(description: Description, findings: list[str], version: str) -> st
         sought = (
             f"a ratio {_SIDES[hypothesis.alternative]} {np.exp(hypothesis.null):.4g}"
         )
-    sentences = [
+    analysis = [
         f"The treatment effect is {description.scale}, in the trial's population.",
         *description.analysis,
+    ]
+    test = [
         f"A {hypothesis.sided} test at the {percent(hypothesis.alpha)} level looks for "
         f"{sought}.",
         *schedule_sentences(description),
         *_guarantee(description),
+    ]
+    assessment = [
         f"The design was assessed {how}, using ecborrow {version}. Trials were drawn "
         f"from {description.origin}.",
         f"Drift is a shift in the external controls' outcomes{units}.",
-        *findings,
-        *description.whole_trial,
     ]
+    results = [*findings, *description.whole_trial]
     if findings:
-        sentences.append(
+        results.append(
             "These figures hold for that scenario, and for the drifts that were tried."
         )
-    return " ".join(sentences)
+    parts = (analysis, description.borrowing, test, assessment, results)
+    return [" ".join(sentences) for sentences in parts if sentences]
 
 
 def _guarantee(description: Description) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The figures of `operating_characteristics` and `sample_size`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -32,7 +32,10 @@ _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
 
 @styled
 def characteristics(
-    table: pd.DataFrame, description: Description, estimators: Sequence[str]
+    table: pd.DataFrame,
+    description: Description,
+    estimators: Sequence[str],
+    named: Callable[[str], str] = str,
 ) -> Figure:
     names: list[Any] = (
         list(estimators) if isinstance(estimators, list | tuple) else [estimators]
@@ -51,7 +54,7 @@ def characteristics(
     for (effect, cell), (top, bottom) in zip(cells, grid.T, strict=True):
         for name in names:
             rows = cell[cell["estimator"] == name].sort_values("drift")
-            _draw_curve(top, rows, "drift", "rejection", name)
+            _draw_curve(top, rows, "drift", "rejection", name, named(name))
             _draw_curve(bottom, rows, "drift", "rmse", name)
         if is_null := test.hypothesis.holds_at(effect):
             _draw_levels(top, test)
@@ -74,16 +77,19 @@ def sizes(
     type1: pd.DataFrame,
     wanted: float,
     description: Description,
+    named: Callable[[str], str] = str,
 ) -> Figure:
     figure = new_figure(3.6)
     left, right = figure.subplots(1, 2)
     for name, size in answers.items():
         rows = curve[curve["estimator"] == name]
         if pd.isna(size):
-            _draw_curve(left, rows, "n_trial", "power", name, f"{name}: not reached")
+            _draw_curve(
+                left, rows, "n_trial", "power", name, f"{named(name)}: not reached"
+            )
             continue
         _draw_curve(
-            left, rows, "n_trial", "power", name, f"{name}: {size:,.0f} patients"
+            left, rows, "n_trial", "power", name, f"{named(name)}: {size:,.0f} patients"
         )
         left.vlines(size, 0, wanted, ESTIMATOR_COLOURS[name], ":", linewidth=1)
         _draw_curve(right, type1[type1["estimator"] == name], "drift", "type1", name)
@@ -95,11 +101,18 @@ def sizes(
 
 
 @styled
-def powers(table: pd.DataFrame, wanted: float, description: Description) -> Figure:
+def powers(
+    table: pd.DataFrame,
+    wanted: float,
+    description: Description,
+    named: Callable[[str], str] = str,
+) -> Figure:
     figure = new_figure(3.4)
     axes = figure.subplots()
     for (name, size), rows in table.groupby(["estimator", "n_trial"]):
-        _draw_curve(axes, rows, "drift", "power", name, f"{name}: {size:,.0f} patients")
+        _draw_curve(
+            axes, rows, "drift", "power", name, f"{named(name)}: {size:,.0f} patients"
+        )
     axes.axhline(wanted, **_GUIDE)
     axes.set(xlabel="Drift", ylabel="Power at that size", ylim=(0, 1.02))
     return _with_title_and_legend(figure, description)

@@ -1,0 +1,60 @@
+"""What the analysis assumes, of its models and missing outcomes, and its notes."""
+
+from collections.abc import Iterator
+
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture
+from ecborrow._output.plots.visit_means import visits_plot
+from ecborrow._output.summary.models import model_items
+from ecborrow._output.tables.layout import Items
+from ecborrow._output.words.effect import delta_text
+from ecborrow._output.words.names import in_time_unit, named_course
+
+
+def assumptions(findings: Findings) -> Iterator[Block]:
+    yield Heading("Assumptions")
+    yield Paragraph(
+        "Every estimate assumes that the trial was randomized and that patients are "
+        "independent."
+        + " Borrowing also relies on two models of how the sources differ: in their "
+        "patients (the covariate shift), and in the outcomes of similar untreated "
+        "patients (the concept shift)."
+        * bool(findings.analysis.models.weighted_sources)
+    )
+    items = [
+        (term, [in_time_unit(findings.study, text) for text in paragraphs])
+        for term, paragraphs in model_items(findings)
+    ]
+    yield Items("", items)
+
+
+def missing_outcomes(findings: Findings) -> Iterator[Block]:
+    study, course = findings.study, findings.course
+    deltas = list(filter(None, (delta_text(findings, e) for e in findings.effects)))
+    if not (course or deltas):
+        return
+    yield Heading("Visits and missing outcomes" if course else "Missing outcomes")
+    if deltas:
+        yield Paragraph(
+            "The data cannot show whether the patients with a missing outcome fared as "
+            "the model predicts from those who were observed. A delta supposes that "
+            "treated patients did not."
+        )
+        yield from map(Paragraph, deltas)
+    if course:
+        named, effects = named_course(study, course), [*findings.effects]
+        yield Picture(
+            lambda: visits_plot(
+                study, findings.analysis, named, effects, findings.hypothesis
+            ),
+            "The mean in each arm and the effect, at each visit",
+            "Each visit repeats the whole analysis, with its missing outcomes imputed. "
+            "The intervals are not adjusted for there being several visits, so draw "
+            "conclusions from the shaded one.",
+        )
+
+
+def notes(findings: Findings) -> Iterator[Block]:
+    texts = [*(f"Warning. {text}" for text in findings.warnings), *findings.remarks]
+    yield Heading("Notes")
+    yield Items("", [("", [text]) for text in texts]) if texts else Paragraph("None.")

@@ -1,0 +1,158 @@
+"""The appendix's estimates: the four main estimators first, and all nine last."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ecborrow._core.estimators import (
+    ESTIMATORS,
+    MAIN_ESTIMATORS,
+    SHRINKAGE,
+    TRIAL_ONLY,
+)
+from ecborrow._core.options import SCORE
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
+from ecborrow._output.plots.forest import forest_plot
+from ecborrow._output.report import words
+from ecborrow._output.report.cells import estimate_cells, estimate_headers
+from ecborrow._output.tables.layout import Items
+from ecborrow._output.words.effect import (
+    estimate_text,
+    hypothesis_text,
+    scale_name,
+    score_text,
+)
+from ecborrow._output.words.formats import Numbers, sentence_case
+from ecborrow._output.words.geometric import logged_outcome, rescaled
+from ecborrow._output.words.names import (
+    arm_name,
+    estimand_name,
+    estimator_name,
+    in_time_unit,
+)
+
+
+def effect(findings: Findings) -> Iterator[Block]:
+    study, analysis, hypothesis = findings.study, findings.analysis, findings.hypothesis
+    yield Heading("Statistical appendix", 1)
+    yield Heading("Effect")
+    scale = in_time_unit(study, scale_name(analysis, gap=" "))
+    yield Paragraph(
+        f"{scale}, in the trial's population. {hypothesis_text(analysis, hypothesis)}"
+    )
+    if findings.warnings:
+        text = "Read the warnings in the notes below before using these numbers."
+        yield Paragraph(text, "warning")
+    for one in findings.effects:
+        arm = f"{arm_name(study, one)}:" * (one.arm is not None)
+        if findings.has_source:
+            yield Paragraph(Numbers.joined(arm, words.verdict(findings, one)))
+        if score := score_text(findings, one, "that interval"):
+            yield Paragraph(Numbers.joined(arm, score), "warning")
+    if findings.whole_trial is not None:
+        yield Paragraph(
+            "From here on, every estimate is of the trial cut short where the external "
+            "follow-up ends, even one that uses the trial alone. The first page has "
+            "the whole trial's."
+        )
+    if findings.overview.has_score:
+        yield Paragraph(
+            "From here on, the trial's own estimate is adjusted for the prognostic "
+            "score, which was learned from the external rows. The first page's “Trial "
+            "alone” is not."
+        )
+    yield _estimates(findings)
+    yield Paragraph(words.interval_meaning(findings), "small")
+    if findings.has_source:
+        main = {e: t.loc[MAIN_ESTIMATORS] for e, t in findings.comparisons.items()}
+        yield Picture(
+            lambda: forest_plot(study, analysis, main, hypothesis, estimator_name),
+            "Forest plot of the effect by four estimators",
+            "Full borrowing (the augmented estimator) trusts the shift models. The "
+            "main result, with borrowing (the shrinkage estimator), moves towards it "
+            f"from {words.baseline_name(findings)} by a weight, which a guard cuts as "
+            "the two disagree.",
+        )
+
+
+def _estimates(findings: Findings) -> Table:
+    """Each effect on the scale that a reader is shown, and then the arms' means."""
+    study, analysis = findings.study, findings.analysis
+    is_ratio, logged = analysis.contrast.is_ratio, logged_outcome(study, analysis)
+    shown = MAIN_ESTIMATORS if findings.has_source else [TRIAL_ONLY]
+    rows: list[list[str]] = []
+
+    def add(title: str, numbers: pd.DataFrame, as_ratio: bool, is_tested: bool) -> None:
+        errors = estimate_text(numbers, as_ratio=False)["std_err"]
+        cells = estimate_cells(findings, numbers, as_ratio=as_ratio)
+        for at, (name, (estimate, interval, p)) in enumerate(
+            zip(shown, cells, strict=True)
+        ):
+            stat = {"log_std_err" if as_ratio else "std_err": numbers["std_err"][name]}
+            error = Numbers(errors[name], **stat)
+            label = [title * (not at), estimator_name(name)]
+            rows.append([*label, estimate, error, interval, p if is_tested else ""])
+
+    for estimand in sorted(analysis.borrowing, key=lambda one: not one.is_effect):
+        numbers = findings.estimates.xs(estimand.label, level="estimand").loc[shown]
+        name, is_effect = estimand_name(study, estimand), estimand.is_effect
+        measure = f": {analysis.contrast.measure}" * is_effect
+        add(name + measure, numbers, is_ratio and is_effect, is_effect)
+        if logged and is_effect:
+            as_logs = rescaled(numbers, logged.log_base)
+            add(f"{name}: geometric mean ratio", as_logs, True, True)
+    estimate, interval, p = estimate_headers(findings)
+    return Table(
+        "Estimates",
+        ["", "Analysis", estimate, "Standard error", interval, p],
+        rows,
+        n_labels=2,
+        has_subheadings=True,
+        main_rows=[shown.index(SHRINKAGE)] if findings.has_source else [],
+    )
+
+
+def other_methods(findings: Findings) -> Iterator[Block]:
+    if not findings.has_source:
+        return
+    study, analysis = findings.study, findings.analysis
+    yield Heading("Other methods")
+    yield Paragraph(
+        "These are for context: choosing among them after seeing the results would "
+        "invalidate the intervals. Those marked * can be badly biased by the external "
+        "patients, however narrow their intervals."
+        + " The first four have score intervals, and the others Wald's."
+        * (analysis.options.interval == SCORE)
+    )
+    for one, numbers in findings.comparisons.items():
+        cells = estimate_cells(findings, numbers, as_ratio=analysis.contrast.is_ratio)
+        rows = [
+            [estimator_name(name) + " *" * method.unguarded, method.description, *row]
+            for (name, method), row in zip(ESTIMATORS.items(), cells, strict=True)
+        ]
+        yield Table(
+            sentence_case(
+                f"{analysis.contrast.measure} by each method: {arm_name(study, one)} "
+                "against control"
+            ),
+            ["Method", "What it does", *estimate_headers(findings)],
+            rows,
+            n_labels=2,
+            main_rows=[[*ESTIMATORS].index(SHRINKAGE)],
+        )
+    if any(rows["estimate"].isna().any() for rows in findings.comparisons.values()):
+        yield Paragraph(
+            "A method has no estimate where the sources do not overlap, or an arm mean "
+            "is outside the range of the contrast.",
+            "small",
+        )
+    if borrowing := list(filter(analysis.borrows, findings.effects)):
+        meaning = (
+            "A bias-aware interval uses no guard and no cap, and instead allows for "
+            "any bias up to a stated size."
+            + " It is not adjusted for the interim looks."
+            * bool(findings.looks)
+        )
+        points = [words.tipping(findings, one) for one in borrowing]
+        yield Items("", [("Tipping point", [meaning, *points])])

@@ -3,7 +3,7 @@
 from base64 import b64encode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ecborrow._output.document.blocks import Document, Picture, printable
 from ecborrow._output.plots.figure import as_svg
@@ -16,13 +16,16 @@ def as_html(document: Document) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda text: (
-            text if isinstance(text, Markup) else printable(str(text))
-        ),
+        finalize=_escaped,
     )
     return templates.get_template("page.html").render(
         document=document, kind=lambda block: type(block).__name__, embedded=embedded
     )
+
+
+def _escaped(text: object) -> Markup:
+    """Apostrophes are left to be read, as every attribute is in double quotes."""
+    return Markup(str(escape(printable(str(text)))).replace("&#39;", "'"))
 
 
 def embedded(picture: Picture) -> str:

@@ -1,5 +1,27 @@
 """Borrow external controls for a randomized trial, without assuming exchangeability.
 
+Put the trial's rows and the external ones in one frame, with a column for the source.
+Here ``R`` is 1 for the trial.
+
+>>> import ecborrow as ecb
+>>> model = ecb.Model(
+...     "re_dif ~ age + educ",
+...     ecb.datasets.load_lalonde(),
+...     treatment="treat",
+...     concept_shift="R ~ age + educ",
+... )
+>>> result = model.fit(max_inflation=2)
+>>> list(result.effects.index)
+['trial_only', 'shrinkage']
+
+Then ``print(result.summary())``. To read on, call ``help`` on one of these.
+
+- To analyse: `Model`, `Model.fit` and `Results`. `table` gathers several fits.
+- To fix an analysis before the data are seen: `Plan`.
+- To design a trial: `scenarios`, `simulate`, `operating_characteristics` and
+  `sample_size`.
+- For data: `datasets` and `read_data`.
+
 The names in `__all__` are the public interface. Modules whose names start with an
 underscore are private, and may change in any release.
 """

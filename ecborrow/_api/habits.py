@@ -96,6 +96,23 @@ def absent_attribute(owner: object, name: str, advice: Mapping[str, str]) -> Any
     return object.__getattribute__(owner, name)
 
 
+def takes_formula(function: Callable[P, T]) -> Callable[P, T]:
+    """Accept statsmodels' ``formula=`` for ``outcome=``, which is the released name."""
+
+    @wraps(function)
+    def renamed(*args: P.args, **kwargs: P.kwargs) -> T:
+        if "formula" in kwargs:
+            if "outcome" in kwargs or len(args) > 1:
+                raise EcborrowError(
+                    "The formula is given twice. Give it first, or as formula= with "
+                    "the data as data=."
+                )
+            kwargs["outcome"] = kwargs.pop("formula")
+        return function(*args, **kwargs)
+
+    return renamed
+
+
 def answers_habits(function: Callable[P, T]) -> Callable[P, T]:
     """For the calls that take the options of a model or of a fit."""
 

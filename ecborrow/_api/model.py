@@ -4,6 +4,12 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from ecborrow._api.earlier import earlier_looks
+from ecborrow._api.habits import (
+    OF_MODEL,
+    absent_attribute,
+    answers_habits,
+    takes_formula,
+)
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
 from ecborrow._core.options import FitOptions
@@ -148,6 +154,7 @@ class Model:
     ['treated', 'control', 'effect']
     """
 
+    @answers_habits
     @strict_options
     def __init__(
         self,
@@ -184,18 +191,49 @@ class Model:
         published: Published | None = None,
     ) -> None:
         spec = Specification.of_call(locals())
-        self._originals = Originals.of(data, validation)
-        self._study = build_study(spec, *self._originals)
+        originals = Originals.of(data, validation)
+        self._originals: Originals | None = originals
+        self._study = build_study(spec, *originals)
         warn(self._study.cautions)
 
     @classmethod
+    @takes_formula
     def from_formula(cls, outcome: str, data: Any, **options: Any) -> Self:
-        """Make a model, under statsmodels' name; the same as calling `Model`."""
+        """Make a model, under statsmodels' name; the same as calling `Model`.
+
+        The first argument may be called ``formula``, as it is there.
+        """
         return cls(outcome, data, **options)
+
+    @classmethod
+    def _of(cls, study: Study, originals: Originals | None) -> Self:
+        """For data that are already checked, and whose warnings were given."""
+        model = cls.__new__(cls)
+        model._study, model._originals = study, originals
+        return model
+
+    @property
+    def endog_names(self) -> str:
+        """The formula's left side, with which ``summary_col`` heads a column."""
+        return self._study.formulas.left.text
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The labels of `Results.params`, as in statsmodels. They are no covariates."""
+        sample = self._study.sample
+        has_means = not sample.endpoint.for_each_effect(len(sample.effects))
+        means = sample.arm_codes if has_means else {}
+        return [estimand.label for estimand in (*means, *sample.effects)]
+
+    if not TYPE_CHECKING:  # a checker should still report an unknown attribute
+
+        def __getattr__(self, name: str) -> Any:
+            return absent_attribute(self, name, OF_MODEL)
 
     def __repr__(self) -> str:
         return f"<ecborrow.Model of '{self._study.formulas.text('outcome')}'>"
 
+    @answers_habits
     @strict_options
     def fit(
         self,
@@ -275,7 +313,9 @@ class Model:
         """
         options = fit_options(self._study.spec, locals())
         before = earlier_looks(self._study.spec, options, look, earlier)
-        return fit_study(self._study, options, self._originals, before)
+        result = fit_study(self._study, options, self._originals, before)
+        result.model = self
+        return result
 
     @strict_options
     def plot_shift(self) -> "Figure":

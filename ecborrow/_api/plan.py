@@ -4,9 +4,12 @@ import os
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
+from ecborrow._api.docstrings import with_arguments_of
 from ecborrow._api.earlier import earlier_looks
-from ecborrow._api.model import fit_study
+from ecborrow._api.habits import answers_habits
+from ecborrow._api.model import Model, fit_study
 from ecborrow._api.results import Results
+from ecborrow._core.options import FitOptions
 from ecborrow._data.columns.frame import Originals
 from ecborrow._data.formulas.resolved import written_expressions
 from ecborrow._data.options import plan_file
@@ -21,8 +24,9 @@ from ecborrow._shared.calls import strict_options, warn
 from ecborrow.errors import EcborrowError
 
 
+@with_arguments_of(Model, Model.fit)
 class Plan:
-    """An analysis without data. `Model` and `Model.fit` describe its arguments.
+    """An analysis without data, which takes the options of `Model` and `Model.fit`.
 
     Examples
     --------
@@ -32,6 +36,7 @@ class Plan:
     3212
     """
 
+    @answers_habits
     @strict_options
     def __init__(
         self,
@@ -82,6 +87,13 @@ class Plan:
         # A formula that cannot be read should fail now, not when the data arrive.
         list(written_expressions(self._spec))
 
+    @classmethod
+    def _of(cls, spec: Specification, options: FitOptions) -> Self:
+        """A fit's plan, less what belongs to one look."""
+        plan = cls.__new__(cls)
+        plan._spec, plan._options = spec, FitOptions(**options.arguments())
+        return plan
+
     @property
     def options(self) -> dict[str, Any]:
         """Every argument by name, so that ``Plan(**plan.options)`` is the same plan."""
@@ -97,6 +109,7 @@ class Plan:
         """
         return plan_file.fingerprint(self._spec, self._options)
 
+    @answers_habits
     @strict_options
     def fit(
         self,

@@ -80,6 +80,9 @@ from ecborrow.errors import EcborrowError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ecborrow._api.model import Model
+    from ecborrow._api.plan import Plan
+
 
 class EffectTest(NamedTuple):
     """The result of `Results.test`: a z `statistic` and its `pvalue`."""
@@ -136,6 +139,20 @@ class Results:
 
         def __getattr__(self, name: str) -> Any:
             return absent_attribute(self, name, OF_RESULTS)
+
+    @cached_property
+    def model(self) -> "Model":
+        """The `Model` that was fitted. Its `fit` takes its own defaults again."""
+        from ecborrow._api.model import Model
+
+        return Model._of(self._study, self._originals)
+
+    @property
+    def plan(self) -> "Plan":
+        """The fit's options as a `Plan`, to save, simulate or run on other data."""
+        from ecborrow._api.plan import Plan
+
+        return Plan._of(self._study.spec, self._analysis.options)
 
     @property
     def params(self) -> pd.Series:

@@ -1,6 +1,7 @@
 """The effects of several fits, side by side."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Self
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from ecborrow.errors import EcborrowError
 
 @strict_options
 def table(
-    results: Mapping[Hashable, Results],
+    results: Mapping[Hashable, Results] | Sequence[Results],
     adjust: str | None = None,
     *,
     estimator: str = SHRINKAGE,
@@ -23,8 +24,9 @@ def table(
 
     Parameters
     ----------
-    results : mapping
-        The fits by name. A fit with several treated arms has a row for each.
+    results : dict or list of Results
+        The fits by name. In a list each is named for its outcome, and numbered if two
+        share one. A fit with several treated arms has a row for each.
     adjust : {"holm", "bonferroni"}, optional
         Adds ``adjusted_pvalue``, with every row as one family of tests. The fits must
         then share one `alpha`, and be all one-sided or all two-sided. An effect with
@@ -42,19 +44,20 @@ def table(
     --------
     >>> import ecborrow as ecb
     >>> data = ecb.datasets.load_lalonde()
-    >>> fits = {
-    ...     name: ecb.Model(f"{name} ~ age", data, treatment="treat", source="R").fit()
+    >>> fits = [
+    ...     ecb.Model(f"{name} ~ age", data, treatment="treat", source="R").fit()
     ...     for name in ("re78", "re_dif")
-    ... }
+    ... ]
     >>> list(ecb.table(fits, adjust="holm").index)
     [('re78', 'effect'), ('re_dif', 'effect')]
     """
-    if not isinstance(results, Mapping) or not results:
+    if not isinstance(results, Mapping | list | tuple) or not results:
         raise EcborrowError(
-            "table takes a dict of at least one fit by name, as in "
-            "table({'pain': first, 'sleep': second})."
+            "table takes a list or dict of at least one fit, as in "
+            "table([first, second]) or table({'pain': first, 'sleep': second})."
         )
-    for name, result in results.items():
+    entries = results.items() if isinstance(results, Mapping) else enumerate(results)
+    for name, result in entries:
         if not isinstance(result, Results):
             raise EcborrowError(
                 f"The entry {name!r} is a {type(result).__name__}. Each must be the "
@@ -63,5 +66,25 @@ def table(
     if adjust is not None:
         check_choice("adjust", adjust, ADJUSTMENTS)
     check_choice("estimator", estimator, MAIN_ESTIMATORS)
-    analyses = {name: result._analysis for name, result in results.items()}
-    return effects_table(analyses, estimator, adjust)
+    named = results if isinstance(results, Mapping) else _by_outcome(results)
+    analyses = {name: result._analysis for name, result in named.items()}
+    return _WholeFrame(effects_table(analyses, estimator, adjust))
+
+
+def _by_outcome(results: Sequence[Results]) -> Mapping[Hashable, Results]:
+    names = [result._study.formulas.left.text for result in results]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
+    return dict(zip(names, results, strict=True))
+
+
+class _WholeFrame(pd.DataFrame):
+    """pandas would print no middle columns, which are the interval and the p-value."""
+
+    @property
+    def _constructor(self) -> type[Self]:
+        return type(self)
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_columns", None):
+            return str(super().__repr__())

@@ -1,4 +1,4 @@
-"""A result as strict JSON. docs/diagnostics.md describes the keys.
+"""A result as strict JSON.
 
 Users store these files: a key may be added within a format, but never renamed,
 removed or given another meaning. Whatever the data's labels name is sorted, so that

@@ -69,7 +69,9 @@ def test_one_sided_tests_may_point_either_way():
 def test_bad_arguments(fits):
     for arguments, message in [
         ([{}], "at least one fit"),
-        ([list(fits.values())], "dict"),
+        ([[]], "at least one fit"),
+        ([next(iter(fits.values()))], "list or dict"),
+        ([[*fits.values(), "y ~ x"]], "is a str"),
         ([{"a": pd.DataFrame()}], "'a' is a DataFrame"),
         ([fits, "fdr"], "holm"),
     ]:

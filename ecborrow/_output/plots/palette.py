@@ -1,6 +1,6 @@
 """What each colour means, in every plot.
 
-The colours are Okabe and Ito's, with a few of Paul Tol's, so that those which share a
+The colours are Okabe and Ito's, with a few more, so that those which share a
 plot stay apart for a colour-blind reader. No plot tells things apart by colour alone.
 """
 
@@ -9,7 +9,7 @@ from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, UNADJUST
 # Groups of patients. Further treated arms and sources take the later colours.
 TRIAL_COLOUR = "#332288"
 CONTROL_COLOUR = "#56B4E9"
-TREATED_COLOURS = ("#009E73", "#999933", "#AA4499", "#004D2B")
+TREATED_COLOURS = ("#009E73", "#999933", "#88CC88", "#004D2B")
 EXTERNAL_COLOURS = ("#D55E00", "#EEB422", "#882255")
 TREATED_COLOUR, EXTERNAL_COLOUR = TREATED_COLOURS[0], EXTERNAL_COLOURS[0]
 WEIGHTED_COLOUR = "#662506"  # the external rows, weighted to the trial

@@ -12,7 +12,18 @@ from ecborrow._simulation.reports.description import Description
 from ecborrow.errors import EcborrowError
 
 
-class NotedFrame(pd.DataFrame):
+class _WithoutPandasMembers(type):
+    """`help` lists what `dir` gives of a class, and pandas' part is 20,000 lines.
+
+    A table itself still lists them all, for completion.
+    """
+
+    def __dir__(cls) -> list[str]:
+        ours = [one for one in cls.__mro__ if isinstance(one, _WithoutPandasMembers)]
+        return list({name for one in ours for name in vars(one)})
+
+
+class NotedFrame(pd.DataFrame, metaclass=_WithoutPandasMembers):
     """A selection of rows or columns keeps the methods and the notes.
 
     Only the whole table prints its notes. A selection prints just a reminder, if its

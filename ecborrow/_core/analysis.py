@@ -82,7 +82,7 @@ class Analysis:
 
     def require_source(self, what: str) -> None:
         if not self.models.sources:
-            raise no_external_rows(what)
+            raise no_external_rows(what, self.sample)
 
     def weighted(self, estimand: Estimand) -> list[Estimand]:
         """The estimands whose weights move this one."""

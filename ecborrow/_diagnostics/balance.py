@@ -36,7 +36,7 @@ def balance_table(study: Study, analysis: Analysis, fewest: int = 0) -> pd.DataF
     `fewest` rows has its means withheld, as they would all but be a patient's values.
     """
     if not (sources := weighted_sources(study, analysis)):
-        raise no_external_rows("balance")
+        raise no_external_rows("balance", study.sample)
     tables = {
         label: source_balance(covariates(alone), one, fewest)
         for label, alone, one in sources
@@ -70,7 +70,7 @@ class Overlap(NamedTuple):
 
 def overlaps(study: Study, analysis: Analysis) -> list[Overlap]:
     if not (sources := weighted_sources(study, analysis)):
-        raise no_external_rows("overlap")
+        raise no_external_rows("overlap", study.sample)
     return [Overlap(label, one, external_weights(one)) for label, _, one in sources]
 
 

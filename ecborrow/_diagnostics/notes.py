@@ -19,6 +19,17 @@ NO_OWN_WEIGHT = (
     "and has no weight of its own. So it has no worst case, bias-aware interval or "
     "tipping point: read the arms', or fit with effect='direct'."
 )
+_FREE_SHIFTS = (
+    "the shift models are free to fit anything, which uses up all that those rows "
+    "know, or when few of them resemble the trial's. The three ways to gain are a "
+    "validation sample (not a split of this trial), a known shift, or a narrower "
+    "concept shift (without the outcome, say), which is an assumption that the guard "
+    "then checks."
+)
+_WEAK_STUDIES = (
+    "they are small or differ widely, so that the trial's own controls are far more "
+    "precise than their forecast."
+)
 
 
 def fit_notes(study: Study, analysis: Analysis) -> list[str]:
@@ -102,9 +113,10 @@ def _missing_notes(patients: PatientTable, title: str, imputing: bool) -> Iterat
 
 def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
     sample = analysis.sample
-    if sample.places.trial.all():
+    source = "the published studies" if sample.published else "the external rows"
+    if not analysis.models.sources:
         yield "There are no external rows, so there is nothing to borrow."
-    elif sample.concept_shift is None:
+    elif sample.concept_shift is None and not sample.published:
         yield (
             "Only the score is borrowed, which no drift can bias: augmented and "
             "shrinkage are trial_only. To borrow outcomes too, give a concept_shift."
@@ -114,20 +126,16 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
     if what := constant_control(analysis):
         yield (
             f"{what} in the control arm, so its mean has no estimated variance for "
-            "borrowing to lower. It borrows nothing, whatever the external rows show."
+            f"borrowing to lower. It borrows nothing, whatever {source} show."
         )
         return
     gains = {str(e): analysis.against_trial_only[e].best_gain for e in sample.effects}
     if slight := [label for label, gain in gains.items() if gain < WORTHWHILE_GAIN]:
         which = "the effect" if len(gains) == 1 else ", ".join(slight)
         yield (
-            f"There is next to nothing to borrow for {which}: the external rows could "
-            "lower its variance by less than 1% of trial_only's. This happens when "
-            "the shift models are free to fit anything, which uses up all that those "
-            "rows know, or when few of them resemble the trial's. The three ways "
-            "to gain are a validation sample (not a split of this trial), a known "
-            "shift, or a narrower concept shift (without the outcome, say), which is "
-            "an assumption that the guard then checks."
+            f"There is next to nothing to borrow for {which}: {source} could lower its "
+            "variance by less than 1% of trial_only's. This happens when "
+            f"{_WEAK_STUDIES if sample.published else _FREE_SHIFTS}"
         )
     steps = analysis.borrowing
     if shut := [

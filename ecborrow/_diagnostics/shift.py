@@ -12,6 +12,7 @@ from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.outcome import fit_outcome
 from ecborrow._core.sample import Sample
+from ecborrow._core.sources.base import no_external_rows
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE
 from ecborrow._data.sample.endpoint import read_endpoint
 from ecborrow._data.study import Study
@@ -80,7 +81,8 @@ class SourceComparison(NamedTuple):
 
 
 def compare_sources(study: Study) -> SourceComparison:
-    study.require_external_rows("shift")
+    if study.sample.places.trial.all():
+        raise no_external_rows("shift", study.sample)
     variables, trial = covariates(study), study.sample.places.trial
     components, controls = (
         principal_components(variables, trial),

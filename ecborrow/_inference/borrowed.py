@@ -12,7 +12,7 @@ from ecborrow._core.estimators import AUGMENTED, SHRINKAGE, TRIAL_ONLY, kish_siz
 from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.places import CONTROL
 from ecborrow._core.sample import Sample
-from ecborrow._core.sources.base import no_published_rows
+from ecborrow._core.sources.base import no_external_rows
 from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._core.sources.published import PublishedStudies
 from ecborrow._data.indexes import estimand_index
@@ -88,7 +88,7 @@ def shrinkage_table(analysis: Analysis) -> pd.DataFrame:
 def weight_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     sample = analysis.sample
     if sample.published:
-        raise no_published_rows("weight for each row")
+        raise no_external_rows("weight for each row", sample)
     places = sample.places
     unfitted = np.full(len(places), np.nan if places.external.any() else 1)
     columns = {"k": unfitted, "rho": np.where(places.untreated, unfitted, np.nan)}

@@ -221,6 +221,11 @@ def simulate(
         )
     runner.check_plan(plan)
     check_flag("comparators", comparators)
+    if comparators and plan._spec.published is not None:
+        raise EcborrowError(
+            "The comparators need external patients' rows, which published studies "
+            "lack. Remove comparators=True."
+        )
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     root = seed_sequence(seed)
     run = runner.run(

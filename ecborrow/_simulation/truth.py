@@ -12,7 +12,7 @@ from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression, parse_expression
 from ecborrow._formula.terms import split_sides
-from ecborrow._simulation.built_in.base import built_in
+from ecborrow._simulation.built_in.base import BuiltInTrial, built_in
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
@@ -39,11 +39,22 @@ def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
     Raises an error if the scenario's truth describes another outcome or other arms.
     """
     if (trial := built_in(scenario)) is not None:
+        if plan._spec.published is not None:
+            _check_drawn_alone(trial)
         if not trial.follows_plan:
             _check_arms(plan._spec)
         scenario = trial.restated(plan._spec).scenario()
     _check_outcome(scenario, plan._spec)
     return scenario.truth_on(plan._options.contrast)
+
+
+def _check_drawn_alone(trial: BuiltInTrial) -> None:
+    """With no source column, external rows would pass for the trial's controls."""
+    if trial.n_external or (trial.drift and trial.function_name != "from_published"):
+        raise EcborrowError(
+            "The plan borrows from published studies, so it has no use for this "
+            "scenario's external rows or their drift. Use scenarios.from_published."
+        )
 
 
 def _check_outcome(scenario: Scenario, spec: Specification) -> None:

@@ -75,16 +75,14 @@ class Source(ABC):
         return {}
 
 
-def no_external_rows(what: str) -> EcborrowError:
+def no_external_rows(what: str, sample: Sample) -> EcborrowError:
+    if sample.published:
+        return EcborrowError(
+            f"Published studies have no patients' rows, so there is no {what} to show. "
+            "summary() lists the studies with their weights, and "
+            "plot_forest(studies=True) draws them."
+        )
     return EcborrowError(
         f"There are no external rows, so there is no {what} to show. Add them to the "
         "data, and name the source column."
-    )
-
-
-def no_published_rows(what: str) -> EcborrowError:
-    return EcborrowError(
-        f"Published studies have no patients' rows, so there is no {what} to show. "
-        "The summary lists the studies with their weights, and Model.plot_shift() "
-        "draws them."
     )

@@ -117,7 +117,7 @@ def check_arm_sizes(sample: Sample, labels: ArmLabels) -> list[Caution]:
                     "Check a finding with randomization_test(), which is exact, or "
                     "with --shuffles on the command line."
                 )
-            if unit.endswith("event"):
+            if unit.endswith("event") and not sample.published:  # its default is that
                 text += " With so few, fit with interval='score'."
             cautions.append(Caution("small_arm", text, (title, unit)))
     return cautions

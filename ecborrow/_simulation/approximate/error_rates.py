@@ -47,6 +47,12 @@ def check_method(method: str, plan: Plan) -> None:
     check_choice("method", method, METHODS)
     if method == SIMULATION:
         return
+    if plan._spec.published is not None:
+        raise EcborrowError(
+            "method='approximate' does not apply to a plan with published studies: its "
+            "integrals draw the external data afresh for each trial, and these stay as "
+            "they are. Use method='simulation'."
+        )
     if plan._spec.sources == "separate":
         option, why = "sources='separate'", "each source has a guard of its own"
     elif plan._options.effect == "by_arm":

@@ -1,8 +1,9 @@
-"""Render the scripts in vignettes/src/ as Markdown, or check what was rendered.
+"""Make a notebook and a page from each script in vignettes/src/, or check them.
 
-    python vignettes/build.py [NAME ...]            rewrite the pages and figures
+    python vignettes/build.py [NAME ...]            rewrite notebooks, pages and figures
     python vignettes/build.py --check [NAME ...]    write nothing; fail if stale
 
+Either way, each notebook runs in a fresh kernel, in an empty folder.
 A cell that draws a figure must describe it, as in ``# %% alt="Power against size"``.
 Write links to work from src/; they are moved up a directory with the page.
 """
@@ -21,20 +22,25 @@ import jupytext
 
 # Builds the font cache now, so that no vignette prints a notice about doing so.
 import matplotlib.font_manager  # noqa: F401
+import nbformat
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbconvert.preprocessors import CellExecutionError, ExecutePreprocessor
 from nbformat import NotebookNode
 
 HERE = Path(__file__).resolve().parent
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
 
 
 class VignetteError(Exception):
     """A vignette ran, but showed something that does not belong on its page."""
 
 
-class Page(NamedTuple):
-    markdown: str
+class Lesson(NamedTuple):
+    texts: dict[Path, str]
     figures: dict[Path, bytes]
 
 
@@ -47,8 +53,19 @@ class OwnKernel(AsyncKernelManager):
         )
 
 
-def execute(source: Path) -> NotebookNode:
+def as_notebook(source: Path) -> str:
+    """With no outputs and no random IDs, so that it changes only with its script."""
     notebook = jupytext.read(source, fmt="py:percent")
+    notebook.metadata = nbformat.from_dict(METADATA)
+    for number, cell in enumerate(notebook.cells, 1):
+        cell.id = f"cell-{number}"
+        cell.metadata.pop("lines_to_next_cell", None)
+        cell.source = re.sub(r"  # noqa.*", "", cell.source)
+    return nbformat.writes(notebook) + "\n"
+
+
+def execute(text: str) -> NotebookNode:
+    notebook = nbformat.reads(text, as_version=4)
     runner = ExecutePreprocessor(
         kernel_name="python3",
         kernel_manager_class=OwnKernel,
@@ -74,14 +91,15 @@ def fenced(language: str, text: str) -> str:
     return "\n".join([f"```{language}", *lines, "```"])
 
 
-def render(source: Path) -> Page:
+def render(source: Path) -> Lesson:
+    notebook, notebook_link = as_notebook(source), f"notebooks/{source.stem}.ipynb"
     blocks = [f"<!-- Made by build.py from src/{source.name}. Edit that file. -->"]
     figures: dict[Path, bytes] = {}
-    for cell in execute(source).cells:
+    for cell in execute(notebook).cells:
         if cell.cell_type == "markdown":
             blocks.append(cell.source.replace("](../", "]("))
             continue
-        blocks.append(fenced("python", re.sub(r"  # noqa.*", "", cell.source)))
+        blocks.append(fenced("python", cell.source))
         for output in cell.get("outputs", []):
             if output.get("name") == "stdout":
                 blocks.append(fenced("text", output.text))
@@ -97,52 +115,50 @@ def render(source: Path) -> Page:
                     f"A cell may only print or draw, but this one:\n{cell.source}\n"
                     f"warned or returned:\n{shown}"
                 )
-    return Page("\n\n".join(blocks) + "\n", figures)
-
-
-def page_path(source: Path) -> Path:
-    return HERE / f"{source.stem}.md"
+    blocks.append(f"Run this lesson as [a notebook]({notebook_link}).")
+    page = "\n\n".join(blocks) + "\n"
+    texts = {HERE / f"{source.stem}.md": page, HERE / notebook_link: notebook}
+    return Lesson(texts, figures)
 
 
 def saved_figures(source: Path) -> set[Path]:
     return set(HERE.glob(f"figures/{source.stem}-*.png"))
 
 
-def write(source: Path, page: Page) -> None:
-    (HERE / "figures").mkdir(exist_ok=True)
-    for unused in saved_figures(source) - page.figures.keys():
+def write(source: Path, lesson: Lesson) -> None:
+    for unused in saved_figures(source) - lesson.figures.keys():
         unused.unlink()
-    for path, image in page.figures.items():
+    for path, image in lesson.figures.items():
         path.write_bytes(image)
-    page_path(source).write_text(page.markdown, encoding="utf-8", newline="\n")
+    for path, text in lesson.texts.items():
+        path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def differences(source: Path, page: Page) -> list[str]:
+def differences(source: Path, lesson: Lesson) -> list[str]:
     """Images differ with fonts and versions, so only their presence is checked."""
-    path, saved = page_path(source), saved_figures(source)
-    old = path.read_text(encoding="utf-8") if path.exists() else ""
-    text = difflib.unified_diff(
-        old.splitlines(), page.markdown.splitlines(), path.name, "rebuilt", lineterm=""
-    )
-    return [
-        *text,
-        *(f"Missing figure: {p.name}" for p in sorted(page.figures.keys() - saved)),
-        *(f"Unused figure: {p.name}" for p in sorted(saved - page.figures.keys())),
-    ]
+    lines: list[str] = []
+    for path, text in lesson.texts.items():
+        old = path.read_text(encoding="utf-8") if path.exists() else ""
+        lines += difflib.unified_diff(
+            old.splitlines(), text.splitlines(), path.name, "rebuilt", lineterm=""
+        )
+    saved, drawn = saved_figures(source), lesson.figures.keys()
+    lines += [f"Missing figure: {path.name}" for path in sorted(drawn - saved)]
+    return lines + [f"Unused figure: {path.name}" for path in sorted(saved - drawn)]
 
 
 def process(source: Path, check: bool) -> bool:
     """Build or check one vignette, say how it went, and return whether it passed."""
     try:
-        page = render(source)
+        lesson = render(source)
     except (CellExecutionError, VignetteError) as error:
         print(f"{source.stem}: FAILED\n{error}", flush=True)
         return False
     if not check:
-        write(source, page)
-    elif found := differences(source, page):
+        write(source, lesson)
+    elif stale := differences(source, lesson):
         advice = f"{source.stem}: STALE. Rebuild it, and reread its prose."
-        print(advice, *found, sep="\n", flush=True)
+        print(advice, *stale, sep="\n", flush=True)
         return False
     print(f"{source.stem}: {'up to date' if check else 'written'}", flush=True)
     return True
@@ -159,9 +175,9 @@ def main() -> int:
     arguments = parser.parse_args()
     sources = []
     for name in arguments.names or [""]:
-        if not (found := sorted(HERE.glob(f"src/{name}*.py"))):
+        if not (matching := sorted(HERE.glob(f"src/{name}*.py"))):
             parser.error(f"no script matches src/{name}*.py")
-        sources += found
+        sources += matching
     passed = [process(source, arguments.check) for source in sources]
     return 0 if all(passed) else 1
 

@@ -20,25 +20,18 @@
 # dollars. `re_dif` is the change between them.
 
 # %%
+import pandas as pd
+
 import ecborrow as ecb
 
 data = ecb.datasets.load_lalonde()
-groups = {
-    "trial, treated": data.query("treat == 1"),
-    "trial, control": data.query("R == 1 and treat == 0"),
-    "external": data.query("R == 0"),
-}
-print(f"{'':16}{'men':>5}{'age':>7}{'married':>9}{'re75':>7}{'re78':>7}{'re_dif':>8}")
-for name, men in groups.items():
-    mean = men.mean()
-    print(
-        f"{name:16}{len(men):5}{mean.age:7.1f}{mean.married:9.0%}"
-        f"{mean.re75:7.1f}{mean.re78:7.1f}{mean.re_dif:8.1f}"
-    )
+groups = data.groupby(["R", "treat"])
+means = groups[["age", "married", "re75", "re78", "re_dif"]].mean()
+print(means.round(2).assign(men=groups.size()))
 
 # %% [markdown]
-# The two arms were alike before training, as a lottery should make them. The survey's
-# men were ten years older, mostly married, and earning six times as much.
+# The two arms (`R` = 1) were alike before training, as a lottery should make them. The
+# survey's men were ten years older, mostly married, and earning six times as much.
 #
 # ## Pooling goes wrong
 #
@@ -46,12 +39,9 @@ for name, men in groups.items():
 # group, and compare means.
 
 # %%
-treated, controls = groups["trial, treated"], groups["trial, control"]
-everyone_untreated = data.query("treat == 0")
-for outcome in ["re78", "re_dif"]:
-    trial = treated[outcome].mean() - controls[outcome].mean()
-    pooled = treated[outcome].mean() - everyone_untreated[outcome].mean()
-    print(f"{outcome:7} trial alone: {trial:5.2f}   pooled: {pooled:6.2f}")
+for name, men in {"trial alone": data.query("R == 1"), "pooled": data}.items():
+    arms = men.groupby("treat")[["re78", "re_dif"]].mean()
+    print(name, (arms.loc[1] - arms.loc[0]).round(2).to_dict())
 
 # %% [markdown]
 # The trial suggests that training added about 900 dollars a year. Pooling `re78` says
@@ -78,7 +68,7 @@ for outcome in ["re78", "re_dif"]:
 # The last two are logistic regressions. If there is a concept shift, a control's
 # outcome is a clue to his source. So leaving the outcome out of the third formula, as
 # we do here, **assumes that there is none**.
-# [The next vignette](../2-where-the-gain-comes-from.md) shows why we assume anything.
+# [The next lesson](../2-the-papers-idea.md) shows how to do without that assumption.
 
 # %% alt="Four panels: the trial and the survey differ in covariates and in earnings"
 terms = "age + educ + black + hisp + married + nodegree"
@@ -88,13 +78,12 @@ earnings.plot_shift()
 
 # %% [markdown]
 # Panels (a) to (c) show the covariate shift. Panel (a) squeezes all six covariates
-# into two axes, and the sources share little ground. (`educ` is years of schooling,
-# `nodegree` means no high-school diploma, and `black` and `hisp` mark Black and
-# Hispanic men.)
+# into two axes, and the sources share little ground.
 #
 # Panel (d) sorts the controls into ten groups by the earnings that their covariates
-# predict. With no concept shift, the two boxes in a group would be about level. The
-# survey's box is higher every time, so our assumption looks false for `re78`.
+# predict. Only the lowest four hold enough trial men to compare. With no concept shift,
+# the two boxes in each would be about level. In those four the survey's is higher, so
+# our assumption looks false for `re78`.
 #
 # ## Fit
 
@@ -123,96 +112,72 @@ earnings.fit().plot_forest()
 
 # %%
 change = ecb.Model(f"re_dif ~ {terms}", data, treatment="treat", **shifts)
-print(change.fit().summary())
+result = change.fit()
+print(result.summary(short=True))
 
 # %% [markdown]
-# **Effect.** The answer, with the trial's own below it. Borrowing lowered the estimate
-# and barely narrowed the interval. Both intervals include 0.
+# The answer comes first, with the trial's own below it. Borrowing lowered the estimate
+# and barely narrowed the interval. Both intervals include 0. The full `summary()` adds
+# the models and what each assumes, and defines its terms.
 #
-# **Rows.** Who was analysed. Check these counts against what you expect.
-#
-# **Models.** The three regressions, and what each assumes. "Primary data" means the
-# frame that we passed in, and "gaussian" means ordinary linear regression.
-# Randomization protects us from a wrong outcome model, in large samples. It does not
-# protect us from a wrong shift model.
-#
-# **Estimates.** An **estimand** is a quantity that we want to know. There are three:
-# the mean outcome if men like the trial's were all `treated`, the mean if they were all
-# `control`, and the difference, `effect`. The survey has no treated men, and here it
-# changes only the last two. "HC2" names a robust standard error, which does not assume
-# equal variances. The p-values test for no effect.
-#
-# **Shrinkage.** How the answer was reached. Read along the `effect` row. **Drift** is
-# our word for a shift in the external outcomes that the shift models miss, and that
-# therefore biases `augmented`.
-#
-# | column | meaning |
-# | --- | --- |
-# | difference | `augmented` minus `trial_only`. |
-# | drift z | That difference over its standard error. Far from 0 suggests drift. |
-# | optimal | The share of the difference to take for the least variance, if no drift. |
-# | guard | Near 1 for small z, near 0 for large. "Standardized": it depends on z. |
-# | weight | optimal × guard: the share that was taken. |
-# | var ratio | The variance of `shrinkage` over that of `trial_only`. |
-#
-# So the answer is 0.841 + 0.753 × (−0.403), or about 0.54. The `treated` row has blanks
-# because there is no difference to test.
-#
-# **Borrowing.** What we gained, and what we risked.
-#
-# - *Amount.* Most of the survey's men are so unlike the trial's that they count for
-#   almost nothing. Together they carry about a third of the controls' weight, and act
-#   like 356 equally weighted men (the "effective size"). After the guard, the gain in
-#   precision is what 69 more randomized controls would have given.
-# - *Drift test.* The drift z again, with a p-value. It neither alarms nor reassures.
-# - *Worst case.* **Coverage** is how often an interval holds the truth. The most
-#   harmful drift would cut it from 95% to about 92%, by a large-sample calculation.
-#   [The third vignette](../3-when-external-data-are-wrong.md#cap-the-damage) explains
-#   `max_inflation`, which limits that harm.
-#
-# **Notes.** Any warnings appear here. This note explains why, for `shrinkage`,
-# `treated` minus `control` need not be exactly `effect`.
+# How was the answer reached? An **estimand** is a quantity that we want to know: the
+# mean outcome if men like the trial's were all `treated`, the mean if they were all
+# `control`, or the difference, `effect`.
+
+# %%
+steps = ["difference", "drift_z", "optimal_weight", "guard", "weight"]
+print(result.shrinkage.loc[["control", "effect"], steps].round(3))
+
+# %% [markdown]
+# `difference` is `augmented` minus `trial_only`, and `drift_z` is that in standard
+# errors. A large one suggests **drift**: a shift in the external outcomes that the
+# shift models miss. We take a share of the difference, the `weight`, which is the most
+# precise share times the guard. So the answer is 0.841 + 0.753 × (−0.403), or 0.54.
 #
 # ## Was it worth it?
 #
 # We have not yet used 1975 earnings as a covariate. Add them to all three models.
 
 # %%
-for covariates in [terms, f"{terms} + re75"]:
-    result = ecb.Model(
-        f"re_dif ~ {covariates}",
-        data,
-        treatment="treat",
-        covariate_shift=f"R ~ {covariates}",
-        concept_shift=f"R ~ {covariates}",
-    ).fit()
-    std_err = result.estimates.std_err.xs("effect", level="estimand")
-    print(
-        f"{'with' if 're75' in covariates else 'without':7} re75:  "
-        f"std err {std_err.trial_only:.2f} (trial_only), "
-        f"{std_err.shrinkage:.2f} (shrinkage);  "
-        f"drift z {result.shrinkage.drift_z.effect:.1f}"
-    )
+more = f"{terms} + re75"
+adjusted = ecb.Model(
+    f"re_dif ~ {more}", data, treatment="treat", concept_shift=f"R ~ {more}"
+).fit()
+errors = {"without re75": result.effects.std_err, "with": adjusted.effects.std_err}
+print(pd.DataFrame(errors).round(2))
+print(f"drift z with re75: {adjusted.shrinkage.drift_z.effect:.1f}")
 
 # %% [markdown]
 # One good covariate lowers the standard error more than the whole survey did. It also
 # exposes a clear drift: with past earnings in the models, the sources disagree about
-# `re_dif` too. The milder z in our summary was no proof that all was well.
+# `re_dif` too. The milder z above was no proof that all was well.
 #
 # So training may have raised earnings by several hundred dollars, the trial cannot rule
-# out no effect, and this survey has little to add. To see borrowing pay, we need
-# external controls that are closer to the trial's. The next vignette simulates some.
+# out no effect, and this survey has little to add.
 #
 # ## Exercises
 #
-# 1. Print `change.fit().balance()`. Its columns `before` and `after` give the gap
-#    between the sources in standard deviations, before and after weighting
-#    ([Diagnostics](../../docs/diagnostics.md)). Which covariate differed most? Which
-#    are still more than 0.1 apart?
-# 2. Print the summary of `earnings.fit()`. Find the drift z and the guard, and rebuild
-#    the `shrinkage` effect by hand from `trial_only`, the weight and the difference.
-#    Then explain the result in two sentences to someone who wanted to pool.
+# 1. `result.balance()` gives the gap between the sources in standard deviations,
+#    before and after weighting. Which covariate differed most? Which are still more
+#    than 0.1 apart?
+# 2. For `earnings.fit()`, rebuild the `shrinkage` effect from `trial_only`, the weight
+#    and the difference. What would you tell someone who wanted to pool?
 #
-# Next: [Where the gain comes from](../2-where-the-gain-comes-from.md). The equations
-# are in [The method](../../docs/method.md), and the formula language is in
-# [Formulas](../../docs/formulas.md).
+# ## Answers
+#
+# **1.** Marriage differed most. Weighting leaves gaps in `black` and `hisp`, which mark
+# Black and Hispanic men.
+
+# %%
+print(result.balance()[["before", "after"]].round(2))
+
+# %% [markdown]
+# **2.** Even men with the same covariates earned far more in the survey, by many
+# standard errors. So it cannot stand in for the controls, and got almost no weight.
+
+# %%
+fit = earnings.fit()
+step = fit.shrinkage.loc["effect"]
+by_hand = fit.effects.estimate.trial_only + step.weight * step.difference
+print(f"z = {step.drift_z:.1f}, weight = {step.weight:.3f}")
+print(f"by hand {by_hand:.3f}, ecborrow {fit.params.effect:.3f}")

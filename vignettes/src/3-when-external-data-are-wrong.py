@@ -8,11 +8,9 @@
 # **drift**: external outcomes that are too high or too low, even among patients with
 # the same covariates.
 #
-# All the data here are simulated. As in
-# [the last vignette](../2-where-the-gain-comes-from.md), there are 100 treated
-# patients, 50 trial controls and 400 external controls. High outcomes are good, and
-# their standard deviation is about 1. This time **the treatment does nothing**, so any
-# benefit that we find is false.
+# We simulate 100 treated patients, 50 trial controls and 400 external controls. High
+# outcomes are good, and their standard deviation is about 1. **The treatment does
+# nothing**, so any benefit that we find is false.
 #
 # ## The guard at work
 #
@@ -58,9 +56,9 @@ table = ecb.operating_characteristics(
 )
 coverage = table.pivot(index="drift", columns="estimator", values="coverage")
 coverage = coverage[["trial_only", "augmented", "shrinkage"]]
-print(coverage.round(2))
 
-ax = coverage.plot(style=["s--k", "^-.C1", "o-C0"], figsize=(7, 3.5))
+colours = ["#000000", "#CC79A7", "#0072B2"]
+ax = coverage.plot(style=["s--", "^-.", "o-"], color=colours, figsize=(7, 3.5))
 ax.axhline(0.95, color="grey", linewidth=0.8)
 ax.set(xlabel="Drift", ylabel="Coverage of the 95% interval")
 plt.show()
@@ -78,16 +76,14 @@ scenario = ecb.scenarios.hybrid(**design, drift=-0.3)
 rng = np.random.default_rng(1)
 results = [plan.fit(scenario.draw(rng)) for _ in range(400)]
 
-alarm = np.array([r.shrinkage.drift_pvalue.effect < 0.05 for r in results])
-misled = np.array([r.confint().lower.effect > 0 for r in results])
-print(f"The drift test gave an alarm in {alarm.sum()} of {len(results)} trials.")
-print(f"We found a false benefit in {misled.sum()}; the promised 2.5% would be 10.")
-print(f"Of those, the drift test gave an alarm in {(alarm & misled).sum()}.")
+alarm = pd.Series([r.shrinkage.drift_pvalue.effect < 0.05 for r in results])
+misled = pd.Series([r.effects.lower.shrinkage > 0 for r in results])
+print(pd.crosstab(misled.rename("false benefit"), alarm.rename("alarm")))
 
 # %% [markdown]
-# The test misses this drift about half the time, and it is nearly always silent in the
-# trials that mislead us. Those are the trials whose own controls happened to do badly,
-# and so to agree with the external ones.
+# Of 400 trials, 85 found a false benefit, where 2.5% would be 10. The test gave an
+# alarm in about half of all trials, but in only 2 of those 85. They are the trials
+# whose own controls happened to do badly, and so to agree with the external ones.
 #
 # A cleverer guard would not cure this. Our only yardstick for the external controls is
 # the 50 trial controls, whose mean has a standard error of about 0.14. A drift of twice
@@ -126,109 +122,78 @@ print(pd.DataFrame(claims).round(3))
 
 # %% [markdown]
 # With 400 trials, the small rates are good to a point or two, and the large ones to
-# about five. Read the rows in turn.
-#
-# - **Useless, no drift.** All three are near the promised 2.5%.
-# - **Useless, with drift.** Uncapped borrowing claims a benefit in one trial in five.
-#   The cap holds that to 5% or so.
-# - **Works, no drift.** Finding a real benefit is called *power*. The cap keeps about
-#   half of the power that borrowing adds.
-# - **Works, with drift.** This drift hides the benefit, and borrowing now costs power,
-#   with or without the cap.
+# about five. Under drift, uncapped borrowing passes a useless treatment one time in
+# five, and the cap prevents that. Its price is in the third row: it keeps only about
+# half of the *power*, the chance of finding a real benefit, that borrowing adds. A
+# drift that hides the benefit costs power, with or without the cap.
 #
 # ## What to report
 #
 # A false finding is now rare, but it can still happen. We pick, on purpose, the first
 # trial that misleads the capped analysis, though not the trial's own. Imagine that it
-# is yours, and that you do not know the truth. What would keep you from overclaiming?
-#
-# ### The trial's own answer, beside the borrowed one
+# is yours, and that you do not know the truth.
 
 # %%
 rng = np.random.default_rng(1)
 while True:
     result = capped.fit(scenario.draw(rng))
-    effect = result.estimates.xs("effect", level="estimand")
-    if effect.lower.shrinkage > 0 > effect.lower.trial_only:
+    if result.effects.lower.shrinkage > 0 > result.effects.lower.trial_only:
         break
-print(str(result.summary()).split("\n\n")[0])
-print(f"\nDrift test: p = {result.shrinkage.drift_pvalue.effect:.2f}")
+print(result.summary(short=True))
 
 # %% [markdown]
 # The drift test is quiet. But only the borrowed interval excludes 0, and the summary
-# says that the claim rests on the external data. It also gives the **tipping drift**,
-# the smallest drift that would undo the claim. Ask whether you can rule out one of that
-# size.
-#
-# ### The worst case
-
-# %%
-print(result.worst_case().loc[["effect"]].round(2))
-
-# %% [markdown]
-# This large-sample calculation needs no simulation. It gives the lowest `coverage` over
-# all drifts, the `bias` in `augmented` that brings it about, and the highest chance of
-# missing on one given side, which is the cap's 5%.
-#
-# ### An interval that allows for bias
-#
-# Suppose that you can argue, from what you know of the two sources, that `augmented` is
-# biased by at most some amount. A **bias-aware interval** keeps its coverage, in large
-# samples, for any bias up to that bound. It uses the bound in place of the guard and
-# the cap. The **tipping point** is the smallest bound at which it includes 0.
-
-# %%
-for bound in [0, 0.1, 0.2, 0.3, np.inf]:
-    lower, upper = result.confint(max_bias=bound).loc["effect"]
-    print(f"bias at most {bound:3}: {lower:5.2f} to {upper:.2f}")
-print(f"tipping point: {result.tipping_point():.2f}")
-
-# %% [markdown]
-# With no limit on the bias, we are back at the trial's own interval. That only just
-# includes 0, so it takes a large bias, of half the outcome's standard deviation, to
-# undo the finding. This trial misleads us mostly by the bad luck of its own
-# randomization, which no analysis can remove.
-#
-# Do not confuse this number with the tipping drift. The tipping point is a bias in
-# `augmented`, and judges the bias-aware interval. The tipping drift is a shift in the
-# external outcomes, and judges the interval that we reported, so quote that one.
-#
-# ### A sensitivity analysis
-#
-# A **sensitivity analysis** asks "what if?". It supposes a drift, takes it out of the
-# external outcomes, and fits again.
+# says so. It also gives the **tipping drift**, the smallest drift that would undo the
+# claim. That comes from a **sensitivity analysis**, which supposes a drift, takes it
+# out of the external outcomes, and fits again.
 
 # %% alt="The estimated effect and its interval against a supposed drift"
 result.plot_sensitivity(np.linspace(-0.6, 0.6, 49))
 
 # %% [markdown]
 # At 0 is the analysis that we ran. The interval's lower end is flat there, because the
-# cap holds it at the trial's own 5% bound. Suppose that the external outcomes are too
-# low, to the left, and it falls through 0 at the tipping drift. Further out on either
-# side, the corrected data disagree with the trial, and the guard shuts.
+# cap holds it at the trial's own 5% bound. To the left it falls through 0 at the
+# tipping drift, −0.37. That is no certificate: the true drift here is only −0.3, and
+# the finding is still false, because this trial's own randomization was unlucky too.
 #
-# A fair report of this trial would say:
+# A fair report would say:
 #
 # > With external controls the interval for the effect excludes 0; from the trial alone
-# > it does not. Borrowing assumed no concept shift. The drift test found none, but it
-# > often misses a drift large enough to matter. The analysis was capped in advance, so
-# > that its one-sided type I error is at most about 5% whatever the drift.
-#
-# It would give the numbers above as well, and `result.report("report.html")` writes a
-# page to start from. [Drift](../../docs/drift.md) has the details of each tool, and a
-# test that stays valid under any drift, because it only reshuffles the trial's arms.
+# > it does not. Borrowing assumed no concept shift, and external outcomes too low by
+# > 0.37 would undo the finding. The analysis was capped in advance, so that its
+# > one-sided type I error is at most about 5% whatever the drift.
 #
 # So the guard saves us from large mistakes, and not from moderate ones. Against those,
-# the defence is to set a cap, to choose external controls with care, and to say what
-# was assumed.
+# set a cap, choose external controls with care, and say what was assumed.
+# [Drift](../../docs/drift.md) has further tools.
 #
 # ## Exercises
 #
-# 1. Repeat the 400 trials with `n_trial=600` and `n_external=1600`, four times as many.
-#    How often does the test now catch a drift of −0.3? Then try −0.15. Did the larger
-#    study remove the blind spot, or move it?
-# 2. For the original 400 `results`, find how often `confint(max_bias=0.3)` covers the
-#    true effect of 0. Compare its average width with those of `confint()` and
-#    `confint(max_bias=np.inf)`. How much of the gain from borrowing is left?
+# 1. Make the trial and the registry four times as large. Does that remove the blind
+#    spot, or move it? Try drifts of −0.3 and −0.15.
+# 2. `confint(max_bias=0.3)` is a **bias-aware interval**, which keeps its coverage if
+#    `augmented` is biased by at most 0.3. For our 400 `results`, how often does it hold
+#    0? How much of the gain from borrowing is left?
 #
-# Next: [A binary endpoint in a stratified trial](../4-binary-endpoint.md).
+# ## Answers
+#
+# **1.** It moves, and gets no shallower. The standard errors halve, and so does the
+# drift that hurts most.
+
+# %%
+larger = design | {"n_trial": 600, "n_external": 1600}
+for drift in [-0.3, -0.15]:
+    world = ecb.scenarios.hybrid(**larger, drift=drift)
+    runs = ecb.simulate(world, plan, reps=300, seed=1).summary()
+    print(f"drift {drift}: coverage {runs.coverage.shrinkage.effect:.2f}")
+
+# %% [markdown]
+# **2.** It covers about as often as the trial's own interval, which is the last row,
+# and keeps under half of the shortening.
+
+# %%
+for bound in [None, 0.3, np.inf]:
+    ends = [r.confint(max_bias=bound).loc["effect"] for r in results]
+    lower, upper = np.transpose(ends)
+    covered, width = np.mean((lower < 0) & (upper > 0)), np.mean(upper - lower)
+    print(f"max_bias={bound}: coverage {covered:.2f}, width {width:.2f}")

@@ -59,80 +59,44 @@ print(groups.agg(patients="size", risk="mean").round(2))
 #
 # ## Fit
 #
-# Four options are new. `family` makes the outcome model a logistic regression,
-# `control` names the control arm, `strata` says where the blocks were used, and
-# `contrast` asks for a ratio. As before, we assume no concept shift.
-
-# %%
-plan = ecb.Plan(
-    "relapse ~ age + severe",
-    treatment="arm",
-    concept_shift="R ~ age + severe",
-    family="binomial",
-    control="long",
-    strata="severe",
-    contrast="log_ratio",
-)
-result = plan.fit(data)
-print(result.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(3))
-
-# %% [markdown]
-# `treated` and `control` are risks, averaged over the trial's mix of patients. `effect`
-# is the **logarithm** of their ratio, so exponentiate it. It compares two whole
-# populations, and is not a coefficient of the logistic regression.
-
-# %%
-effect = result.estimates.xs("effect", level="estimand")
-print(np.exp(effect[["estimate", "lower", "upper"]]).round(2))
-
-# %% [markdown]
-# ## Test for non-inferiority
-#
-# The null hypothesis is that the ratio is 1.4 or more, and we look for evidence that it
-# is smaller. The margin goes in as its logarithm too. A one-sided p-value under 0.025
-# is the same as a 95% interval that ends below the margin.
+# The plan has the options that [we recommend](../../docs/choosing.md) for a
+# confirmatory trial. As before, it assumes no concept shift.
 
 # %%
 margin = np.log(1.4)
-test = result.test(null=margin, alternative="smaller")
-print(f"z = {test.statistic:.2f}, one-sided p = {test.pvalue:.0e}")
-print(f"tipping point: {result.tipping_point(null=margin):.2f}")
+plan = ecb.Plan(
+    "relapse ~ age + severe",
+    treatment="arm",
+    control="long",
+    concept_shift="R ~ age + severe",
+    family="binomial",  # a logistic outcome model
+    slopes="common",  # one for both arms, as is usual
+    strata="severe",  # where the blocks were used
+    contrast="log_ratio",
+    null=margin,  # on the same scale
+    augment="control",  # does not need the covariate shift's model to be right
+    interval="score",  # keeps its level with few events or unequal arms
+    max_inflation=2,
+)
+result = plan.fit(data)
+print(np.exp(result.effects[["estimate", "lower", "upper"]]).round(2))
 
 # %% [markdown]
-# We can declare the short course non-inferior. The
-# [tipping point](../3-when-external-data-are-wrong.md#an-interval-that-allows-for-bias)
-# is infinite: however much bias we allow for, the conclusion stands, because the trial
-# alone also rules out the margin. That is the most comfortable result to report.
+# The effect is the **logarithm** of the risk ratio, so we exponentiated it. It compares
+# two whole populations, and is not a coefficient of the logistic regression.
 #
-# ## What the strata did
-#
-# Blocks stop one arm from getting more than its share of severe patients. That removes
-# some noise, and the standard error should know it. To see how much, copy the plan's
-# options, and change one.
-
-# %%
-ignoring = ecb.Plan(**plan.options | {"strata": None}).fit(data)
-errors = {"ignoring blocks": ignoring, "with strata=": result}
-errors = pd.DataFrame({name: r.estimates.std_err for name, r in errors.items()})
-print(errors.xs("effect", level="estimand").round(3))
-
-# %% [markdown]
-# It helps `unadjusted` a little. The other estimators already have `severe` in their
-# outcome model, so there is almost nothing left to remove.
+# Both intervals end below 1.4, so the short course is non-inferior, and the trial alone
+# says so too. That is the most comfortable result to report.
 #
 # ## The usual alternatives
 #
 # A reader will ask what other methods give. `result.compare()` has their numbers.
 
 # %% alt="The risk ratio and its interval by nine methods, with the margin at 1.4"
-figure = result.plot_forest(comparators=True)
-figure.axes[0].axvline(1.4, color="red", linestyle=":")
-figure  # noqa: B018
+result.plot_forest(comparators=True)
 
 # %% [markdown]
-# The dotted red line is the margin. The five **comparators** are:
-#
-# | method | how it uses the registry |
+# | comparator | how it uses the registry |
 # | --- | --- |
 # | `pooled` | As if its patients were trial controls. |
 # | `test_then_pool` | Pools, unless a test finds that the controls' means differ. |
@@ -141,7 +105,7 @@ figure  # noqa: B018
 # | `ec_aipw` | The same, with the help of an outcome model. |
 #
 # `pooled` makes the short course look best, merely because the registry's patients are
-# sicker. [Designs](../../docs/designs.md) says what each method assumes.
+# sicker.
 #
 # ## Which of them can be trusted?
 #
@@ -152,45 +116,56 @@ figure  # noqa: B018
 # like for like, registry patients relapse 1.25 times as often.
 
 # %%
-worlds = {
-    "as good": {"risk_ratio": 1.0},
-    "at margin": {"risk_ratio": 1.4},
-    "at margin, drift": {"risk_ratio": 1.4, "registry_ratio": 1.25},
+uncapped = ecb.Plan(**plan.options | {"max_inflation": None})
+
+
+def claims(trials=200, **world):
+    rng, uppers = np.random.default_rng(1), []
+    for _ in range(trials):
+        trial = draw(rng, **world)
+        upper = plan.fit(trial).compare().upper.drop(["unadjusted", "augmented"])
+        upper["shrinkage, no cap"] = uncapped.fit(trial).effects.upper.shrinkage
+        uppers.append(upper)
+    return (pd.DataFrame(uppers) < margin).mean()
+
+
+shares = {
+    "as good": claims(risk_ratio=1),
+    "at margin": claims(risk_ratio=1.4),
+    "at margin, drift": claims(risk_ratio=1.4, registry_ratio=1.25),
 }
-claims = {}
-for name, world in worlds.items():
-    rng = np.random.default_rng(1)
-    uppers = [plan.fit(draw(rng, **world)).compare().upper for _ in range(200)]
-    claims[name] = (pd.DataFrame(uppers) < margin).sum()
-print("Claims of non-inferiority in 200 simulated trials")
-print(pd.DataFrame(claims))
+print(pd.DataFrame(shares))
 
 # %% [markdown]
-# With 200 trials, 2.5% is 5 claims, give or take 4. Read the columns in turn.
+# With 200 trials, a rate of 2.5% is good to about 2 points, and a middling one to 7.
 #
-# - **As good.** The trial alone succeeds about two times in three, and `shrinkage`
-#   about nine times in ten. This is what borrowing buys.
-# - **At margin.** `pooled` usually passes a treatment that it should not.
-#   `test_then_pool` often does, because its test often misses the difference between
-#   the sources. The other methods stay near the promised rate.
-# - **At margin, with drift.** The methods that weight with no guard are now wrong more
-#   often than right. The guard roughly halves that, but still passes three trials in
-#   ten. `prognostic` is safe throughout, but gains nothing here over `trial_only`.
-#   (`test_then_pool` recovers only because the gap is now too wide to miss.)
-#
-# Mind the direction. External controls who do *worse* than the trial's make any new
-# treatment look good, and a registry with poorer care is easy to imagine. We left the
-# cap off here, to compare the guard with the other methods on equal terms. A real
-# protocol would add `max_inflation=2`, and `augment="control"` for a binary outcome:
-# see [Choosing the models](../../docs/choosing.md).
+# - **As good.** The trial alone succeeds 65% of the time. Borrowing raises that to 90%
+#   with no cap, and to 73% with ours.
+# - **At margin.** `pooled` usually passes a treatment that it should not, and
+#   `test_then_pool` often does. The others stay near the promised rate.
+# - **At margin, with drift.** The methods that weight with no guard are wrong more
+#   often than right. The guard alone still passes three trials in ten, and the cap
+#   brings that down to about its bound of 5%. `prognostic` is safe, but gains nothing
+#   here. (`test_then_pool` recovers only because the gap is now too wide to miss.)
 #
 # ## Exercises
 #
-# 1. Suppose that the margin had been a risk *difference* of 0.10. Refit `data` with
-#    `ecb.Plan(**plan.options | {"contrast": "difference"})`, and test it. Should this
-#    margin go in as a logarithm? Does the trial alone rule it out?
-# 2. Add a world in which the short course is as good, but registry patients relapse
-#    *less* often (`registry_ratio=0.8`). Predict what happens to the number of correct
-#    claims by `trial_only`, `ec_aipw` and `shrinkage`, and then run it.
+# 1. Suppose that the margin had been a risk *difference* of 0.10. Should it go in as a
+#    logarithm? Does the trial alone rule it out?
+# 2. Let the short course be as good, and registry patients relapse *less* often
+#    (`registry_ratio=0.8`). Which methods make fewer correct claims than the trial?
 #
-# Next: [Planning a hybrid trial](../5-planning-a-hybrid-trial.md).
+# ## Answers
+#
+# **1.** No: a margin is on the scale of the contrast. Both intervals end below 0.10.
+
+# %%
+difference = ecb.Plan(**plan.options | {"contrast": "difference", "null": 0.1})
+print(difference.fit(data).effects[["estimate", "lower", "upper"]].round(3))
+
+# %% [markdown]
+# **2.** Those that weight the registry, as healthier controls make the short course
+# look worse. The cap limits false claims, and does not prevent this loss of power.
+
+# %%
+print(claims(100, registry_ratio=0.8).to_string())

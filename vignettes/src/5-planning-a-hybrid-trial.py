@@ -22,7 +22,7 @@
 # Those rates belong to a procedure. An analyst who tries several models and keeps the
 # most pleasing has changed the procedure, and the rates with it. So we write down every
 # choice now, as a `Plan`. `Surv(time, death)` is the days for which a patient was
-# followed and whether they then died; [the next vignette](../6-survival.md) says more.
+# followed and whether they then died; [the next lesson](../6-survival.md) says more.
 # We assume no concept shift, and in case we are wrong we
 # [cap](../3-when-external-data-are-wrong.md#cap-the-damage) the type I error at twice
 # its level. The test is part of the plan too.
@@ -67,7 +67,7 @@ pbc = ecb.datasets.load_pbc()
 registry = pbc[pbc["treat"] == 0].assign(R=0)
 
 
-def world(n_trial):
+def world(n_trial, **changes):
     return ecb.scenarios.from_registry(
         registry,
         plan,
@@ -78,6 +78,7 @@ def world(n_trial):
         accrual=730,
         follow_up=1460,
         dropout=0.1,
+        **changes,
     )
 
 
@@ -135,11 +136,10 @@ table.plot()
 # - **If the registry's patients die sooner,** a useless drug succeeds more often. Our
 #   6% is within Monte Carlo error of the cap's 5%.
 # - **If they live longer,** they hide the drug's effect. The power is then lower than
-#   if we had never borrowed. The cap does not prevent that.
+#   if we had never borrowed.
 #
-# Why not drop the registry, and test the trial alone at 5%? That needs fewer patients
-# still. But it passes a useless drug 5% of the time even when nothing is wrong, and the
-# capped design does so only if the registry has drifted.
+# Testing the trial alone at 5% would need fewer patients still. But it passes a useless
+# drug 5% of the time always, and the capped design only if the registry has drifted.
 #
 # So the choice turns on something that no simulation can tell you: how large a drift is
 # plausible? These patients were enrolled from 1974 to 1984, and care has since changed,
@@ -149,7 +149,8 @@ table.plot()
 #
 # Either way, the protocol should give the plan, the scenario, and the error rates over
 # the whole range of drifts. `table.report("design.html")` and `size.report(...)` write
-# them all, with a paragraph of methods.
+# them all. [Planning](../../docs/planning.md) covers larger simulations, and
+# [Limits](../../docs/limits.md) is worth reading first.
 #
 # ## Look once, halfway
 #
@@ -160,7 +161,8 @@ table.plot()
 # together. We look after 35 of the trial's deaths, and end at 70. We give up at the
 # first look if the trial alone shows no benefit at all. So early, the control arm often
 # has under 15 deaths. ecborrow warns of that and advises the
-# [score interval](../../docs/small-trials.md), so we take it and silence the warning.
+# [score interval](../../docs/drift.md#small-trials), so we take it and silence the
+# warning.
 
 # %%
 looks = ecb.Looks([0.5, 1], size=70, futility=[0])
@@ -179,13 +181,23 @@ print(trials.stops.loc["shrinkage"].round(2))
 #
 # ## Exercises
 #
-# 1. Only 100 of the registry's patients turn out to be usable. Add `n_external=100` and
-#    run `sample_size` again. What happens to the saving, and to the worst type I error?
-# 2. Run `sample_size` with `ecb.Plan(**plan.options | {"max_inflation": None})`, and
-#    then with a cap of 3. How many more patients does each save, and what is its worst
-#    type I error? Which of the three designs could you defend?
+# 1. Only 100 of the registry's patients turn out to be usable (`n_external=100`). What
+#    happens to the saving, and to the worst type I error?
+# 2. How many more patients would we save with no cap, and at what risk?
 #
-# [Planning](../../docs/planning.md) covers other scenarios and larger simulations. Read
-# [Limits](../../docs/limits.md) before you plan a real trial.
+# ## Answers
 #
-# Next: [Survival, with real external controls](../6-survival.md).
+# **1.** Little changes, since the cap limits the saving more than the registry's size
+# does. (The approximation draws patients too, so `trial_only` wobbles a little.)
+
+# %%
+columns = ["n_trial", "worst_type1"]
+quickly = {"drifts": drifts, "method": "approximate", "seed": 1}
+print(ecb.sample_size(world(400, n_external=100), plan, **quickly)[columns].round(3))
+
+# %% [markdown]
+# **2.** About 60 more, but a useless drug could then pass 15% of the time.
+
+# %%
+uncapped = ecb.Plan(**plan.options | {"max_inflation": None})
+print(ecb.sample_size(world(400), uncapped, **quickly)[columns].round(3))

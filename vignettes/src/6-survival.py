@@ -10,6 +10,8 @@
 # Harrington, from the R package survival.
 
 # %%
+import textwrap
+
 import numpy as np
 
 import ecborrow as ecb
@@ -39,7 +41,7 @@ terms = "age + log(bili) + albumin + edema"
 options = {"treatment": "treat", "concept_shift": f"R ~ {terms}", "horizon": 10}
 plan = ecb.Plan(f"Surv(years, death) ~ {terms}", max_inflation=2, **options)
 result = plan.fit(data)
-print(result.summary())
+print(result.summary(short=True))
 
 # %% [markdown]
 # Patients lived about 7.2 of the ten years in either arm. The drug's effect is a loss
@@ -67,13 +69,10 @@ result.plot_survival()
 
 # %%
 hazard = ecb.Plan(**plan.options | {"measure": "hazard"}).fit(data)
-ratios = np.exp(hazard.estimates[["estimate", "lower", "upper"]])
-print(ratios.xs("effect", level="estimand").round(2))
+print(np.exp(hazard.effects[["estimate", "lower", "upper"]]).round(2))
 
 # %% [markdown]
-# `unadjusted` is the ordinary Cox model of the arm. All four rows estimate that same
-# ratio. Most of the precision comes from the covariates, which predict death strongly
-# in this disease. The external patients add a little more.
+# Both rows estimate the ratio of an ordinary Cox model of the arm, but more precisely.
 #
 # The chance of being alive at a given time is the easiest measure to explain.
 
@@ -90,7 +89,7 @@ print(curves.estimate.unstack().round(2))
 
 # %%
 plain = ecb.Plan(**plan.options | {"censoring": "~ 1"}).fit(data)
-print(plain.estimates.loc["shrinkage", ["estimate", "lower", "upper"]].round(2))
+print(plain.effects[["estimate", "lower", "upper"]].round(2))
 
 # %% [markdown]
 # The effect moves by about two weeks, which is small beside its interval. Next, suppose
@@ -106,9 +105,24 @@ print(result.sensitivity([-1, -0.5, 0, 0.5, 1]).round(2))
 #
 # ## Exercises
 #
-# 1. Move the horizon to 7 years. Which notes disappear, and why? Then try 13 years, and
-#    read the error.
-# 2. Count a transplant as an event too, with `Surv(years, status > 0)`. What does the
-#    restricted mean now measure?
+# 1. Move the horizon to 7 years. Which notes disappear, and why? Then try 13 years.
+# 2. Count a transplant as an event too. What does the restricted mean now measure?
 #
-# Next: [Dropout and repeated visits](../7-dropout-and-visits.md).
+# ## Answers
+#
+# **1.** Both notes on the external source go, as enough of its patients were followed
+# for 7 years. Nobody was followed for 13, so that horizon is refused.
+
+# %%
+print(ecb.Plan(**plan.options | {"horizon": 7}).fit(data).notes)
+try:
+    ecb.Plan(**plan.options | {"horizon": 13}).fit(data)
+except ecb.EcborrowError as error:
+    print(textwrap.fill(str(error), 80))
+
+# %% [markdown]
+# **2.** The years lived with one's own liver, out of ten, which are fewer.
+
+# %%
+either = ecb.Plan(f"Surv(years, status > 0) ~ {terms}", max_inflation=2, **options)
+print(either.fit(data).params.round(2).to_dict())

@@ -1,23 +1,21 @@
 # %% [markdown]
-# # 7. Dropout and repeated visits
+# # 7. Dropout and other events
 #
-# **Does a drug relieve pain at week 12, when a third of the patients have left by
-# then?**
+# **Does a drug relieve pain at week 12, when some patients take a rescue medicine and a
+# quarter leave?**
 #
-# Patients seldom leave a trial for no reason. Those on placebo leave when their pain is
-# bad, so the ones who stay look too well. Dropping the leavers then gives a wrong
-# answer, however large the trial is.
+# Such things are **intercurrent events**. They happen after randomization, and change
+# what the outcome means or whether it exists. Dropping those patients gives a wrong
+# answer, however large the trial is. A protocol must say what it does instead.
 #
 # ## A simulated trial
 #
-# All the data here are simulated. Pain is scored at baseline and at weeks 2, 4, 8 and
-# 12, and the drug lowers it by 6 points at week 12. After each visit a control patient
-# is more likely to leave if their pain was high. Treated patients leave as often, but
-# because of side effects, whatever their pain. A registry adds 400 controls.
+# Pain is scored at baseline (`x`, standardized) and at weeks 2, 4, 8 and 12, when the
+# drug lowers it by 6 points. Controls tend to leave when their pain is high. Treated
+# patients leave as often, but because of side effects. Anyone who stays on with pain
+# over 60 at week 4 is given a rescue medicine, which takes off 10 points from week 8.
 
 # %%
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -31,110 +29,135 @@ scenario = ecb.scenarios.hybrid(
     effect=-6,
     sd=12,
     covariate_strength=6,
-    dropout=0.35,
+    dropout=0.25,
     dropout_slope=(0, 1.5),
 )
 wide = scenario.draw(np.random.default_rng(0))
-print(wide.tail(4).round(1))
+rescued = (wide.y2 > 60) & wide.y3.notna()
+wide.loc[rescued, ["y3", "y4"]] -= 10
+wide["rescue"] = np.where(rescued, 8, np.nan)
 
-# %% [markdown]
-# `x` is the baseline score, standardized. This is the **wide** form, with one row a
-# patient. Trial files are usually **long**: one row for each visit that took place.
-
-# %%
 weeks = {"y1": "Week 2", "y2": "Week 4", "y3": "Week 8", "y4": "Week 12"}
-long = (
+data = (
     wide.rename(columns=weeks)
-    .reset_index(names="patient")
-    .melt(["patient", "R", "treat", "x"], var_name="week", value_name="pain")
-    .dropna()
+    .reset_index(names="id")
+    .melt(["id", "R", "treat", "x", "rescue"], var_name="week", value_name="pain")
+    .dropna(subset="pain")
 )
-print(long[long.patient == 0].round(1))
+print(data[data.id == rescued.idxmax()].round(1))
 
 # %% [markdown]
-# ## Fit
+# These are **long** data, with one row for each visit that took place. `rescue` is the
+# first week that the medicine affects, and is blank for those who never took it.
 #
-# `id` and `visit` name the two columns that long data need. The weeks are put in order
-# by their numbers, and the last is analysed unless `at` names another. As before, we
-# assume no concept shift, and cap the type I error.
+# ## Declare the events
+#
+# Each event gets a **strategy**, which is part of the question that we ask. Ours is:
+# what would pain be if there were no rescue medicine, and if those who leave lose the
+# drug's benefit? `when` names the event's column. With none, the event is leaving.
 
 # %%
-common = {"treatment": "treat", "concept_shift": "R ~ x", "max_inflation": 2}
-result = ecb.Plan("pain ~ x", id="patient", visit="week", **common).fit(long)
-effect = result.estimates.xs("effect", level="estimand")
-print(effect.loc[["trial_only", "shrinkage"], ["estimate", "lower", "upper"]].round(1))
+options = {"treatment": "treat", "id": "id", "visit": "week"}
+options |= {"concept_shift": "R ~ x", "interval": "score", "max_inflation": 2}
+
+
+def fit(rescue="hypothetical", leaving="jump_to_reference", value=None):
+    events = [
+        ecb.Intercurrent("Rescue", rescue, when="rescue", value=value),
+        ecb.Intercurrent("Left the trial", leaving),
+    ]
+    return ecb.Plan("pain ~ x", intercurrent=events, **options).fit(data)
+
+
+result = fit()
+print(result.summary(short=True))
 
 # %% [markdown]
-# Every patient counts. Where week 12 is missing, it is **imputed**: predicted from the
-# patient's baseline and earlier visits, by a model of the others in the same arm or
-# source. That model is a **mixed model for repeated measures**, or MMRM, and the
-# interval allows for its having been estimated. The wide form gives the same numbers.
-
-# %%
-imputing = ecb.Plan("cbind(y1, y2, y3, y4) ~ x", **common)
-print(imputing.fit(wide).params.round(1))
+# Every patient counts. Where week 12 is missing or set aside, it is **imputed**:
+# predicted from the patient's baseline and other visits, by a mixed model for repeated
+# measures (MMRM). The interval allows for that model's having been estimated.
 
 # %% alt="Mean pain in each arm and the effect, by week, with the numbers observed"
 result.plot_visits()
 
 # %% [markdown]
-# The plot repeats the analysis at each visit, and `by_visit()` has its numbers. Use it
-# to see the course of the effect. Draw the conclusion from the visit that the protocol
-# named, as nothing here adjusts for looking four times.
+# The plot repeats the analysis at each visit. Draw the conclusion from the one that the
+# protocol named, as nothing here adjusts for looking four times.
 #
-# ## What dropping the leavers would do
+# ## Six strategies, six questions
 #
-# One trial cannot show a bias, so we simulate 200 of them. `missing="drop"` analyses
-# the **complete cases**, the patients who reached week 12.
+# | strategy | after the event, a patient's pain is |
+# | --- | --- |
+# | `treatment_policy` | whatever was measured, rescue medicine and all |
+# | `hypothetical` | imputed from like patients in the same arm who had no event |
+# | `composite` | a stated bad value, as the event is itself a failure |
+# | `jump_to_reference` | imputed with the drug's benefit lost at once |
+# | `copy_increments` | imputed with the benefit so far kept, and no more gained |
+# | `copy_reference` | imputed as if the patient had always been a control |
 
 # %%
-warnings.simplefilter("ignore", ecb.BorrowingWarning)  # a rare trial loses over half
-plans = {
-    "imputed": imputing,
-    "complete cases": ecb.Plan("y4 ~ x", missing="drop", **common),
+fits = {
+    ("hypothetical", "hypothetical"): fit(leaving="hypothetical"),
+    ("hypothetical", "copy_increments"): fit(leaving="copy_increments"),
+    ("hypothetical", "copy_reference"): fit(leaving="copy_reference"),
+    ("hypothetical", "jump_to_reference"): result,
+    ("treatment_policy", "jump_to_reference"): fit("treatment_policy"),
+    ("composite", "jump_to_reference"): fit("composite", value=80),
 }
-found = {
-    name: ecb.simulate(scenario, plan, reps=200, seed=1)
-    .summary()
-    .loc[("shrinkage", "effect"), ["bias", "coverage"]]
-    for name, plan in plans.items()
-}
-print(pd.DataFrame(found).T.round(2))
+table = pd.DataFrame({key: r.effects.loc["shrinkage"] for key, r in fits.items()}).T
+print(table.rename_axis(["rescue", "leaving"])[["estimate", "std_err"]].round(1))
 
 # %% [markdown]
-# Complete cases hide about half of the drug's effect, and their 95% interval often
-# misses the truth. Borrowing cannot help, because the registry loses its sickest
-# patients too. Imputation removes the bias, and its coverage is as near 0.95 as 200
-# trials can show.
+# Only the first row estimates the 6 points that the drug gives if everyone keeps taking
+# it, with no rescue. The others are not biased versions of it: they answer other
+# questions. So [choose](../../docs/missing.md#which-to-choose) before you see the data.
 #
-# ## What imputation assumes
+# The standard error falls under the reference-based strategies, as leavers in both arms
+# are imputed from the same controls. It is the estimate's true spread over repeated
+# trials. Multiple imputation with Rubin's rules reports a larger one, which some
+# reviewers prefer.
 #
-# It assumes that outcomes are **missing at random**: a patient who left would have gone
-# on like one who stayed, with the same arm, baseline and scores so far. That is true of
-# this simulation, but no real data can confirm it. A patient who stops a drug may well
-# lose its benefit. So add a **delta** to each imputed score of the treated arm, and see
-# how large it must be to matter.
+# ## How wrong could the imputations be?
+#
+# No data can confirm what became of those who left. So add a **delta** to each imputed
+# score of the treated arm, and see where the conclusion changes. This is a
+# **tipping-point analysis**.
 
 # %%
-print(result.missing_sensitivity([0, 3, 6, 9, 12]).round(1))
 print(f"The conclusion changes at a delta of {result.tipping_delta():.1f}.")
 
 # %% [markdown]
-# The treated patients who left would have to be that many points worse than predicted,
-# on average, before the interval reached 0. Whether that is plausible is a clinical
-# question. The drug's whole benefit is a useful yardstick, as it is what a patient who
-# stops the drug might lose.
+# Whether so large a delta is plausible is a clinical question.
 #
-# Imputation also assumes that its model is right. With complete data, randomization
+# Imputation also needs its model to be right. With complete data, randomization
 # protects the trial-only estimate from a wrong outcome model. Imputation loses that
 # protection, and the cap is no safer than that estimate.
-# [The manual](../../docs/missing.md) has the
-# details.
 #
 # ## Exercises
 #
-# 1. Set `dropout_slope=(1.5, 1.5)`, so that both arms lose their sickest patients.
-#    Predict the bias of complete cases for the control mean and for the effect, and
-#    then simulate both.
-# 2. Simulate `ecb.Plan("y4 ~ x", missing="impute", **common)`, which imputes from the
-#    baseline alone. Why is it about as biased as complete cases?
+# 1. Analyse only the **complete cases**, who reached week 12, in 200 trials of
+#    `scenario`, which has no rescue medicine. Which way is the bias?
+# 2. The composite's value of 80 was our choice. How much does it matter?
+#
+# ## Answers
+#
+# **1.** The controls who stay look too well, which hides about a third of the effect.
+# Borrowing cannot help, because the registry loses its sickest patients too.
+
+# %%
+for left, missing in [("y4", "drop"), ("cbind(y1, y2, y3, y4)", "impute")]:
+    plan = ecb.Plan(
+        f"{left} ~ x", treatment="treat", concept_shift="R ~ x", missing=missing
+    )
+    runs = ecb.simulate(scenario, plan, reps=200, seed=1).summary()
+    bias, coverage = runs.loc[("shrinkage", "effect"), ["bias", "coverage"]]
+    print(f"{missing}: bias {bias:.1f}, coverage {coverage:.2f}")
+
+# %% [markdown]
+# **2.** A good deal. More controls need rescue, so a worse value favours the drug, and
+# it also adds noise. That is why the protocol must fix it.
+
+# %%
+for value in [60, 80, 100]:
+    effect = fit("composite", value=value).effects.loc["shrinkage"]
+    print(f"value {value}: {effect.estimate:.1f} (std err {effect.std_err:.1f})")

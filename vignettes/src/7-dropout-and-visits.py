@@ -120,14 +120,17 @@ print(table.rename_axis(["rescue", "leaving"])[["estimate", "std_err"]].round(1)
 # ## How wrong could the imputations be?
 #
 # No data can confirm what became of those who left. So add a **delta** to each imputed
-# score of the treated arm, and see where the conclusion changes. This is a
-# **tipping-point analysis**.
+# score, one for the treated and one for the controls, and see where the conclusion
+# changes. This is a **tipping-point analysis**.
 
-# %%
-print(f"The conclusion changes at a delta of {result.tipping_delta():.1f}.")
+# %% alt="The interval excludes 0 until the two deltas differ by about 4 or 5 points"
+print(f"With the controls as they are, it tips at {result.tipping_delta():.1f}.")
+result.plot_tipping()
 
 # %% [markdown]
-# Whether so large a delta is plausible is a clinical question.
+# The finding stands in the hatched region. It falls if the treated patients' imputed
+# scores are too low by 4.4 points, or the controls' are too high by about 5. Whether
+# that is plausible is a clinical question.
 #
 # Imputation also needs its model to be right. With complete data, randomization
 # protects the trial-only estimate from a wrong outcome model. Imputation loses that

@@ -19,7 +19,7 @@ Then ``print(result.summary())``. To read on, call ``help`` on one of these.
 - To analyse: `Model`, `Model.fit` and `Results`. `table` gathers several fits.
 - To fix an analysis before the data are seen: `Plan`.
 - To design a trial: `scenarios`, `simulate`, `operating_characteristics` and
-  `sample_size`.
+  `sample_size`. `feasibility` judges a source before unblinding.
 - For data: `datasets` and `read_data`.
 
 The names in `__all__` are the public interface. Modules whose names start with an
@@ -27,6 +27,7 @@ underscore are private, and may change in any release.
 """
 
 from ecborrow import datasets, scenarios
+from ecborrow._api.feasibility import Feasibility, feasibility
 from ecborrow._api.model import Model
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import EffectTest, Results
@@ -61,6 +62,7 @@ __all__ = [
     "DataError",
     "EcborrowError",
     "EffectTest",
+    "Feasibility",
     "FitError",
     "FormulaError",
     "Intercurrent",
@@ -78,6 +80,7 @@ __all__ = [
     "Summary",
     "__version__",
     "datasets",
+    "feasibility",
     "operating_characteristics",
     "read_data",
     "sample_size",

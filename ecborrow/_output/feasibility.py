@@ -20,6 +20,7 @@ from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.formats import fixed, formatter, percent, share_text
 from ecborrow._shared.phrases import counted, figure
+from ecborrow._version import __version__
 
 _CONDITIONS = {
     "subset": "the plan's condition",
@@ -96,10 +97,12 @@ def _verdict(forecast: Forecast) -> Iterator[str]:
 
 def _power(forecast: Forecast) -> TextTable:
     is_capped = forecast.options.max_inflation is not None
+    borrows = not (forecast.uses_outcome or forecast.study.spec.borrows_score_only)
+    planned = " (as planned)" * borrows
     names = (
         "The trial alone",
-        "Borrowing, no cap" + " (as planned)" * (not is_capped),
-        f"Borrowing, cap of {forecast.inflation:g}" + " (as planned)" * is_capped,
+        "Borrowing, no cap" + planned * (not is_capped),
+        f"Borrowing, cap of {forecast.inflation:g}" + planned * is_capped,
     )
     rows = [
         [name, *map(share_text, outlook)]
@@ -171,15 +174,15 @@ def _sources(forecast: Forecast) -> TextTable:
     overlaps = forecast.overlaps.values()
     lines = {
         "Patients": [f"{one.patients:,}" for one in overlaps],
-        "Effective number, weighted to the trial": [
+        "Effective number under the balancing weights": [
             "" if np.isnan(one.effective_size) else f"{one.effective_size:,.0f}"
             for one in overlaps
         ],
-        "Largest share of the weight": [
+        "Largest share of those weights": [
             "" if np.isnan(one.largest_weight) else share_text(one.largest_weight)
             for one in overlaps
         ],
-        "Trial patients beyond the source's range": [
+        "Trial patients beyond its range of propensity": [
             share_text(one.unmatched) for one in overlaps
         ],
     }
@@ -231,6 +234,8 @@ def _basis(forecast: Forecast) -> Iterator[str]:
         yield "Conditions: " + "; ".join(spec.conditions.values()) + "."
     if study.outcomes is None and not study.formulas.left.has(Role.OUTCOME):
         yield "The data have no external outcomes, so their follow-up is unknown."
+    if spec.visit is not None and spec.at is None:
+        yield "The trial's last visit is taken to be the external patients' last."
     if spec.missing == "drop":
         yield "Trial patients who turn out to lack an outcome will be left out too."
     if spec.intercurrent:
@@ -244,3 +249,5 @@ def _basis(forecast: Forecast) -> Iterator[str]:
         yield "Any gain from the prognostic score is not counted."
     if forecast.options.looks is not None:
         yield "The figures are for one analysis of these patients, with no other look."
+    plan = f", for the plan {forecast.fingerprint}" if forecast.fingerprint else ""
+    yield f"Made by ecborrow {__version__}{plan}."

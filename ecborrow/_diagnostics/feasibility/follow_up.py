@@ -116,12 +116,6 @@ def _check_visit(
         if spec.visit is None:
             raise
         y = np.full(len(outcomes.parts[0].numbers), np.nan)  # only the trial has it
-    if spec.visit is not None and needed is None:
-        text = (
-            "The plan analyses the last visit, and the trial's visits were not read. "
-            "Check that the external patients have it, or name it with at=."
-        )
-        yield Caution("visit_not_named", text)
     for source, rows in sources.items():
         if np.isnan(y[rows]).all():
             text = (

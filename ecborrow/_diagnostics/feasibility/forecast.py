@@ -74,6 +74,7 @@ class Forecast:
     study: BlindStudy
     options: FitOptions
     allocation: Sequence[float]
+    fingerprint: str | None
 
     @property
     def n_trial(self) -> int:

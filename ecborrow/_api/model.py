@@ -84,10 +84,17 @@ class Model:
         selects among all rows, and the others further within one source. Blank text
         compares as ``""``, and a row is left out if a missing number leaves the
         condition undecided. They apply to a validation sample too.
-    measure : {"rmst", "survival", "hazard"}, optional
+    measure : {"rmst", "survival", "hazard", "incidence", "time_lost"}, optional
         For a survival outcome: the restricted mean time to `horizon` (the default),
         the chance of surviving past it, or the marginal log hazard ratio, which has
-        effects and no arm means.
+        effects and no arm means. ``"incidence"`` is the chance of the event by
+        `horizon`, and ``"time_lost"`` the mean time from the event until then. For
+        those two, a lower value means fewer events.
+    competing : str, optional
+        A condition, such as ``"status == 1"``, that marks the patients whose time
+        ended in a competing event. It needs ``measure="incidence"`` or
+        ``"time_lost"``. A row is an error if it has both events, or if a blank leaves
+        the condition undecided; test for a blank with ``is.na``.
     horizon : float, optional
         For a survival outcome, in the units of its time. Later events count as none.
         Only ``"hazard"`` has a default: the trial's last event, or the end of the
@@ -186,6 +193,7 @@ class Model:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        competing: str | None = None,
         intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
         published: Published | None = None,

@@ -66,6 +66,7 @@ class Plan:
         learner: Any = "glm",
         outcomes: str | Sequence[str] | None = None,
         slopes: str = "separate",
+        competing: str | None = None,
         intercurrent: Sequence[Intercurrent] | None = None,
         borrow_until: Hashable = None,
         published: Published | None = None,

@@ -1031,6 +1031,9 @@ class Results:
         are pointwise, an adjusted curve need not fall at every step, and the effects
         are differences whatever this fit's contrast. ``unadjusted`` is Kaplan-Meier.
 
+        After ``measure="incidence"`` or ``"time_lost"``, the table has the cumulative
+        incidence instead, and ``unadjusted`` is Aalen and Johansen's estimate.
+
         Parameters
         ----------
         times : float or array_like, optional
@@ -1051,6 +1054,7 @@ class Results:
     def plot_survival(self) -> "Figure":
         """Plot each arm's and source's Kaplan-Meier curve, with the numbers at risk.
 
+        After ``measure="incidence"`` or ``"time_lost"``, these are incidence curves.
         Where anything is borrowed, a broad line adds the shrinkage control curve up
         to the horizon, made monotone. Unlike the others, it is adjusted for covariates.
 

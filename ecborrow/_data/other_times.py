@@ -12,7 +12,7 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.endpoints.observed import Group, Observed, Part
-from ecborrow._core.endpoints.survival.follow_up import read_times
+from ecborrow._core.endpoints.survival.follow_up import read_competing, read_times
 from ecborrow._core.endpoints.survival.hazard import Hazard
 from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample
@@ -51,7 +51,9 @@ class OtherTimes:
         terms = (v for v in formulas.inputs if v != ANALYSED_VALUE)
         is_plain = (
             columns is not None
-            and has_plain_rows(study, tuple(columns), {"measure", "horizon"})
+            and has_plain_rows(
+                study, tuple(columns), {"competing", "measure", "horizon"}
+            )
             and not formulas.external
             and all(part.is_column for part in formulas.left.parts)
             and not any(side.cautions for side in formulas.right_sides)
@@ -80,8 +82,10 @@ class OtherTimes:
             for part in self.study.formulas.left.parts
         )
 
-    def times(self, data: Table) -> tuple[Floats, Mask]:
-        return read_times(*self._parts(data))
+    def times(self, data: Table) -> tuple[Floats, Mask, Mask]:
+        """With the rows that had the event, and those that had one of any kind."""
+        time, event = read_times(*(parts := self._parts(data))[:2])
+        return time, event, event | read_competing(parts)
 
     def read(self, data: Table, kept: Mask) -> Reread | None:
         """`data` has the rows that are `kept`."""

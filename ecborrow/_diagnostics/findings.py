@@ -240,7 +240,7 @@ class Overview:
 
     @cached_property
     def curves(self) -> list[GroupCurve]:
-        """Kaplan–Meier's, if any. A very small source's would show patients' times."""
+        """Each group's, if any. A very small source's would show patients' times."""
         if (study := self.findings.study).sample.endpoint.follow_up is None:
             return []
         return [

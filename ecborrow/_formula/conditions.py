@@ -53,6 +53,7 @@ def _parsed(text: str, columns: tuple[str, ...]) -> Expression:
         as_numbers=twin.as_numbers,
         labels=tuple((name, x if x.strip() else "") for name, x in condition.labels),
         is_plain=twin.is_plain,
+        is_condition=True,
         calls=tuple(name for name in condition.calls if name != _IS_NA),
     )
 
@@ -76,7 +77,8 @@ def value_of(
 def value_with_gaps(expression: Expression, values: Evaluator) -> Column:
     """By the same logic, except that no test of a missing value is true or false."""
     logic = _Logic(expression, values.table, values.functions, blank_is_value=False)
-    return logic.value(logic.visit(ast.parse(expression.code, mode="eval").body))
+    result = logic.truth if expression.is_condition else logic.value
+    return result(logic.visit(ast.parse(expression.code, mode="eval").body))
 
 
 def _with_blanks(factor: pd.Categorical) -> pd.Categorical:

@@ -36,7 +36,8 @@ class Expression:
     `columns` are in order of appearance. `as_numbers` leaves out those that are
     only made factors or compared with quoted labels. `labels` pairs a column with
     each label that it is compared with. `is_plain` says that the expression uses
-    only columns, literals, operators and the listed functions.
+    only columns, literals, operators and the listed functions. One that
+    `is_condition` is evaluated by the logic of `conditions.py`.
     """
 
     code: str
@@ -46,6 +47,7 @@ class Expression:
     labels: tuple[tuple[str, str], ...] = field(default=(), compare=False)
     calls: tuple[str, ...] = field(default=(), compare=False)
     is_plain: bool = field(default=True, compare=False)
+    is_condition: bool = field(default=False, compare=False)
 
     @classmethod
     def of_column(cls, name: str) -> "Expression":
@@ -62,7 +64,7 @@ class Expression:
     @cached_property
     def chooses(self) -> bool:
         """Whether it chooses among its columns, and so may not need all of them."""
-        return any(
+        return self.is_condition or any(
             isinstance(node, ast.BoolOp)
             or (isinstance(node, ast.keyword) and node.arg == "na_rm")
             or (_method(node) or _called(node).rpartition(".")[2]) in _CHOOSING

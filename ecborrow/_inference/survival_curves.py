@@ -1,4 +1,4 @@
-"""The chance of surviving to each of several times: one refit a time."""
+"""The chance of surviving, or of the event, at each of several times: a refit each."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,12 +12,14 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.endpoints.base import Endpoint, FollowUp
 from ecborrow._core.endpoints.observed import Group
+from ecborrow._core.endpoints.survival.aalen_johansen import IncidenceCurve
 from ecborrow._core.endpoints.survival.follow_up import (
+    INCIDENCE,
+    SURVIVAL,
     TIED,
     longest_horizon,
     rounded_down,
 )
-from ecborrow._core.endpoints.survival.kaplan_meier import Curve
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.indexes import stacked_tables
@@ -34,10 +36,14 @@ _LARGE_STUDY = 50_000
 
 
 class GroupCurve(NamedTuple):
-    """`ends` has every patient's time in order, and `censored` those with no event."""
+    """`ends` has every patient's time in order, and `censored` those with no event.
+
+    The curve starts at the first of `chances`, and steps to the others at `times`.
+    """
 
     group: Group
-    curve: Curve
+    times: Floats
+    chances: Floats
     ends: Floats
     censored: Floats
 
@@ -61,7 +67,8 @@ def survival_table(
     follow_up = follow_up_of(study.sample.endpoint)
     if not follow_up.effect_is_a_chance or analysis.contrast.name != DIFFERENCE.name:
         hypothesis = replace(hypothesis, null=0)
-    if follow_up.direction < 0:  # a smaller hazard is a larger chance of surviving
+    # A smaller hazard is a larger chance of surviving.
+    if follow_up.direction < 0 and not follow_up.is_incidence:
         hypothesis = replace(hypothesis, alternative=_MIRRORED[hypothesis.alternative])
     chosen = _round_times(_last_time(study)) if times is None else _read(study, times)
     return stacked_tables(
@@ -73,15 +80,20 @@ def group_curves(study: Study) -> list[GroupCurve]:
     follow_up, curves = follow_up_of(study.sample.endpoint), []
     for group in study.groups:
         time, event = follow_up.time[group.rows], follow_up.event[group.rows]
-        curve = Curve.of(time, event)
-        curves.append(GroupCurve(group, curve, np.sort(time), np.unique(time[~event])))
+        ended = follow_up.ended[group.rows]
+        curve = IncidenceCurve.of(time, event, ended)
+        chances = np.append(1.0, curve.free.survival)
+        if follow_up.is_incidence:
+            chances = np.append(0.0, curve.incidence)
+        ends, censored = np.sort(time), np.unique(time[~ended])
+        curves.append(GroupCurve(group, curve.free.times, chances, ends, censored))
     return curves
 
 
 def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
     """The shrinkage control curve up to the horizon; None if it borrows at no time.
 
-    Separate fits need not fall with time, so this is the nearest curve that does.
+    Separate fits need not move one way with time, so this is the nearest that does.
     """
     from scipy.optimize import nnls
 
@@ -96,13 +108,15 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
         borrows |= fit.borrows(CONTROL_MEAN)
     if not borrows:
         return None
-    drops, _ = nnls(np.tri(len(times)), 1 - np.array(chances))
-    return pd.Series(np.maximum(1 - drops.cumsum(), 0), times)
+    rises = follow_up_of(study.sample.endpoint).is_incidence
+    had_event = np.array(chances) if rises else 1 - np.array(chances)
+    had_event = np.minimum(nnls(np.tri(len(times)), had_event)[0].cumsum(), 1)
+    return pd.Series(had_event if rises else 1 - had_event, times)
 
 
 def _at(analysis: Analysis, time: float) -> Analysis:
     options = replace(analysis.options, contrast=DIFFERENCE.name)
-    return refit(analysis, lambda e: follow_up_of(e).surviving_past(time), options)
+    return refit(analysis, lambda e: follow_up_of(e).chance_at(time), options)
 
 
 def _longest(study: Study) -> tuple[float, str]:
@@ -110,7 +124,7 @@ def _longest(study: Study) -> tuple[float, str]:
     primary = follow_up_of(study.sample.endpoint)
     until = study.sample.endpoint.until
     longest = longest_horizon(
-        primary.time, primary.event, _binding(primary, study.groups, until)
+        primary.time, primary.ended, _binding(primary, study.groups, until)
     )
     if (later := study.sample.validation) is None or later.endpoint is None:
         return longest
@@ -118,7 +132,7 @@ def _longest(study: Study) -> tuple[float, str]:
     groups = named_groups(later.places, study.labels)
     controls = [g for g in groups if later.places.untreated[g.rows].all()]
     end, title = longest_horizon(
-        other.time, other.event, _binding(other, controls, until, all_early=True)
+        other.time, other.ended, _binding(other, controls, until, all_early=True)
     )
     return min(longest, (end, f"{title} of the validation data"))
 
@@ -135,7 +149,7 @@ def _binding(
         for group in groups
         if until is None
         or not (group.is_external or all_early)
-        or longest_horizon(follow_up.time, follow_up.event, [group])[0] < until
+        or longest_horizon(follow_up.time, follow_up.ended, [group])[0] < until
     ]
 
 
@@ -160,10 +174,13 @@ def _read(study: Study, times: ArrayLike) -> list[float]:
             f"times must be a number from 0 up, or a list of them, not {times!r}."
         )
     longest, title = _longest(study)
+    is_incidence = follow_up_of(study.sample.endpoint).is_incidence
+    quantity = INCIDENCE if is_incidence else SURVIVAL
     if (latest := max(given)) * (1 - TIED) > longest:
         raise EcborrowError(
             f"The time {latest:.10g} is past the end of follow-up in {title}, so its "
-            f"survival until then is unknown. Give times up to {rounded_down(longest)}."
+            f"{quantity} until then is unknown. Give times up to "
+            f"{rounded_down(longest)}."
         )
     return sorted(set(map(float, given)))
 

@@ -41,6 +41,7 @@ MODEL_OPTIONS = {
     "learner": "forest",
     "outcomes": ["y"],
     "slopes": "common",
+    "competing": "d == 2",
     "published": ecb.Published([{"mean": 1, "std_err": 0.2, "x": 3}], 0.1),
     "intercurrent": [
         ecb.Intercurrent("Death", "composite", when='DTHFL == "Y"', value=-30),
@@ -51,6 +52,7 @@ MODEL_OPTIONS = {
 # What an option needs beside it, to have a meaning.
 SURVIVAL = {"outcome": "Surv(t, d) ~ x"}
 NEEDS = {"measure": SURVIVAL, "horizon": SURVIVAL, "censoring": SURVIVAL}
+NEEDS |= {"competing": SURVIVAL | {"measure": "incidence"}}
 NEEDS |= {"at": {"outcome": "cbind(a, b) ~ x"}, "learner": {"score": "~ x"}}
 NEEDS |= {"borrow_until": SURVIVAL}
 BESIDE = NEEDS | {"visit": {"id": "USUBJID"}}

@@ -36,18 +36,29 @@ class Variance(Enum):
 
 
 class FollowUp(NamedTuple):
-    """The times behind survival curves. `surviving_past` gives a time's endpoint.
+    """The times behind survival curves. `chance_at` gives a time's endpoint.
 
-    `direction` is 1 if a larger effect means later events, and else −1.
+    `direction` is 1 if a larger effect means later events, and else −1. `competing` is
+    None unless the curves are of cumulative incidence.
     """
 
     time: Floats
     event: Mask
     horizon: float
     time_name: str
-    surviving_past: Callable[[float], "Endpoint"]
+    chance_at: Callable[[float], "Endpoint"]
     direction: int
     effect_is_a_chance: bool
+    competing: Mask | None = None
+
+    @property
+    def is_incidence(self) -> bool:
+        return self.competing is not None
+
+    @property
+    def ended(self) -> Mask:
+        """The rows with an event of any kind."""
+        return self.event if self.competing is None else self.event | self.competing
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from ecborrow._data.checks.spelling import check_condition_labels
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
@@ -62,10 +63,21 @@ def check_censoring(
 def check_event_coding(
     frame: Frame, patients: PatientTable, left: LeftSide, spec: Specification
 ) -> list[Caution]:
-    """In ADaM, a `CNSR` of 0 is an event and every positive one is a censoring."""
-    if left.part_roles != (Role.EVENT, Role.EVENT):
+    if left.part_roles[:2] != (Role.EVENT, Role.EVENT):
         return []
-    time, event = left.parts
+    cautions = _check_adam_event(frame, patients, left, spec)
+    for condition in left.parts[2:]:
+        cautions += check_condition_labels(
+            "competing condition", condition, patients.columns, frame.title
+        )
+    return cautions
+
+
+def _check_adam_event(
+    frame: Frame, patients: PatientTable, left: LeftSide, spec: Specification
+) -> list[Caution]:
+    """In ADaM, a `CNSR` of 0 is an event and every positive one is a censoring."""
+    time, event = left.parts[:2]
     for name in (name for name in event.columns if name.upper() == "CNSR"):
         codes = pd.to_numeric(frame[name].astype(object), errors="coerce")
         codes = codes.to_numpy(dtype=float)[patients.keys].round()

@@ -54,6 +54,8 @@ def check_formula_labels(
 ) -> None:
     """`I(y == "yes")` would quietly be false wherever the column says "Yes"."""
     for variable in (variable for variable in variables if variable.labels):
+        if variable.is_condition:  # it has the gentler check below
+            continue
         for comparison in _comparisons(variable, columns):
             name, wanted, levels, _ = comparison
             if wanted not in levels:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ecborrow._data.formulas.roles import Role, assign_roles
 from ecborrow._data.options.specification import Specification
+from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression, columns_of, parse_expression
 from ecborrow._formula.terms import (
     RightSide,
@@ -25,7 +26,8 @@ _WRITTEN = parse_expression(ANALYSED_VALUE.text, ())
 
 @dataclass(frozen=True)
 class LeftSide:
-    """`parts` are what the endpoint reads, as `assign_roles` has ordered them.
+    """`parts` are what the endpoint reads, as `assign_roles` has ordered them. The
+    condition of a competing event is the last.
 
     Long data have a part for each of `visits`, and `long` is what the user wrote.
     `is_declared` says that the roles come from `outcomes=`.
@@ -46,13 +48,17 @@ class LeftSide:
         if Role.EXPOSURE in endpoint.part_roles:
             written += (_exposure(right, columns),)
         parts = tuple(parse_expression(part, columns) for part in written)
+        part_roles = endpoint.part_roles
+        if spec.competing is not None:
+            parts += (parse_condition(spec.competing, columns),)
+            part_roles += (Role.EVENT,)
         parts, roles = assign_roles(
             parts,
-            endpoint.part_roles,
+            part_roles,
             spec.outcomes,
             combines_events=endpoint.combines_events,
         )
-        return cls(text, parts, endpoint.part_roles, roles, bool(spec.outcomes))
+        return cls(text, parts, part_roles, roles, bool(spec.outcomes))
 
     def at_visits(
         self, name: str, visits: Sequence[Hashable], baseline: tuple[str, ...]

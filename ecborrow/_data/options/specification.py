@@ -171,6 +171,7 @@ class Specification(Options):
     learner: Any = option("glm", read=check_learner)
     outcomes: tuple[str, ...] | None = option(None, read=_read_outcomes)
     slopes: str = option(SEPARATE, choices=SLOPES)
+    competing: str | None = _condition(None)
     borrow_until: Hashable = _label(None)
     intercurrent: tuple[Intercurrent, ...] = option((), read=read_events)
     published: Published | None = option(None, read=check_published)
@@ -186,7 +187,11 @@ class Specification(Options):
         }
         texts |= {when.text: when.text for when in spec.whens()}
         functions = caller_functions(
-            [*spec.endpoint.arguments, *texts.values(), *spec.conditions.values()]
+            [
+                *spec.endpoint.arguments,
+                *texts.values(),
+                *spec.arguments(Holds.CONDITION).values(),
+            ]
         )
         return replace(spec, functions=functions) if functions else spec
 
@@ -267,7 +272,8 @@ class Specification(Options):
     @cached_property
     def conditions(self) -> dict[str, str]:
         """The subsets that are set, in the order in which they apply."""
-        return {k: text for k, text in self.arguments(Holds.CONDITION).items() if text}
+        given = self.arguments(Holds.CONDITION).items()
+        return {k: text for k, text in given if text and k not in self.endpoint.options}
 
     def whens(self, columns: Collection[str] = ()) -> list[Expression]:
         """Of the intercurrent events that have one."""

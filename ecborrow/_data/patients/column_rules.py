@@ -35,7 +35,7 @@ class Blank(Enum):
     REFUSED = auto()
     DROPS_PATIENT = auto()
     FILLED = auto()  # with the trial's mean or commonest level
-    MISSING_OUTCOME = auto()  # which the endpoint imputes
+    MISSING_OUTCOME = auto()  # which the endpoint imputes, or else refuses
 
 
 class ColumnRule(NamedTuple):
@@ -138,6 +138,10 @@ def _blank_meanings(
             or spec.intercurrent
         ):
             return Blank.MISSING_OUTCOME, Blank.MISSING_OUTCOME
+    in_parts = [part for part in left.parts if name in part.columns]
+    if role is Role.EVENT and all(part.is_condition for part in in_parts):
+        # It may test for a blank. Dropping the others would select by the outcome.
+        return Blank.MISSING_OUTCOME, Blank.MISSING_OUTCOME
     if not imputing:
         return usual_blank(spec), usual_blank(spec)
     # No time or exposure may be computed from a value that was filled in.

@@ -62,6 +62,8 @@ def _possible_flags(rows: Frame, formulas: Formulas) -> Iterator[str]:
     """A plain outcome, time, exposure or covariate may be 1 wherever it is known."""
     left = formulas.left.as_written
     for at, (part, role) in enumerate(zip(left.parts, left.part_roles, strict=True)):
+        if part.is_condition:  # a blank that it cannot settle is refused later
+            continue
         compared = {name for name, _ in part.labels}
         yield from sorted(compared - part.as_numbers)
         is_status = at > 0 and role is Role.EVENT

@@ -32,13 +32,16 @@ from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 
 def observed_parts(left: LeftSide, values: Evaluator) -> tuple[Part, ...]:
-    """What the endpoint reads. Only an outcome at a visit can be NaN."""
+    """What the endpoint reads. Only an outcome at a visit or a condition can be NaN."""
     if not left.has(Role.VISIT):
         return tuple(
             Part(part.text, where_observed(part, values))
-            if left.has(Role.EVENT)
-            and part.chooses
-            and _lacks(part, values.table).any()
+            if part.is_condition
+            or (
+                left.has(Role.EVENT)
+                and part.chooses
+                and _lacks(part, values.table).any()
+            )
             else _as_part(part.text, values.finite(part))
             for part in left.parts
         )
@@ -54,6 +57,8 @@ def where_observed(part: Expression, values: Evaluator) -> Floats:
     if not part.columns:
         raise FormulaError(f"'{part.text}' on the left side names no column.")
     given = Columns(values.table.by_name | values.table.unfilled, values.table.n_rows)
+    if part.is_condition:
+        return np.asarray(value_with_gaps(part, Evaluator(given, values.functions)))
 
     def among(rows: Ints) -> Evaluator:
         columns = {name: given[name][rows] for name in part.columns}

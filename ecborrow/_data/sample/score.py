@@ -99,7 +99,9 @@ def _refuse_trial_outcomes(formulas: Formulas, values: Evaluator, rows: Ints) ->
     alone = Evaluator(values.table.take(rows), values.functions)
     for part in formulas.left.parts:
         by_itself, among_all = (
-            where_observed(part, each) if formulas.left.has(Role.VISIT) else each(part)
+            where_observed(part, each)
+            if formulas.left.has(Role.VISIT) or part.is_condition
+            else each(part)
             for each in (alone, values)
         )
         if not np.allclose(by_itself, among_all[rows], 1e-12, 0, equal_nan=True):

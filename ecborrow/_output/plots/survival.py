@@ -1,4 +1,4 @@
-"""Kaplan–Meier curves, the control curve with borrowing, and the numbers at risk."""
+"""Each group's curve, the control curve with borrowing, and the numbers at risk."""
 
 from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -78,8 +78,12 @@ def survival_plot(
         )
 
     axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
+    if follow_up.is_incidence:
+        highest = max(shown.chances[-1] for shown in curves)
+        highest = highest if borrowed is None else max(highest, borrowed.max())
+        axes.set(ylim=(0, min(1.03, 1.15 * highest) or 1), ylabel="Had the event")
     has_marks = any(0 < len(shown.censored) <= _MOST_MARKS for shown in curves)
-    axes.set_title("Kaplan–Meier curves" + "; a tick marks a censored time" * has_marks)
+    axes.set_title(curves_name(study) + "; a tick marks a censored time" * has_marks)
     axes.set_xlabel(wrapped(wording.time, 60, 1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelbottom=True)
@@ -93,14 +97,19 @@ def survival_plot(
     return figure
 
 
+def curves_name(study: Study) -> str:
+    follow_up = study.sample.endpoint.follow_up
+    is_incidence = follow_up is not None and follow_up.is_incidence
+    return "Cumulative incidence curves" if is_incidence else "Kaplan–Meier curves"
+
+
 def _steps(axes: Axes, shown: "GroupCurve", colour: str, **style: Any) -> None:
-    times = np.concatenate([[0], shown.curve.times, shown.ends[-1:]])
-    chances = np.append(1.0, shown.curve.survival)
-    chances = np.append(chances, chances[-1])
+    times = np.concatenate([[0], shown.times, shown.ends[-1:]])
+    chances = np.append(shown.chances, shown.chances[-1])
     kept = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))
     axes.step(times[kept], chances[kept], where="post", color=colour, lw=1.2, **style)
     if len(shown.censored) <= _MOST_MARKS:
-        heights = chances[np.searchsorted(shown.curve.times, shown.censored, "right")]
+        heights = chances[np.searchsorted(shown.times, shown.censored, "right")]
         axes.plot(shown.censored, heights, "|", color=colour, markersize=4, mew=0.6)
 
 

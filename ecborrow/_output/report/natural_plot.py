@@ -4,7 +4,7 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._diagnostics.findings import Findings, Overview
 from ecborrow._output.document.blocks import Picture
 from ecborrow._output.plots.arm_means import arm_means_plot, shown_means
-from ecborrow._output.plots.survival import Wording, survival_plot
+from ecborrow._output.plots.survival import Wording, curves_name, survival_plot
 from ecborrow._output.plots.visit_means import arm_course_plot
 from ecborrow._output.report.cells import plotted_numbers
 from ecborrow._output.report.plain_effect import PlainEffect
@@ -45,7 +45,7 @@ def _curves(findings: Findings, seen: Overview) -> Picture:
         caption += " The broad one is estimated for patients like the trial's."
     return Picture(
         lambda: survival_plot(study, curves, seen.borrowed_curve, wording, height=1.9),
-        "Kaplan–Meier curves by group",
+        f"{curves_name(study)} by group",
         caption,
     )
 

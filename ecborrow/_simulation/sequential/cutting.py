@@ -16,6 +16,7 @@ from ecborrow._data.other_times import OtherTimes, Reread
 from ecborrow._data.stacked_frames import Table
 from ecborrow._data.study import Study, build_study
 from ecborrow._formula.evaluation import Evaluator
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.values import Columns
 from ecborrow._simulation.sequential.entry import Entered
 from ecborrow.errors import DataError
@@ -103,12 +104,13 @@ class ByCalendar(Enrolment):
         if known and drawn.validation is None and known.has_patients_of(drawn.data):
             self.other_times: OtherTimes | None = known
             self._study, self._rows = known.study, known.rows
-            self._time, self._event = known.times(drawn.data)
+            self._time, self._event, self._ended = known.times(drawn.data)
         else:
             self.other_times = OtherTimes.of(self._study, drawn.data)
             endpoint = self._study.sample.endpoint
             assert isinstance(endpoint, Survival)
             self._time, self._event = endpoint.time, endpoint.event
+            self._ended = endpoint.ended
         self._entry = drawn.entry[self._rows]
         self._exit = self._entry + self._time
         super().__init__(spec, drawn)
@@ -139,7 +141,7 @@ class ByCalendar(Enrolment):
     def _censored(self, patients: Mask, times: Floats) -> dict[str, Any]:
         """The columns of the left side, with these patients censored at these times."""
         left, rows = self._study.formulas.left, self._rows[patients]
-        time, event = left.parts
+        time, *events = left.parts
         name = left.outcome_column(time)
         column = np.array(self.drawn.data[name], dtype=float)
         if time.is_column:
@@ -148,9 +150,10 @@ class ByCalendar(Enrolment):
             column[rows] += (times - self._time[patients]) / self._slope[patients]
         changed: dict[str, Any] = {name: column}
 
-        flags = [flag for flag in event.columns if left.roles[flag] is Role.EVENT]
-        censored = self._rows[~self._event]
-        if not flags or name in flags or not (event.is_column or len(censored)):
+        # A competing event has not yet come either, so its columns change too.
+        flags = [flag for flag in columns_of(events) if left.roles[flag] is Role.EVENT]
+        censored, are_plain = self._rows[~self._ended], all(e.is_column for e in events)
+        if not flags or name in flags or not (are_plain or len(censored)):
             raise DataError(
                 "A look censors the patients who are still followed, and "
                 f"'{left.text}' does not show how. Draw a column that is 1 for an "

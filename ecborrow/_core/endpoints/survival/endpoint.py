@@ -18,7 +18,10 @@ from ecborrow._core.endpoints.survival.censoring import (
     fit_censoring,
 )
 from ecborrow._core.endpoints.survival.follow_up import (
+    CHANCES,
     HAZARD,
+    INCIDENCE,
+    OF_ONE_KIND,
     RMST,
     SURVIVAL,
     allowed,
@@ -55,6 +58,7 @@ class Survival(Endpoint):
         "measure": RMST,
         "horizon": None,
         "censoring": None,
+        "competing": None,
         "borrow_until": None,
     }
     described = "a survival outcome, such as 'Surv(time, event) ~ age'"
@@ -79,9 +83,12 @@ class Survival(Endpoint):
 
     @classmethod
     def read(cls, observed: Observed) -> Self:
-        time, event = read_times(*observed.parts)
-        options = observed.options
-        until = options["borrow_until"]
+        return cls._of(observed, *read_times(*observed.parts))
+
+    @classmethod
+    def _of(cls, observed: Observed, time: Floats, event: Mask, **more: Any) -> Self:
+        """`more` has a subclass's own fields."""
+        options, until = observed.options, observed.options["borrow_until"]
         time = tied_to(options["horizon"], tied_to(until, time))
         return cls(
             observed.name,
@@ -90,9 +97,10 @@ class Survival(Endpoint):
             event,
             observed.design("censoring" if options["censoring"] else "outcome"),
             options["measure"] or RMST,
-            cls._horizon(time, event, observed),
+            cls._horizon(time, event | more.get("competing", False), observed),
             observed.parts[0].name,
             until=None if until is None else float(until),
+            **more,
         )
 
     @classmethod
@@ -108,7 +116,8 @@ class Survival(Endpoint):
                 f"clinical grounds. {allowed(longest)}"
             )
         hints = unlike_units(time, groups)
-        require_followed(horizon, time, event, groups, hints, until)
+        quantity = INCIDENCE if observed.options["measure"] in OF_ONE_KIND else SURVIVAL
+        require_followed(horizon, time, event, groups, hints, until, quantity=quantity)
         return float(horizon)
 
     @property
@@ -142,8 +151,17 @@ class Survival(Endpoint):
         return np.minimum(time, self.horizon), self.event[rows] & (time <= self.horizon)
 
     @property
+    def ended(self) -> Mask:
+        """The rows whose time is not a censoring."""
+        return self.event
+
+    @property
+    def is_chance(self) -> bool:
+        return self.measure in CHANCES
+
+    @property
     def variance(self) -> Variance:
-        return Variance.CHANCE if self.measure == SURVIVAL else Variance.LINEAR
+        return Variance.CHANCE if self.is_chance else Variance.LINEAR
 
     @property
     def events(self) -> Mask:
@@ -156,16 +174,19 @@ class Survival(Endpoint):
             event=self.event,
             horizon=self.horizon,
             time_name=self.time_name,
-            surviving_past=partial(self.measuring, SURVIVAL),
+            chance_at=partial(self.measuring, SURVIVAL),
             direction=-1 if self.measure == HAZARD else 1,
-            effect_is_a_chance=self.measure == SURVIVAL,
+            effect_is_a_chance=self.is_chance,
         )
 
     def fit(self, group: Place, fits: Fits) -> Any:
-        """A source's Cox model of censoring, or else the Kaplan–Meier curve."""
+        """A source's Cox model of censoring, or else the group's own curve."""
         rows = fits.rows[group]
         model = self.censoring_of(rows) if group.is_external else None
-        return model if isinstance(model, Censoring) else Curve.of(*self.cut(rows))
+        return model if isinstance(model, Censoring) else self.curve_of(rows)
+
+    def curve_of(self, rows: Mask) -> Any:
+        return Curve.of(*self.cut(rows))
 
     def predict(self, group: Place, fits: Fits) -> GroupValues:
         return self.expected(self.summand, fits[group], fits.rows[group])
@@ -184,7 +205,7 @@ class Survival(Endpoint):
 
     def censoring_of(self, rows: Mask) -> Censoring | NoModel:
         if (key := np.packbits(rows).tobytes()) not in self._censoring:
-            lost = ~self.event & (self.time < self.horizon)
+            lost = ~self.ended & (self.time < self.horizon)
             self._censoring[key] = fit_censoring(
                 self.censoring, np.flatnonzero(rows), self.time, lost
             )
@@ -202,19 +223,20 @@ class Survival(Endpoint):
 
     def support(self, rows: Mask) -> dict[str, float]:
         events = int(self.cut(rows)[1].sum())
-        if self.measure == SURVIVAL:
+        if self.is_chance:
             return {"event": events, "non-event": int(rows.sum()) - events}
         return {"event": events}
 
     def counts(self, rows: Mask) -> dict[str, float]:
         time, event = self.cut(rows)
-        events, lost = int(event.sum()), int((~event & (time < self.horizon)).sum())
+        events, ended = int(event.sum()), self.ended[rows]
+        lost = int((~ended & (time < self.horizon)).sum())
         return {
             "patients": len(time),
             "events": events,
             "censored": lost,
             "event_free": len(time) - events - lost,
-            "median_follow_up": median_follow_up(self.time[rows], self.event[rows]),
+            "median_follow_up": median_follow_up(self.time[rows], ended),
         }
 
     @property

@@ -17,7 +17,11 @@ from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError, FormulaError
 
-RMST, SURVIVAL, HAZARD = MEASURES = "rmst", "survival", "hazard"
+RMST, SURVIVAL, HAZARD = "rmst", "survival", "hazard"
+# These describe one kind of event, so another kind may compete with it.
+INCIDENCE, TIME_LOST = OF_ONE_KIND = "incidence", "time_lost"
+MEASURES = (RMST, SURVIVAL, HAZARD, *OF_ONE_KIND)
+CHANCES = (SURVIVAL, INCIDENCE)
 # Times that are relatively this close differ by rounding alone, as `exit - entry` does.
 TIED = 1e-10
 FEWEST_AT_RISK = 5
@@ -63,6 +67,25 @@ def check_request(request: Request, arguments: Sequence[str]) -> None:
             "An offset has no meaning in the model of a survival outcome. Remove it."
         )
     check_until(request.options["borrow_until"], request.options["horizon"])
+    if request.options["competing"] is not None:
+        _require_one_kind(request.options["measure"] or RMST)
+
+
+def _require_one_kind(measure: str) -> None:
+    if measure in OF_ONE_KIND:
+        return
+    other = (
+        "To analyse the time to either event, mark both in Surv and remove competing=."
+    )
+    if measure == HAZARD:
+        other = (
+            "For the cause-specific hazard ratio, remove competing=, so that those "
+            "events count as censored."
+        )
+    raise EcborrowError(
+        f"measure={measure!r} takes no competing event. Use measure={INCIDENCE!r} or "
+        f"{TIME_LOST!r}, with a horizon. {other}"
+    )
 
 
 def check_until(until: Any, horizon: float | None) -> None:
@@ -107,6 +130,32 @@ def read_times(time: Part, event: Part) -> tuple[Floats, Mask]:
     raise DataError(
         f"An event must be 0/1 or boolean, but '{event.name}' has {values}. {cure}"
     )
+
+
+def read_competing(parts: Sequence[Part]) -> Mask:
+    """After the time and the event comes the condition of a competing one, if any."""
+    if len(parts) == 2:
+        return np.zeros(len(parts[0].numbers), dtype=bool)
+    _, event, competing = parts
+    start, met = f"The competing condition '{competing.name}'", competing.numbers == 1
+    if blank := np.count_nonzero(np.isnan(competing.numbers)):
+        raise DataError(
+            f"{start} is neither true nor false in {counted(blank, 'row')}, where it "
+            "meets a blank. Fill those in. If a blank means no competing event, say "
+            'so, as in !is.na(FLAG) & FLAG == "Y".'
+        )
+    if not (met | (competing.numbers == 0)).all():
+        raise DataError(
+            f"{start} must be true or false in each row. Say which value marks that "
+            "event, as in competing='status == 2'."
+        )
+    if both := np.count_nonzero(met & (event.numbers == 1)):
+        raise DataError(
+            f"{start} and the event '{event.name}' both hold in "
+            f"{counted(both, 'row')}. Only a patient's first event counts, so make "
+            "each of the two false where the other came first."
+        )
+    return met
 
 
 def _adam_cure(time: str, event: str) -> str:
@@ -162,6 +211,7 @@ def require_followed(
     hints: Sequence[Caution] = (),
     until: float | None = None,
     at_risk: int = FEWEST_AT_RISK,
+    quantity: str = SURVIVAL,
 ) -> None:
     """With `until`, the external groups among `binding` need reach only that."""
     external = [group for group in binding if group.is_external]
@@ -170,7 +220,7 @@ def require_followed(
     if horizon > longest:
         text = (
             f"horizon={horizon:.10g} is past the end of follow-up in {title}, so its "
-            f"survival until then is unknown. {allowed(longest)}"
+            f"{quantity} until then is unknown. {allowed(longest)}"
         )
         in_trial, _ = longest_horizon(time, event, trial)
         # Times in other units would be borrowed as if they were very early.

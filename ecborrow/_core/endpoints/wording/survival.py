@@ -16,6 +16,7 @@ from ecborrow._core.endpoints.survival.follow_up import (
     FEWEST_AT_RISK,
     RMST,
     SURVIVAL,
+    TIME_LOST,
     borrow_less,
     longest_horizon,
     unlike_units,
@@ -150,7 +151,7 @@ class SurvivalWording(Wording):
 
     def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
         yield from unlike_units(self.endpoint.time, groups)
-        if self.endpoint.measure == SURVIVAL:
+        if self.endpoint.is_chance:
             for title, text in self._few_at_risk(groups):
                 yield Caution("few_at_risk", text, title)
         for group in (group for group in groups if group.is_external):
@@ -165,7 +166,7 @@ class SurvivalWording(Wording):
                 yield Caution("censoring_model_abandoned", text, group.title)
 
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
-        if self.endpoint.measure == RMST:
+        if self.endpoint.measure in (RMST, TIME_LOST):
             yield from (text for _, text in self._few_at_risk(groups))
         for group in (group for group in groups if group.is_external):
             if isinstance(

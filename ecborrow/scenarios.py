@@ -2,8 +2,8 @@
 
 `from_registry` draws trials that resemble your own external rows. `hybrid` and `paper`
 need no data, and draw the columns ``R`` (1 in the trial), ``treat`` (1 treated, 0
-control), ``x`` and an outcome. Their truth follows the contrast, measure and horizon
-of the plan.
+control), ``x`` and an outcome. Their truth follows the contrast, measure, horizon
+and intercurrent events of the plan.
 """
 
 from collections.abc import Hashable, Sequence
@@ -106,12 +106,15 @@ def hybrid(
     shape: float | None = None,
     accrual: float | None = None,
     follow_up: float | None = None,
-    dropout: float | None = None,
+    dropout: float | tuple[float, float] | None = None,
     external_follow_up: float | None = None,
     external_dropout: float | None = None,
     visits: int | None = None,
     correlation: float | None = None,
     dropout_slope: float | tuple[float, float] | None = None,
+    competing: float | None = None,
+    deaths: float | tuple[float, float] | None = None,
+    stopping: float | tuple[float, float] | None = None,
 ) -> Scenario:
     """A two-arm trial with external controls and one prognostic covariate.
 
@@ -188,7 +191,8 @@ def hybrid(
     dropout : float, optional
         For survival, the share who would be lost over the study's whole length, at a
         constant rate, if no one had the event; 0.1 by default. With `visits`, the
-        expected share of each arm that lacks the last one; 0.2 by default.
+        expected share of each arm that lacks the last one, but for deaths; 0.2 by
+        default. It may then be a pair, as `dropout_slope` may.
     external_follow_up, external_dropout : float, optional
         The external rows' own, if they differ from the trial's.
     visits : int, optional
@@ -203,13 +207,31 @@ def hybrid(
         The rise in the log odds of leaving for each standard deviation by which the
         latest visit (or x, for one visit) lies above the arm's mean; 1 by default. A
         pair gives the treated arm's slope, and then that of all controls.
+    competing : float, optional
+        For survival, the share who would have a competing event by the time `median`,
+        if nothing else happened. Its hazard is constant, and the same for everyone.
+        `median` and `hazard_ratio` then describe the event's own, cause-specific
+        hazard. A plan needs ``competing="competing"``.
+    deaths, stopping : float or pair of floats, optional
+        With `visits`, the share of each arm that dies, or stops treatment, before the
+        last one. The log odds of death rise by 1 with x. Stopping is unrelated to
+        prognosis; those who stop are still measured, and lose the effect at once.
+        A plan declares these with ``when="died"`` and ``when="stopped"``.
 
     Returns
     -------
     Scenario
         It draws the columns ``R`` (1 in the trial), ``treat``, ``x`` and ``y``, with
         ``exposure`` for a rate. A survival time has ``time`` and ``event`` for ``y``,
-        and several visits have ``y1``, ``y2`` and so on.
+        and several visits have ``y1``, ``y2`` and so on. ``competing`` is 0 or 1, and
+        ``died`` and ``stopped`` have the first visit that each affects, or a blank.
+
+    Notes
+    -----
+    With intercurrent events, `effect` and ``truth`` describe patients who have none. A
+    simulation uses the exact truth under the plan's own strategies, or refuses the plan
+    if that is unknown. In it, stopping that is not declared is under treatment policy,
+    and a death that is not declared is hypothetical.
 
     Examples
     --------
@@ -255,6 +277,7 @@ def from_registry(
     plan : Plan
         It gives the outcome, the covariates, the labels, the subsets and the strata.
         Its left side may shift, scale or log a column, or compare it with a value.
+        A ``competing`` event is drawn too; ``intercurrent`` events are refused.
     n_trial : int
         The number of trial patients.
     effect : float

@@ -21,6 +21,7 @@ from ecborrow._shared.checks import (
     check_flag,
     is_number,
 )
+from ecborrow._simulation.built_in.intercurrent import acting_events
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
@@ -28,7 +29,7 @@ SMALLEST_TRIAL = 4
 MOST_ROWS = 200_000_000
 ENTRY = "_time of entry"  # a column that no frame shows
 # Left out of the assumptions, as a planning table varies or reports them.
-_VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio")
+_VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio", "estimand")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class BuiltInTrial(ABC):
 
     described: ClassVar[str] = "a complete outcome"  # in error messages
     follows_plan: ClassVar[bool] = False  # in the names and labels of its columns
+    knows_strategies: ClassVar[bool] = False  # of intercurrent events
     function_name: ClassVar[str] = "hybrid"  # in `ecborrow.scenarios`
     outcome: ClassVar[str | None] = "y"  # the left side that the truth describes
 
@@ -87,6 +89,12 @@ class BuiltInTrial(ABC):
             raise EcborrowError(
                 "The scenario's truth is a mean, but the plan's offset asks for a "
                 "rate. Remove the offset, or give scenarios.hybrid an exposure=."
+            )
+        if (events := acting_events(spec)) and not self.knows_strategies:
+            raise EcborrowError(
+                f"The scenario does not know the truth under the plan's event "
+                f"'{events[0].name}'. Use scenarios.hybrid with visits=, or state the "
+                "truth with Scenario(draw, truth)."
             )
         return self
 

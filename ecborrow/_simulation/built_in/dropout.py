@@ -1,4 +1,4 @@
-"""The hybrid trial with repeated visits, and dropout that is missing at random."""
+"""The hybrid trial with repeated visits, dropout at random, and intercurrent events."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.contrasts import CONTRASTS
+from ecborrow._core.contrasts import CONTRASTS, DIFFERENCE
 from ecborrow._core.imputation.normal import MOST_VISITS
 from ecborrow._core.quadrature import normal_nodes
 from ecborrow._data.formulas.left_side import LeftSide
@@ -17,22 +17,40 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import check_count, check_finite
 from ecborrow._simulation.built_in.hybrid import HybridTrial
+from ecborrow._simulation.built_in.intercurrent import (
+    DIED,
+    STOPPED,
+    Arm,
+    Estimand,
+    arm_mean,
+    chance_of_death,
+    onsets,
+    planned_estimand,
+)
 from ecborrow.errors import EcborrowError
 
 _LARGEST_SLOPE = 5
+ByArm = float | tuple[float, float]  # a pair has the treated arm's first
 
 
 @dataclass(frozen=True)
 class VisitTrial(HybridTrial):
-    """`scenarios.hybrid` documents the fields. `effect` is that at visit `at`."""
+    """`scenarios.hybrid` documents the fields.
+
+    `effect` is that at visit `at`, under a plan's `estimand` or else with no event.
+    """
 
     described = "visits"
+    knows_strategies = True
 
     visits: int
     correlation: float | None = None
-    dropout: float = 0.2
-    dropout_slope: float | tuple[float, float] = 1.0
+    dropout: ByArm = 0.2
+    dropout_slope: ByArm = 1.0
     at: int | None = None
+    deaths: ByArm | None = None
+    stopping: ByArm | None = None
+    estimand: Estimand | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,15 +67,20 @@ class VisitTrial(HybridTrial):
                 "one outcome that may be missing."
             )
         self.refuse_known_shifts()
-        for name, value in (
-            ("correlation", self._correlation),
-            ("dropout", self.dropout),
-        ):
-            check_finite(name, value)
-            if not 0 <= value < 1:
+        _check_share("correlation", self._correlation)
+        for name in ("dropout", "deaths", "stopping"):
+            if len(shares := _by_arm(given := getattr(self, name))) != 2:
                 raise EcborrowError(
-                    f"{name} must be at least 0 and under 1, not {value!r}."
+                    f"{name} must be a share, or two, for the treated and the "
+                    f"controls, not {given!r}."
                 )
+            for share in shares:
+                _check_share(name, share)
+        if self.visits == 1 and self._event_columns:
+            raise EcborrowError(
+                "deaths= and stopping= come after the first visit, so they need "
+                "visits=2 or more."
+            )
         for slope in self._slopes:
             check_finite("dropout_slope", slope)
         if len(self._slopes) != 2 or max(map(abs, self._slopes)) > _LARGEST_SLOPE:
@@ -71,16 +94,71 @@ class VisitTrial(HybridTrial):
         return "y" if self.visits == 1 else f"y{self._at}"
 
     def restated(self, spec: Specification) -> Self:
-        """The same draws, with the effect that they have at the plan's visit."""
-        left = LeftSide.of(spec)
+        """The same draws, with their effect at the plan's visit and strategies."""
+        super().restated(spec)
+        left, at, estimand = LeftSide.of(spec), self._at, None
         analysed = left.parts[left.visit_at(spec.at)] if spec.visit is None else None
-        for at in range(1, self.visits + 1):
-            if at != self._at and analysed == Expression.of_column(f"y{at}"):
-                treated, control = self.means
-                treated = control + (treated - control) * at / self._at
-                effect = float(CONTRASTS[self.contrast].between(treated, control))
-                return replace(super().restated(spec), at=at, effect=effect)
-        return super().restated(spec)
+        for visit in range(1, self.visits + 1):
+            at = visit if analysed == Expression.of_column(f"y{visit}") else at
+        if spec.intercurrent or self.stopping is not None:
+            estimand = planned_estimand(spec, self.visits, self._event_columns)
+            estimand = estimand if estimand.events or self.stopping else None
+        if (at, estimand) == (self._at, self.estimand):
+            return self
+        treated, control = self._means_with_no_event
+        effect = (treated - control) * at / self._at
+        if estimand is None and self.estimand is None:
+            effect = float(CONTRASTS[self.contrast].between(control + effect, control))
+            return replace(self, at=at, effect=effect)
+        if estimand is not None:
+            of_treated, of_control = (arm_mean(a, estimand, at) for a in self._arms)
+            effect = of_treated.given(control, effect) - of_control.given(control)
+        return replace(
+            self, at=at, estimand=estimand, effect=effect, contrast=DIFFERENCE.name
+        )
+
+    def _true_control_mean(self) -> float:
+        level = super()._true_control_mean()
+        if self.estimand is None:
+            return level
+        return arm_mean(self._arms[1], self.estimand, self._at).given(level)
+
+    @cached_property
+    def _intercepts(self) -> list[float]:
+        return (
+            super()._intercepts
+            if self.estimand is None
+            else [*self._means_with_no_event]
+        )
+
+    @cached_property
+    def _means_with_no_event(self) -> tuple[float, float]:
+        if self.estimand is None:
+            return self.means
+        level = super()._true_control_mean()
+        treated = arm_mean(self._arms[0], self.estimand, self._at)
+        return level + (self.means[0] - treated.given(level)) / treated.of_effect, level
+
+    @property
+    def _arms(self) -> list[Arm]:
+        """The treated, then the controls."""
+        shared, noise = self._sd * np.sqrt([self._correlation, 1 - self._correlation])
+        by_arm = zip(
+            self._log_odds,
+            self._slopes,
+            _by_arm(self.deaths),
+            _by_arm(self.stopping),
+            strict=True,
+        )
+        return [
+            Arm(self.visits, self.covariate_strength, shared, noise, *settings)
+            for settings in by_arm
+        ]
+
+    @property
+    def _event_columns(self) -> list[str]:
+        given = {DIED: self.deaths, STOPPED: self.stopping}
+        return [name for name, share in given.items() if share is not None]
 
     @property
     def _at(self) -> int:
@@ -92,8 +170,7 @@ class VisitTrial(HybridTrial):
 
     @property
     def _slopes(self) -> tuple[float, ...]:
-        given = self.dropout_slope
-        return tuple(given) if isinstance(given, tuple | list) else (given, given)
+        return _by_arm(self.dropout_slope)
 
     @property
     def _visit_sd(self) -> float:
@@ -107,7 +184,7 @@ class VisitTrial(HybridTrial):
         if self.visits == 1:
             y[self._has_dropped_out(rng, treat, x[None])[0]] = np.nan
             return treat, x, y
-        treated, control = self.means
+        treated, control = self._means_with_no_event
         level = np.full(len(x), control)
         level[n_trial:] += self.drift
         prognosis = self.covariate_strength * x
@@ -121,7 +198,18 @@ class VisitTrial(HybridTrial):
         visits[1:][
             self._has_dropped_out(rng, treat, deviation[:-1] / self._visit_sd)
         ] = np.nan
-        return treat, x, {f"y{j}": v for j, v in enumerate(visits, 1)}
+        events, numbers = {}, np.arange(1, self.visits + 1)[:, None]
+        if self.stopping is not None:
+            chance = np.where(treat, *_by_arm(self.stopping))
+            events[STOPPED] = onsets(rng, chance, self.visits)
+            visits -= (
+                (treated - control) * growth * treat * (events[STOPPED] <= numbers)
+            )
+        if self.deaths is not None:
+            chances = (chance_of_death(share, x) for share in _by_arm(self.deaths))
+            events[DIED] = onsets(rng, np.where(treat, *chances), self.visits)
+            visits[events[DIED] <= numbers] = np.nan
+        return treat, x, {f"y{j}": v for j, v in enumerate(visits, 1)} | events
 
     def _has_dropped_out(
         self, rng: np.random.Generator, treat: Ints, z: Floats
@@ -133,8 +221,6 @@ class VisitTrial(HybridTrial):
     @cached_property
     def _log_odds(self) -> list[float]:
         """The intercept, in each arm, at which it loses the share `dropout`."""
-        if not self.dropout:
-            return [-np.inf, -np.inf]
         from scipy.optimize import brentq
 
         grid, weights = normal_nodes(-8, 8, 161)
@@ -142,9 +228,23 @@ class VisitTrial(HybridTrial):
         visit_loading *= self.visits > 1
         z = math.sqrt(1 - visit_loading**2) * grid[:, None] + visit_loading * grid
 
-        def excess(intercept: float, slope: float) -> float:
+        def excess(intercept: float, slope: float, share: float) -> float:
             """Given the patient's random effect, each visit has the same hazard."""
             stays = expit(-intercept - slope * z) @ weights
-            return 1 - weights @ stays ** max(self.visits - 1, 1) - self.dropout
+            return 1 - weights @ stays ** max(self.visits - 1, 1) - share
 
-        return [brentq(excess, -800, 80, (slope,)) for slope in self._slopes]
+        return [
+            brentq(excess, -800, 80, (slope, share)) if share else -np.inf
+            for slope, share in zip(self._slopes, _by_arm(self.dropout), strict=True)
+        ]
+
+
+def _by_arm(given: ByArm | None) -> tuple[float, ...]:
+    given = 0 if given is None else given
+    return tuple(given) if isinstance(given, tuple | list) else (given, given)
+
+
+def _check_share(name: str, value: float) -> None:
+    check_finite(name, value)
+    if not 0 <= value < 1:
+        raise EcborrowError(f"{name} must be at least 0 and under 1, not {value!r}.")

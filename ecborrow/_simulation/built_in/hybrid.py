@@ -98,13 +98,14 @@ class HybridTrial(AllocatedTrial):
 
     @cached_property
     def means(self) -> tuple[float, float]:
-        default_control, difference = _DEFAULTS[self.family]
-        control = float(
-            default_control if self.control_mean is None else self.control_mean
-        )
+        control = self._true_control_mean()
         if self.effect is None:
-            return control + difference, control
+            return control + _DEFAULTS[self.family][1], control
         return treated_mean(control, self.effect, self.contrast), control
+
+    def _true_control_mean(self) -> float:
+        default, _ = _DEFAULTS[self.family]
+        return float(default if self.control_mean is None else self.control_mean)
 
     @property
     def drift_units(self) -> str:

@@ -10,9 +10,19 @@ from scipy.special import hyp1f1, log_ndtr, ndtri_exp
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE, LOG_ODDS_RATIO
-from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES, RMST, SURVIVAL
+from ecborrow._core.endpoints.survival.follow_up import (
+    CHANCES,
+    HAZARD,
+    MEASURES,
+    OF_ONE_KIND,
+    SURVIVAL,
+    TIME_LOST,
+)
 from ecborrow._core.estimands import EFFECT
+from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.specification import Specification
+from ecborrow._formula.conditions import parse_condition
+from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow._simulation.built_in.base import ENTRY
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial
@@ -22,6 +32,9 @@ from ecborrow.errors import EcborrowError
 
 _DEFAULT_HAZARD_RATIO = 0.7
 _LARGEST_LOG = 7  # of a hazard ratio, or a drift
+_NO_ONE_LEFT = 40  # a cumulative hazard
+_TIME_AND_EVENT = Expression.of_column("time"), Expression.of_column("event")
+_COMPETING = parse_condition("competing"), parse_condition("competing == 1")
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,8 @@ class SurvivalTrial(AllocatedTrial):
     """`scenarios.hybrid` documents each field. `effect` overrides `hazard_ratio`.
 
     A normal score ties the time to x and leaves each arm's own curve Weibull. So the
-    marginal hazards are proportional, and no truth depends on the censoring.
+    marginal hazards are proportional, and no truth depends on the censoring. A
+    competing event has one constant hazard for everyone, whatever their other time.
     """
 
     described = "family='survival'"
@@ -45,6 +59,7 @@ class SurvivalTrial(AllocatedTrial):
     dropout: float = 0.1
     external_follow_up: float | None = None
     external_dropout: float | None = None
+    competing: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,7 +68,8 @@ class SurvivalTrial(AllocatedTrial):
         self._require("from 0.1 to 10", 0.0999, 10.001, "shape")
         times = ("accrual", "follow_up", "external_follow_up")
         self._require("0 or more", -1e-300, math.inf, *times)
-        self._require("a share below 1", -1e-300, 1, "dropout", "external_dropout")
+        shares = ("dropout", "external_dropout", "competing")
+        self._require("a share below 1", -1e-300, 1, *shares)
         limit = _LARGEST_LOG
         self._require(f"a log hazard ratio within ±{limit}", -limit, limit, "drift")
         if not all(self._accrual + self._follow_up > 0):
@@ -65,10 +81,17 @@ class SurvivalTrial(AllocatedTrial):
                 "A survival scenario's effect= and horizon= need measure=, to say what "
                 "they mean. For a hazard ratio, write hazard_ratio=0.7."
             )
-        if self.measure in (RMST, SURVIVAL) and self.horizon is None:
+        if self._has_means and self.horizon is None:
             raise EcborrowError(f"measure={self.measure!r} needs horizon=.")
-        if self.contrast == LOG_ODDS_RATIO.name and self.measure != SURVIVAL:
-            raise EcborrowError("An odds ratio needs measure='survival'.")
+        if self.contrast == LOG_ODDS_RATIO.name and self.measure not in CHANCES:
+            raise EcborrowError(
+                "An odds ratio needs measure='survival' or 'incidence'."
+            )
+        if self.competing and self._has_means and self.measure not in OF_ONE_KIND:
+            raise EcborrowError(
+                f"The scenario has competing events, so measure={self.measure!r} has "
+                "no true value. Use measure='incidence' or 'time_lost'."
+            )
         _ = self._log_hazard_ratio  # raises if no hazard ratio gives the effect
 
     def _require(self, what: str, above: float, below: float, *names: str) -> None:
@@ -79,15 +102,24 @@ class SurvivalTrial(AllocatedTrial):
                     raise EcborrowError(f"{name} must be {what}, not {value!r}.")
 
     def restated(self, spec: Specification) -> Self:
-        if not (
-            spec.target.measure in MEASURES
-            and self.is_analysed_by(spec, "time", "event")
-        ):
+        parts = LeftSide.of(spec).parts
+        if spec.target.measure not in MEASURES or parts[:2] != _TIME_AND_EVENT:
             raise EcborrowError(
                 f"The scenario's truth describes {self.outcome}, but the plan analyses "
                 f"'{spec.outcome}'. Put {self.outcome} on the left."
             )
         measure, horizon = spec.target
+        if parts[2:] and self.competing is None:
+            raise EcborrowError(
+                "The plan has a competing event, and the scenario draws none. Give "
+                "scenarios.hybrid a share with one, as in competing=0.2."
+            )
+        is_needed = parts[2:] or (self.competing and measure in OF_ONE_KIND)
+        if is_needed and not (parts[2:] and parts[2] in _COMPETING):
+            raise EcborrowError(
+                "The scenario's truth allows for its competing events, which are in "
+                "the column 'competing'. Give the plan competing='competing'."
+            )
         if measure == self.measure and (measure == HAZARD or horizon == self.horizon):
             return self
         ratio = math.exp(self._log_hazard_ratio)
@@ -97,11 +129,19 @@ class SurvivalTrial(AllocatedTrial):
         return replace(by_ratio, measure=measure, horizon=horizon)
 
     def scenario(self) -> Scenario:
-        if self.measure in (RMST, SURVIVAL):
+        if self._has_means:
             return super().scenario()
         return Scenario(
             self, {EFFECT.label: self._log_hazard_ratio}, outcome=self.outcome
         )
+
+    @property
+    def _has_means(self) -> bool:
+        return self.measure not in (None, HAZARD)
+
+    @property
+    def _competing_rate(self) -> float:
+        return -math.log1p(-(self.competing or 0)) / self.median
 
     @property
     def means(self) -> tuple[float, float]:
@@ -115,9 +155,22 @@ class SurvivalTrial(AllocatedTrial):
         assert self.horizon is not None
         z = math.log(2) * (self.horizon / self.median) ** self.shape
         z *= math.exp(log_hazard_ratio)
+        if self.measure in OF_ONE_KIND:
+            return self._of_one_kind(z, self.horizon)
         if self.measure == SURVIVAL:
             return math.exp(-z)
         return self.horizon * float(hyp1f1(1 / self.shape, 1 + 1 / self.shape, -z))
+
+    def _of_one_kind(self, z: float, horizon: float) -> float:
+        """An integral over the event's cumulative hazard u, up to z at the horizon."""
+        from scipy.integrate import quad
+
+        def density(u: float) -> float:
+            time = horizon * (u / z) ** (1 / self.shape)
+            worth = horizon - time if self.measure == TIME_LOST else 1
+            return worth * math.exp(-u - self._competing_rate * time)
+
+        return quad(density, 0, min(z, _NO_ONE_LEFT), epsabs=0, epsrel=1e-10)[0]
 
     @cached_property
     def _log_hazard_ratio(self) -> float:
@@ -137,7 +190,7 @@ class SurvivalTrial(AllocatedTrial):
     def _log_hazard_ratio_for(self, wanted: float) -> float:
         from scipy.optimize import brentq
 
-        least, most = self._mean(_LARGEST_LOG), self._mean(-_LARGEST_LOG)
+        least, most = sorted(map(self._mean, (_LARGEST_LOG, -_LARGEST_LOG)))
         if not least < wanted < most:
             raise EcborrowError(
                 f"effect={self.effect:g} would put the treated arm's {self.measure} at "
@@ -185,5 +238,11 @@ class SurvivalTrial(AllocatedTrial):
             lost = rng.exponential(size=len(x)) / np.abs(rate)
         entry = self._accrual * rng.random(len(x))
         end = np.minimum(length[source] - entry, lost)
-        outcome = {"time": np.minimum(time, end), "event": 1 * (time <= end)}
+        other = np.full(len(x), np.inf)
+        if self.competing:
+            other = rng.exponential(size=len(x)) / self._competing_rate
+        first = np.minimum(np.minimum(time, other), end)
+        outcome = {"time": first, "event": 1 * (time == first)}
+        if self.competing is not None:
+            outcome["competing"] = 1 * (other == first)
         return treat, x, outcome | {ENTRY: entry}

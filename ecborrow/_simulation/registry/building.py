@@ -26,7 +26,11 @@ from ecborrow._simulation.registry.reading import (
     read_registry,
 )
 from ecborrow._simulation.registry.times import fit_times
-from ecborrow._simulation.registry.trial import Layout, RegistryTrial
+from ecborrow._simulation.registry.trial import (
+    Layout,
+    RegistryTrial,
+    refuse_intercurrent,
+)
 from ecborrow._simulation.registry.writing import Coded, as_array
 from ecborrow.errors import EcborrowError
 
@@ -46,6 +50,7 @@ def registry_trial(
     **settings: Any,
 ) -> RegistryTrial:
     spec = plan._spec
+    refuse_intercurrent(spec)
     registry = read_registry(data, spec, terms, eligible)
     entry = trial_entry(registry, eligible, treated)
     registry = registry.without_kept_blanks(entry.eligible)

@@ -14,7 +14,10 @@ from ecborrow._core.endpoints.survival.censoring import LOSSES_PER_COEFFICIENT
 from ecborrow._core.endpoints.survival.cox import fit_cox
 from ecborrow._core.endpoints.survival.follow_up import (
     HAZARD,
+    INCIDENCE,
     SURVIVAL,
+    TIME_LOST,
+    read_competing,
     read_times,
     require_followed,
 )
@@ -38,6 +41,8 @@ from ecborrow.errors import DataError, EcborrowError
 _WIDEST_LOG_RISK = 8.0
 _MOST_KNOTS = 30
 _MOST_RISKS = 1000
+# For speed, an incidence takes fewer steps, and joins patients this close in log risk.
+_COARSER, _ALIKE = 10, 0.05
 # Each censoring time is up to this much later than a real one, so that none is real.
 _BLUR = 0.01
 # With so many at risk in the registry, a drawn one is all but sure to have some.
@@ -59,7 +64,8 @@ class Times(OutcomeGenerator):
     An untreated patient's event comes when the baseline hazard has added up to u, an
     exponential over their risk. The eligible patients' own cumulative hazard is then
     M(u) = −log mean exp(−risk · u), which `marginal` holds as log u and log M.
-    Treatment moves the event to where M has been divided by the hazard ratio.
+    Treatment moves the event to where M has been divided by the hazard ratio. A
+    `competing` event has a time of its own, which no treatment or drift moves.
     """
 
     reach: ClassVar[float] = 7.0
@@ -70,6 +76,7 @@ class Times(OutcomeGenerator):
     trial_loss: Hazards
     trial: FollowUp
     target: Target
+    competing: Hazards | None = None
 
     @property
     def drift_units(self) -> str:
@@ -92,9 +99,39 @@ class Times(OutcomeGenerator):
     def mean(self, lift: float) -> float:
         times, hazard = self._to_horizon
         curve = np.exp(-np.exp(lift) * hazard)
-        if self.target.measure == SURVIVAL:
+        if self.competing is not None:
+            times, curve = times[::_COARSER], self._incidence(lift)
+        elif self.target.measure in (INCIDENCE, TIME_LOST):
+            curve = 1 - curve
+        if self.target.measure in (SURVIVAL, INCIDENCE):
             return float(curve[-1])
         return float(np.diff(times) @ (curve[1:] + curve[:-1]) / 2)
+
+    def _incidence(self, lift: float) -> Floats:
+        """Given the covariates, the times to the two events are independent."""
+        log_m = np.log(self._to_horizon[1][_COARSER::_COARSER]) + lift
+        u = np.append(0, np.exp(np.interp(log_m, *self.marginal[::-1])))
+        risk, spared = self._spared
+        steps = (-np.diff(np.exp(-np.outer(risk, u))) * spared).sum(axis=0)
+        return np.append(0, steps.cumsum())
+
+    @cached_property
+    def _spared(self) -> tuple[Floats, Floats]:
+        """For each set of like patients: their risk of the event, and their share of
+        the eligible times the chance of no competing event yet, at each step's middle.
+        """
+        assert self.competing is not None
+        times = self._to_horizon[0][_COARSER // 2 :: _COARSER]
+        hazard = np.interp(times, self.competing.times, self.competing.baseline)
+        risks = np.array([self.events.risk, self.competing.risk])[:, self.eligible]
+        _, like, sizes = np.unique(
+            np.round(np.log(risks) / _ALIKE),
+            axis=1,
+            return_inverse=True,
+            return_counts=True,
+        )
+        risk, other = (np.bincount(like.ravel(), one) / sizes for one in risks)
+        return risk, np.exp(-np.outer(other, hazard)) * (sizes / sizes.sum())[:, None]
 
     @cached_property
     def _to_horizon(self) -> tuple[Floats, Floats]:
@@ -123,8 +160,15 @@ class Times(OutcomeGenerator):
             if self.trial.dropout:
                 rate = -np.log1p(-self.trial.dropout) / (least + accrual)
                 end[in_trial] = np.minimum(end[in_trial], until_loss[in_trial] / rate)
-        parts = [np.minimum(time, end), 1.0 * (time <= end)]
-        return parts[: len(self.writers)]
+        if (model := self.competing) is None:
+            return [np.minimum(time, end), 1.0 * (time <= end)][: len(self.writers)]
+        u = rng.exponential(size=len(rows)) / model.risk[rows]
+        other = np.interp(u, model.baseline, model.times)
+        first = np.minimum(np.minimum(time, other), end)
+        event, competing = 1.0 * (time == first), 1.0 * (other == first)
+        if len(self.writers) == 2:  # one column has both
+            return [first, event + 2 * competing]
+        return [first, event, competing]
 
 
 def _lost(model: Hazards, rows: Ints, exponential: Floats) -> Floats:
@@ -134,7 +178,9 @@ def _lost(model: Hazards, rows: Ints, exponential: Floats) -> Floats:
 def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
     target, parts = registry.spec.target, registry.left.parts
     names = [part.text for part in parts]
-    time, event = read_times(*map(Part, names, registry.observed()))
+    observed = list(map(Part, names, registry.observed()))
+    (time, event), competing = read_times(*observed[:2]), read_competing(observed)
+    ended = event | competing
     trial.checked("survival", "accrual", "follow_up", "dropout")
     if trial.follow_up is None and trial != FollowUp():
         raise EcborrowError(
@@ -143,10 +189,14 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         )
     _require_horizon(target)
     if registry.formulas.source is not None:
-        _require_long_enough(registry.spec, time, event, trial)
+        _require_long_enough(registry.spec, time, ended, trial)
     writers: list[Any] = [measured(parts[0], registry)]
-    if parts[1].columns:
-        writers.append(coded(parts[1], registry))
+    if len(parts) == 3:
+        _require_competing(parts[2].text, competing & (time > 0))
+    if len(parts) == 3 and parts[1].columns[:1] == parts[2].columns[:1]:
+        writers.append(coded(parts[1], registry, parts[2]))
+    elif parts[1].columns:
+        writers += [coded(part, registry) for part in parts[1:]]
     elif trial.follow_up is not None:
         raise EcborrowError(
             f"follow_up= censors some times, which '{registry.left.text}' cannot show. "
@@ -161,8 +211,8 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
             "covariates with terms=."
         )
     # Those who are still followed at the very end were not lost.
-    lost = ~event & (time < time.max())
-    end = time.max() if (~event).any() else np.inf
+    lost = ~ended & (time < time.max())
+    end = time.max() if (~ended).any() else np.inf
     side = registry.formulas.external.get("censoring", registry.formulas.outcome)
     z, plain = _columns(registry, side), _cox(x[:, :0], time, lost)
     assert plain is not None
@@ -181,11 +231,15 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         ],
         "Treatment": [
             "It multiplies the hazard of the trial's population by one factor, at all "
-            "times. So the marginal hazards are proportional."
+            "times. So the marginal hazards are proportional"
+            f"{', but for competing events' * (len(parts) == 3)}."
         ],
         "Censoring": _censoring_words(by_terms and side, end, trial),
         **_later_words(time.max(), registry.spec, trial),
     }
+    other = None
+    if competing.any():
+        other, words["Competing"] = _competing_model(x, time, competing, registry)
     return Times(
         eligible,
         writers,
@@ -196,7 +250,31 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
         trial_loss=trial_loss,
         trial=trial,
         target=target,
+        competing=other,
     )
+
+
+def _require_competing(condition: str, competing: Mask) -> None:
+    if not competing.any():
+        raise DataError(
+            f"No patient of the registry has the competing event '{condition}', so "
+            "none can be drawn. Check the condition, or plan without competing=."
+        )
+
+
+def _competing_model(
+    x: Floats, time: Floats, competing: Mask, registry: Registry
+) -> tuple[Hazards, list[str]]:
+    enough = 0 < LOSSES_PER_COEFFICIENT * x.shape[1] <= competing.sum()
+    by_terms = _cox(x, time, competing) if enough else None
+    model = by_terms or _cox(x[:, :0], time, competing)
+    assert model is not None
+    how = "by a Cox model on the same terms" if by_terms else "whatever the covariates"
+    text = (
+        f"Competing events are drawn from the registry's {competing.sum():,}, {how}. "
+        "Treatment and drift change only the hazard of the analysed event."
+    )
+    return _smoothed(model), [text]
 
 
 def _require_long_enough(

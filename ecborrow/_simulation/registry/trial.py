@@ -36,6 +36,15 @@ class Layout(NamedTuple):
     id_is_text: bool
 
 
+def refuse_intercurrent(spec: Specification) -> None:
+    if spec.intercurrent:
+        raise EcborrowError(
+            "from_registry draws no intercurrent events, so it does not know the truth "
+            "under this plan's strategies. Use scenarios.hybrid with visits=, deaths= "
+            "and stopping=, or write a Scenario of your own."
+        )
+
+
 class RegistryScenario(Scenario):
     """A `Scenario` that says what it fitted and assumed."""
 
@@ -124,6 +133,7 @@ class RegistryTrial(BuiltInTrial):
         return RegistryScenario(self, {EFFECT.label: self._lift})
 
     def restated(self, spec: Specification) -> Self:
+        refuse_intercurrent(spec)
         if spec != self.spec and (what := self._difference(spec)):
             raise EcborrowError(
                 f"The scenario was drawn for a plan with {what}, so its rows and its "
@@ -142,7 +152,9 @@ class RegistryTrial(BuiltInTrial):
             left.parts != self.left.parts
             or spec.endpoint.function != planned.endpoint.function
         ):
-            return f"the outcome '{planned.outcome}'"
+            competing = f" and competing={planned.competing!r}"
+            differs = planned.competing != spec.competing
+            return f"the outcome '{planned.outcome}'{competing * differs}"
         for name in (*_DEFINING, "at"):
             if getattr(spec, name) != getattr(planned, name):
                 return f"{name}={getattr(planned, name)!r}"

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.columns.types import typed
+from ecborrow._data.patients.outcomes import where_observed
 from ecborrow._formula.evaluation import Evaluator
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.values import Column, Columns
@@ -57,7 +58,9 @@ class Coded:
     which: Ints
 
     def write(self, values: Floats, rows: Ints) -> Any:
-        at = np.where(np.isnan(values), -1, self.which[1 * (values == 1), rows])
+        at = np.where(
+            np.isnan(values), -1, self.which[np.nan_to_num(values).astype(int), rows]
+        )
         return pd.api.extensions.take(self.codes, at, allow_fill=True)
 
 
@@ -89,7 +92,10 @@ def measured(part: Expression, registry: Registry, *, signed: bool = False) -> M
     raise _cannot_write(part, name, "shifted, scaled or logged")
 
 
-def coded(part: Expression, registry: Registry) -> Coded:
+def coded(
+    part: Expression, registry: Registry, competing: Expression | None = None
+) -> Coded:
+    """A `competing` event in the same column is the value 2."""
     name, size = registry.left.outcome_column(part), len(registry)
     given = registry.frame[name]
     counts = given.value_counts()
@@ -99,9 +105,13 @@ def coded(part: Expression, registry: Registry) -> Coded:
     elif given.dtype.kind in "iuf" and len(codes) == 1:
         codes = pd.Series([codes[0], 0, 1], dtype=given.dtype)
     column = typed(codes, name, declared_factor=name not in part.as_numbers)
-    which = np.full((2, size), -1)
+    which = np.full((2 if competing is None else 3, size), -1)
     for at in range(len(codes)):
         results = _with(part, column[np.full(size, at)], registry)
+        if competing is not None:
+            results = results + 2 * _with(
+                competing, column[np.full(size, at)], registry
+            )
         for value, chosen in enumerate(which):
             chosen[(chosen < 0) & (results == value)] = at
         if which.min() >= 0:
@@ -121,6 +131,8 @@ def _with(part: Expression, outcome: Column, registry: Registry) -> Floats:
         )
     values = Evaluator(Columns(columns, table.n_rows), registry.spec.functions)
     try:
+        if part.is_condition:
+            return where_observed(part, values)
         return np.asarray(values(part), dtype=float)
     except (EcborrowError, ValueError):
         return np.full(table.n_rows, np.nan)

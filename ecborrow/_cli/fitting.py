@@ -1,6 +1,6 @@
 """Run a plan on files."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,9 +9,8 @@ import pandas as pd
 from ecborrow._api.model import fit_study
 from ecborrow._api.plan import Plan
 from ecborrow._api.results import Results
-from ecborrow._cli.column_labels import with_labels
 from ecborrow._data.checks.derived_rows import check_derived_rows, derivation_columns
-from ecborrow._data.columns.frame import Frame
+from ecborrow._data.columns.frame import Frame, Originals
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.formulas.roles import Role
@@ -45,8 +44,8 @@ def fit_sheets(
     tables: dict[str, Sheet],
     labels: dict[str, str],
     notes: ReadingNotes,
-    column_labels: dict[str, str],
     earlier: list[Look],
+    subgroups: Sequence[str],
 ) -> Results:
     """`tables` has the "data", and may have "validation", "merge" and external files.
 
@@ -54,17 +53,20 @@ def fit_sheets(
     """
     spec, tables = with_merge_and_source(plan._spec, tables, labels, notes)
     frame, validation, selections = stack_sheets(spec, tables, labels, notes)
+    originals = None
+    if subgroups:  # read apart, so that their columns cannot change the main fit
+        with_columns = stack_sheets(spec, tables, labels, ReadingNotes(), subgroups)
+        originals = Originals(*with_columns[:2])
     try:
         study = build_study(spec, frame, validation, selections)
         # The result records the plan as it was written, so that it has its fingerprint.
         study = replace(
             study,
             spec=plan._spec,
-            column_labels=with_labels(study, column_labels),
             cautions=(*notes.cautions, *study.cautions),
             notes=(*notes.remarks, *study.notes),
         )
-        return fit_study(study, plan._options, earlier=earlier)
+        return fit_study(study, plan._options, originals, earlier)
     except EcborrowError as error:
         # Derived rows may be the cause, and no summary will say so.
         derived = check_derived_rows(Frame(frame, "data"))
@@ -92,11 +94,12 @@ def stack_sheets(
     tables: dict[str, Sheet],
     labels: dict[str, str],
     notes: ReadingNotes,
+    subgroups: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, _Selections]:
     """The data and any validation data, with what the subsets have cut from each."""
     source = source_column(spec)
     added = [source] if source is not None and _externals(tables) else []
-    data = tables["data"].spelled_as(named_columns(spec))
+    data = tables["data"].spelled_as((*named_columns(spec), *subgroups))
     # The trial's file need not have what only the external rows are asked for.
     lacking = [n for n in external_columns(spec) if added and n not in data.names]
     for name in named_columns(spec):
@@ -105,6 +108,7 @@ def stack_sheets(
     names = tuple(dict.fromkeys((*data.names, *added, *lacking)))
     formulas = resolve_formulas(spec, names)
     uses = column_uses(spec, formulas)
+    uses |= {name: Use(bare=True) for name in subgroups if name not in uses}
 
     tables = {role: table.spelled_as(uses) for role, table in tables.items()}
     tables["data"] = data
@@ -183,7 +187,7 @@ def _frames(
     notes: ReadingNotes,
 ) -> dict[str, pd.DataFrame]:
     """Each file's columns among `uses`, in types and spellings that they share."""
-    optional = {role: _optional(role, tables, spec, formulas, uses) for role in tables}
+    optional = {role: _optional(role, tables, spec, formulas) for role in tables}
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in tables}
     for name, use in uses.items():
         having = {
@@ -207,12 +211,15 @@ def _optional(
     tables: dict[str, Sheet],
     spec: Specification,
     formulas: Formulas,
-    uses: dict[str, Use],
 ) -> Collection[str | None]:
     """The columns that a file need not have."""
     rules = column_rules(spec, formulas, of_validation=role == "validation")
     if role == "validation":
-        return {*uses} - {*rules, spec.treatment, formulas.source}
+        return {*column_uses(spec, formulas)} - {
+            *rules,
+            spec.treatment,
+            formulas.source,
+        }
     if not _externals(tables):
         return set()
     names = tables[role].names

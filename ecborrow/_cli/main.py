@@ -10,19 +10,22 @@ from typing import NoReturn
 from ecborrow._api.earlier import earlier_looks
 from ecborrow._api.plan import Plan
 from ecborrow._cli.checksums import checksum
-from ecborrow._cli.column_labels import given_labels
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
 from ecborrow._cli.externals import External, check_labels, external_files
 from ecborrow._cli.fitting import fit_sheets
-from ecborrow._cli.outputs import check_report, same_file
+from ecborrow._cli.outputs import (
+    add_output_arguments,
+    check_outputs,
+    same_file,
+    write_outputs,
+)
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._files.reading.formats import open_sheet
 from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
-from ecborrow._output.report.provenance import Provenance, check_title
-from ecborrow._output.writing import write_report
+from ecborrow._output.report.provenance import Provenance
 from ecborrow._shared.checks import check_count
 from ecborrow._version import __version__
 from ecborrow.errors import BorrowingWarning, EcborrowError
@@ -95,16 +98,9 @@ def _fit(options: argparse.Namespace) -> None:
     for role, (path, sheet) in given.items():
         if path is None and sheet is not None:
             raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
-    if options.report is not None:
-        check_report(options.report, [options.plan, *paths.values(), *options.earlier])
-    elif options.title is not None:
-        raise EcborrowError("--title is the report's. Add --report OUT.html.")
-    elif options.label:
-        raise EcborrowError("--label is for the report. Add --report OUT.html.")
-    check_title(options.title)
+    check_outputs(options, [options.plan, *paths.values(), *options.earlier])
     if options.shuffles is not None:
         check_count("--shuffles", options.shuffles, FEWEST_REPS)
-    column_labels = given_labels(options.label)
     plan = Plan.load(options.plan)
     earlier = earlier_looks(plan._spec, plan._options, options.look, options.earlier)
     check_labels(externals, plan._spec.trial_label)
@@ -128,13 +124,11 @@ def _fit(options: argparse.Namespace) -> None:
 
     notes = ReadingNotes()
     labels = {role: file.label for role, file in externals.items() if file.label}
-    result = fit_sheets(plan, tables, labels, notes, column_labels, earlier)
+    result = fit_sheets(plan, tables, labels, notes, earlier, options.subgroup)
     if options.shuffles is not None:
         result._shuffle(options.shuffles)
     text = result.to_json() if options.json else str(result.summary())
-    if options.report is not None:
-        document = result._document(None, None, None, None, options.title, provenance)
-        write_report(options.report, document)
+    write_outputs(result, options, provenance)
     for remark in (*notes.cautions, *notes.remarks, *notes.advice):
         tell(f"note: {remark}")
     show(text)
@@ -158,6 +152,8 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
         ("--look", options.look and str(options.look)),
         *(("--earlier", word) for word in looks),
         ("--shuffles", options.shuffles and str(options.shuffles)),
+        *(("--subgroup", column) for column in options.subgroup),
+        *([("--report", "report.html")] if options.subgroup else []),
         ("--decimal", options.decimal),
         ("--encoding", options.encoding),
     ):
@@ -252,17 +248,8 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     for option, metavar, text in (
         ("--merge", "FILE", "one row a patient, to join to DATA by the plan's id"),
         ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
-        ("--report", "OUT.html", "also write a self-contained HTML report"),
-        ("--title", "TEXT", "the report's title"),
     ):
         fit.add_argument(option, metavar=metavar, help=text, action=_Once)
-    fit.add_argument(
-        "--label",
-        metavar="COLUMN=TEXT",
-        help="what the report calls an outcome or covariate; repeat it for each",
-        action="append",
-        default=[],
-    )
     fit.add_argument(
         "--look",
         metavar="K",
@@ -288,6 +275,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--json", action="store_true", help="print JSON in place of the summary"
     )
+    add_output_arguments(fit, _Once)
     unclear = fit.add_argument_group("for files that could be read in several ways")
     for option, name, metavar, text in (
         ("--sheet", "data_sheet", "NAME", "the sheet of DATA"),

@@ -112,6 +112,8 @@ class Splitter:
                 raise DataError("The validation data have no rows of this level.")
         both = rows if later is None else np.concatenate([rows, later])
         changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
+        if main.formulas.source is not None:  # the command may have added that column
+            changes |= {"source": main.formulas.source, "trial": main.spec.trial_label}
         changes |= self._terms.formulas_within(both)
         if trial_alone:
             changes |= {"score": None, "learner": "glm", "borrow_until": None}

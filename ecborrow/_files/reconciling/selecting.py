@@ -59,7 +59,7 @@ def selected(
 
     selection = select(placed, spec, source, read)
     assert selection.kept is not None
-    return parts(selection.kept), selection
+    return parts(selection.kept), replace(selection, kept=None)  # they are cut already
 
 
 def _columns(

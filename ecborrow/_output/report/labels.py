@@ -32,9 +32,10 @@ def labelled(
     for key in given:
         if key not in keys:
             raise EcborrowError(
-                f"There is a label for '{key}', but only the outcome, the covariates, "
-                "the subgroups and their levels take one, and so do arms, sources and "
-                f"visits, as in '{study.spec.treatment}:{study.labels.control}'. "
+                f"There is a label for '{key}', but only the plan's outcome and "
+                "covariates take one, and the subgroups. An arm, a source, a visit or "
+                "another level takes one as in "
+                f"'{study.spec.treatment}:{study.labels.control}'. "
                 f"{nearest(key, keys)}"
             )
     merged = study.column_labels | given

@@ -75,6 +75,8 @@ OF_RESULTS = {
         "The standard errors are robust already. Choose their kind with "
         "fit(cov_type=...)."
     ),
+    "cov_type": "It is in result.plan.options, with the fit's other options.",
+    "save": "To keep a result, use result.to_json() or result.report(path).",
     "summary2": "Use result.summary(), or result.estimates for a data frame.",
 }
 OF_MODEL = {
@@ -84,6 +86,7 @@ OF_MODEL = {
         "A fit has several working models, each with its own rows and columns: try "
         "result.models['control'].model.exog.",
     ),
+    "formula": "A model has several formulas. They are in result.plan.options.",
     **_each("summary params", "Fit it first, as in result = model.fit()."),
 }
 
@@ -97,7 +100,7 @@ def absent_attribute(owner: object, name: str, advice: Mapping[str, str]) -> Any
 
 
 def takes_formula(function: Callable[P, T]) -> Callable[P, T]:
-    """Accept statsmodels' ``formula=`` for ``outcome=``, which is the released name."""
+    """For `from_formula`, whose released name for the formula is ``outcome``."""
 
     @wraps(function)
     def renamed(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -108,6 +111,11 @@ def takes_formula(function: Callable[P, T]) -> Callable[P, T]:
                     "the data as data=."
                 )
             kwargs["outcome"] = kwargs.pop("formula")
+        if "treatment" not in kwargs:
+            raise EcborrowError(
+                "Name the arm's column with treatment=, and leave it out of the "
+                "formula, as in from_formula('y ~ age', data, treatment='arm', ...)."
+            )
         return function(*args, **kwargs)
 
     return renamed

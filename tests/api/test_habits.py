@@ -22,6 +22,8 @@ def test_from_formula_takes_either_name(data):
     for name in ("formula", "outcome"):
         built = ecb.Model.from_formula(**{name: "y ~ x"}, data=data, **BORROWS)
         assert_same(built.fit(), expected)
+    with pytest.raises(ecb.EcborrowError, match="with treatment="):
+        ecb.Model.from_formula("y ~ treat + x", data)
     with pytest.raises(ecb.EcborrowError, match="given twice"):
         ecb.Model.from_formula("y ~ x", data, formula="y ~ age", **BORROWS)
 

@@ -27,7 +27,7 @@ SEEN_TOGETHER = [
         *palette.EXTERNAL_COLOURS,
         ESTIMATORS["shrinkage"],
     ],
-    [palette.TRIAL_COLOUR, palette.EXTERNAL_COLOUR, palette.WEIGHTED_COLOUR],
+    [palette.TRIAL_COLOUR, CONTROL, palette.EXTERNAL_COLOUR, palette.WEIGHTED_COLOUR],
     [*ESTIMATORS.values()],
 ]
 
@@ -42,7 +42,7 @@ def lab(colour, eye):
 
 def test_no_colour_has_two_meanings():
     meanings = [colour for colours in SEEN_TOGETHER for colour in colours]
-    assert len(set(meanings)) == len(meanings) - 2  # external and shrinkage recur
+    assert len(set(meanings)) == len(meanings) - 3  # three are in two lists
 
 
 def test_colours_of_one_plot_differ_for_every_reader():
@@ -97,7 +97,9 @@ def test_each_group_has_its_colour_in_every_plot():
         {"Before weighting": palette.EXTERNAL_COLOUR}
         | {"After weighting": palette.WEIGHTED_COLOUR},
     )
-    trial, external = visits.plot_overlap().axes[0].containers
+    everyone, controls = visits.plot_overlap().axes
+    assert same_color(controls.containers[0][0].get_facecolor()[:3], CONTROL)
+    trial, external = everyone.containers
     assert same_color(trial[0].get_facecolor()[:3], palette.TRIAL_COLOUR)
     assert same_color(external[0].get_facecolor()[:3], palette.EXTERNAL_COLOUR)
 

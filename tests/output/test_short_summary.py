@@ -102,6 +102,7 @@ def test_the_second_table_has_every_estimate_as_in_statsmodels(data):
     assert r"trial\_only" in estimates.as_latex_tabular()
     assert ["external", "360"] in rows.data
     assert len(estimates.data) == 10
+    assert estimates[1][:2] == ["treated", "trial_only"]
     for estimand, estimator, estimate, *_ in estimates.data[1:]:
         expected = result.estimates.estimate[estimator, estimand]
         assert float(estimate) == pytest.approx(expected, abs=5e-4)

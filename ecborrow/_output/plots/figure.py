@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ecborrow._output.plots.lettering import FONT, FONT_SIZE, keep_as_text
-from ecborrow._output.plots.palette import EXTERNAL_COLOUR, TRIAL_COLOUR
+from ecborrow._output.plots.palette import CONTROL_COLOUR, EXTERNAL_COLOUR, TRIAL_COLOUR
 
 P = ParamSpec("P")
 
@@ -39,6 +39,7 @@ class Source(NamedTuple):
 
 
 TRIAL = Source("Trial", TRIAL_COLOUR, "solid", "o")
+CONTROLS = Source("Trial controls", CONTROL_COLOUR, "solid", "o")
 EXTERNAL = Source("External", EXTERNAL_COLOUR, "dashed", "s")
 
 

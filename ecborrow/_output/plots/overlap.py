@@ -9,7 +9,14 @@ from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._diagnostics.balance import Overlap
 from ecborrow._output.plots.axes import number_axis
-from ecborrow._output.plots.figure import EXTERNAL, TRIAL, new_figure, styled
+from ecborrow._output.plots.figure import (
+    CONTROLS,
+    EXTERNAL,
+    TRIAL,
+    Source,
+    new_figure,
+    styled,
+)
 from ecborrow._output.plots.lettering import wrapped
 from ecborrow._output.plots.palette import INK, WEIGHTED_COLOUR
 from ecborrow._shared.phrases import counted
@@ -27,14 +34,20 @@ def overlap_plot(overlaps: list[Overlap]) -> Figure:
         _covariate_shift(panels[0], overlap, heading)
         if has_rho:
             _concept_shift(panels[1], overlap, heading)
-    keys = grid[0, 0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside lower center", ncols=3)
+    keys = {
+        label: handle
+        for axes in grid[0]
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    labels = sorted(keys, key=lambda label: (label.startswith("External"), label))
+    handles = [keys[label] for label in labels]
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, columnspacing=1)
     return figure
 
 
 def _covariate_shift(axes: Axes, overlap: Overlap, heading: str) -> None:
     k, places = overlap.source.k.probability.values, overlap.source.sample.places
-    edges = _mirrored(axes, k[places.trial], k[places.external])
+    edges = _mirrored(axes, TRIAL, k[places.trial], k[places.external])
     remark = "No overlap, so no weighting"
     if not np.isnan(weights := overlap.weights).any():
         shares = np.histogram(k[places.external], edges, weights=weights)[0]
@@ -49,7 +62,7 @@ def _concept_shift(axes: Axes, overlap: Overlap, heading: str) -> None:
     assert overlap.source.rho is not None
     rho, sample = overlap.source.rho.probability.values, overlap.source.sample
     controls, external = sample.arm_rows[CONTROL_MEAN], sample.places.external
-    _mirrored(axes, rho[controls], rho[external])
+    _mirrored(axes, CONTROLS, rho[controls], rho[external])
     remark = _sizes(controls, external)
     axes.set_title(f"{heading}Concept shift: controls only\n{remark}")
     axes.set_xlabel(
@@ -61,7 +74,7 @@ def _sizes(trial: Mask, external: Mask) -> str:
     return f"{counted(trial.sum(), 'trial row')}, {external.sum():,} external"
 
 
-def _mirrored(axes: Axes, trial: Floats, external: Floats) -> Floats:
+def _mirrored(axes: Axes, above: Source, trial: Floats, external: Floats) -> Floats:
     """The trial above the axis and the external rows below; returns the bins' edges."""
     low, high = min(trial.min(), external.min()), max(trial.max(), external.max())
     # Zoom in only where sources of very different sizes crowd into one end.
@@ -69,7 +82,7 @@ def _mirrored(axes: Axes, trial: Floats, external: Floats) -> Floats:
         low, high = 0, 1
     edges = np.linspace(low, high, _BINS + 1)
     number_axis(axes.xaxis)
-    for source, values, sign in ((TRIAL, trial, 1), (EXTERNAL, external, -1)):
+    for source, values, sign in ((above, trial, 1), (EXTERNAL, external, -1)):
         shares = np.histogram(values, edges)[0] / len(values)
         axes.bar(
             edges[:-1],

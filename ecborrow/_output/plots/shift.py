@@ -16,6 +16,7 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._diagnostics.shift import Distribution, SourceComparison
 from ecborrow._output.plots.axes import number_axis
 from ecborrow._output.plots.figure import (
+    CONTROLS,
     EXTERNAL,
     TRIAL,
     Source,
@@ -26,6 +27,7 @@ from ecborrow._output.plots.lettering import FONT_SIZE, label_rows, row_heights,
 from ecborrow._output.plots.palette import GREY
 
 _SOURCES = (TRIAL, EXTERNAL)
+_UNTREATED = (CONTROLS, EXTERNAL)
 _MOST_LEVELS = 40
 _MOST_CURVES = 12
 _CURVES_ACROSS = 3
@@ -50,6 +52,7 @@ def shift_plot(compared: SourceComparison) -> Figure:
         title = f"({letter}) {panel.title}"
         part.suptitle(title, x=0.01, ha="left", size=FONT_SIZE + 1, weight="bold")
         panel.draw(part)
+    n_controls = sum(trial.size for trial, _ in compared.outcomes)
     keys = [
         Line2D(
             [],
@@ -60,14 +63,16 @@ def shift_plot(compared: SourceComparison) -> Figure:
             markerfacecolor=_fill(source),
             label=f"{source.name} (n = {size:,})",
         )
-        for source, size in zip(_SOURCES, compared.sizes, strict=True)
+        for source, size in zip(
+            (*_SOURCES, CONTROLS), (*compared.sizes, n_controls), strict=True
+        )
     ]
-    figure.legend(handles=keys, loc="outside upper right", ncols=2, handlelength=3.5)
+    figure.legend(handles=keys, loc="outside upper right", ncols=3, handlelength=3.5)
     return figure
 
 
 def _fill(source: Source) -> str:
-    return source.colour if source is TRIAL else "none"
+    return "none" if source is EXTERNAL else source.colour
 
 
 def _covariate_panels(compared: SourceComparison) -> list[_Panel]:
@@ -157,7 +162,7 @@ def _outcomes(compared: SourceComparison, part: SubFigure) -> None:
     for at, cells in enumerate(compared.outcomes):
         for side, cell in enumerate(cells):
             if cell.size >= _FEWEST_ROWS:
-                draw(axes, at + 0.36 * side - 0.18, cell.summary, _SOURCES[side])
+                draw(axes, at + 0.36 * side - 0.18, cell.summary, _UNTREATED[side])
     if any(cell.size < _FEWEST_ROWS for cells in compared.outcomes for cell in cells):
         marks += f"; not drawn for under {_FEWEST_ROWS} rows"
     axes.set_title(marks, size=FONT_SIZE)
@@ -183,7 +188,7 @@ def _box(axes: Axes, x: float, summary: Floats, source: Source) -> None:
     colour = source.colour
     axes.vlines([x, x], [low, third], [first, high], color=colour, linewidth=1)
     left, right = x - 0.14, x + 0.14
-    fill = (colour, 0.35) if source is TRIAL else "none"
+    fill = "none" if source is EXTERNAL else (colour, 0.35)
     axes.fill_between([left, right], first, third, facecolor=fill, edgecolor=colour)
     axes.hlines(median, left, right, color=colour, linewidth=2)
 

@@ -90,7 +90,7 @@ def survival_plot(
     axes.grid(axis="y")
     number_axis(axes.xaxis, bins=8)
     ticks = np.array([tick for tick in axes.get_xticks() if 0 <= tick <= end])
-    _at_risk(table, curves, names, [colour for colour, _ in styles], ticks)
+    _at_risk(table, curves, names, ticks)
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3
     )
@@ -117,13 +117,11 @@ def _at_risk(
     table: Axes,
     curves: list["GroupCurve"],
     names: list[str],
-    colours: list[str],
     times: Floats,
 ) -> None:
-    lines = zip(curves, label_rows(table, names), colours, strict=False)
-    for shown, height, colour in lines:
+    for shown, height in zip(curves, label_rows(table, names), strict=False):
         for time, count in zip(times, shown.at_risk(times), strict=True):
-            table.text(time, height, f"{count:,}", ha="center", va="center", c=colour)
+            table.text(time, height, f"{count:,}", ha="center", va="center")
     table.set_title("Number at risk", fontsize="medium")
     table.spines["bottom"].set_visible(False)
     table.tick_params(axis="x", bottom=False, labelbottom=False)

@@ -110,13 +110,12 @@ def brief_items(findings: Findings) -> list[tuple[str, list[str]]]:
     """For the short summary. Empty if no effect borrows."""
     if not findings.overview.borrowing:
         return []
-    items = []
     is_capped = findings.analysis.options.max_inflation is not None
+    gain = "The control mean is no more precise for it."
     if worth := round(findings.borrowed.equivalent_controls):
         before = ", before the cap" * is_capped
-        items.append(
-            ("Gain", [f"Worth {counted(worth, 'more trial control')}{before}."])
-        )
+        gain = f"Worth {counted(worth, 'more trial control')}{before}."
+    items = [("Gain", [gain])]
     study, weighted = findings.study, findings.analysis.models.weighted_sources
     if (
         weighted

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.summary.borrowing import (
-    borrowing_blocks,
-)
+from ecborrow._output.summary.borrowing import borrowing_blocks
 from ecborrow._output.summary.estimates import estimate_blocks
 from ecborrow._output.summary.headline import headline_blocks
 from ecborrow._output.summary.models import model_blocks

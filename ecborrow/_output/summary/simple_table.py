@@ -8,8 +8,8 @@ from ecborrow._output.tables.latex import with_definitions
 from ecborrow._output.tables.layout import TextTable, wrap
 
 
-class SummaryTable:
-    """Not statsmodels' own class, which would neither escape nor quote a label."""
+class SummaryTable(list[list[str]]):
+    """A list of rows. Not statsmodels' own class, which escapes and quotes no label."""
 
     def __init__(self, table: TextTable) -> None:
         rows: list[list[str]] = []
@@ -18,6 +18,7 @@ class SummaryTable:
         self._table = replace(table, rows=rows, is_grouped=False)
         self.title = table.title
         self.data = [list(map(str, row)) for row in (table.headers, *rows)]
+        super().__init__(self.data)
 
     def as_text(self) -> str:
         return f"{wrap(self.title)}\n{self._table.text()}"

@@ -1,7 +1,7 @@
 """What is tested, on which side, and at what level."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,16 +11,13 @@ from ecborrow._shared.checks import check_alpha, check_choice, check_finite
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """The test of an effect, and with it the interval.
+    """The test of an effect, and with it the interval."""
 
-    A one-sided test that `shows_both_limits` decides as ever, but its interval is the
-    two-sided one at twice its level, which shares the limit that decides.
-    """
+    shows_both_limits: ClassVar[bool] = False
 
     alpha: float = 0.05
     null: float = 0
     alternative: str = "two-sided"
-    shows_both_limits: bool = False
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
@@ -54,7 +51,7 @@ class Hypothesis:
     def with_both_limits(self) -> "Hypothesis":
         """At a level of a half or more, the two limits would cross."""
         is_possible = self.alternative != "two-sided" and self.alpha < 0.5
-        return replace(self, shows_both_limits=is_possible)
+        return WithBothLimits(**vars(self)) if is_possible else self
 
     def interval(self, lower: Any, upper: Any) -> dict[str, Any]:
         """Left open on the side of a one-sided alternative."""
@@ -101,3 +98,12 @@ class Hypothesis:
 
     def __str__(self) -> str:
         return f"{self.sided} test of {self.claim} at alpha = {self.alpha:g}"
+
+
+class WithBothLimits(Hypothesis):
+    """A one-sided test, shown with the two-sided interval at twice its level.
+
+    That interval shares the limit that decides, so no conclusion changes.
+    """
+
+    shows_both_limits = True

@@ -14,6 +14,10 @@ from tests.support import fit, model, numbers, simulated
 
 PBC = "age + log(bili) + albumin + edema", "Surv(time, death)"
 SURV, WIDE = "Surv(time, event)", "cbind(v1, v2, v3)"
+EVENTS = [
+    ecb.Intercurrent("Death", "composite", when="died", value=0),
+    ecb.Intercurrent("Leaving", "jump_to_reference"),
+]
 # Each endpoint's options, its earlier time, and the option that names its full one.
 ENDPOINTS = {
     "rmst": ({"left": SURV, "horizon": 5}, 2, "horizon"),
@@ -21,6 +25,7 @@ ENDPOINTS = {
     "hazard": ({"left": SURV, "horizon": 5, "measure": "hazard"}, 2, "horizon"),
     "visits": ({"left": WIDE, "at": "v3"}, "v2", "at"),
     "common": ({"left": WIDE, "at": "v3", "slopes": "common"}, "v2", "at"),
+    "events": ({"left": WIDE, "at": "v3", "intercurrent": EVENTS}, "v2", "at"),
 }
 each_endpoint = pytest.mark.parametrize("name", ENDPOINTS)
 each_kind = pytest.mark.parametrize("several", [False, True])
@@ -36,6 +41,7 @@ def followed(n_arms=2):
     data["study"] = np.where(data.R, "trial", np.where(data.index % 2, "a", "b"))
     visits = 3 + data.y.to_numpy() + rng.normal(0, 0.5, (3, size)).cumsum(axis=0)
     visits[(rng.random((3, size)) < 0.08).cumsum(axis=0) > 0] = np.nan
+    data["died"] = rng.choice([np.nan, 2, 3], size, p=[0.9, 0.05, 0.05])
     return data.assign(v1=visits[0], v2=visits[1], v3=visits[2])
 
 
@@ -152,7 +158,7 @@ def test_long_data_need_no_external_row_at_the_later_visit():
     )
 
 
-@pytest.mark.parametrize("name", ["rmst", "hazard", "visits"])
+@pytest.mark.parametrize("name", ["rmst", "hazard", "visits", "events"])
 def test_the_advice_about_a_short_source_works(name):
     data, options = short(followed()), options_of(name)
     with pytest.raises(ecb.DataError) as caught:
@@ -243,6 +249,22 @@ def test_a_ratio_that_the_earlier_visit_lacks_borrows_nothing():
 def test_the_default_concept_shift_has_nothing_to_borrow():
     result = borrowing("rmst", concept_shift=None)
     close(result.estimates.loc["shrinkage"], result.estimates.loc["trial_only"])
+
+
+def test_a_short_source_is_not_taken_to_have_left():
+    leaving = [ecb.Intercurrent("Leaving", "composite", value=0)]
+    with pytest.raises(ecb.DataError, match="borrow_until='v2'"):
+        borrowing("visits", intercurrent=leaving, borrow_until=None)
+    data = short(followed())
+    data.loc[data.v3.first_valid_index(), "v2"] = np.nan
+    with pytest.warns(ecb.BorrowingWarning, match="1 patient missed 'v2' and came"):
+        borrowing("visits", data=data, intercurrent=leaving)
+
+
+def test_a_flag_that_covers_the_later_visits_gets_a_warning():
+    flag = [ecb.Intercurrent("Death", "composite", when="!is.na(died)", value=0)]
+    with pytest.warns(ecb.BorrowingWarning, match="event after borrow_until"):
+        borrowing("visits", intercurrent=flag)
 
 
 def test_no_comparator_reads_an_outcome_that_the_registry_lacks():

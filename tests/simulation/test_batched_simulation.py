@@ -231,7 +231,7 @@ OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "validation_repeats",
     "score_adds_nothing",
     *("event_not_recorded", "event_flag_changes", "event_flag_or_time"),
-    *("event_after_visits", "event_for_everyone"),
+    *("event_after_visits", "event_for_everyone", "event_flag_outlasts_source"),
 }
 NOT_OF_A_FIT = {"subgroups"}
 

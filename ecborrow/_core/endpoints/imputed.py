@@ -90,7 +90,11 @@ class Imputed(Endpoint):
         )
         for group in observed.groups:
             for needed in (endpoint.of_group(group), endpoint.as_borrowed):
-                if needed.imputed[group.rows].all():
+                # A composite event's values are no sign that a source has the visit.
+                is_unrecorded = np.isnan(y[group.rows, needed.at]).all()
+                if needed.imputed[group.rows].all() or (
+                    group.is_external and is_unrecorded
+                ):
                     raise DataError(
                         f"In {group.title}, '{visits[needed.at]}' is missing"
                         f"{' or set aside' * bool(events)} for every patient, so there "

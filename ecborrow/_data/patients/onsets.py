@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
-from ecborrow._core.imputation.strategies import COMPOSITE, TREATMENT_POLICY, Event
+from ecborrow._core.imputation.strategies import (
+    COMPOSITE,
+    HYPOTHETICAL,
+    TREATMENT_POLICY,
+    Event,
+)
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
@@ -66,6 +71,7 @@ class _Timing:
             had = self._flagged(codes, np.array([*(n in _YES for n in names), False]))
             if {*names} == {"0", "1"} or names == ["0"]:
                 self.cautions += self._zero_may_be_a_time(codes)
+            self.cautions += self._flag_outlasts_source(had)
             return np.where(had, 0, n_visits)
         first = np.array([*map(self._first_visit, labels), n_visits])
         self.cautions += self._far_past(labels)
@@ -137,6 +143,23 @@ class _Timing:
                 )
             )
         return had
+
+    def _flag_outlasts_source(self, had: Mask) -> Iterator[Caution]:
+        until = self._left.borrowed_visit(self.spec)
+        is_earlier = until is not None and until < self._left.visit_at(self.spec.at)
+        if (
+            is_earlier
+            and had.any()
+            and self.event.strategy in (COMPOSITE, HYPOTHETICAL)
+        ):
+            yield Caution(
+                "event_flag_outlasts_source",
+                f"{self._subject} is a flag, which affects every visit. A trial "
+                "patient's event after borrow_until then changes the visit that is "
+                "borrowed, and a source that ends there has no such events, so the "
+                "two can differ. Give the first visit affected instead.",
+                self.event.name,
+            )
 
     def _zero_may_be_a_time(self, codes: Ints) -> Iterator[Caution]:
         if len(self._left.parts) == 1 or self._numbers is None:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecborrow._core.endpoints.observed import Group
+from ecborrow._core.endpoints.observed import Group, trial_rows
 from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
 from ecborrow._core.slopes import COMMON, SEPARATE
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.phrases import listing
+from ecborrow._shared.phrases import counted, listing
 
 if TYPE_CHECKING:
     from ecborrow._core.endpoints.imputed import Imputed
@@ -130,6 +130,23 @@ class VisitsWording(ImputedWording):
     @property
     def _given(self) -> str:
         return "those terms and the patient's observed visits"
+
+    def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
+        yield from super().cautions(groups)
+        endpoint, early = self.endpoint, self.endpoint.as_borrowed
+        if early is endpoint or not any(group.is_external for group in groups):
+            return
+        seen = ~np.isnan(endpoint.y[trial_rows(groups)])
+        returned = int(np.sum(~seen[:, early.at] & seen[:, early.at :].any(axis=1)))
+        for event in endpoint.intercurrent:
+            if returned and event.when is None and event.value is not None:
+                text = (
+                    f"In the trial, {counted(returned, 'patient')} missed "
+                    f"'{early.visits[early.at]}' and came back. A source that ends "
+                    f"there takes such patients to have had '{event.name}', so the "
+                    "two can differ. Say who left, and from which visit, with when=."
+                )
+                yield Caution("leaving_unknown_in_source", text, event.name)
 
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
         lacking: dict[str, list[str]] = {}

@@ -1,8 +1,10 @@
 """The cost of imputing visits, as ratios: python benchmarks/missing_speed.py
 
-Run it on an idle machine. It uses one thread, and counts processor time.
+Run it on an idle machine. It uses one thread, and counts processor time. Give it the
+path of rbmi's antidepressant data, as a CSV file, to time the strategies on that trial.
 """
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -37,6 +39,9 @@ def jobs(patients):
         "dropout": partial(fit, wide, dropout),
         "dropout and gaps": partial(fit, wide, gaps),
         "the same, long": partial(fit, "y ~ x", long, id="index", visit="visit"),
+        "the same, wide, jump to reference": partial(
+            fit, wide, gaps, intercurrent=ecb.Intercurrent("Left", "jump_to_reference")
+        ),
     }
 
 
@@ -60,7 +65,30 @@ def json_in_fits(rounds=3):
     return np.median(ratios)
 
 
+def strategy_lines(path, rounds=101):
+    """Each strategy for leaving, beside the plain fit, from the frame to estimates."""
+    data = ecb.read_data(path)
+    trial = {"treatment": "THERAPY", "control": "PLACEBO", "source": False}
+    trial |= {"id": "PATIENT", "visit": "VISIT"}
+    strategies = ["jump_to_reference", "copy_reference", "copy_increments"]
+    events = {"plain": None} | {s: ecb.Intercurrent("Left", s) for s in strategies}
+    for slopes in ("common", "separate"):
+        plans = [
+            ecb.Plan("CHANGE ~ BASVAL", **trial, slopes=slopes, intercurrent=event)
+            for event in events.values()
+        ]
+        work = [lambda plan=plan: plan.fit(data).estimates for plan in plans]
+        times = np.median([[timed(one)[1] for one in work] for _ in range(rounds)], 0)
+        for name, took in zip(events, times, strict=True):
+            yield slopes, name, 1e3 * took, took / times[0]
+
+
 if __name__ == "__main__":
+    if sys.argv[1:]:
+        with threadpool_limits(1):
+            lines = [*strategy_lines(sys.argv[1])]
+        print(tabulate(lines, ["slopes", "leaving", "ms", "over plain"], "pipe", ".2f"))
+        sys.exit()
     lines, before = [], {}
     with threadpool_limits(1):
         for patients, rounds in ROUNDS.items():

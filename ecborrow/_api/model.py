@@ -12,6 +12,7 @@ from ecborrow._api.habits import (
 )
 from ecborrow._api.results import Results
 from ecborrow._core.analysis import analyse
+from ecborrow._core.endpoints.wording.intercurrent import cautions_at_a_look
 from ecborrow._core.options import FitOptions
 from ecborrow._data.columns.frame import Originals
 from ecborrow._data.options.intercurrent import Intercurrent
@@ -360,5 +361,6 @@ def fit_study(
         analysis, look = next_look(analysis, earlier)
         looks = [*earlier, look]
     cautions = [*overrun_cautions(looks), *fit_cautions(study, analysis)]
+    cautions += cautions_at_a_look(study.spec.intercurrent) if looks else []
     warn(cautions)
     return Results(study, analysis, cautions, originals, looks)

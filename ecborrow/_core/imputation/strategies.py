@@ -105,6 +105,19 @@ def courses(y: Floats, onsets: Ints, events: Sequence[Event], at: int) -> Course
     return Courses(y, settled, np.where(after[:, -1], deciding, NO_EVENT), after)
 
 
+def sets_aside(events: Sequence[Event]) -> bool:
+    return any(event.strategy == HYPOTHETICAL for event in events)
+
+
+def count_events(onsets: Ints, events: Sequence[Event], at: int) -> dict[str, int]:
+    """By visit `at`. A patient whose visits a composite event ended did not leave."""
+    is_given = np.array([event.when is not None for event in events])
+    is_final = is_given & [event.strategy == COMPOSITE for event in events]
+    ended = onsets[:, is_final].min(axis=1, initial=at + 1, keepdims=True)
+    counts = (onsets < np.where(is_given, at + 1, ended)).sum(axis=0).tolist()
+    return {event.name: count for event, count in zip(events, counts, strict=True)}
+
+
 def _earliest(onsets: Ints, among: list[bool], n_visits: int) -> Ints:
     """Each patient's first event of those, and at a tie the first listed."""
     if not any(among):

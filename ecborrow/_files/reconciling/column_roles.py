@@ -17,13 +17,14 @@ class Use:
     """`bare` is a term by itself, which takes numbers or a factor alike.
 
     `labels` are those that the plan names. `option` is "control" for the treatment
-    and "trial" for the source.
+    and "trial" for the source. An event's `when` may have other labels in each file.
     """
 
     numbers: bool = False
     bare: bool = False
     labels: list[str] = field(default_factory=list)
     option: str | None = None
+    is_when: bool = False
 
 
 def named_columns(spec: Specification) -> tuple[str, ...]:
@@ -56,6 +57,8 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
         for name, wanted in variable.labels:
             if name not in variable.as_numbers:
                 uses[name].labels.append(wanted)
+    for name in columns_of(when for when in spec.whens() if when.is_column):
+        uses[name].is_when = True
     for name in spec.known_columns.values():
         uses[name].numbers = True
     for _, name in spec.named_columns:

@@ -122,11 +122,13 @@ def _as_labels(
     files = [(c.origin, levels) for c, (_, levels) in zip(columns, coded, strict=True)]
     spelling, apart = common_spellings(name, use.labels, files)
     coded = [(codes, [spelling.get(x, x) for x in levels]) for codes, levels in coded]
-    if not use.option:
+    if not (use.option or use.is_when):
         _refuse_slips(name, apart, use)
         _require_shared_levels(name, columns, [levels for _, levels in coded], use)
     every = list(dict.fromkeys(level for _, levels in coded for level in levels))
     words = [] if use.option else list(filter(MISSING.fullmatch, every))
+    if use.is_when:  # there NA is read as a blank, and other words are refused
+        words = []
     if kept := sorted({*apart, *words}):
         notes.caution(
             "odd_levels", f"The column '{name}' keeps {listing(kept)} among its levels."

@@ -11,6 +11,7 @@ from ecborrow._output.report.balance import balance
 from ecborrow._output.report.borrowing import amount_borrowed, drift
 from ecborrow._output.report.committee import monitoring
 from ecborrow._output.report.effect import effect, other_methods
+from ecborrow._output.report.estimand import estimand
 from ecborrow._output.report.first_page import default_title, first_page
 from ecborrow._output.report.patients import baseline, flow
 from ecborrow._output.report.provenance import Provenance, repeating
@@ -31,6 +32,7 @@ def fit_report(
     sections = {
         "monitoring": monitoring(findings, title),
         "overview": first_page(findings, title),
+        "estimand": estimand(findings),
         "flow": flow(findings),
         "baseline": baseline(findings),
         "supporting": supporting_analyses(findings),

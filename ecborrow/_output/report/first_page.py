@@ -11,6 +11,7 @@ import pandas as pd
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
+from ecborrow._core.imputation.strategies import sets_aside
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, Overview
 from ecborrow._output.document.blocks import Block, Heading, Lead, Leads, Paragraph
@@ -21,6 +22,7 @@ from ecborrow._output.tables.baseline import WITHHELD
 from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
 from ecborrow._output.words.effect import cut_short_text
+from ecborrow._output.words.estimand import events_line
 from ecborrow._output.words.formats import Numbers
 from ecborrow._output.words.guarantee import Guarantee, exact_test_text
 from ecborrow._output.words.names import estimand_name, group_names, plain_words
@@ -58,6 +60,9 @@ def first_page(findings: Findings, title: str) -> Iterator[Block]:
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if cut := cut_short_text(findings):
         compared.append(("Follow-up", [cut]))
+    if events := events_line(study):
+        text = f"{events}. The section on the estimand says what each means."
+        compared.append(("Events after randomization", [text]))
     if imputed := _imputed(study):
         compared.append(("Missing outcomes", [imputed]))
     yield Items("", compared)
@@ -125,10 +130,16 @@ def _imputed(study: Study) -> str:
         "external": (imputed & places.external).sum(),
     }
     whose = [counted(n, f"{source} patient") for source, n in counts.items() if n]
+    missing, like = "missing", "like similar ones who were observed"
+    if study.spec.intercurrent:
+        missing = (
+            "missing or set aside" if sets_aside(study.spec.intercurrent) else missing
+        )
+        like = "as the events' strategies say, and otherwise like similar patients"
     return Numbers(
-        f"The outcome is missing for {' and '.join(whose)}, and was imputed (predicted "
-        "from their other data). The results assume that these patients fared like "
-        "similar ones who were observed, which the data cannot check.",
+        f"The outcome is {missing} for {' and '.join(whose)}, and was imputed "
+        "(predicted from their other data). The results assume that these patients "
+        f"fared {like}, which the data cannot check.",
         **counts,
     )
 

@@ -12,6 +12,7 @@ from ecborrow._output.summary.sections import summary_blocks
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.tables.row_counts import rows_analysed
+from ecborrow._output.words.estimand import events_line
 from ecborrow._shared.phrases import counted
 
 _CONDENSED = {
@@ -73,6 +74,8 @@ def _outcome_items(findings: Findings) -> list[tuple[str, list[str]]]:
     sample = findings.study.sample
     said = sample.endpoint.words.assumptions(findings.study.groups)
     items = [(name.lower(), [*said[name]]) for name in _OF_THE_OUTCOME if name in said]
+    if events := events_line(findings.study):
+        items.append(("events", [events]))
     if imputed := (sample.imputed & sample.places.trial).sum():
         count = counted(imputed, "trial outcome")
         items.append(

@@ -10,6 +10,7 @@ from ecborrow._output.summary.models import model_blocks
 from ecborrow._output.tables.group_counts import group_table
 from ecborrow._output.tables.layout import Block, Items
 from ecborrow._output.tables.row_counts import row_table
+from ecborrow._output.words.estimand import estimand_blocks
 from ecborrow._output.words.monitoring import monitoring_blocks
 
 
@@ -24,6 +25,7 @@ def _count_blocks(findings: Findings) -> dict[str, Block]:
 SECTIONS: tuple[Callable[[Findings], dict[str, Block]], ...] = (
     monitoring_blocks,
     headline_blocks,
+    estimand_blocks,
     _count_blocks,
     model_blocks,
     estimate_blocks,

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ecborrow._core.endpoints.imputed import Imputed
+from ecborrow._core.imputation.strategies import count_events
 from ecborrow._data.study import Study
 from ecborrow._output.tables.layout import TextTable
 from ecborrow._output.words.formats import Numbers, share_text
@@ -20,7 +22,22 @@ def group_counts(study: Study) -> dict[str, dict[str, float]]:
 
 def endpoint_document(study: Study) -> dict[str, Any]:
     groups = dict(sorted(group_counts(study).items()))
-    return study.sample.endpoint.settings | {"groups": groups}
+    document = study.sample.endpoint.settings | {"groups": groups}
+    if events := event_counts(study):
+        document["intercurrent"] = dict(sorted(events.items()))
+    return document
+
+
+def event_counts(study: Study) -> dict[str, dict[str, int]]:
+    """The patients of each group who had each intercurrent event."""
+    endpoint = study.sample.endpoint
+    if not (isinstance(endpoint, Imputed) and endpoint.intercurrent):
+        return {}
+    events, onsets = endpoint.intercurrent, endpoint.onsets
+    return {
+        group.key: count_events(onsets[group.rows], events, endpoint.of_group(group).at)
+        for group in study.groups
+    }
 
 
 def group_cells(study: Study) -> dict[str, dict[str, str]]:

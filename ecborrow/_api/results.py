@@ -295,7 +295,8 @@ class Results:
         ``prediction`` of the patient's own arm's outcome model. The squares of
         ``influence`` sum to the shrinkage effect's variance, as reported. Several
         treated arms have ``influence[A]`` and so on, and under a hazard ratio
-        ``value[A]`` and ``prediction[A]`` too.
+        ``value[A]`` and ``prediction[A]`` too. With ``borrow_until``, external rows
+        have neither, and every row has its ``earlier_value``.
 
         All else that adds to the variance has a row. A validation sample's patients
         follow, marked in ``validation``. Published studies share one last row.
@@ -461,11 +462,14 @@ class Results:
         tables = effect_tables(self._analysis, self._planned(alpha), weight=weight)
         table = tables[self._effect(arm)]
         if absent := list(table.index[table["estimate"].isna()]):
-            self._caution(
-                "no_comparator",
-                f"compare() has no estimate for {listing(absent)}: the sources do not "
-                "overlap, or an arm mean is outside the range of the contrast.",
+            why = (
+                "they need the external outcomes after borrow_until"
+                if self._analysis.sample.is_past_until
+                else "the sources do not overlap, or an arm mean is outside the range "
+                "of the contrast"
             )
+            text = f"compare() has no estimate for {listing(absent)}: {why}."
+            self._caution("no_comparator", text)
         return table
 
     @strict_options
@@ -654,6 +658,7 @@ class Results:
             a binary outcome or a count, it is a log odds ratio or a log ratio of
             means. For a survival outcome or a rate with an exposure, it is in the
             units of the arm means, or with ``measure="hazard"`` is a log hazard ratio.
+            With ``borrow_until``, it moves the outcome at that earlier time.
             A validation sample is taken to be free of it. Under a gaussian drift, a
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.

@@ -10,10 +10,15 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._core.analysis import analyse
-from tests.support import fit, model, numbers, simulated
+from tests.support import fit, model, numbers, simulated, summary_text
 
 PBC = "age + log(bili) + albumin + edema", "Surv(time, death)"
 SURV, WIDE = "Surv(time, event)", "cbind(v1, v2, v3)"
+COMPETING = {
+    "left": "Surv(time, event == 1 & !other)",
+    "competing": "event == 1 & other",
+    "horizon": 5,
+}
 EVENTS = [
     ecb.Intercurrent("Death", "composite", when="died", value=0),
     ecb.Intercurrent("Leaving", "jump_to_reference"),
@@ -23,6 +28,8 @@ ENDPOINTS = {
     "rmst": ({"left": SURV, "horizon": 5}, 2, "horizon"),
     "survival": ({"left": SURV, "horizon": 5, "measure": "survival"}, 2, "horizon"),
     "hazard": ({"left": SURV, "horizon": 5, "measure": "hazard"}, 2, "horizon"),
+    "incidence": (COMPETING | {"measure": "incidence"}, 2, "horizon"),
+    "time_lost": (COMPETING | {"measure": "time_lost"}, 2, "horizon"),
     "visits": ({"left": WIDE, "at": "v3"}, "v2", "at"),
     "common": ({"left": WIDE, "at": "v3", "slopes": "common"}, "v2", "at"),
     "events": ({"left": WIDE, "at": "v3", "intercurrent": EVENTS}, "v2", "at"),
@@ -42,6 +49,7 @@ def followed(n_arms=2):
     visits = 3 + data.y.to_numpy() + rng.normal(0, 0.5, (3, size)).cumsum(axis=0)
     visits[(rng.random((3, size)) < 0.08).cumsum(axis=0) > 0] = np.nan
     data["died"] = rng.choice([np.nan, 2, 3], size, p=[0.9, 0.05, 0.05])
+    data["other"] = rng.random(size) < 0.25
     return data.assign(v1=visits[0], v2=visits[1], v3=visits[2])
 
 
@@ -158,7 +166,7 @@ def test_long_data_need_no_external_row_at_the_later_visit():
     )
 
 
-@pytest.mark.parametrize("name", ["rmst", "hazard", "visits", "events"])
+@pytest.mark.parametrize("name", ["rmst", "hazard", "incidence", "visits", "events"])
 def test_the_advice_about_a_short_source_works(name):
     data, options = short(followed()), options_of(name)
     with pytest.raises(ecb.DataError) as caught:
@@ -267,9 +275,17 @@ def test_a_flag_that_covers_the_later_visits_gets_a_warning():
         borrowing("visits", intercurrent=flag)
 
 
+@pytest.mark.parametrize(("name", "when"), [("rmst", "time = 2"), ("visits", "v2")])
+def test_the_summary_says_what_was_borrowed_up_to_when(name, when):
+    result = borrowing(name)
+    brief = " ".join(str(result.summary(short=True)).split())
+    assert f"borrowed only up to {when}" in brief
+    assert "any supposed drift belong to that fit" in summary_text(result)
+
+
 def test_no_comparator_reads_an_outcome_that_the_registry_lacks():
     result = borrowing("rmst")
-    with pytest.warns(ecb.BorrowingWarning, match="no estimate for .pooled"):
+    with pytest.warns(ecb.BorrowingWarning, match="after borrow_until"):
         compared = result.compare()
     assert compared.estimate.dropna().index.tolist() == [
         *("unadjusted", "trial_only", "augmented", "shrinkage")

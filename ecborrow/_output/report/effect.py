@@ -117,19 +117,23 @@ def other_methods(findings: Findings) -> Iterator[Block]:
     if not findings.has_source:
         return
     study, analysis = findings.study, findings.analysis
+    # The others need the external outcomes at the analysed time.
+    names = MAIN_ESTIMATORS if study.sample.is_past_until else [*ESTIMATORS]
+    tables = {one: rows.loc[names] for one, rows in findings.comparisons.items()}
+    methods = {name: ESTIMATORS[name] for name in names}
     yield Heading("Other methods")
     yield Paragraph(
         "These are for context: choosing among them after seeing the results would "
         "invalidate the intervals. Those marked * can be badly biased by the external "
         "patients, however narrow their intervals."
         + " The first four have score intervals, and the others Wald's."
-        * (analysis.options.interval == SCORE)
+        * (analysis.options.interval == SCORE and names != MAIN_ESTIMATORS)
     )
-    for one, numbers in findings.comparisons.items():
+    for one, numbers in tables.items():
         cells = estimate_cells(findings, numbers, as_ratio=analysis.contrast.is_ratio)
         rows = [
             [estimator_name(name) + " *" * method.unguarded, method.description, *row]
-            for (name, method), row in zip(ESTIMATORS.items(), cells, strict=True)
+            for (name, method), row in zip(methods.items(), cells, strict=True)
         ]
         yield Table(
             sentence_case(
@@ -141,7 +145,7 @@ def other_methods(findings: Findings) -> Iterator[Block]:
             n_labels=2,
             main_rows=[[*ESTIMATORS].index(SHRINKAGE)],
         )
-    if any(rows["estimate"].isna().any() for rows in findings.comparisons.values()):
+    if any(rows["estimate"].isna().any() for rows in tables.values()):
         yield Paragraph(
             "A method has no estimate where the sources do not overlap, or an arm mean "
             "is outside the range of the contrast.",

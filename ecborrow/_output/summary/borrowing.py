@@ -10,6 +10,7 @@ from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.summary.estimates import shown_rows
 from ecborrow._output.summary.models import assumes_no_concept_shift
 from ecborrow._output.tables.layout import Block, Items, TextTable
+from ecborrow._output.words.follow_up import up_to
 from ecborrow._output.words.formats import (
     Numbers,
     fixed,
@@ -83,7 +84,8 @@ def amount_text(findings: Findings) -> str:
         return "Nothing is borrowed for the control arm."
     weighted = (
         f"External rows carry {amount.external_share:.0%} of the augmented control "
-        f"weight (effective size {amount.effective_size:,.0f}). "
+        f"weight{up_to(findings.study)} (effective size "
+        f"{amount.effective_size:,.0f}). "
     )
     shown = {"equivalent_controls": amount.equivalent_controls}
     if is_weighted:

@@ -17,6 +17,7 @@ from ecborrow._output.words.effect import (
     score_text,
     sequential_level,
 )
+from ecborrow._output.words.follow_up import borrowed_until_text
 from ecborrow._output.words.formats import (
     level_text,
     pvalue_phrase,
@@ -52,7 +53,7 @@ def headline(findings: Findings) -> Items:
             exact_test_text(findings, effect),
         ]
         items.append((effect.label, list(filter(None, sentences))))
-    if cut := cut_short_text(findings):
+    if cut := cut_short_text(findings) or borrowed_until_text(findings.study):
         items.append(("follow-up", [cut]))
     if tested := hypothesis_text(analysis, hypothesis):
         items.append(("test", [tested]))

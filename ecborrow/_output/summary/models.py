@@ -7,6 +7,7 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.layout import Block, Items
 from ecborrow._output.tables.row_counts import patient_items
+from ecborrow._output.words.follow_up import earlier_fit_text
 from ecborrow._output.words.sources import score_item
 
 _IDLE_SHIFT = (
@@ -38,6 +39,8 @@ def model_items(findings: Findings) -> list[tuple[str, list[str]]]:
     for source in analysis.models.sources:
         items += source.assumptions().items()
     uses_shifts = analysis.models.weighted_sources and not spec.borrows_score_only
+    if uses_shifts and (text := earlier_fit_text(study)):
+        items.append(("Earlier fit", [text]))
     for name in formulas.shifts if uses_shifts else ():
         title = name.replace("_", " ").capitalize()
         idle = name == "covariate_shift" and _needs_no_k(study, analysis)

@@ -235,6 +235,36 @@ def test_the_plot_rises_to_the_incidence_and_the_table_keeps_its_side():
     )
 
 
+def test_the_report_names_the_competing_event(tmp_path):
+    pbc(terms="age").report(path := tmp_path / "report.html")
+    text = " ".join(path.read_text().split())
+    assert "first has a competing event (status == 1)" in text
+    assert "Cumulative incidence curves by group" in text
+    assert not re.search(r"\bsurviv", text, re.IGNORECASE)
+
+
+def test_a_resample_is_a_fit_of_its_rows():
+    rows = np.random.default_rng(0).permutation(len(PBC))[:350]
+    sample = pbc(terms="age")._study.sample
+    values = sample.endpoint.resampled_values(rows[None], sample.places)[0]
+    np.testing.assert_allclose(
+        values, pbc(PBC.iloc[rows], "age").patients["value"], atol=1e-9
+    )
+
+
+def test_each_arm_and_source_has_its_own_curve():
+    half = PBC.index % 2
+    data = PBC.assign(treat=PBC.treat * (1 + half), R=PBC.R.where(PBC.R == 1, 2 + half))
+    values = pbc(
+        data, "age", control=0, trial=1, sources="separate", censoring="~ 1"
+    ).patients["value"]
+    for _, group in data.groupby(["R", "treat"]):
+        arrays = group.time, group.status == 2, group.status > 0
+        curve = IncidenceCurve.of(*map(np.asarray, arrays))
+        expected = curve.incidence[curve.free.times <= 1826][-1]
+        assert values[group.index].mean() == pytest.approx(expected)
+
+
 def test_a_subgroup_is_a_fit_of_its_own_rows():
     data = FLAGGED.assign(old=PBC.age > 50)
     table = pbc(data, "albumin", competing="flag").subgroups("old")

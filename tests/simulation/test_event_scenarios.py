@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
+from ecborrow._simulation.sequential.cutting import enrol
+from ecborrow._simulation.sequential.entry import Entered
 from ecborrow._simulation.truth import planned_truth
+from ecborrow._simulation.variation import Variation
 
 LARGE = 200_000
 VISITS = "cbind(y1, y2, y3, y4) ~ x"
@@ -94,9 +97,6 @@ def test_a_registry_draws_its_competing_events(measure, left, competing):
 
 @pytest.mark.parametrize("competing", ["competing", "competing == 1"])
 def test_a_look_hides_the_competing_events_still_to_come(competing):
-    from ecborrow._simulation.sequential.cutting import enrol
-    from ecborrow._simulation.sequential.entry import Entered
-
     plan = timed_plan(competing=competing, horizon=6)
     trial = ecb.scenarios.hybrid(family="survival", competing=0.4).draw
     whole, entry = trial.entered(np.random.default_rng(0))
@@ -108,6 +108,17 @@ def test_a_look_hides_the_competing_events_still_to_come(competing):
     for name in ("event", "competing"):
         np.testing.assert_array_equal(cut.data[name], seen[name] * by_then)
     assert (seen.event * by_then * (seen.time <= 6))[seen.R == 1].sum() == 30
+
+
+def test_a_simulated_look_is_the_plans_fit():
+    plan = timed_plan(horizon=6, looks=ecb.Looks([0.6, 1], 80), alpha=1e-6)
+    scenario = ecb.scenarios.hybrid(family="survival", n_trial=400, competing=0.3)
+    simulation = ecb.simulate(scenario, plan, reps=2, seed=0)
+    first = plan.fit(simulation.data(1, look=1), look=1)
+    last = plan.fit(simulation.data(1, look=2), look=2, earlier=[first])
+    assert last.looks["count"].tolist() == [48, 80]
+    estimate = last.estimates.estimate["shrinkage", "effect"]
+    assert simulation.draws.loc[1, ("shrinkage", "effect")] == pytest.approx(estimate)
 
 
 def event(when, strategy, value=None):
@@ -188,8 +199,6 @@ def test_under_treatment_policy_those_who_stop_lose_the_effect(events):
 
 
 def test_a_plans_effect_can_be_varied_and_restating_keeps_the_draws():
-    from ecborrow._simulation.variation import Variation
-
     scenario = ecb.scenarios.hybrid(**SETTINGS | {"n_trial": 50})
     plan = ecb.Plan(VISITS, **COLUMNS, intercurrent=[DEATH])
     variation = Variation(scenario, plan, None, ())

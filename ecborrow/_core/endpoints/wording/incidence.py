@@ -56,7 +56,7 @@ class IncidenceWording(SurvivalWording):
         return super().effect_name(contrast)
 
     def plain_words(self, name: str, parts: Sequence[str]) -> PlainWords:
-        outcome = super().plain_words(name, parts).outcome
+        outcome = super().plain_words(name, parts[:2]).outcome
         horizon, others = figure(self.endpoint.horizon), ""
         if self.endpoint.condition:
             others = (

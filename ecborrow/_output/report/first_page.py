@@ -23,9 +23,15 @@ from ecborrow._output.tables.group_counts import group_cells
 from ecborrow._output.tables.layout import Items, TextTable
 from ecborrow._output.words.effect import cut_short_text
 from ecborrow._output.words.estimand import events_line
+from ecborrow._output.words.follow_up import borrowed_until_text
 from ecborrow._output.words.formats import Numbers
 from ecborrow._output.words.guarantee import Guarantee, exact_test_text
-from ecborrow._output.words.names import estimand_name, group_names, plain_words
+from ecborrow._output.words.names import (
+    estimand_name,
+    group_names,
+    in_time_unit,
+    plain_words,
+)
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
@@ -60,6 +66,9 @@ def first_page(findings: Findings, title: str) -> Iterator[Block]:
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if cut := cut_short_text(findings):
         compared.append(("Follow-up", [cut]))
+    if until := borrowed_until_text(study):
+        text = f"{until} The table counts the external patients only that far."
+        compared.append(("Follow-up", [in_time_unit(study, text)]))
     if events := events_line(study):
         text = f"{events}. The section on the estimand says what each means."
         compared.append(("Events after randomization", [text]))

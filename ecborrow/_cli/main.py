@@ -4,25 +4,23 @@ import argparse
 import shlex
 import warnings
 from collections.abc import Sequence
-from itertools import combinations
 from typing import NoReturn
 
 from ecborrow._api.earlier import earlier_looks
 from ecborrow._api.plan import Plan
+from ecborrow._cli import feasibility
 from ecborrow._cli.checksums import checksum
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.demo import INTRODUCTION, demo_result
-from ecborrow._cli.externals import External, check_labels, external_files
+from ecborrow._cli.externals import External
 from ecborrow._cli.fitting import fit_sheets
+from ecborrow._cli.inputs import Inputs, add_input_arguments
 from ecborrow._cli.outputs import (
     add_output_arguments,
     check_outputs,
-    same_file,
     write_outputs,
 )
 from ecborrow._data.formulas.left_side import LeftSide
-from ecborrow._files.reading.formats import open_sheet
-from ecborrow._files.reading.sheet import Hints, Sheet
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._output.report.provenance import Provenance
@@ -87,44 +85,19 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _fit(options: argparse.Namespace) -> None:
-    externals = external_files(options.external, options.external_sheet)
-    given = {
-        "data": (options.data, options.data_sheet),
-        "merge": (options.merge, options.merge_sheet),
-        **{role: (file.path, file.sheet) for role, file in externals.items()},
-        "validation": (options.validation, options.validation_sheet),
-    }
-    paths = {role: path for role, (path, _) in given.items() if path is not None}
-    for role, (path, sheet) in given.items():
-        if path is None and sheet is not None:
-            raise EcborrowError(f"--{role}-sheet needs --{role} FILE. Add that.")
-    check_outputs(options, [options.plan, *paths.values(), *options.earlier])
+    inputs = Inputs(options)
+    check_outputs(options, [options.plan, *inputs.paths.values(), *options.earlier])
     if options.shuffles is not None:
         check_count("--shuffles", options.shuffles, FEWEST_REPS)
     plan = Plan.load(options.plan)
     earlier = earlier_looks(plan._spec, plan._options, options.look, options.earlier)
-    check_labels(externals, plan._spec.trial_label)
-    if "merge" in paths and plan._spec.id is None:
-        raise EcborrowError(
-            "--merge joins the files by the patient column. Name it in the plan, as "
-            'in id = "USUBJID".'
-        )
-    tables = {}
-    for role, path in paths.items():
-        sheet = given[role][1]
-        wanted = LeftSide.of(plan._spec).columns
-        if role == "merge":
-            wanted = (str(plan._spec.id),)
-        hints = Hints(sheet, options.decimal, options.encoding, wanted)
-        tables[role] = open_sheet(path, hints)
-    _refuse_repeats(tables)
+    tables = inputs.open(plan._spec, LeftSide.of(plan._spec).columns)
     provenance = None
     if options.report is not None:  # now, lest a file change during a long fit
-        provenance = _provenance(options, [*externals.values()])
+        provenance = _provenance(options, [*inputs.externals.values()])
 
     notes = ReadingNotes()
-    labels = {role: file.label for role, file in externals.items() if file.label}
-    result = fit_sheets(plan, tables, labels, notes, earlier, options.subgroup)
+    result = fit_sheets(plan, tables, inputs.labels, notes, earlier, options.subgroup)
     if options.shuffles is not None:
         result._shuffle(options.shuffles)
     text = result.to_json() if options.json else str(result.summary())
@@ -171,16 +144,6 @@ def _provenance(options: argparse.Namespace, externals: list[External]) -> Prove
     return Provenance(shlex.join(words), sums)
 
 
-def _refuse_repeats(tables: dict[str, Sheet]) -> None:
-    for (role, first), (other, second) in combinations(tables.items(), 2):
-        one, two = first.origin, second.origin
-        if same_file(one.file, two.file) and one.sheet == two.sheet:
-            raise EcborrowError(
-                f"{two} is both the {role} and the {other} file, so its patients "
-                f"would count twice. Give --{other.split()[0]} a file of its own."
-            )
-
-
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise EcborrowError(f"{message}. See '{self.prog} --help'.")
@@ -210,6 +173,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.set_defaults(run=_fit)
     _add_fit_arguments(fit)
+    blind = commands.add_parser(
+        "feasibility",
+        help="judge the external patients before the trial is unblinded",
+        description=feasibility.DESCRIPTION,
+        allow_abbrev=False,
+    )
+    blind.set_defaults(run=feasibility.run)
+    feasibility.add_arguments(blind, _Once)
     for each in (parser, fit):
         each.add_argument(
             "--version", action="version", version=f"ecborrow {__version__}"
@@ -233,23 +204,7 @@ class _Once(argparse.Action):
 
 
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("plan", metavar="PLAN.toml", help="the analysis plan")
-    fit.add_argument(
-        "data", metavar="DATA", help="all the rows; with --external, the trial's"
-    )
-    fit.add_argument(
-        "--external",
-        metavar="[NAME=]FILE",
-        help="the external controls; makes the source column. Repeat it for several "
-        "sources, each labelled by its NAME, or else by its file's stem",
-        action="append",
-        default=[],
-    )
-    for option, metavar, text in (
-        ("--merge", "FILE", "one row a patient, to join to DATA by the plan's id"),
-        ("--validation", "FILE", "rows of both sources, on which to fit the shifts"),
-    ):
-        fit.add_argument(option, metavar=metavar, help=text, action=_Once)
+    add_input_arguments(fit, _Once, "merge", "validation")
     fit.add_argument(
         "--look",
         metavar="K",
@@ -276,26 +231,3 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         "--json", action="store_true", help="print JSON in place of the summary"
     )
     add_output_arguments(fit, _Once)
-    unclear = fit.add_argument_group("for files that could be read in several ways")
-    for option, name, metavar, text in (
-        ("--sheet", "data_sheet", "NAME", "the sheet of DATA"),
-        ("--merge-sheet", None, "NAME", "the sheet of the merged file"),
-        ("--validation-sheet", None, "NAME", "the sheet of the validation file"),
-        (
-            "--decimal",
-            None,
-            "MARK",
-            "the decimal mark, '.' or ',', in the like of 1,234",
-        ),
-        ("--encoding", None, "NAME", "of text that is not Unicode (default: cp1252)"),
-    ):
-        unclear.add_argument(
-            option, dest=name, metavar=metavar, help=text, action=_Once
-        )
-    unclear.add_argument(
-        "--external-sheet",
-        metavar="NAME",
-        help="the sheet of every external file; or repeat it, once for each",
-        action="append",
-        default=[],
-    )

@@ -40,7 +40,8 @@ def feasibility_summary(forecast: Forecast) -> Summary:
 
 def feasibility_document(forecast: Forecast, title: str | None) -> Document:
     title = title or _title(forecast)
-    return Document.of(title, {"page": [Heading(title, 1), *_blocks(forecast)]})
+    page = [Heading(title, 1), *_blocks(forecast)]
+    return Document.of(title, {"page": page}, own_pages=["page"])
 
 
 def _title(forecast: Forecast) -> str:

@@ -248,3 +248,38 @@ def test_a_term_that_repeats_the_arm_leaves_no_ancova():
     row = conventional("y ~ dose", data).loc["ancova"]
     assert row[NUMBERS].isna().all()
     assert "cannot be told" in row.note
+
+
+def test_competing_events_give_cause_specific_hazards_and_no_median():
+    pbc = ecb.datasets.load_pbc()
+    given = "Surv(time, death) ~ 1", pbc
+    usual = conventional(*given, horizon=1000)
+    table = conventional(
+        *given, horizon=1000, measure="incidence", competing="status == 1"
+    )
+    for label in ("log_rank", "cox"):
+        assert_row(table, label, usual.loc[label, NUMBERS].to_numpy(float))
+    assert table.measure["cox"] == "cause-specific hazard ratio"
+    assert table.method["log_rank"].startswith("cause-specific")
+    assert_row(table, "median[control]", [BLANK] * 5)
+    assert "competing" in table.note["median[control]"]
+
+
+@pytest.mark.parametrize(
+    ("strategy", "value", "outcome", "words"),
+    [
+        ("composite", 3, 3, "the outcome is 3"),
+        ("hypothetical", None, BLANK, "outcomes are set aside"),
+        ("jump_to_reference", None, None, "outcomes count as they were observed"),
+    ],
+)
+def test_an_intercurrent_event_decides_whose_outcome_counts(
+    rows, strategy, value, outcome, words
+):
+    event = ecb.Intercurrent("Stopped", strategy, when="years < 0.5", value=value)
+    table = conventional("cbind(v1, v2, v3) ~ x1", rows, intercurrent=[event])
+    y = rows.v3 if outcome is None else rows.v3.mask(rows.years < 0.5, outcome)
+    by_hand = conventional("y ~ x1", rows.assign(y=y), missing="drop")
+    assert_row(table, "ancova", by_hand.loc["ancova", NUMBERS].to_numpy(float))
+    assert table.patients.item() == by_hand.patients.item()
+    assert f"After 'Stopped', {words}." in table.population.item()

@@ -19,7 +19,13 @@ def study(n_arms=2, family="gaussian"):
 
 SURVIVAL = {"left": "Surv(t, e)", "measure": "hazard"}
 SOURCES = {"covariate_shift": None, "concept_shift": "origin ~ x", "trial": "trial"}
+STUDIES = ecb.Published(
+    {"mean": [0, 0.1, 0.2, 0.3, 0.5], "std_err": [0.1] * 5, "x": [0.2] * 5}
+)
+PUBLISHED = {"covariate_shift": None, "concept_shift": None, "published": STUDIES}
 CASES = {
+    "published studies": (lambda: study().query("R == 1"), PUBLISHED),
+    "a shorter source": (study, SURVIVAL | {"borrow_until": 1.5}),
     "HC0": (study, {"cov_type": "HC0"}),
     "HC3 with strata": (study, {"cov_type": "HC3", "strata": "g"}),
     "by arm": (study, {"effect": "by_arm"}),
@@ -111,3 +117,11 @@ def test_changing_the_table_leaves_the_fit_alone(data):
     before, table = result.patients, result.patients
     table.loc[:, ["value", "influence", "k"]] = 0.0
     pd.testing.assert_frame_equal(result.patients, before)
+
+
+def test_published_studies_share_a_last_row_with_their_own_error():
+    result = fit(study().query("R == 1"), **PUBLISHED)
+    table = result.patients
+    assert list(table.source) == ["trial"] * 120 + ["published"]
+    assert table.value.isna().tolist() == [False] * 120 + [True]
+    assert table.influence["published"] != 0

@@ -233,7 +233,7 @@ OF_AN_OPTION_THAT_IS_READ_ALONE = {
     *("event_not_recorded", "event_flag_changes", "event_flag_or_time"),
     *("event_after_visits", "event_for_everyone", "event_flag_outlasts_source"),
 }
-NOT_OF_A_FIT = {"subgroups"}
+NOT_OF_A_FIT = {"subgroups", "external_arms", "condition_not_applied"}
 
 
 def test_every_caution_of_the_data_or_the_fit_is_accounted_for():

@@ -9,7 +9,9 @@ import pandas as pd
 from ecborrow._core.arrays import Mask
 from ecborrow._core.glm.families import BINOMIAL, POISSON
 from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._core.imputation.strategies import COMPOSITE, HYPOTHETICAL
 from ecborrow._core.sample import Sample
+from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.study import Study
 from ecborrow._inference.conventional.regressions import regression_rows
 from ecborrow._inference.conventional.rows import Arms, Row
@@ -48,7 +50,7 @@ def conventional(study: Study, hypothesis: Hypothesis) -> Conventional:
     endpoint, used = sample.endpoint, sample.places.trial & ~sample.imputed
     arms = _arms(sample, used)
     rows: list[Row] = []
-    has_competing = bool(getattr(study.spec, "competing", None))
+    has_competing = study.spec.competing is not None
     has_score = sample.score is not None and sample.score.is_used
     terms = sample.outcome.first(len(sample.outcome.names) - has_score)
     terms = terms.take(np.flatnonzero(used))
@@ -94,4 +96,13 @@ def _population(study: Study, has_competing: bool) -> str:
             f"with an outcome{'' if visit is None else f' at {visit}'}. Nothing is "
             "imputed, so dropout can bias them."
         )
-    return text
+    return " ".join([text, *map(_about_event, study.spec.intercurrent)])
+
+
+def _about_event(event: Intercurrent) -> str:
+    after = f"After '{event.name}',"
+    if event.strategy == COMPOSITE:
+        return f"{after} the outcome is {event.value:g}."
+    if event.strategy == HYPOTHETICAL:
+        return f"{after} outcomes are set aside."
+    return f"{after} outcomes count as they were observed."

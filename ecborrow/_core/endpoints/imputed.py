@@ -34,6 +34,7 @@ from ecborrow._core.imputation.strategies import (
     Courses,
     Event,
     courses,
+    sets_aside,
     with_leaving,
 )
 from ecborrow._core.nuisance import Estimated, Nuisance
@@ -95,10 +96,10 @@ class Imputed(Endpoint):
                 if needed.imputed[group.rows].all() or (
                     group.is_external and is_unrecorded
                 ):
+                    aside = " or set aside" * sets_aside(events)
                     raise DataError(
-                        f"In {group.title}, '{visits[needed.at]}' is missing"
-                        f"{' or set aside' * bool(events)} for every patient, so there "
-                        "is nothing to impute it from. "
+                        f"In {group.title}, '{visits[needed.at]}' is missing{aside} "
+                        "for every patient, so there is nothing to impute it from. "
                         f"{needed._cure(group, observed)}"
                     )
         return endpoint
@@ -236,7 +237,8 @@ class Imputed(Endpoint):
         if any(event.strategy == COMPOSITE for event in self.intercurrent):
             counts["set by an event"] = settled
         if self.family is BINOMIAL:
-            counts["events"] = int(np.nansum(self.courses.y[rows, self.at]))
+            observed = rows & ~self.courses.settled
+            counts["events"] = int(np.nansum(self.courses.y[observed, self.at]))
         return counts
 
 

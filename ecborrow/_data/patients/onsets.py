@@ -69,8 +69,8 @@ class _Timing:
         names, n_visits = [*map(folded, labels)], len(self._left.parts)
         if {*names} <= _YES | _NO:
             had = self._flagged(codes, np.array([*(n in _YES for n in names), False]))
-            if {*names} == {"0", "1"} or names == ["0"]:
-                self.cautions += self._zero_may_be_a_time(codes)
+            if {*names} <= {"0", "1"}:
+                self.cautions += self._flag_may_be_a_time(codes, names)
             self.cautions += self._flag_outlasts_source(had)
             return np.where(had, 0, n_visits)
         first = np.array([*map(self._first_visit, labels), n_visits])
@@ -161,21 +161,23 @@ class _Timing:
                 self.event.name,
             )
 
-    def _zero_may_be_a_time(self, codes: Ints) -> Iterator[Caution]:
-        if len(self._left.parts) == 1 or self._numbers is None:
+    def _flag_may_be_a_time(self, codes: Ints, names: list[str]) -> Iterator[Caution]:
+        """Times have blanks, and a few of them, as in a subgroup, may all be 0 or 1."""
+        when = parse_when(str(self.event.when), self.rows.names)
+        gives_numbers = when.is_column or "ifelse" in when.calls
+        if not gives_numbers or self._numbers is None or len(self._numbers) == 1:
             return
-        unknown = ~self._any_row(codes >= 0)[self.patient]
-        zero = codes == 0
-        sources = [*by_source(self.rows, self.formulas.source)]
-        if parse_when(str(self.event.when), self.rows.names).is_column and any(
-            unknown[rows].any() and zero[rows].any()
-            for _, rows in sources[1:] or sources
-        ):
+        # As a time, 1 would spare only a visit that is numbered lower.
+        spares = self._numbers[0] < 1 and self.event.strategy != COMPOSITE
+        differs = np.array([*(spares or name == "0" for name in names), False])[codes]
+        blank = ~self._any_row(codes >= 0)[self.patient]
+        sources = [rows for _, rows in by_source(self.rows, self.formulas.source)]
+        if any(blank[r].any() and differs[r].any() for r in sources[1:] or sources):
             yield Caution(
                 "event_flag_or_time",
-                f"{self._subject} "
-                f"has blanks, and no value but 0 or 1. It is read as a flag, so 0 and "
-                "blank both mean no event. If those are times, give the visits' names.",
+                f"{self._subject} has blanks, and no value but 0 or 1. It is read as a "
+                "flag, so 1 affects every visit, and 0 none. If those are times, give "
+                "the visits' names, and if it is a flag, compare it with 1.",
                 self.event.name,
             )
 

@@ -7,6 +7,11 @@ import numpy as np
 
 from ecborrow._core.endpoints.observed import Group, trial_rows
 from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
+from ecborrow._core.endpoints.wording.intercurrent import (
+    event_assumptions,
+    strategy_text,
+)
+from ecborrow._core.imputation.strategies import REFERENCE_BASED, sets_aside
 from ecborrow._core.slopes import COMMON, SEPARATE
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
@@ -25,13 +30,14 @@ class ImputedWording(Wording):
 
     @classmethod
     def planned_missing(cls, options: Mapping[str, Any]) -> list[str]:
+        events = [f"{e.name}: {strategy_text(e)}" for e in options["intercurrent"]]
         imputed = (
-            f"Missing outcomes are imputed within {_GROUPS[options['slopes']]}, which "
-            "assumes that they are missing at random and that the imputation model is "
-            "right."
+            f"{'Other missing' if events else 'Missing'} outcomes are imputed within "
+            f"{_GROUPS[options['slopes']]}, which assumes that they are missing at "
+            "random and that the imputation model is right."
         )
         dropped = "Patients who lack any other needed value are left out."
-        return [imputed, dropped] if options["missing"] == "drop" else [imputed]
+        return [*events, imputed] + [dropped] * (options["missing"] == "drop")
 
     @property
     def _visit(self) -> str:
@@ -43,13 +49,20 @@ class ImputedWording(Wording):
         return f"A {self.endpoint.family.name} model {ARMS[slopes]}."
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
-        if not any(self.endpoint.of_group(g).imputed[g.rows].any() for g in groups):
-            return {"Missing": ["No outcome is missing, so none is imputed."]}
-        return {
+        endpoint, events = self.endpoint, self.endpoint.intercurrent
+        imputed = {
+            g.title: int(endpoint.of_group(g).imputed[g.rows].sum()) for g in groups
+        }
+        of_events = event_assumptions(events, imputed)
+        items = {"Events": of_events} if of_events else {}
+        if not any(imputed.values()):
+            return items | {"Missing": ["No outcome is missing, so none is imputed."]}
+        is_other = any(event.strategy in REFERENCE_BASED for event in events)
+        return items | {
             "Missing": [
-                f"A missing outcome is imputed by {self._model}, fitted in "
-                f"{_GROUPS[self.endpoint.slopes]}. Assumes that outcomes are missing "
-                "at random, given "
+                f"{'Any other' if is_other else 'A'} missing outcome is imputed by "
+                f"{self._model}, fitted in {_GROUPS[endpoint.slopes]}. Assumes that "
+                f"{'those ' * is_other}outcomes are missing at random, given "
                 f"{self._given}, and that this model is right. Every estimate rests on "
                 "both, the trial-only one too, and max_inflation does not guard "
                 "against either. missing_sensitivity() varies the first."
@@ -65,11 +78,12 @@ class ImputedWording(Wording):
         return "its terms"
 
     def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
+        aside = " or set aside" * sets_aside(self.endpoint.intercurrent)
         for group in groups:
             missing = self.endpoint.imputed[group.rows]
             if not group.is_external and 2 * missing.sum() > len(missing):
                 text = (
-                    f"In {group.title}, '{self._visit}' is missing for "
+                    f"In {group.title}, '{self._visit}' is missing{aside} for "
                     f"{missing.sum():,} of {len(missing):,} patients, which is over "
                     "half. The result rests heavily on the model that imputes them: "
                     "see missing_sensitivity()."

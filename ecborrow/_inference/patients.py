@@ -28,8 +28,9 @@ def patient_table(study: Study, analysis: Analysis) -> pd.DataFrame:
         if sample.is_past_until:
             table[_named("earlier_value", effect)] = fit.sample.as_borrowed.value.values
     table["imputed"] = sample.imputed
-    for name, weights in weight_table(study, analysis).items():
-        table[name] = weights.to_numpy()
+    if study.spec.published is None:  # which weights no patient
+        for name, weights in weight_table(study, analysis).items():
+            table[name] = weights.to_numpy()
     for effect, fit in fits.items():
         table[_named("prediction", effect)] = np.where(
             unseen, np.nan, _predictions(fit)

@@ -232,7 +232,11 @@ def _basis(forecast: Forecast) -> Iterator[str]:
         "drifts."
     )
     if spec.conditions:
-        yield "Conditions: " + "; ".join(spec.conditions.values()) + "."
+        rows = " A patient counts if they keep any of that patient's rows."
+        yield (
+            f"Conditions: {'; '.join(spec.conditions.values())}."
+            f"{rows * (spec.visit is not None)}"
+        )
     if study.outcomes is None and not study.formulas.left.has(Role.OUTCOME):
         yield "The data have no external outcomes, so their follow-up is unknown."
     if spec.visit is not None and spec.at is None:

@@ -178,6 +178,12 @@ def test_a_curve_that_rests_at_a_half_or_jumps_past_its_limits():
     assert "no finite estimate" in table.note["cox"]
 
 
+def test_a_curve_that_ends_at_a_half():
+    data = small(t=[1, 2, 3, 8] * 2, e=[1, 1, 0, 0] * 2)
+    table = conventional("Surv(t, e) ~ 1", data, horizon=4)
+    assert_row(table, "median[control]", [5, 1, BLANK])
+
+
 def test_cox_where_newtons_steps_would_diverge():
     time = np.r_[2, 3, 1, np.arange(4, 203)]
     data = pd.DataFrame({"treat": 1 * (np.arange(202) < 2), "t": time})

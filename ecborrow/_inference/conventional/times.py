@@ -57,6 +57,8 @@ def _median(time: Floats, event: Mask, critical: float) -> Numbers:
     halves = {name: time_at_half(times, line) for name, line in curves.items()}
     blank = " and the ".join(name for name, at in halves.items() if np.isnan(at))
     median, lower, upper = halves.values()
+    if abs(survival[-1] - 0.5) < 1e-12:  # it rests there until follow-up ends, as in R
+        median = (median + time.max()) / 2
     return Numbers(median, lower, upper, note=blank and f"Not reached: the {blank}.")
 
 

@@ -45,5 +45,5 @@ def with_fresh_output(page):
 
 
 if __name__ == "__main__":
-    for page in [Path(name) for name in sys.argv[1:]] or PAGES:
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         page.write_text(with_fresh_output(page), encoding="utf-8")

@@ -13,12 +13,13 @@ from ecborrow._api.plan import Plan
 from ecborrow._shared.calls import strict_options
 from ecborrow._simulation.built_in.choice import hybrid_trial
 from ecborrow._simulation.built_in.paper import PaperTrial
+from ecborrow._simulation.built_in.published import published_trial
 from ecborrow._simulation.registry.building import registry_trial
 from ecborrow._simulation.registry.outcomes import FollowUp
 from ecborrow._simulation.runner import check_plan
 from ecborrow._simulation.scenario import Scenario
 
-__all__ = ["from_registry", "hybrid", "paper"]
+__all__ = ["from_published", "from_registry", "hybrid", "paper"]
 
 
 @strict_options
@@ -353,4 +354,68 @@ def from_registry(
         drift=drift,
         allocation=allocation,
         validation=validation,
+    ).scenario()
+
+
+@strict_options
+def from_published(
+    plan: Plan,
+    *,
+    n_trial: int,
+    effect: float = 0,
+    drift: float = 0,
+    allocation: float = 0.5,
+    sd: float | None = None,
+    accrual: float | None = None,
+    follow_up: float | None = None,
+) -> Scenario:
+    """Trials whose controls resemble a plan's published studies.
+
+    The published numbers stay as they are in every draw. Outcomes are normal, binary,
+    counts or exponential times, as the plan implies, and none is missing or censored
+    before the horizon. Any covariates are drawn as unrelated to the outcome.
+
+    Parameters
+    ----------
+    plan : Plan
+        It has `published` studies, and plain columns on its left side.
+    n_trial : int
+        The number of trial patients.
+    effect : float
+        The true effect, on the plan's scale. A ratio is given as its log.
+    drift : float
+        How far the studies' forecast lies above the trial's true control mean.
+    allocation : float
+        The share of the trial that is treated.
+    sd : float, optional
+        The standard deviation of a patient's outcome, count or rate. By default it is
+        pooled over the studies that give ``n``. Counts vary at least as Poisson's do.
+    accrual : float, optional
+        For survival, the time over which patients enter; by default three horizons.
+    follow_up : float, optional
+        For a rate, each patient's exposure; by default 1.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> studies = ecb.Published({"n": [80, 120], "events": [20, 30]})
+    >>> plan = ecb.Plan("y ~ 1", treatment="arm", family="binomial", published=studies)
+    >>> scenario = ecb.scenarios.from_published(plan, n_trial=60, drift=0.05)
+    >>> round(scenario.truth["control"], 6)
+    0.2
+    """
+    check_plan(plan)
+    return published_trial(
+        plan,
+        n_trial=n_trial,
+        effect=effect,
+        drift=drift,
+        allocation=allocation,
+        sd=sd,
+        accrual=accrual,
+        follow_up=follow_up,
     ).scenario()

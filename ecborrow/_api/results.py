@@ -321,7 +321,8 @@ class Results:
         ``external_share`` is the external rows' share of the augmented estimator's
         control weights, and ``effective_size`` is their Kish effective number.
         ``equivalent_controls`` is the number of further trial controls that would
-        lower the variance as much as shrinkage did.
+        lower the variance as much as shrinkage did. For published studies, the first
+        two are their forecast's weight, and the patients that it is as precise as.
         """
         return pd.Series(amount_borrowed(self._analysis)._asdict(), name="borrowed")
 
@@ -443,7 +444,7 @@ class Results:
 
         The comparators are ``pooled``, ``test_then_pool``, ``prognostic``, ``ec_ipw``
         and ``ec_aipw``. All but ``prognostic`` can be biased by the external rows,
-        and have no guard.
+        and have no guard. They need patients' rows, so published studies have none.
 
         Parameters
         ----------
@@ -659,6 +660,7 @@ class Results:
             means. For a survival outcome or a rate with an exposure, it is in the
             units of the arm means, or with ``measure="hazard"`` is a log hazard ratio.
             With ``borrow_until``, it moves the outcome at that earlier time.
+            With published studies, it is always in the units of their means.
             A validation sample is taken to be free of it. Under a gaussian drift, a
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.
@@ -802,7 +804,8 @@ class Results:
     ) -> Bootstrap:
         """Resample within source and arm, and refit everything, the weights too.
 
-        This checks the standard errors. It does not repair drift.
+        This checks the standard errors. It does not repair drift. The forecast of any
+        published studies gets a normal error, of the variance that the fit gives it.
 
         Parameters
         ----------
@@ -889,7 +892,12 @@ class Results:
 
     @strict_options
     def plot_forest(
-        self, *, arm: Any = None, comparators: bool = False, alpha: float | None = None
+        self,
+        *,
+        arm: Any = None,
+        comparators: bool = False,
+        studies: bool = False,
+        alpha: float | None = None,
     ) -> "Figure":
         """Plot each estimator's effect and interval; a ratio, on a log axis.
 
@@ -899,6 +907,9 @@ class Results:
             By default, every treated arm.
         comparators : bool
             Whether to add the other methods of `compare`.
+        studies : bool
+            Whether to plot instead the `Published` control arms and their forecast,
+            beside the trial's own controls.
         alpha : float, optional
             One minus the confidence level.
 
@@ -907,8 +918,13 @@ class Results:
         matplotlib.figure.Figure
         """
         from ecborrow._output.plots.forest import forest_plot
+        from ecborrow._output.plots.studies import check_forest, studies_plot
 
         check_flag("comparators", comparators)
+        check_flag("studies", studies)
+        check_forest(self._findings(alpha), arm, comparators, studies)
+        if studies:
+            return studies_plot(self._findings(alpha))
         rows = effect_tables(self._analysis, self._planned(alpha), comparators)
         rows = rows if arm is None else {self._effect(arm): rows[self._effect(arm)]}
         return forest_plot(self._study, self._analysis, rows, self._planned(alpha))
@@ -1053,6 +1069,8 @@ class Results:
             those of `estimates`.
         """
         warn(other_outcomes(self._analysis, "times"))
+        if self._study.sample.published and self._study.sample.endpoint.follow_up:
+            warn(["Published studies describe one time, so these borrow nothing."])
         return survival_table(self._study, self._analysis, times, self._planned(alpha))
 
     @strict_options

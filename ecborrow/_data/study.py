@@ -67,13 +67,6 @@ class Study:
         patients = self.patients.without(~kept, "source")
         return replace(self, sample=sample, patients=patients, index=self.index[kept])
 
-    def require_external_rows(self, what: str) -> None:
-        if self.sample.places.trial.all():
-            raise EcborrowError(
-                f"There are no external rows, so there is no {what} to show. Add them "
-                "to the data, and name the source column."
-            )
-
 
 def build_study(
     spec: Specification,

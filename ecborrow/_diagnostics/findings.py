@@ -19,6 +19,7 @@ from ecborrow._data.study import Study
 from ecborrow._diagnostics.balance import Overlap, balance_table, overlaps
 from ecborrow._diagnostics.effect_findings import EffectFindings
 from ecborrow._diagnostics.notes import WORTHWHILE_GAIN, constant_control, fit_notes
+from ecborrow._diagnostics.published import Pooling
 from ecborrow._inference.borrowed import Borrowed, amount_borrowed, shrinkage_table
 from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.conventional.table import Conventional, conventional
@@ -97,6 +98,10 @@ class Findings:
         """None unless there are several."""
         several = len(self.analysis.models.sources) > 1
         return source_table(self.study, self.analysis) if several else None
+
+    @cached_property
+    def published(self) -> Pooling | None:
+        return Pooling.of(self.study) if self.study.sample.published else None
 
     @cached_property
     def borrowed(self) -> Borrowed:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ecborrow._core.analysis import Analysis
-from ecborrow._core.arrays import Mask, count, dot
+from ecborrow._core.arrays import Floats, Mask, count, dot
 from ecborrow._core.endpoints.base import Variance
+from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import Sample
 from ecborrow._core.sources.published import PublishedStudies
 from ecborrow._data.options.published import study_names
@@ -67,11 +67,12 @@ class Pooling(NamedTuple):
             (given.low, given.high),
         )
 
-    def limits(self, mean: float, std_err: float, alpha: float) -> tuple[float, float]:
-        """A normal interval, kept within the mean's range."""
-        reach = -ndtri(alpha / 2) * std_err
-        lower, upper = np.clip([mean - reach, mean + reach], *self.mean_range)
-        return float(lower), float(upper)
+    def intervals(self, alpha: float) -> Floats:
+        """Each study's mean and normal limits, within range; then the forecast's."""
+        means = np.r_[self.studies["adjusted"], self.forecast]
+        std_errs = np.r_[self.studies["std_err"], self.std_err]
+        reach = Hypothesis(alpha).critical_value * std_errs
+        return np.c_[means, np.c_[means - reach, means + reach].clip(*self.mean_range)]
 
 
 class Doubts(NamedTuple):

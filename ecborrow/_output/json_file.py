@@ -15,6 +15,7 @@ import pandas as pd
 from ecborrow._core.options import WALD
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
+from ecborrow._diagnostics.published import Pooling
 from ecborrow._output.tables.group_counts import endpoint_document
 from ecborrow._output.tables.row_counts import row_counts
 
@@ -59,6 +60,7 @@ def _document(findings: Findings) -> dict[str, Any]:
         "shrinkage": _by_label(findings.shrinkage),
         "sources": _records(findings.sources),
         "score": None if findings.score is None else _by_label(findings.score),
+        "published": findings.published and _pooling(findings.published),
         "borrowed": findings.borrowed._asdict(),
         "worst_case": _by_label(findings.worst_case()),
         "tipping_point": {name: e.tipping_point for name, e in effects.items()},
@@ -88,6 +90,13 @@ def _document(findings: Findings) -> dict[str, Any]:
         "fingerprint": plan_file.fingerprint(study.spec, analysis.options),
         "versions": versions(study.spec.learner),
     }
+
+
+def _pooling(pooling: Pooling) -> dict[str, Any]:
+    """The studies are in the plan's own order."""
+    shown = ("forecast", "std_err", "heterogeneity", "patients_worth", "slopes")
+    studies = {"studies": pooling.studies.reset_index().to_dict("records")}
+    return studies | {name: getattr(pooling, name) for name in shown}
 
 
 def _by_visit(course: "Course") -> list[dict[str, Any]]:

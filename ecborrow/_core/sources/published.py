@@ -17,6 +17,10 @@ from ecborrow._core.sources.base import Outcomes, Source, Trial
 from ecborrow._core.strata import stratified
 from ecborrow._core.summaries import Summaries
 
+ASSUMED = (
+    "the studies measured the same outcome in the same way, and this trial's true "
+    "control mean differs from theirs no more than theirs differ from each other"
+)
 # Covariates with less of the trial's variance than this are constant in its controls.
 _COLLINEAR = 1e-10
 # A regression that fits perfectly would leave every study an infinite weight.
@@ -175,6 +179,9 @@ class PublishedStudies(Source):
     def size(self, sample: Sample) -> float:
         total = self.summaries.sizes.sum()
         return total if np.isnan(total) else int(total)
+
+    def assumptions(self) -> dict[str, list[str]]:
+        return {"Studies": [f"Assumes that {ASSUMED}."]}
 
     def discrepancy(self, trial: Trial) -> Discrepancy:
         """`trial_only` with E for its control mean, less the baseline."""

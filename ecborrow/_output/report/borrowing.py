@@ -17,6 +17,7 @@ from ecborrow._output.words.names import (
     estimator_name,
     level_name,
 )
+from ecborrow._output.words.published import DRIFT
 from ecborrow._output.words.sources import sources_table
 
 
@@ -47,12 +48,17 @@ def amount_borrowed(findings: Findings) -> Iterator[Block]:
     ]
     title = f"Shrinkage ({findings.analysis.options.rule} guard)"
     yield replace(table, title=title, headers=headers)
+    optimal = (
+        "It is a regression slope, so it can be above 1 or below 0, and the estimate "
+        "then lies outside those two."
+    )
+    if findings.published:
+        optimal = "It is 1, as full borrowing already weighs the forecast in that way."
     yield Paragraph(
         f"The difference is full borrowing minus {baseline}"
         f"{', and an effect’s is of logs' * findings.analysis.contrast.is_ratio}. The "
-        "optimal weight would give the least variance if there were no drift. It is a "
-        "regression slope, so it can be above 1 or below 0, and the estimate then lies "
-        "outside those two. The guard multiplies it, and runs from 1 (open) to 0 "
+        "optimal weight would give the least variance if there were no drift. "
+        f"{optimal} The guard multiplies it, and runs from 1 (open) to 0 "
         "(shut). The variance ratio is the variance with borrowing over that "
         f"without.{totals}",
         "small",
@@ -69,10 +75,11 @@ def drift(findings: Findings) -> Iterator[Block]:
             "Nothing was borrowed for the effect, so there is no drift to assess."
         )
         return
+    meaning = "a shift in the external outcomes that the analysis misses"
     yield Paragraph(
-        "Drift is a shift in the external outcomes that the analysis misses, and bias "
-        "is what it does to an estimate. The guard is built to remove a large drift; a "
-        "moderate one can get past it."
+        f"Drift is {DRIFT if findings.published else meaning}, and bias is what it "
+        "does to an estimate. The guard is built to remove a large drift; a moderate "
+        "one can get past it."
     )
     tipping = [words.drift_needed(findings, effect) for effect in borrowing]
     tests = drift_items(findings, partial(estimand_phrase, study))

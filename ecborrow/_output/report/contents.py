@@ -15,6 +15,7 @@ from ecborrow._output.report.estimand import estimand
 from ecborrow._output.report.first_page import default_title, first_page
 from ecborrow._output.report.patients import baseline, flow
 from ecborrow._output.report.provenance import Provenance, repeating
+from ecborrow._output.report.studies import published_studies
 from ecborrow._output.report.subgroups import in_subgroups
 from ecborrow._output.report.supporting import supporting_analyses
 
@@ -35,6 +36,7 @@ def fit_report(
         "estimand": estimand(findings),
         "flow": flow(findings),
         "baseline": baseline(findings),
+        "studies": published_studies(findings),
         "supporting": supporting_analyses(findings),
         "subgroups": in_subgroups(findings, subgroups),
         "effect": effect(findings),

@@ -66,10 +66,11 @@ def effect(findings: Findings) -> Iterator[Block]:
     yield Paragraph(words.interval_meaning(findings), "small")
     if findings.has_source:
         main = {e: t.loc[MAIN_ESTIMATORS] for e, t in findings.comparisons.items()}
+        trusted = "studies' forecast" if findings.published else "shift models"
         yield Picture(
             lambda: forest_plot(study, analysis, main, hypothesis, estimator_name),
             "Forest plot of the effect by four estimators",
-            "Full borrowing (the augmented estimator) trusts the shift models. The "
+            f"Full borrowing (the augmented estimator) trusts the {trusted}. The "
             "main result, with borrowing (the shrinkage estimator), moves towards it "
             f"from {words.baseline_name(findings)} by a weight, which a guard cuts as "
             "the two disagree.",
@@ -116,12 +117,29 @@ def _estimates(findings: Findings) -> Table:
 def other_methods(findings: Findings) -> Iterator[Block]:
     if not findings.has_source:
         return
+    borrowing = list(filter(findings.analysis.borrows, findings.effects))
+    if borrowing or not findings.published:
+        yield Heading("Other methods")
+    if not findings.published:  # the comparators need patients' rows
+        yield from _comparators(findings)
+    if borrowing:
+        meaning = (
+            "A bias-aware interval uses no guard and no cap, and instead allows for "
+            "any bias up to a stated size."
+            + " It is of Wald's kind, which can be too short in a small trial."
+            * (findings.analysis.options.interval == SCORE)
+            + " It is not adjusted for the interim looks." * bool(findings.looks)
+        )
+        points = [words.tipping(findings, one) for one in borrowing]
+        yield Items("", [("Tipping point", [meaning, *points])])
+
+
+def _comparators(findings: Findings) -> Iterator[Block]:
     study, analysis = findings.study, findings.analysis
     # The others need the external outcomes at the analysed time.
     names = MAIN_ESTIMATORS if study.sample.is_past_until else [*ESTIMATORS]
     tables = {one: rows.loc[names] for one, rows in findings.comparisons.items()}
     methods = {name: ESTIMATORS[name] for name in names}
-    yield Heading("Other methods")
     yield Paragraph(
         "These are for context: choosing among them after seeing the results would "
         "invalidate the intervals. Those marked * can be badly biased by the external "
@@ -151,12 +169,3 @@ def other_methods(findings: Findings) -> Iterator[Block]:
             "is outside the range of the contrast.",
             "small",
         )
-    if borrowing := list(filter(analysis.borrows, findings.effects)):
-        meaning = (
-            "A bias-aware interval uses no guard and no cap, and instead allows for "
-            "any bias up to a stated size."
-            + " It is not adjusted for the interim looks."
-            * bool(findings.looks)
-        )
-        points = [words.tipping(findings, one) for one in borrowing]
-        yield Items("", [("Tipping point", [meaning, *points])])

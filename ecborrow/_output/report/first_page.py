@@ -12,10 +12,15 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.imputation.strategies import sets_aside
+from ecborrow._core.sources.published import ASSUMED
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, Overview
 from ecborrow._output.document.blocks import Block, Heading, Lead, Leads, Paragraph
-from ecborrow._output.report.natural_plot import WITH_EXTERNAL, natural_plot
+from ecborrow._output.report.natural_plot import (
+    external_name,
+    natural_plot,
+    with_external,
+)
 from ecborrow._output.report.plain_effect import PlainEffect
 from ecborrow._output.summary.models import assumes_no_concept_shift
 from ecborrow._output.tables.baseline import WITHHELD
@@ -32,6 +37,7 @@ from ecborrow._output.words.names import (
     in_time_unit,
     plain_words,
 )
+from ecborrow._output.words.published import how_many
 from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
@@ -104,6 +110,10 @@ def _who(study: Study) -> str:
             f"The analysis also had {counted(external, 'external control patient')}"
             f"{f' from {sources} sources' * (sources > 1)}, not randomized in this "
             "trial. The effect is for patients like the trial's."
+        )
+    elif published := study.spec.published:
+        sentences.append(
+            f"The analysis also had the control results of {how_many(published)}."
         )
     else:
         sentences.append("There were no external patients.")
@@ -200,7 +210,7 @@ def _leads(
             "Whole trial alone": figures["whole", effect.label],
         }
     if seen.uses_external(effect):
-        name = f"{WITH_EXTERNAL} (main result)"
+        name = f"{with_external(findings.study)} (main result)"
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
     name = estimand_name(findings.study, effect)
     return Leads(name, [Lead(title, *shown) for title, shown in leads.items()])
@@ -215,7 +225,7 @@ def _reading(
             items[0][1].append(_FRAGILE)
         if findings.has_source:
             answer = _reliance(findings, seen, scale, effect)
-            items.append(("External patients", [answer]))
+            items.append((external_name(findings.study).capitalize(), [answer]))
     else:
         text = "None can be drawn: the outcomes vary too little to measure uncertainty."
         items = [("Conclusion", [text])]
@@ -249,7 +259,9 @@ def _reliance(
     start = f"{_RESTS}: the trial alone shows that {scale.claim(alone)}"
     if finding.shrinkage:
         return f"{start}, which is the opposite."
-    return f"{start}, and adding the external patients loses that finding."
+    return (
+        f"{start}, and adding the {external_name(findings.study)} loses that finding."
+    )
 
 
 def _reliance_if_cut(main: int, whole: int, scale: PlainEffect) -> str:
@@ -267,6 +279,8 @@ def _assumption(study: Study) -> str:
     what = "the analysis rightly describes how the external patients differ"
     if "concept_shift" in study.formulas.shifts and assumes_no_concept_shift(study):
         what = "external patients fare like similar control patients in the trial"
+    if study.sample.published:
+        what = ASSUMED
     return f"The main estimate can be biased unless {what}."
 
 
@@ -277,7 +291,10 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
     guarantee = Guarantee.of(findings)
     usual = f"{guarantee.nominal}{guarantee.each_way}"
     cut = ", cut short" * bool(findings.whole_trial)
-    unlike = "However much the external patients differ from the trial's"
+    differ = "the external patients differ from the trial's"
+    if findings.published:
+        differ = "the published studies differ from this trial"
+    unlike = f"However much {differ}"
     if not seen.borrowing:
         start = f"This is the trial's own analysis{cut}, so"
         if seen.has_score:
@@ -289,8 +306,8 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
         text = f"{start} {chance} is {usual}."
     elif guarantee.ceiling is None:
         return (
-            "None. If the external patients differ from the trial's in ways that the "
-            f"analysis misses, {chance} can be well above the intended {usual}."
+            f"None. If {differ} in ways that the analysis misses, {chance} can be well "
+            f"above the intended {usual}."
         )
     elif guarantee.max_inflation == 1:
         text = (

@@ -1,6 +1,7 @@
 """The plot that a clinician expects of the endpoint, and its caption."""
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._data.study import Study
 from ecborrow._diagnostics.findings import Findings, Overview
 from ecborrow._output.document.blocks import Picture
 from ecborrow._output.plots.arm_means import arm_means_plot, shown_means
@@ -17,7 +18,13 @@ from ecborrow._output.words.names import (
     plain_words,
 )
 
-WITH_EXTERNAL = "With the external patients"
+
+def with_external(study: Study) -> str:
+    return f"With the {external_name(study)}"
+
+
+def external_name(study: Study) -> str:
+    return "published studies" if study.sample.published else "external patients"
 
 
 def natural_plot(findings: Findings, seen: Overview, scale: PlainEffect) -> Picture:
@@ -33,7 +40,7 @@ def _curves(findings: Findings, seen: Overview) -> Picture:
     wording = Wording(
         [names[curve.group.key] for curve in seen.curves],
         f"{time} ({study.time_unit})" if study.time_unit else time,
-        f"Control, {WITH_EXTERNAL.lower()}",
+        f"Control, {with_external(study).lower()}",
         "End of the period analysed",
     )
     # A censoring mark is one patient's own time, and a report is passed on.
@@ -62,7 +69,7 @@ def _visits(findings: Findings) -> Picture:
         "confidence intervals. Only the shaded visit decides the conclusion."
     )
     return Picture(
-        lambda: arm_course_plot(course, lines, control, WITH_EXTERNAL.lower()),
+        lambda: arm_course_plot(course, lines, control, with_external(study).lower()),
         "The mean in each arm at each visit",
         caption,
         plotted_numbers(
@@ -81,7 +88,7 @@ def _means(findings: Findings, seen: Overview, scale: PlainEffect) -> Picture:
     arms = {g.key: names[g.key] for g in study.groups if not g.is_external}
     analyses = {TRIAL_ONLY: "Trial alone"}
     if any(map(seen.uses_external, findings.effects)):
-        analyses = {SHRINKAGE: WITH_EXTERNAL} | analyses
+        analyses = {SHRINKAGE: with_external(study)} | analyses
     axis = f"{scale.quantity.capitalize()}{' (%)' * is_share}: {scale.outcome}"
     means = scale.arm_means(seen.means)
     numbers = shown_means(means, is_share=is_share)

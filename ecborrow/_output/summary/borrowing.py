@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecborrow._core.estimands import Estimand
+from ecborrow._core.sources.published import ASSUMED
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.summary.estimates import shown_rows
 from ecborrow._output.summary.models import assumes_no_concept_shift
@@ -22,6 +23,7 @@ from ecborrow._output.words.guarantee import (
     guarantee_text,
 )
 from ecborrow._output.words.names import estimand_name
+from ecborrow._output.words.published import DRIFT, pooling_items
 from ecborrow._output.words.sources import furthest_sources, sources_table
 from ecborrow._shared.phrases import counted
 
@@ -88,6 +90,11 @@ def amount_text(findings: Findings) -> str:
         f"{amount.effective_size:,.0f}). "
     )
     shown = {"equivalent_controls": amount.equivalent_controls}
+    if findings.published:
+        share = amount.external_share
+        text = f"In full borrowing, the forecast has a weight of {share:.0%} in the "
+        text += f"control mean. After shrinkage, {_gain(findings)}."
+        return Numbers(text, **shown, external_percent=100 * share)
     if is_weighted:
         shown["external_percent"] = 100 * amount.external_share
         shown["effective_size"] = amount.effective_size
@@ -97,6 +104,8 @@ def amount_text(findings: Findings) -> str:
 
 def _gain(findings: Findings) -> str:
     if not (worth := round(findings.borrowed.equivalent_controls)):
+        if findings.published:
+            return "it still moves that mean, but makes it no more precise"
         return "they still move the control mean, but make it no more precise"
     gain = f"the gain is worth {counted(worth, 'more trial control')}"
     if (inflation := findings.analysis.options.max_inflation) is None:
@@ -125,8 +134,14 @@ def brief_items(findings: Findings) -> list[tuple[str, list[str]]]:
         and assumes_no_concept_shift(study)
     ):
         items.append(("Assumes", [_NO_CONCEPT_SHIFT]))
+    meaning = "Drift is a shift in the external outcomes that the models miss."
+    if pooling := findings.published:
+        meaning = f"Drift is {DRIFT}."
+        items += [
+            pooling_items(findings, pooling)[0],
+            ("Assumes", [f"That {ASSUMED}."]),
+        ]
     if drift := dict(drift_items(findings)):
-        meaning = "Drift is a shift in the external outcomes that the models miss."
         items.append(("Drift", [f"{meaning} {drift['Drift test'][0]}"]))
         if not is_capped:
             items.append(("Cap", [guarantee_text(findings)]))

@@ -27,6 +27,7 @@ from ecborrow._output.words.guarantee import (
     exact_test_text,
     guarantee_text,
 )
+from ecborrow._output.words.published import how_many
 from ecborrow._shared.phrases import counted
 
 _WHOLE = "whole trial"
@@ -34,6 +35,8 @@ _WHOLE = "whole trial"
 
 def summary_title(findings: Findings) -> str:
     kind = "Borrowing external controls" if findings.has_source else "The trial alone"
+    if published := findings.study.spec.published:
+        kind = f"Borrowing from {how_many(published)}"
     return f"{kind}: {findings.study.formulas.left.text}"
 
 

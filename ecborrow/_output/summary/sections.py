@@ -12,6 +12,7 @@ from ecborrow._output.tables.layout import Block, Items
 from ecborrow._output.tables.row_counts import row_table
 from ecborrow._output.words.estimand import estimand_blocks
 from ecborrow._output.words.monitoring import monitoring_blocks
+from ecborrow._output.words.published import published_blocks
 
 
 def _count_blocks(findings: Findings) -> dict[str, Block]:
@@ -28,6 +29,7 @@ SECTIONS: tuple[Callable[[Findings], dict[str, Block]], ...] = (
     estimand_blocks,
     _count_blocks,
     model_blocks,
+    published_blocks,
     estimate_blocks,
     borrowing_blocks,
 )

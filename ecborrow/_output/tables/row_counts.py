@@ -78,7 +78,8 @@ def row_table(study: Study) -> TextTable:
         f"trial, {role} ({column} = {name})": [t.arms.get(name, 0) for t in tallies]
         for name, role in (roles | dict.fromkeys(sorted(others), "other")).items()
     }
-    lines["external"] = [t.external for t in tallies]
+    if not study.sample.published:
+        lines["external"] = [t.external for t in tallies]
     rare = {
         "trial, arm missing": [t.arms.get("", 0) for t in tallies],
         "source missing": [t.no_source for t in tallies],

@@ -40,4 +40,4 @@ def earlier_fit_text(study: Study) -> str:
 def drift_units(study: Study) -> str:
     endpoint = study.sample.as_borrowed.endpoint
     when = up_to(study) if endpoint.follow_up else ""  # a visit names itself
-    return endpoint.words.drift_units + (when and f",{when}")
+    return study.sample.as_borrowed.drift_units + (when and f",{when}")

@@ -51,6 +51,11 @@ def registry_trial(
 ) -> RegistryTrial:
     spec = plan._spec
     refuse_intercurrent(spec)
+    if spec.published is not None:
+        raise EcborrowError(
+            "The plan borrows from published studies, and from no registry's rows. Use "
+            "scenarios.from_published."
+        )
     registry = read_registry(data, spec, terms, eligible)
     entry = trial_entry(registry, eligible, treated)
     registry = registry.without_kept_blanks(entry.eligible)

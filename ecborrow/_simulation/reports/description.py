@@ -12,14 +12,17 @@ from ecborrow._core.options import SCORE
 from ecborrow._core.sequential.schedule import Schedule
 from ecborrow._data.formulas.left_side import LeftSide, with_analysed_value
 from ecborrow._data.options.known import Known
+from ecborrow._data.options.published import Published, covariate_names
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._output.words.formats import sentence_case
 from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._output.words.plan_text import plan_text
+from ecborrow._output.words.published import how_many
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
+from ecborrow._simulation.built_in.published import PublishedTrial
 from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.registry.trial import RegistryTrial
 from ecborrow._simulation.sequential.cutting import counted_unit
@@ -129,6 +132,8 @@ def describe(settings: RunSettings, method: str) -> Description:
             assumptions["Control"] = [f"The control arm's true value is {control:.4g}."]
     if isinstance(trial, RegistryTrial):
         origin = "a model fitted to the external patients"
+    if isinstance(trial, PublishedTrial):
+        origin = "a model of the published studies, whose numbers were held fixed"
     if trial is not None and trial.n_external:
         origin += f", with {trial.n_external:,} external controls each time"
     if (share := getattr(trial, "allocation", None)) is not None:
@@ -190,6 +195,14 @@ def _borrowing(plan: Plan) -> list[str]:
         )
     if spec.source is False:
         return [*sentences, "No external data are used."]
+    baseline = "covariate-adjusted" if options.baseline == TRIAL_ONLY else "unadjusted"
+    what = "each arm's mean" if options.effect == "by_arm" else "the estimate"
+    shrinks = (
+        f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
+        "towards the one that uses {}, and moves it less the more the two disagree."
+    ).format
+    if spec.published is not None:
+        return [_pooled(spec.published), shrinks("that forecast")]
     if (until := spec.borrow_until) is not None:
         when = "time" if spec.target.measure in MEASURES else "visit"
         sentences.append(
@@ -200,18 +213,26 @@ def _borrowing(plan: Plan) -> list[str]:
         return [*sentences, "Nothing else is borrowed from them."]
     covariate = _shift(spec.covariate_shift, "the outcome model's terms")
     concept = _shift(spec.concept_shift, "the covariates and the outcome")
-    baseline = "covariate-adjusted" if options.baseline == TRIAL_ONLY else "unadjusted"
-    what = "each arm's mean" if options.effect == "by_arm" else "the estimate"
     each = ", separately for each source" * (spec.sources == "separate")
     return [
         *sentences,
         "External controls are weighted to resemble the trial's patients, through a "
         f"covariate shift ({covariate}) and a concept shift ({concept}){each}.",
         *_assumed_shift(spec),
-        f"A shrinkage estimator moves {what} from the trial's own {baseline} value "
-        "towards the one that uses those weights, and moves it less the more the two "
-        "disagree.",
+        shrinks("those weights"),
     ]
+
+
+def _pooled(published: Published) -> str:
+    adjusted = listing(covariate_names(published), quote=False)
+    spread = "estimated by Paule and Mandel's method"
+    if published.heterogeneity is not None:
+        spread = f"taken to be a standard deviation of {published.heterogeneity:g}"
+    return (
+        f"The control results of {how_many(published)}"
+        f"{adjusted and f', adjusted for {adjusted},'} are pooled into a forecast of "
+        f"the trial's control mean. Their heterogeneity is {spread}."
+    )
 
 
 def _population(spec: Specification) -> list[str]:

@@ -118,8 +118,9 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         yield "There are no external rows, so there is nothing to borrow."
     elif sample.concept_shift is None and not sample.published:
         yield (
-            "Only the score is borrowed, which no drift can bias: augmented and "
-            "shrinkage are trial_only. To borrow outcomes too, give a concept_shift."
+            "Only the score is borrowed, which no drift can bias, so borrowing adds "
+            "nothing to the trial's own adjusted estimate. To borrow outcomes too, "
+            "give the plan a concept shift."
         )
     if not analysis.models.can_borrow:
         return
@@ -134,7 +135,7 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         which = "the effect" if len(gains) == 1 else ", ".join(slight)
         yield (
             f"There is next to nothing to borrow for {which}: {source} could lower its "
-            "variance by less than 1% of trial_only's. This happens when "
+            "variance by less than 1% of the trial's own. This happens when "
             f"{_WEAK_STUDIES if sample.published else _FREE_SHIFTS}"
         )
     steps = analysis.borrowing
@@ -142,7 +143,7 @@ def _borrowing_notes(analysis: Analysis) -> Iterator[str]:
         str(e) for e in steps if steps[e].guard < 0.5 and analysis.has_own_weight(e)
     ]:
         yield (
-            f"The augmented and {analysis.baseline} estimates disagree for "
+            "The augmented estimate disagrees with the trial's own for "
             f"{', '.join(shut)}, so the guard has cut the weight by more than half."
         )
 
@@ -162,7 +163,7 @@ def _option_notes(analysis: Analysis) -> Iterator[str]:
             "estimate, and one from a trial that stops early tends to be too large."
         )
     if analysis.baseline != options.baseline:
-        yield "With no usable external rows, the baseline is trial_only instead."
+        yield "With no usable external rows, the baseline is the adjusted estimate."
     if borrows and options.rule == "paper":
         yield (
             "The paper's guard has units: the same outcome on another scale gives "

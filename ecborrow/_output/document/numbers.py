@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from io import StringIO
 
 import pandas as pd
 
@@ -85,13 +84,10 @@ def _cells(table: Table, title: str) -> Iterator[Row]:
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """With a byte-order mark, without which Excel would not read it as UTF-8."""
     labels = frame[COLUMNS[:-1]].map(_as_text)
-    file = StringIO()
-    labels.assign(stat=frame["stat"]).to_csv(
-        file, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+    return labels.assign(stat=frame["stat"]).to_csv(
+        index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
     )
-    return f"\ufeff{file.getvalue()}"
 
 
 def _as_text(label: str) -> str:

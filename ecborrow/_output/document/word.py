@@ -25,7 +25,8 @@ from ecborrow._output.document.word_styles import TEXT_WIDTH, blank_document
 from ecborrow._output.plots.figure import as_png
 from ecborrow._output.tables.layout import Items
 
-_TALLEST, _TALLEST_ON_OWN_PAGE = 215, 72  # a plot, in millimetres
+_TALLEST, _TALLEST_ON_OWN_PAGE = 215, 92  # a plot, in millimetres
+_WIDEST = TEXT_WIDTH - 8  # LibreOffice puts a margin around a picture
 _LONGEST_TITLE = 255  # of a file's properties
 _LONGEST_TERM = 20  # in letters, to fit beside its paragraph
 _LONGEST_WORD = 22  # in letters, for which a column makes room
@@ -98,9 +99,7 @@ def _add_picture(word: WordDocument, block: Picture, tallest: float) -> None:
     figure = block.draw()
     width, height = figure.get_size_inches()
     run = word.add_paragraph(style="Figure").add_run()
-    run.add_picture(
-        BytesIO(as_png(figure)), Mm(min(TEXT_WIDTH, tallest * width / height))
-    )
+    run.add_picture(BytesIO(as_png(figure)), Mm(min(_WIDEST, tallest * width / height)))
     run.element.xpath(".//wp:docPr")[0].set("descr", printable(block.alt_text))
     word.add_paragraph(printable(block.caption), "Small")
 
@@ -110,9 +109,10 @@ def _add_table(word: WordDocument, block: Table) -> None:
         word.add_paragraph(printable(block.title), "Caption")
     rows = [block.headers, *block.rows]
     table = _new_table(word, len(rows), _column_widths(block))
+    is_short, is_nested = len(block.rows) <= _LONGEST_UNBROKEN, False
     for at, (texts, row) in enumerate(zip(rows, table.rows, strict=True)):
         cells, is_subheading = row.cells, len(texts) < len(block.headers)
-        is_short = len(block.rows) <= _LONGEST_UNBROKEN
+        is_nested |= is_subheading
         stays_with_next = at < len(block.rows) and (is_short or is_subheading or not at)
         if is_subheading:
             cells[0].merge(cells[-1])
@@ -126,7 +126,7 @@ def _add_table(word: WordDocument, block: Table) -> None:
             paragraph.paragraph_format.keep_with_next = stays_with_next or None
             if not at:
                 cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
-            elif block.has_subheadings and not (column or is_subheading):
+            elif is_nested and not (column or is_subheading):
                 paragraph.paragraph_format.left_indent = Mm(3)
     word.add_paragraph(style="Table Gap")  # or Word would join two tables
 

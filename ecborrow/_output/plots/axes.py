@@ -15,7 +15,7 @@ _LARGEST_LOG = 50
 
 def number_axis(axis: Axis, *, as_ratio: bool = False, bins: int = 6) -> None:
     """A ratio gets a log scale, whose ticks suit the data already drawn."""
-    locator: Any = MaxNLocator(bins, steps=[1, 2, 5])
+    locator: Any = round_locator(bins)
     if as_ratio:
         axis.axes.set(**{"xscale" if isinstance(axis, XAxis) else "yscale": "log"})
         low, high = axis.get_view_interval()
@@ -26,6 +26,10 @@ def number_axis(axis: Axis, *, as_ratio: bool = False, bins: int = 6) -> None:
     # Whole values, with no offset or multiplier in a corner to overlook.
     axis.set_major_formatter(FuncFormatter(lambda value, _: _text(value)))
     axis.set_minor_locator(NullLocator())
+
+
+def round_locator(bins: int) -> MaxNLocator:
+    return MaxNLocator(bins, steps=[1, 2, 5])
 
 
 def on_axis(effect: ArrayLike, as_ratio: bool) -> Floats:

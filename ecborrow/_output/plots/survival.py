@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimators import SHRINKAGE
 from ecborrow._data.study import Study
-from ecborrow._output.plots.axes import number_axis
+from ecborrow._output.plots.axes import number_axis, round_locator
 from ecborrow._output.plots.figure import new_figure, styled
 from ecborrow._output.plots.lettering import label_rows, row_heights, wrapped
 from ecborrow._output.plots.palette import (
@@ -32,6 +32,7 @@ _TREATED = tuple(zip(TREATED_COLOURS, _TREATED_DASHES, strict=True))
 _EXTERNAL = tuple(zip(EXTERNAL_COLOURS, _EXTERNAL_DASHES, strict=True))
 # Beyond these, more marks or steps only thicken the line.
 _MOST_MARKS, _MOST_STEPS = 400, 2000
+_BINS = 8  # of the time axis
 
 
 class Wording(NamedTuple):
@@ -66,7 +67,7 @@ def survival_plot(
     table_height = row_heights(names).sum() + 0.1
     figure = new_figure(height + 1.1 + table_height)
     axes, table = figure.subplots(2, sharex=True, height_ratios=[height, table_height])
-    end = max(shown.ends[-1] for shown in curves if not shown.group.is_external) or 1
+    end = _trial_end(curves)
     for shown, name, (colour, dashes) in zip(curves, names, styles, strict=False):
         _steps(axes, shown, colour, linestyle=dashes, label=name)
     if borrowed is not None:
@@ -77,7 +78,7 @@ def survival_plot(
             follow_up.horizon, color=GREY, ls="dotted", lw=1, label=wording.horizon
         )
 
-    axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), ylabel="Free of the event")
+    axes.set(xlim=_limits(end), ylim=(0, 1.03), ylabel="Free of the event")
     if follow_up.is_incidence:
         highest = max(shown.chances[-1] for shown in curves)
         highest = highest if borrowed is None else max(highest, borrowed.max())
@@ -88,13 +89,27 @@ def survival_plot(
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelbottom=True)
     axes.grid(axis="y")
-    number_axis(axes.xaxis, bins=8)
-    ticks = np.array([tick for tick in axes.get_xticks() if 0 <= tick <= end])
-    _at_risk(table, curves, names, ticks)
+    number_axis(axes.xaxis, bins=_BINS)
+    _at_risk(table, curves, names, risk_times(curves))
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3
     )
     return figure
+
+
+def _trial_end(curves: list["GroupCurve"]) -> float:
+    return max(shown.ends[-1] for shown in curves if not shown.group.is_external) or 1
+
+
+def _limits(end: float) -> tuple[float, float]:
+    return -0.03 * end, 1.03 * end
+
+
+def risk_times(curves: list["GroupCurve"]) -> Floats:
+    """The axis's ticks, at which the patients at risk are counted."""
+    end = _trial_end(curves)
+    ticks = np.asarray(round_locator(_BINS).tick_values(*_limits(end)))
+    return ticks[(ticks >= 0) & (ticks <= end)]
 
 
 def curves_name(study: Study) -> str:

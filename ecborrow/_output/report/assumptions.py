@@ -1,14 +1,28 @@
 """What the analysis assumes, of its models and missing outcomes, and its notes."""
 
 from collections.abc import Iterator
+from itertools import islice
 
+import pandas as pd
+
+from ecborrow._core.estimands import Estimand
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture
+from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.visit_means import visits_plot
+from ecborrow._output.report.cells import (
+    compared_estimators,
+    effect_title,
+    estimates_with_intervals,
+)
 from ecborrow._output.summary.models import model_items
 from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.effect import delta_text
-from ecborrow._output.words.names import in_time_unit, named_course
+from ecborrow._output.words.names import (
+    estimator_name,
+    in_time_unit,
+    named_course,
+    visit_name,
+)
 
 
 def assumptions(findings: Findings) -> Iterator[Block]:
@@ -43,6 +57,7 @@ def missing_outcomes(findings: Findings) -> Iterator[Block]:
         yield from map(Paragraph, deltas)
     if course:
         named, effects = named_course(study, course), [*findings.effects]
+        yield from (_by_visit(findings, course.table, effect) for effect in effects)
         yield Picture(
             lambda: visits_plot(
                 study, findings.analysis, named, effects, findings.hypothesis
@@ -52,6 +67,18 @@ def missing_outcomes(findings: Findings) -> Iterator[Block]:
             "The intervals are not adjusted for there being several visits, so draw "
             "conclusions from the shaded one.",
         )
+
+
+def _by_visit(findings: Findings, table: pd.DataFrame, effect: Estimand) -> Table:
+    shown, visits = compared_estimators(findings), table.index.unique("visit")
+    rows = table.loc[[(v, name, effect.label) for v in visits for name in shown]]
+    cells = iter(estimates_with_intervals(findings, rows))
+    return Table(
+        effect_title(findings, effect, "at each visit"),
+        ["Visit", *map(estimator_name, shown)],
+        [[visit_name(findings.study, v), *islice(cells, len(shown))] for v in visits],
+        groups_across=True,
+    )
 
 
 def notes(findings: Findings) -> Iterator[Block]:

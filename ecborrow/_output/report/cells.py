@@ -1,11 +1,14 @@
 """Estimates as the cells of a report's table, and the summary's tables reworded."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import COMPARED, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Table
@@ -19,7 +22,7 @@ from ecborrow._output.words.effect import (
     shown_numbers,
 )
 from ecborrow._output.words.formats import Numbers, pvalue_text, sentence_case
-from ecborrow._output.words.names import estimand_name
+from ecborrow._output.words.names import arm_name, estimand_name
 
 
 def estimate_headers(findings: Findings) -> list[str]:
@@ -57,6 +60,31 @@ def estimate_cells(
     return cells
 
 
+def estimates_with_intervals(findings: Findings, rows: pd.DataFrame) -> list[str]:
+    """Each row of an effect as one cell."""
+    as_ratio = findings.analysis.contrast.is_ratio
+    return [
+        Numbers.joined(estimate, interval).reworded(f"{estimate} ({interval})")
+        if interval
+        else "not fitted"
+        for estimate, interval, _ in estimate_cells(findings, rows, as_ratio=as_ratio)
+    ]
+
+
+def compared_estimators(findings: Findings) -> list[str]:
+    return COMPARED if findings.has_source else [TRIAL_ONLY]
+
+
+def effect_title(findings: Findings, effect: Estimand, where: str) -> str:
+    """For a table of `estimates_with_intervals`."""
+    contrast = findings.analysis.contrast
+    arm = "treated" if effect.arm is None else arm_name(findings.study, effect)
+    return sentence_case(
+        f"{contrast.measure} {where}, {arm} {'over' if contrast.is_ratio else 'minus'} "
+        f"control ({interval_name(findings.hypothesis)} CI)"
+    )
+
+
 def plotted_numbers(
     title: str, numbers: Mapping[tuple[str, str], Mapping[str, float]]
 ) -> Table:
@@ -68,7 +96,7 @@ def plotted_numbers(
 def capitalized(table: TextTable) -> Table:
     """The headers, but for the symbols z and p."""
     headers = [
-        name if name in ("z", "p-value") else sentence_case(name)
+        name if re.match(r"[zp]\b", name) else sentence_case(name)
         for name in table.headers
     ]
     return replace(Table.of(table), headers=headers)

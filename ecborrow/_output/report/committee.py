@@ -1,8 +1,9 @@
 """The page for a monitoring committee, which comes first at an interim look."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture
@@ -22,10 +23,19 @@ def monitoring(findings: Findings, title: str) -> Iterator[Block]:
             yield Heading(block.title)
             yield replace(block, title="")
         else:
-            yield capitalized(block)
+            yield capitalized(replace(block, headers=_spelled_out(block.headers)))
     yield Picture(
         lambda: looks_plot(findings),
         "Each look's statistic against the boundaries",
         "Open marks are boundaries still ahead, which move a little if a look comes "
         "early or late.",
     )
+
+
+def _spelled_out(headers: Sequence[str]) -> list[str]:
+    """The summary's are short, to fit its width."""
+    longer = {"time": "information"}
+    return [
+        f"p of {before}" if header == "its p" else longer.get(header, header)
+        for before, header in pairwise(["", *headers])
+    ]

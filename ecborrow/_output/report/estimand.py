@@ -1,6 +1,7 @@
 """The estimand, with each group's intercurrent events."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading
@@ -13,4 +14,5 @@ def estimand(findings: Findings) -> Iterator[Block]:
     if (study := findings.study).spec.intercurrent:
         yield Heading("Estimand")
         yield Items("", estimand_items(findings))
-        yield event_table(study, group_names(study))
+        table = event_table(study, group_names(study))
+        yield replace(table, headers=["Group", *table.headers[1:]])

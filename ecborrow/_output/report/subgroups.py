@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ecborrow._core.estimands import Estimand
-from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._diagnostics.subgroups import COUNTS
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.subgroups import subgroups_plot
-from ecborrow._output.report.cells import estimate_cells
+from ecborrow._output.report.cells import (
+    compared_estimators,
+    effect_title,
+    estimates_with_intervals,
+)
 from ecborrow._output.tables.layout import Items
-from ecborrow._output.words.effect import interval_name, scale_name
 from ecborrow._output.words.formats import Numbers, pvalue_text
 from ecborrow._output.words.names import (
-    arm_name,
     column_name,
     estimator_name,
-    in_time_unit,
     level_name,
 )
 
@@ -71,17 +71,15 @@ def _named(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(findings: Findings, effect: Estimand, subgroups: "Subgroups") -> Table:
-    study, analysis = findings.study, findings.analysis
-    shown = [TRIAL_ONLY, SHRINKAGE] if findings.has_source else [TRIAL_ONLY]
+    shown = compared_estimators(findings)
     counts = COUNTS if findings.has_source else COUNTS[:2]
 
     def line(pair: pd.DataFrame) -> list[str]:
         # With the overall rows, so that a subgroup has no fewer decimals than they.
         rows = pd.concat([pair.loc[shown], subgroups.overall])
-        cells = estimate_cells(findings, rows, as_ratio=analysis.contrast.is_ratio)
         return [
             *(f"{pair[count].iloc[0]:,}" for count in counts),
-            *(_with_interval(*cell[:2]) for cell in cells[: len(shown)]),
+            *estimates_with_intervals(findings, rows)[: len(shown)],
         ]
 
     rows = [["All patients", "", *line(subgroups.overall)]]
@@ -93,23 +91,15 @@ def _table(findings: Findings, effect: Estimand, subgroups: "Subgroups") -> Tabl
         tests = pair["interaction_pvalue"][shown]
         pvalues = [Numbers(pvalue_text(p), pvalue=p) for p in tests]
         rows.append(["", "Interaction p-value", *[""] * len(counts), *pvalues])
-    treated = "treated" if effect.arm is None else arm_name(study, effect)
-    scale = in_time_unit(study, scale_name(analysis, treated, " "))
     headers = ["", "Subgroup", *("Treated", "Control", "External")[: len(counts)]]
     return Table(
-        f"{scale}, with {interval_name(findings.hypothesis)} confidence intervals",
+        effect_title(findings, effect, "by subgroup"),
         [*headers, *(estimator_name(name) for name in shown)],
         rows,
         n_labels=2,
         groups_across=True,
         has_subheadings=True,
     )
-
-
-def _with_interval(estimate: str, interval: str) -> str:
-    if not interval:
-        return "not fitted"
-    return Numbers.joined(estimate, interval).reworded(f"{estimate} ({interval})")
 
 
 def _notes(table: pd.DataFrame) -> list[str]:

@@ -59,9 +59,12 @@ def interval_meaning(findings: Findings) -> str:
                 "So the interval with borrowing covers at least "
                 f"{level_text(2 * guarantee.ceiling)}."
             )
+    if findings.study.sample.imputed.any():
+        sentences.append("That holds only if the imputation is right.")
     if findings.looks:
         sentences.append(
-            "The estimates, and the arms' intervals, are not adjusted for the looks."
+            "Only the effect's intervals and p-values are repeated ones, which allow "
+            "for the looks."
         )
     if len(findings.effects) > 1:
         sentences.append("Nothing is adjusted for there being several arms.")

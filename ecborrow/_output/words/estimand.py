@@ -9,6 +9,7 @@ from ecborrow._output.tables.group_counts import event_counts
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.effect import scale_name
 from ecborrow._output.words.formats import Numbers, share_text
+from ecborrow._output.words.names import level_name
 
 
 def estimand_blocks(findings: Findings) -> dict[str, Block]:
@@ -24,12 +25,18 @@ def estimand_blocks(findings: Findings) -> dict[str, Block]:
 def estimand_items(findings: Findings) -> list[tuple[str, list[str]]]:
     study = findings.study
     spec, labels = study.spec, study.labels
-    arms = ", ".join(f"'{arm}'" for arm in labels.treated)
+    *treated, control = (
+        f"'{level_name(study, spec.treatment, arm)}'"
+        for arm in (*labels.treated, labels.control)
+    )
     subsets = [spec.conditions.get(name) for name in ("subset", "trial_subset")]
     chosen = ", and ".join(filter(None, subsets))
     events = [f"{event.name}: {strategy_text(event)}" for event in spec.intercurrent]
     return [
-        ("Treatment", [f"{arms} against '{labels.control}', in {spec.treatment}."]),
+        (
+            "Treatment",
+            [f"{', '.join(treated)} against {control}, in {spec.treatment}."],
+        ),
         ("Population", [f"The trial's patients{f' with {chosen}' * bool(chosen)}."]),
         ("Variable", [f"{study.sample.endpoint.words.value_name}."]),
         ("Intercurrent events", events),
@@ -56,4 +63,4 @@ def event_table(study: Study, titles: Mapping[str, str]) -> TextTable:
 
 def _cell(count: int, size: int) -> str:
     share = count / size
-    return Numbers(f"{count:,} ({share_text(share)})", count=count, share=share)
+    return Numbers(f"{count:,} ({share_text(share)})", n=count, percent=100 * share)

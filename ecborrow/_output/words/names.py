@@ -45,10 +45,12 @@ def estimator_name(estimator: str) -> str:
 
 def plain_words(study: Study) -> PlainWords:
     left = study.formulas.left
-    parts = [
-        _visit_name(study, part.text) if left.visits else column_name(study, part.text)
-        for part in left.parts
-    ]
+    parts = [column_name(study, part.text) for part in left.parts]
+    if left.visits:
+        parts = [
+            study.column_labels.get(f"{study.spec.visit}:{label(visit)}", part.text)
+            for visit, part in zip(left.visits, left.parts, strict=True)
+        ]
     words = study.sample.endpoint.words.plain_words(
         column_name(study, left.text), parts
     )
@@ -66,7 +68,7 @@ def in_time_unit(study: Study, text: str) -> str:
     return text.reworded(timed) if isinstance(text, Numbers) else timed
 
 
-def _visit_name(study: Study, visit: object) -> str:
+def visit_name(study: Study, visit: object) -> str:
     """A visit is a level of the visit column, or in wide data a column."""
     if study.spec.visit is None:
         return column_name(study, str(visit))
@@ -75,7 +77,7 @@ def _visit_name(study: Study, visit: object) -> str:
 
 def named_course(study: Study, course: "Course") -> "Course":
     observed = course.observed.rename(
-        index=group_names(study), columns=lambda visit: _visit_name(study, visit)
+        index=group_names(study), columns=lambda visit: visit_name(study, visit)
     )
     return replace(
         course, outcome=column_name(study, course.outcome), observed=observed

@@ -27,6 +27,11 @@ from ecborrow._simulation.reports import looks, methods, plots
 from ecborrow._simulation.reports.description import Description, PowerTarget
 from ecborrow.errors import EcborrowError
 
+_APPROXIMATE = (
+    "These figures are approximate: they come from large-sample formulas, and have no "
+    "Monte Carlo errors. Confirm the design by simulation."
+)
+
 
 def write_characteristics(
     path: str | os.PathLike[str],
@@ -147,10 +152,11 @@ def _document(
     title += " (approximate)" * description.is_approximate
     units = description.drift_units
     protocol = methods.paragraphs(description, findings, versions()["ecborrow"])
+    said = [CAVEAT, *description.test.notes()]  # in the caveat and the methods
     sections: dict[str, Iterable[Block]] = {
         "findings": [
             Heading(title, 1),
-            Paragraph(CAVEAT * description.is_approximate, "warning"),
+            Paragraph(_APPROXIMATE * description.is_approximate, "warning"),
             Heading("Findings"),
             Paragraph(
                 f"The effect is {description.scale}. The analysis is a "
@@ -161,7 +167,7 @@ def _document(
             Leads("Patients", leads),
             Paragraph(" ".join(findings)),
             Items("", [("A simpler choice", [comparison])] * bool(comparison)),
-            Items("", [("", [note]) for note in notes if note != CAVEAT]),
+            Items("", [("", [note]) for note in notes if note not in said]),
         ],
         "rates": [Heading("Error and power"), *rates, _precision(description)],
         "looks": at_looks,
@@ -211,9 +217,7 @@ def _plan(description: Description) -> Iterator[Block]:
         ]
     items = [("Fingerprint", identity)]
     if description.seed:
-        items.append(
-            ("Seed", [f"{description.seed}, with {description.reps:,} trials"])
-        )
+        items.append(("Seed", [f"{description.seed}, with reps={description.reps}"]))
     yield Items("", [*items, versions_item()])
     yield Paragraph("This report holds no patient's row.", "small")
 

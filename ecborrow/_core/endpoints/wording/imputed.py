@@ -64,8 +64,8 @@ class ImputedWording(Wording):
                 f"{self._model}, fitted in {_GROUPS[endpoint.slopes]}. Assumes that "
                 f"{'those ' * is_other}outcomes are missing at random, given "
                 f"{self._given}, and that this model is right. Every estimate rests on "
-                "both, the trial-only one too, and max_inflation does not guard "
-                "against either. missing_sensitivity() varies the first."
+                "both, the trial-only one too, and no cap on the type I error guards "
+                "against either."
             ]
         }
 

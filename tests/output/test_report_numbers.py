@@ -1,0 +1,159 @@
+"""`to_frame` against the rendered page, and the report's limits, labels and Word."""
+
+import html
+import re
+
+import docx
+import numpy as np
+import pytest
+
+import ecborrow as ecb
+from ecborrow._output.document import html as html_page
+from tests.output.test_first_page import repeated, survival, timed
+from tests.output.test_report import text_of, written
+from tests.support import fit, simulated, third_party_data
+
+NUMBER = re.compile(r"(?<![\w.])(<\s?)?(-?\d[\d,]*(?<!,)(?:\.(\d+))?)(?![\w])")
+# The levels, thresholds and names that come from the plan or from our own rules.
+SETTINGS = re.compile(
+    r"\d{4}-\d\d-\d\d|(?<![\d.])(?:2\.5|5|90|95|97\.5|1)%|±0\.1|p ≤ 0\.10"
+    r"|under \d+|[Ll]ook \d"
+    r"|(?:treat|R|time) = \d|time \d|by 2\b|\b[01] \((?:no effect|open|shut)\)|1 − k"
+    r"|(?:above|[Bb]elow|near) [01]\b|; 0 is|is 1 or|2 \(planned\)|1, n \(%\)"
+)
+ONE_SIDED = {"alternative": "smaller", "alpha": 0.025, "max_inflation": 2}
+LOOKS = ecb.Looks([0.5, 1], 480)
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """No plot is drawn, and few drifts are tried."""
+    monkeypatch.setattr(html_page, "embedded", lambda _: "data:,")
+    drifts = "ecborrow._inference.drift.sensitivity.default_drifts"
+    monkeypatch.setattr(drifts, lambda *_: np.array([-0.5, 0, 0.5]))
+
+
+def at_look(**options):
+    plan = ecb.Plan(
+        "y ~ x", treatment="treat", concept_shift="R ~ x", looks=LOOKS, **options
+    )
+    return plan.fit(simulated(), look=1)
+
+
+def several():
+    data = simulated(n_arms=3)
+    data["R"] = np.where(data.R, "trial", np.where(data.index % 2, "EU", "US"))
+    return fit(data, "x", control=0, trial="trial", sources="separate")
+
+
+FITS = {
+    "binary": lambda: fit(simulated(family="binomial"), "x + g", family="binomial"),
+    "hazard": lambda: survival(measure="hazard", **ONE_SIDED),
+    "visits": lambda: fit(repeated(), "x", "cbind(early, y)"),
+    "look": lambda: at_look(**ONE_SIDED),
+    "several": several,
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_frame_has_every_number_of_the_page_unrounded(name, tmp_path):
+    result, options = FITS[name](), {"subgroups": "g"} if name == "hazard" else {}
+    frame, page = result.to_frame(**options), written(result, tmp_path, **options)
+    assert list(frame) == ["table", "group", "variable", "stat_name", "stat"]
+    assert not frame.duplicated(list(frame)[:4]).any()
+    page = re.sub('<section id="(notes|repeat)">.*?</section>', "", page, flags=re.S)
+    text = SETTINGS.sub("", text_of(page.split("<main>")[1]))
+    stats, shown = frame.stat.to_numpy(), list(NUMBER.finditer(text))
+    assert len(shown) > 100
+    for number in shown:
+        is_bound, digits, decimals = number.groups("")
+        value, half = float(digits.replace(",", "")), 0.5001 * 10.0 ** -len(decimals)
+        gaps = abs(abs(stats) - abs(value))  # a sentence may give a sign in words
+        matches = (stats > 0) & (stats < value) if is_bound else gaps < half
+        assert matches.any(), text[number.start() - 60 : number.end() + 20]
+    # Nor did any reach the frame through its rounded text.
+    measured = frame[(frame.stat.abs() > 1e-3) & (frame.stat % 0.25 > 0)]
+    assert set(measured[measured.stat == measured.stat.round(4)].stat_name) <= {
+        "percent"
+    }
+    assert not re.search(r"[a-z]_[a-z]|\w\(\)|\w\[\w+\]", text)
+
+
+def main_result(result, **options):
+    rows = result.to_frame(**options).query("table == 'Result'")
+    return rows[rows.group.str.contains("main")].set_index("stat_name").stat
+
+
+@pytest.mark.parametrize("interval", ["wald", "score"])
+@pytest.mark.parametrize("make", [at_look, lambda **more: fit(simulated(), **more)])
+def test_a_one_sided_plan_shows_both_limits_and_keeps_its_test(
+    make, interval, tmp_path
+):
+    result = make(**ONE_SIDED, interval=interval)
+    both = make(max_inflation=2, interval=interval).confint().loc["effect"]
+    shown = main_result(result)
+    assert list(shown[["lower", "upper"]]) == pytest.approx(list(both), rel=1e-9)
+    assert shown.upper == result.confint().upper.effect
+    assert shown.pvalue == result.pvalues.effect
+    # The interval is all above 0, which is not what the plan looked for.
+    page = written(result, tmp_path)
+    assert shown.lower > 0
+    assert "does not show that the mean outcome is lower" in text_of(page, "overview")
+    assert "one-sided p =" in text_of(page, "overview")
+    assert "covers at least 90%" in text_of(page, "effect")
+
+
+def test_a_level_of_a_half_stays_one_sided():
+    shown = main_result(fit(simulated(), alternative="larger"), alpha=0.6)
+    assert shown.upper == np.inf
+
+
+def test_arms_and_times_have_names_and_idle_defaults_are_cut(tmp_path):
+    result = survival()
+    labels = {"treat": {0: "Placebo", True: "Drug"}, "time": "Survival", "R:0": "EU"}
+    page = written(result, tmp_path, labels=labels, time_unit="years")
+    first = text_of(page, "overview")
+    for words in ("Treated: Drug", "Control: Placebo", "External: EU", "to 2 years"):
+        assert words in first
+    assert re.search(r"\d years 95% CI", first)
+    assert not re.search(r"treat = \d|time = 2|time 2", text_of(page.split("<pre>")[0]))
+    assert "Drug" not in written(result, tmp_path)
+    plan = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1])
+    assert not re.search("family|recalibrate", plan)
+    (path := tmp_path / "plan.toml").write_text(plan)
+    assert ecb.Plan.load(path).fingerprint == result.plan.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"labels": ["x"]}, "must be a dict"),
+        ({"labels": {"x": 3}}, "label of 'x' must be some text"),
+        ({"labels": {"treat": {2: "Drug"}}}, "label for 'treat:2'"),
+        ({"time_unit": " "}, "time unit must be some text"),
+    ],
+)
+def test_a_bad_label_writes_nothing(options, words, tmp_path):
+    with pytest.raises(ecb.EcborrowError, match=words):
+        survival().report(tmp_path / "report.docx", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_word_has_the_tables_and_headings_of_the_html(tmp_path):
+    result = fit(timed().query("R == 1"), "x", "Surv(time, dead)", measure="hazard")
+    result.report(path := tmp_path / "report.DOCX")
+    word, page = docx.Document(path), written(result, tmp_path)
+    headings = [p.text for p in word.paragraphs if p.style.name.startswith("Heading")]
+    assert headings == list(map(text_of, re.findall(r"<h\d>(.*?)</h", page)))
+    cells = [c.text for t in word.tables for row in t.rows for c in row.cells]
+    assert set(map(html.unescape, re.findall("<td.*?>(.*?)</td>", page))) <= set(cells)
+
+
+def test_the_supporting_analyses_of_e1690_are_rs(tmp_path):
+    """The values are from R's survival 3.5-3."""
+    data = third_party_data("melanoma.csv").query("study == 'E1690'")
+    design = {"treatment": "treatment", "source": False, "strata": "node_bin"}
+    model = ecb.Model("Surv(failtime, failcens) ~ 1", data, measure="hazard", **design)
+    text = text_of(written(model.fit(), tmp_path), "supporting")
+    for numbers in ("2.470 1.602 to NR", "1.624 1.177 to 2.489", "3.78", "426 0.779"):
+        assert numbers in text

@@ -237,7 +237,9 @@ def _basis(forecast: Forecast) -> Iterator[str]:
             f"Conditions: {'; '.join(spec.conditions.values())}."
             f"{rows * (spec.visit is not None)}"
         )
-    if study.outcomes is None and not study.formulas.left.has(Role.OUTCOME):
+    if study.formulas.left.has(Role.OUTCOME):
+        yield "External outcomes are checked for blanks only if the data have any."
+    elif study.outcomes is None:
         yield "The data have no external outcomes, so their follow-up is unknown."
     if spec.visit is not None and spec.at is None:
         yield "The trial's last visit is taken to be the external patients' last."

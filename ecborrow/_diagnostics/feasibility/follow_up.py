@@ -109,9 +109,10 @@ def _check_end(source: str, end: float, needed: float | None) -> Iterator[Cautio
 def _check_visit(
     outcomes: ExternalOutcomes, spec: Specification, sources: dict[str, Mask]
 ) -> Iterator[Caution]:
-    needed = spec.at if spec.borrow_until is None else spec.borrow_until
+    option = "at" if spec.borrow_until is None else "borrow_until"
     try:
-        y = outcomes.parts[outcomes.left.visit_at(needed)].numbers
+        at = outcomes.left.visit_at(getattr(spec, option), option)
+        y = outcomes.parts[at].numbers
     except EcborrowError:
         if spec.visit is None:
             raise

@@ -28,7 +28,7 @@ from ecborrow._diagnostics.feasibility.gain import (
 from ecborrow._inference.intervals.cap import Cap
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import is_number
-from ecborrow._shared.phrases import listing
+from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import EcborrowError
 
 _USUAL_INFLATION = 2
@@ -75,6 +75,13 @@ class Forecast:
     options: FitOptions
     allocation: Sequence[float]
     fingerprint: str | None
+
+    def __post_init__(self) -> None:
+        if not round(min(*self.allocation, self.control_share) * self.n_trial):
+            raise EcborrowError(
+                f"With {counted(self.n_trial, 'trial patient')}, this allocation "
+                "leaves an arm empty. It is the share of the trial that is treated."
+            )
 
     @property
     def n_trial(self) -> int:

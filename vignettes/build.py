@@ -91,6 +91,11 @@ def fenced(language: str, text: str) -> str:
     return "\n".join([f"```{language}", *lines, "```"])
 
 
+def onward(source: Path) -> str:
+    later = [path for path in sorted(source.parent.glob("*.py")) if path > source]
+    return f" Or go on to [the next]({later[0].stem}.md)." if later else ""
+
+
 def render(source: Path) -> Lesson:
     notebook, notebook_link = as_notebook(source), f"notebooks/{source.stem}.ipynb"
     blocks = [f"<!-- Made by build.py from src/{source.name}. Edit that file. -->"]
@@ -115,7 +120,7 @@ def render(source: Path) -> Lesson:
                     f"A cell may only print or draw, but this one:\n{cell.source}\n"
                     f"warned or returned:\n{shown}"
                 )
-    blocks.append(f"Run this lesson as [a notebook]({notebook_link}).")
+    blocks.append(f"Run this lesson as [a notebook]({notebook_link}).{onward(source)}")
     page = "\n\n".join(blocks) + "\n"
     texts = {HERE / f"{source.stem}.md": page, HERE / notebook_link: notebook}
     return Lesson(texts, figures)

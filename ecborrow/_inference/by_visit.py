@@ -56,7 +56,9 @@ def visit_course(study: Study, analysis: Analysis, hypothesis: Hypothesis) -> Co
             what = "nothing is borrowed" if fit else "there is no estimate"
             problems.append(f"At '{endpoint.words.value_name}' {what}. {problem}")
         tables[visit] = estimate_table(fit, hypothesis) if fit else main * np.nan
-        counts[visit] = {g.key: int(seen[g.rows].sum()) for g in study.groups}
+        counts[visit] = {
+            g.key: endpoint.counts(g.rows)["observed"] for g in study.groups
+        }
         borrows |= fit is not None and any(map(fit.borrows, fit.borrowing))
     return Course(
         left.text if left.visits else "outcome",

@@ -106,14 +106,15 @@ def test_survivors_are_imputed_from_survivors():
     assert effect["trial_only", "effect"] == pytest.approx(13.2004, abs=5e-5)
 
 
-def assert_influence_is_the_derivative(result, rows, copies=20):
-    """A row's weight moves by giving it one copy more, or fewer, than the others."""
+def assert_influence_is_the_derivative(result, copies=12):
+    """Every row's weight moves at once, by copies added or removed at random."""
     analysis, names = result._analysis, ("unadjusted", "trial_only", "augmented")
     n_rows = len(analysis.sample.places)
 
-    def estimates(row, change):
-        counts = np.full(n_rows, copies) + change * (np.arange(n_rows) == row)
-        rows = np.repeat(np.arange(n_rows), counts)
+    direction = np.random.default_rng(0).choice([-1, 1], n_rows)
+
+    def estimates(step):
+        rows = np.repeat(np.arange(n_rows), copies + step * direction)
         endpoint, sample = analysis.sample.endpoint.take(rows), analysis.sample
         again = replace(
             sample,
@@ -126,9 +127,11 @@ def assert_influence_is_the_derivative(result, rows, copies=20):
         fitted = analyse(again, analysis.options).estimates
         return np.concatenate([fitted[name].values for name in names])
 
-    numerical = [(estimates(r, 1) - estimates(r, -1)) * copies / 2 for r in rows]
+    # Richardson's extrapolation, as so many rows move.
+    near, far = (estimates(step) - estimates(-step) for step in (1, 2))
+    numerical = (8 * near - far) * copies / 12
     analytic = np.concatenate([analysis.estimates[name].influence for name in names])
-    np.testing.assert_allclose(analytic[:, rows].T, numerical, atol=2e-5, rtol=1e-4)
+    np.testing.assert_allclose(analytic @ direction, numerical, atol=2e-5, rtol=1e-4)
 
 
 SHIFTS = {"covariate_shift": "R ~ x", "concept_shift": "R ~ x + outcome()"}
@@ -154,9 +157,7 @@ def test_the_influence_with_gaps_before_an_event_and_values_after(strategy, slop
     data.loc[[*planted], ["stop", *VISITS]] = [*planted.values()]
     options = {"intercurrent": [event(strategy)], "slopes": slopes, "at": at}
     result = fit(data, left=WIDE, control=0, **options, **SHIFTS)
-    complete = data[data[VISITS].notna().all(axis=1) & data.stop.isna()]
-    rows = [*complete.groupby(["R", "treat"]).head(1).index[:3], 4]
-    assert_influence_is_the_derivative(result, rows)
+    assert_influence_is_the_derivative(result)
 
 
 @pytest.mark.parametrize(
@@ -176,7 +177,7 @@ def test_one_outcome_is_the_controls_prediction(family, slopes):
     predicted = model.predict(trial.assign(treat=trial.treat.mask(referred, 0)))
     expected = trial.y.fillna(predicted).mask(trial.age > 74, 1)
     np.testing.assert_allclose(values(result)[:160], expected, atol=1e-7)
-    assert_influence_is_the_derivative(result, informing.dropna(subset="y").index[:3])
+    assert_influence_is_the_derivative(result)
 
 
 @pytest.mark.parametrize("strategy", REFERENCE_BASED)
@@ -240,7 +241,11 @@ def test_the_earliest_event_decides_and_a_composite_always_applies():
 @pytest.mark.parametrize("strategy", ["composite", "copy_increments"])
 def test_each_visit_of_the_table_is_that_visits_analysis(strategy):
     data, events = with_stops(with_visits()), [event(strategy)]
-    table = fit(data, left=WIDE, intercurrent=events).by_visit()
+    result = fit(data, left=WIDE, intercurrent=events)
+    table, treated = result.by_visit(), data[data.treat == 1]
+    is_set = (treated.stop <= 2) & (strategy == "composite")
+    observed = result._findings(None).course.observed
+    assert observed.v2["treated"] == (treated.v2.notna() & ~is_set).sum()
     for at in ("v1", "v2"):
         alone = fit(data, left=WIDE, intercurrent=events, at=at).estimates
         np.testing.assert_allclose(table.loc[at][alone.columns], alone, rtol=1e-6)

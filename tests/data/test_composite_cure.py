@@ -29,7 +29,6 @@ def as_advised(data, left, **options):
     return fit(data, "x", left, intercurrent=eval(shown), **options)
 
 
-@pytest.mark.parametrize("missing", ["impute", "drop"])
 @pytest.mark.parametrize(
     ("left", "expected"),
     [
@@ -43,10 +42,15 @@ def as_advised(data, left, **options):
         ("ifelse(day < 84, 0, gappy)", 13.2004),
     ],
 )
-def test_the_event_shown_gives_the_right_effect(deaths, left, expected, missing):
+def test_the_event_shown_gives_the_right_effect(deaths, left, expected):
     """13.7664 needs no imputing, and 13.2004 is from a separate implementation."""
-    estimates = as_advised(deaths, left, missing=missing).estimates.estimate
+    estimates = as_advised(deaths, left, missing="impute").estimates.estimate
     assert estimates["trial_only", "effect"] == pytest.approx(expected, abs=5e-5)
+
+
+def test_no_patient_is_dropped_once_the_event_is_declared(deaths):
+    result = as_advised(deaths, "(1 - died) * score", missing="drop")
+    assert result.nobs == len(deaths)
 
 
 def test_a_binary_composite(deaths):

@@ -273,7 +273,9 @@ def test_what_cannot_be_judged_blind_is_refused(data, options, message):
         check(plan(**options), data)
 
 
-@pytest.mark.parametrize("allocation", [0, 1, 0.999, 50, "2:1", np.nan, [0.5, 0.5], [], True])
+@pytest.mark.parametrize(
+    "allocation", [0, 1, 0.999, 50, "2:1", np.nan, [0.5, 0.5], [], True]
+)
 def test_an_allocation_is_a_share(data, allocation):
     with pytest.raises(ecb.EcborrowError, match="share of the trial that is treated"):
         check(plan(), data, allocation)

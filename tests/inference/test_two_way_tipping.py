@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core.analysis import analyse
+from ecborrow._core.estimands import TREATED_MEAN
+from ecborrow._inference import missing_sensitivity as module
 from tests.incomplete import WIDE, with_gaps, with_visits
 from tests.output.figures import faults
 from tests.support import fit, simulated
@@ -14,10 +17,6 @@ SHIFTS = {"covariate_shift": "R ~ x", "concept_shift": "R ~ x + outcome()"}
 @pytest.mark.parametrize("slopes", ["separate", "common"])
 def test_a_pair_is_the_fit_of_the_outcomes_so_moved(slopes):
     """Its weight depends on the errors, so this compares the augmented estimate."""
-    from ecborrow._core.analysis import analyse
-    from ecborrow._core.estimands import TREATED_MEAN
-    from ecborrow._inference import missing_sensitivity as module
-
     frames = [with_gaps(simulated(seed)) for seed in (0, 1)]
     options = {"slopes": slopes, **SHIFTS}
     result = fit(frames[0], validation=frames[1], missing="impute", **options)

@@ -47,7 +47,8 @@ def several():
 
 
 FITS = {
-    "binary": lambda: fit(simulated(family="binomial"), "x + g", family="binomial"),
+    # At these sizes no proportion is a short decimal.
+    "binary": lambda: fit(simulated(0, 142, 199, "binomial"), "g", family="binomial"),
     "hazard": lambda: survival(measure="hazard", **ONE_SIDED),
     "visits": lambda: fit(repeated(), "x", "cbind(early, y)"),
     "look": lambda: at_look(**ONE_SIDED),

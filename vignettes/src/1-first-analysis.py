@@ -39,9 +39,10 @@ print(means.round(2).assign(men=groups.size()))
 # group, and compare means.
 
 # %%
-for name, men in {"trial alone": data.query("R == 1"), "pooled": data}.items():
-    arms = men.groupby("treat")[["re78", "re_dif"]].mean()
-    print(name, (arms.loc[1] - arms.loc[0]).round(2).to_dict())
+samples = {"trial alone": data.query("R == 1"), "pooled": data}
+for name, men in samples.items():
+    gap = men.query("treat == 1").mean() - men.query("treat == 0").mean()
+    print(f"{name:12} re78: {gap.re78:6.2f}   re_dif: {gap.re_dif:.2f}")
 
 # %% [markdown]
 # The trial suggests that training added about 900 dollars a year. Pooling `re78` says
@@ -68,7 +69,7 @@ for name, men in {"trial alone": data.query("R == 1"), "pooled": data}.items():
 # The last two are logistic regressions. If there is a concept shift, a control's
 # outcome is a clue to his source. So leaving the outcome out of the third formula, as
 # we do here, **assumes that there is none**.
-# [The next lesson](../2-the-papers-idea.md) shows how to do without that assumption.
+# [The next lesson](../2-the-papers-idea.md) shows when we can do without that.
 
 # %% alt="Four panels: the trial and the survey differ in covariates and in earnings"
 terms = "age + educ + black + hisp + married + nodegree"

@@ -76,8 +76,9 @@ plt.show()
 #
 # ## The augmented estimator
 #
-# Let $\mu_t(x)$ be the outcome model of arm $t$, and $\pi_t$ that arm's share of the
-# trial. The arm's mean is an average prediction, corrected by an average residual:
+# Let $T_i$ be patient $i$'s arm, $\mu_t(x)$ the outcome model of arm $t$, and $\pi_t$
+# that arm's share of the trial. Its mean is an average prediction, corrected by an
+# average residual:
 #
 # $$
 # \hat\tau_t = \frac{1}{\sum_i v_i} \left[ \sum_i v_i \mu_t(x_i) +
@@ -98,7 +99,8 @@ def arm_mean(t, v, w):
 
 trial_only = np.array([arm_mean(1, data.R, data.R), arm_mean(0, data.R, data.R)])
 augmented = np.array([arm_mean(1, data.k, data.R), arm_mean(0, data.k, data.rho)])
-print("treated and control means:", trial_only.round(3), augmented.round(3))
+print("Treated and control means. The truth is 7.203 and 6.336.")
+print("trial_only", trial_only.round(3), "\naugmented ", augmented.round(3))
 
 # %% [markdown]
 # ## Shrinkage
@@ -119,6 +121,7 @@ print("treated and control means:", trial_only.round(3), augmented.round(3))
 # For the variances, we need each row's **influence**: how far it moves an estimate.
 # Everything that we have estimated makes some sum over rows equal to 0. List those
 # sums, and a derivative gives the influence, as it does for a robust standard error.
+# `X` holds the outcome model's terms, `Z` the shifts', and `theta` every estimate.
 
 # %%
 rows = pd.concat([data.assign(main=1), validation.assign(main=0)])
@@ -143,6 +146,10 @@ theta = np.hstack([trial_only, augmented, trial.treat.mean(), *fits])
 slope = approx_fprime_cs(theta, lambda theta: equations(theta).sum(axis=1))
 influence = -np.linalg.solve(slope, equations(theta))
 
+# %% [markdown]
+# A variance is now a sum of squared influences, and a covariance a sum of products.
+
+# %%
 estimands = np.array([[1, 0], [0, 1], [1, -1]])  # treated, control and effect
 d = estimands @ (augmented - trial_only)
 f, f_d = estimands @ influence[:2], estimands @ (influence[2:4] - influence[:2])
@@ -165,8 +172,12 @@ result = ecb.Model("y ~ x + exp(x)", data, **shifts, **options).fit()
 
 by_hand = np.r_[estimands @ trial_only, estimands @ augmented, shrinkage]
 table = result.estimates.loc["trial_only":, ["estimate", "std_err"]]
-assert np.abs(by_hand - table.estimate).max() < 1e-8
+np.testing.assert_allclose(by_hand, table.estimate, rtol=0, atol=1e-8)
 print(table.assign(by_hand=by_hand).round(3))
+
+# %% [markdown]
+# Here is the guard. Our shift models are right, so the three values of $z$ are chance,
+# and it stays mostly open. A grossly wrong model would shut it.
 
 # %% alt="The guard is near 1 for z under 1, and near 0 for z over 6"
 grid = np.linspace(-8, 8, 201)
@@ -179,9 +190,6 @@ ax.set(xlabel="z: augmented minus trial_only, in standard errors", ylabel="Guard
 plt.show()
 
 # %% [markdown]
-# Our shift models are right, so the three values of $z$ are chance, and the guard stays
-# mostly open. A grossly wrong model gives a large $z$, and the trial's own answer.
-#
 # ## Where the gain comes from
 #
 # One data set can be lucky. A `Plan` is a model without its data, and `simulate` runs
@@ -214,8 +222,8 @@ print(pd.DataFrame(spreads).T.round(3))
 # external patient was treated, but their `x` helps to average $\mu_1(x)$ over the
 # trial's population. The effect gains less, as much of that noise cancels between arms.
 #
-# Shifts fitted on our own data gain nothing. It is like adding external rows to a
-# regression together with a dummy for them: they estimate the dummy, and nothing else.
+# Shifts fitted on our own data gain next to nothing. It is like adding external rows to
+# a regression with a dummy for them: they estimate the dummy, and little else.
 # **To gain, we must learn about the shifts from somewhere else.** Validation samples
 # and known shifts are rare, so most analyses *assume* something instead, as the first
 # lesson did. [The next](../3-when-external-data-are-wrong.md) shows what that risks.

@@ -70,9 +70,12 @@ def fit(rescue="hypothetical", leaving="jump_to_reference", value=None):
 
 
 result = fit()
-print(result.summary(short=True))
+print(*str(result.summary()).split("\n\n")[:3], sep="\n\n")  # its first parts
 
 # %% [markdown]
+# The **estimand's table** states our question in the five terms of the guideline ICH
+# E9(R1), ready for a protocol. Twice as many controls as treated patients were rescued.
+#
 # Every patient counts. Where week 12 is missing or set aside, it is **imputed**:
 # predicted from the patient's baseline and other visits, by a mixed model for repeated
 # measures (MMRM). The interval allows for that model's having been estimated.

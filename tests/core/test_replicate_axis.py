@@ -23,7 +23,7 @@ def side_by_side(first, second):
     if is_dataclass(first) and not isinstance(first, Family):
         names = (field.name for field in fields(first) if field.init)
         return type(first)(
-            *(side_by_side(getattr(first, n), getattr(second, n)) for n in names)
+            **{n: side_by_side(getattr(first, n), getattr(second, n)) for n in names}
         )
     return first
 

@@ -73,7 +73,7 @@ class Published:
     --------
     >>> import ecborrow as ecb
     >>> studies = {"n": [90, 60, 120, 75, 40], "events": [20, 19, 27, 23, 8]}
-    >>> trial = {"treat": [1] * 24 + [0] * 12, "y": [1] * 14 + [0] * 19 + [1] * 3}
+    >>> trial = {"treat": [1] * 40 + [0] * 20, "y": [1] * 24 + [0] * 31 + [1] * 5}
     >>> plan = ecb.Plan(
     ...     "y ~ 1",
     ...     treatment="treat",
@@ -81,7 +81,7 @@ class Published:
     ...     published=ecb.Published(studies),
     ... )
     >>> plan.fit(trial).bse.round(3).tolist()
-    [0.103, 0.022, 0.105]
+    [0.078, 0.022, 0.081]
     """
 
     studies: Any

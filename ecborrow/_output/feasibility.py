@@ -18,6 +18,7 @@ from ecborrow._diagnostics.findings import FEWEST_AVERAGED
 from ecborrow._output.document.blocks import Document, Heading
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable
+from ecborrow._output.words.covariates import in_words
 from ecborrow._output.words.formats import fixed, formatter, percent, share_text
 from ecborrow._shared.phrases import counted, figure
 from ecborrow._version import __version__
@@ -159,7 +160,8 @@ def _missing(study: BlindStudy) -> TextTable:
 
 
 def _balance(forecast: Forecast) -> TextTable:
-    balance, rows = forecast.balance(FEWEST_AVERAGED), []
+    variables, rows = forecast.study.formulas.covariates, []
+    balance = in_words(forecast.balance(FEWEST_AVERAGED), variables, {})
     for name, row in zip(row_names(balance), balance.itertuples(), strict=True):
         means = row.trial_mean, row.external_mean, row.weighted_mean
         shown = map(formatter(means, row.std_dev), means)

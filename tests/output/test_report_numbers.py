@@ -80,6 +80,20 @@ def test_the_frame_has_every_number_of_the_page_unrounded(name, tmp_path):
     assert not re.search(r"[a-z]_[a-z]|\w\(\)|\w\[\w+\]", text)
 
 
+def test_the_balance_table_has_levels_in_words_and_the_users_labels():
+    data = simulated().assign(site=lambda d: d.index % 5 % 2 + 1)
+    result = fit(data.assign(old=1 * (data.x > 0)), "g + C(site) + old + I(x**2)")
+    labels = {"g": "Group", "g:a": "Alpha", "site": {2: "Oslo"}, "old:1": "yes"}
+    rows = result.to_frame(labels=labels).query("table.str.startswith('Means')")
+    means = rows[rows.group == "Trial"].set_index("variable").stat
+    balance = result.balance().trial_mean
+    assert list(means) == list(balance)
+    shown = dict(zip(balance.index, means.index, strict=True))
+    assert shown["g[a]"] == "Group: Alpha"
+    assert (shown["C(site)[1]"], shown["C(site)[2]"]) == ("site: 1", "site: Oslo")
+    assert (shown["old"], shown["I(x**2)"]) == ("old: yes", "x**2")
+
+
 def main_result(result, **options):
     rows = result.to_frame(**options).query("table == 'Result'")
     return rows[rows.group.str.contains("main")].set_index("stat_name").stat

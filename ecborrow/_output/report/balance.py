@@ -1,6 +1,7 @@
 """How alike the trial's and the external patients are, before and after weighting."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture,
 from ecborrow._output.plots.balance import balance_plot
 from ecborrow._output.plots.overlap import overlap_plot
 from ecborrow._output.report import words
+from ecborrow._output.words.covariates import in_words
 from ecborrow._output.words.formats import Numbers, fixed, formatter
+from ecborrow._output.words.names import level_name
 
 
 def balance(findings: Findings) -> Iterator[Block]:
@@ -49,10 +52,11 @@ def balance(findings: Findings) -> Iterator[Block]:
 
 
 def _labelled(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    """A label that two columns share would not tell them apart."""
-    texts = list(study.column_labels.values())
-    labels = {k: v for k, v in study.column_labels.items() if texts.count(v) == 1}
-    return table.rename(index=labels, level=-1)
+    table = in_words(table, study.formulas.covariates, study.column_labels)
+    if table.index.nlevels == 1:
+        return table
+    source = partial(level_name, study, str(study.formulas.source))
+    return table.rename(index=source, level="source")
 
 
 def _means(table: pd.DataFrame) -> Table:

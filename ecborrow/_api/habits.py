@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from ecborrow._shared.calls import AbsentError
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._shared.calls import AbsentError, outside_caller
 from ecborrow.errors import EcborrowError
 
 P = ParamSpec("P")
@@ -97,6 +98,20 @@ def absent_attribute(owner: object, name: str, advice: Mapping[str, str]) -> Any
         raise AbsentError(f"{type(owner).__name__} has no '{name}'. {advice[name]}")
     # Asking again raises the first error, which may be a property's own.
     return object.__getattribute__(owner, name)
+
+
+def misread_stars(hypothesis: Hypothesis) -> list[str]:
+    """statsmodels' tables star a p-value, and have no place to say what it tests."""
+    caller = outside_caller()[0].f_globals.get("__name__", "")
+    is_usual = hypothesis.null == 0 and hypothesis.alternative == "two-sided"
+    if is_usual or not caller.startswith("statsmodels.iolib"):
+        return []
+    return [
+        "Any stars on this fit's effect are for its own test, with "
+        f"null={hypothesis.null:g} and alternative={hypothesis.alternative!r}, and not "
+        "for the usual two-sided test of 0. ecb.table([result]) prints the hypothesis "
+        "beside the p-value."
+    ]
 
 
 def takes_formula(function: Callable[P, T]) -> Callable[P, T]:

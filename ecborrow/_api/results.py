@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ecborrow._api.habits import OF_RESULTS, absent_attribute
+from ecborrow._api.habits import OF_RESULTS, absent_attribute, misread_stars
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimands import EFFECT, Estimand
 from ecborrow._core.estimators import COMPARED
@@ -166,13 +166,18 @@ class Results:
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params` over `bse`, or the score statistic; NaN where there is no test."""
+        """`params` over `bse`, or the score statistic; NaN where there is no test.
+
+        These are distances from 0. Under a margin, a cap or interim looks, `pvalues`
+        do not follow from them.
+        """
         return self._by_estimand(infer(self._analysis, Hypothesis()).z)
 
     @property
     def pvalues(self) -> pd.Series:
         """The p-values: an effect's under the fit's hypothesis, a mean's against 0."""
-        return self._by_estimand(infer(self._analysis, self._planned()).pvalue())
+        warn(misread_stars(hypothesis := self._planned()))
+        return self._by_estimand(infer(self._analysis, hypothesis).pvalue())
 
     @property
     def nobs(self) -> int:
@@ -277,6 +282,7 @@ class Results:
         return statsmodels_bridge.working_models(self._study, self._analysis)
 
     @property
+    @may_be_absent
     def weights(self) -> pd.DataFrame:
         """``k`` and ``rho`` for each row analysed, on the data's index.
 

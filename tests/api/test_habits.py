@@ -1,10 +1,13 @@
 """What a user of statsmodels types without thinking works, or says what to use."""
 
+import copy
 import inspect
 import pickle
 import pydoc
 import re
+import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
@@ -15,6 +18,78 @@ from ecborrow._api.habits import OF_MODEL, OF_RESULTS
 from tests.support import ROOT, assert_same, fit, model, simulated
 
 BORROWS = {"treatment": "treat", "concept_shift": "R ~ x"}
+CAPPED = {"max_inflation": 2}
+DIED = {"left": "Surv(age, g == 'a')", "horizon": 60}
+STUDIES = {"n": [90] * 5, "mean": [0.1, 0.2, 0.3, 0.4, 0.5], "sd": [1] * 5}
+KINDS = {
+    "capped": lambda data: fit(data, **CAPPED),
+    "score ratio": lambda data: fit(
+        simulated(family="binomial"),
+        family="binomial",
+        contrast="log_ratio",
+        interval="score",
+        **CAPPED,
+    ),
+    "arms": lambda data: fit(simulated(n_arms=3), control=0, **CAPPED),
+    "look": lambda data: fit(data, looks=ecb.Looks([0.5, 1], size=480), look=1),
+    "hazard": lambda data: fit(data, "x", **DIED, measure="hazard"),
+    "until": lambda data: fit(data, "x", **DIED, measure="hazard", borrow_until=50),
+    "competing": lambda data: fit(
+        data, "x", **DIED, competing="g == 'b'", measure="incidence"
+    ),
+    "intercurrent": lambda data: fit(
+        data.assign(later=simulated(1).y.mask(data.g == "a")),
+        left="cbind(y, later)",
+        intercurrent=[ecb.Intercurrent("Left", "jump_to_reference")],
+    ),
+    "published": lambda data: ecb.Model(
+        "y ~ x",
+        data.query("R == 1").drop(columns="R"),
+        treatment="treat",
+        published=ecb.Published(STUDIES),
+    ).fit(**CAPPED),
+}
+
+
+@pytest.fixture(params=KINDS)
+def any_result(request, data):
+    return KINDS[request.param](data)
+
+
+def test_every_kind_of_fit_pickles_and_copies(any_result):
+    for duplicate in (lambda r: pickle.loads(pickle.dumps(r)), copy.deepcopy):
+        again = duplicate(any_result)
+        assert str(again.summary()) == str(any_result.summary())
+        refits = (r.sensitivity([0.1], arm=1) for r in (again, any_result))
+        pd.testing.assert_frame_equal(*refits)
+
+
+def test_every_kind_of_fit_can_be_inspected(any_result):
+    """Completion and debuggers read every attribute, and expect no other error."""
+    present = {name for name in dir(any_result) if hasattr(any_result, name)}
+    assert {"params", "effects", "model", "conf_int"} <= present
+    assert "predict" not in present
+
+
+def test_every_table_has_the_fit_s_own_pvalues_and_limits(any_result):
+    table = ecb.table([any_result]).droplevel("fit")
+    pvalues = any_result.pvalues[table.index]
+    assert list(table.pvalue) == list(pvalues)
+    limits = any_result.conf_int().loc[table.index]
+    np.testing.assert_array_equal(table[["lower", "upper"]], limits)
+    cells = summary_col([any_result], stars=True).tables[0].iloc[::2, 0]
+    stars = [sum(p < level for level in (0.1, 0.05, 0.01)) for p in pvalues]
+    assert [cells[name].count("*") for name in table.index] == stars
+
+
+@pytest.mark.parametrize("test", [{"null": -0.5}, {"alternative": "larger"}])
+def test_summary_col_says_when_its_stars_are_for_another_test(data, test):
+    result = fit(data, **test)
+    with pytest.warns(ecb.BorrowingWarning, match="not for the usual two-sided"):
+        summary_col([result], stars=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert result.pvalues.effect == result.test().pvalue
 
 
 def test_from_formula_takes_either_name(data):

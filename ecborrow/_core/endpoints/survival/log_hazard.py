@@ -1,6 +1,7 @@
 """The marginal log hazard ratio of two arms, as a difference of two means."""
 
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,30 +73,43 @@ def hazard_values(treated: Arm, control: Arm) -> HazardValues:
     first = residuals(treated, passed1, 1 - p, ratio * hazard)
     second = residuals(control, passed0, p, hazard)
     centre = second.mean()
-
-    @cache
-    def followed() -> tuple[Curve, list[Floats]]:
-        return Curve.of(*control), [np.sort(treated.time), np.sort(control.time)]
-
-    def followed_share(t: Floats) -> Floats:
-        """G(t) p(t), which is 0 once no trial control is at risk."""
-        curve, ends = followed()
-        risk1, risk0 = (len(end) - np.searchsorted(end, t) for end in ends)
-        whole = n0 * curve.just_before(t) * (ratio * risk1 + risk0)
-        return risk0 * ratio * risk1 / np.where(risk0, whole, 1)
-
-    @cache
-    def accrued() -> Floats:
-        return np.append(0.0, np.cumsum(followed_share(times) * hazard))
-
-    def summand(at: Floats) -> Floats:
-        expected = accrued()
-        residual = (
-            followed_share(at) - expected[np.searchsorted(times, at, side="right")]
-        )
-        return n0 / information * residual - centre
-
+    summand = _ExternalSummand(
+        treated, control, ratio, times, hazard, n0 / information, centre
+    )
     return HazardValues(first - first.mean() + theta, second - centre, summand)
+
+
+@dataclass(frozen=True, eq=False)
+class _ExternalSummand:
+    """φ of `hazard_values`, centred. It is no closure, so that a result pickles."""
+
+    treated: Arm
+    control: Arm
+    ratio: float
+    times: Floats
+    hazard: Floats
+    scale: float
+    centre: float
+
+    def __call__(self, at: Floats) -> Floats:
+        expected = self._accrued[np.searchsorted(self.times, at, side="right")]
+        return self.scale * (self._followed_share(at) - expected) - self.centre
+
+    @cached_property
+    def _accrued(self) -> Floats:
+        return np.append(0.0, np.cumsum(self._followed_share(self.times) * self.hazard))
+
+    @cached_property
+    def _followed(self) -> tuple[Curve, list[Floats]]:
+        ends = [np.sort(self.treated.time), np.sort(self.control.time)]
+        return Curve.of(*self.control), ends
+
+    def _followed_share(self, t: Floats) -> Floats:
+        """G(t) p(t), which is 0 once no trial control is at risk."""
+        curve, ends = self._followed
+        risk1, risk0 = (len(end) - np.searchsorted(end, t) for end in ends)
+        whole = len(ends[1]) * curve.just_before(t) * (self.ratio * risk1 + risk0)
+        return risk0 * self.ratio * risk1 / np.where(risk0, whole, 1)
 
 
 def _solve(y1: Floats, y0: Floats, events: Floats, treated_events: int) -> float:

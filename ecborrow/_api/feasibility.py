@@ -127,5 +127,5 @@ def feasibility(
     require_one_guard(plan._options)
     study = read_blind(plan._spec, data)
     forecast = Forecast(study, plan._options, shares, plan.fingerprint)
-    warn(forecast.cautions)
+    warn([*filter(None, [forecast.not_as_planned]), *forecast.cautions])
     return Feasibility(forecast)

@@ -10,6 +10,7 @@ import numpy as np
 from ecborrow._core.places import UNKNOWN, Places
 from ecborrow._data.blind.study import BlindStudy
 from ecborrow._data.formulas.roles import Role
+from ecborrow._data.options.specification import Specification
 from ecborrow._data.subsets.selection import Tally
 from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.feasibility.forecast import Forecast
@@ -27,6 +28,11 @@ _CONDITIONS = {
     "subset": "the plan's condition",
     "trial_subset": "the condition on the trial",
     "external_subset": "the condition on external patients",
+}
+_BOUND = {
+    "subset": "All patients",
+    "trial_subset": "Trial patients",
+    "external_subset": "External patients",
 }
 _EXCLUSIONS = {
     "missing": "a baseline value is missing",
@@ -62,30 +68,17 @@ def _blocks(forecast: Forecast) -> Iterator[Block]:
 
 
 def _verdict(forecast: Forecast) -> Iterator[str]:
-    otherwise = (
-        "The figures below are for a concept shift without the outcome, which assumes "
-        "that like controls fare alike in both sources."
-    )
-    would = "would be"
-    if forecast.uses_outcome:
-        yield (
-            "This plan will borrow nothing, as its concept shift has the outcome, "
-            f"unless it is given a validation sample. {otherwise}"
-        )
-    elif forecast.study.spec.borrows_score_only:
-        yield (
-            "This plan will borrow nothing but a prognostic score, whose gain cannot "
-            f"be foreseen while blind. {otherwise}"
-        )
-    else:
-        would = "are"
+    would, lowers = "are", "lowers"
+    if forecast.not_as_planned:
+        would, lowers = "would be", "would lower"
+        yield str(forecast.not_as_planned)
     about = "at most" if forecast.is_borrowed_early else "about"
     external = counted(forecast.study.sample.places.external.sum(), "external patient")
     controls = forecast.n_control
     added = counted(round(max(0, forecast.effective_controls - controls)), "control")
     yield (
         f"The {external} {would} worth {about} {added}, beside the trial's "
-        f"{controls:,.0f}. That lowers the effect's variance by {about} "
+        f"{controls:,.0f}. That {lowers} the effect's variance by {about} "
         f"{share_text(forecast.gain)}."
     )
     if forecast.is_borrowed_early:
@@ -99,8 +92,7 @@ def _verdict(forecast: Forecast) -> Iterator[str]:
 
 def _power(forecast: Forecast) -> TextTable:
     is_capped = forecast.options.max_inflation is not None
-    borrows = not (forecast.uses_outcome or forecast.study.spec.borrows_score_only)
-    planned = " (as planned)" * borrows
+    planned = "" if forecast.not_as_planned else " (as planned)"
     names = (
         "The trial alone",
         "Borrowing, no cap" + planned * (not is_capped),
@@ -112,7 +104,7 @@ def _power(forecast: Forecast) -> TextTable:
     ]
     return TextTable(
         f"At the effect for which the trial alone has {percent(TRIAL_POWER)} power",
-        ["Analysis", "Power", "Least power", "Worst error"],
+        ["Analysis", "Power", "Least power", "Worst type I error"],
         rows,
     )
 
@@ -211,6 +203,15 @@ def _follow_up_cell(number: float, patients: int) -> str:
     return "not reached" if np.isnan(number) else figure(float(f"{number:.6g}"))
 
 
+def _conditions(spec: Specification) -> Iterator[str]:
+    for option, text in spec.conditions.items():
+        yield f"{_BOUND[option]} must meet {text}."
+    if spec.subset or spec.trial_subset:
+        yield "The columns tested in the trial are taken to be known at randomization."
+    if spec.visit is not None:
+        yield "A patient is kept if any of their rows is."
+
+
 def _basis(forecast: Forecast) -> Iterator[str]:
     study, spec, shares = forecast.study, forecast.study.spec, forecast.allocation
     treated = f"{share_text(shares[0])} are treated"
@@ -221,24 +222,21 @@ def _basis(forecast: Forecast) -> Iterator[str]:
             "controls"
         )
     yield (
-        f"No trial patient's arm or outcome was read. By the plan, {treated}. The "
-        f"weights come from {study.formulas.text('covariate_shift')}."
+        f"No trial patient's arm or outcome was read. It is supposed that {treated}. "
+        f"The weights come from {study.formulas.text('covariate_shift')}."
     )
     yield (
         "The figures are large-sample ones. They suppose one effect for all, and "
         "outcomes that are as variable and as complete in both sources."
     )
     yield (
-        "Power is with no drift, a shift in the external outcomes that no blind check "
-        "can see. The least power and the worst one-sided type I error are over all "
-        "drifts."
+        "Drift is a shift in the external outcomes, which no blind check can see. "
+        "Power is with none. The least power and the worst error, which is one-sided, "
+        f"are over all drifts. A cap of {forecast.inflation:g} holds that error to "
+        f"{forecast.inflation:g} times the trial's own."
     )
     if spec.conditions:
-        rows = " A patient counts if they keep any of that patient's rows."
-        yield (
-            f"Conditions: {'; '.join(spec.conditions.values())}."
-            f"{rows * (spec.visit is not None)}"
-        )
+        yield " ".join(_conditions(spec))
     if study.formulas.left.has(Role.OUTCOME):
         yield "External outcomes are checked for blanks only if the data have any."
     elif study.outcomes is None:

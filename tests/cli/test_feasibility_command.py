@@ -59,7 +59,9 @@ def test_the_page_is_the_same_in_any_blinding_and_layout(fit, page, suffix):
 def test_long_data_need_only_one_row_for_a_trial_patient(fit, page):
     long = as_long(with_visits(n_trial=60, n_external=60))
     subset = 'week != "Week 8"'
-    plan = ecb.Plan("y ~ x", treatment="treat", source="R", subset=subset, **LONG)
+    plan = ecb.Plan(
+        "y ~ x", treatment="treat", concept_shift="R ~ x", subset=subset, **LONG
+    )
     trial, _, registry = fit.split(long)
     baseline = long.query("R == 1").drop_duplicates("who")[["who", "x"]]
     for name in (trial, fit.save(baseline, "baseline.csv")):

@@ -1,5 +1,6 @@
 """The blind check of an external source."""
 
+import io
 import warnings
 
 import numpy as np
@@ -151,7 +152,10 @@ def blindings(data):
     order[trial] = rng.permutation(order[trial])
     yield data.assign(**data[later].iloc[order].set_axis(data.index))
     yield data.assign(**data[later].mask(trial))
-    yield data.assign(**data[later].astype(object).mask(trial, "blind"))
+    yield (spoilt := data.assign(**data[later].astype(object).mask(trial, "blind")))
+    # From a file, the word turns the external patients' numbers into text too.
+    read = pd.read_csv(io.StringIO(spoilt.to_csv(index=False)))
+    yield data.assign(**read[later].set_axis(data.index))
     yield data.drop(columns="treat")
     if "week" in data:
         once = data[~(trial & data.duplicated(["R", "who"]))]
@@ -200,14 +204,70 @@ def test_the_page_counts_the_patients_whom_the_fit_would_lose(data):
     "options",
     [
         {"concept_shift": None, "source": "R"},
-        {"concept_shift": "R ~ x + y"},
+        {"concept_shift": "R ~ y + age + x"},
         {"concept_shift": None, "source": "R", "score": "~ x"},
     ],
 )
 def test_a_plan_that_borrows_nothing_says_so_first(data, options):
-    page = words(check(plan(**options), data))
+    with pytest.warns(ecb.BorrowingWarning, match="will borrow nothing"):
+        page = words(ecb.feasibility(plan(**options), data, allocation=0.5))
     assert "What to expect - This plan will borrow nothing" in page
     assert "as planned" not in page
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"terms": "x + z", "covariate_shift": "R ~ x", "concept_shift": None},
+        {"terms": "x + offset(z)", "concept_shift": "R ~ x + y"},
+        {"terms": "x", "score": "~ x + z", "concept_shift": "R ~ x + y"},
+        {"terms": "x + z", "concept_shift": "R ~ x + z + I(y > 0)"},
+    ],
+)
+def test_a_plan_that_does_borrow_is_not_said_to_borrow_nothing(options):
+    data = simulated(0, 1000, 2000)
+    data["z"] = np.random.default_rng(1).normal(0, 2, len(data))
+    data["y"] += data.z
+    errors = plan(**options).fit(data).estimates.std_err
+    assert errors["augmented", "effect"] < 0.95 * errors["trial_only", "effect"]
+    page = words(check(plan(**options), data))
+    assert "What to expect - This plan may borrow nothing" in page
+    assert "may gain, and be biased by drift" in page
+
+
+@pytest.mark.parametrize(
+    ("left", "options", "message"),
+    [
+        ("g", {}, "holds labels"),
+        ("age", {"family": "binomial"}, "must be 0/1"),
+        ("y", {"family": "poisson", "missing": "impute"}, "is negative"),
+        ("y", {"family": "poisson", "terms": "x + offset(log(age))"}, "is negative"),
+        ("age", {"family": "poisson", "terms": "x + offset(log(y))"}, "0 or less"),
+        (
+            "Surv(age, y > 0)",
+            {"measure": "incidence", "competing": "y > 1", "horizon": 40},
+            "both hold",
+        ),
+    ],
+)
+def test_external_outcomes_that_the_fit_would_refuse(data, left, options, message):
+    given = plan(left, **{"terms": "x", "concept_shift": "R ~ x"} | options)
+    for run in (given.fit, lambda data: check(given, data)):
+        with pytest.raises(ecb.DataError, match=message):
+            run(data)
+
+
+def test_competing_events_are_counted():
+    pbc = ecb.datasets.load_pbc()
+    given = liver(measure="incidence", competing="status == 1")
+    count = len(pbc.query("R == 0 and status == 1 and time <= 1825"))
+    assert f"Competing events by 1,825 {count} " in words(check(given, pbc))
+
+
+def test_the_page_says_whom_each_condition_bound(data):
+    page = words(check(plan(subset="age > 25 & y > -1"), data))
+    assert "All patients must meet age > 25. External patients must meet y > -1" in page
+    assert "taken to be known at randomization" in page
 
 
 def test_a_short_source_is_named_with_its_cure():

@@ -10,7 +10,7 @@ from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
 from ecborrow._core.endpoints.base import Endpoint, Target
 from ecborrow._core.endpoints.complete import check_outcome
-from ecborrow._core.endpoints.observed import Observed, Request
+from ecborrow._core.endpoints.observed import Observed, Part, Request
 from ecborrow._core.endpoints.values import Fits, GroupValues
 from ecborrow._core.endpoints.wording.rate import RateWording
 from ecborrow._core.glm.families import GAUSSIAN, POISSON
@@ -39,17 +39,7 @@ class Rate(Endpoint):
     @classmethod
     def read(cls, observed: Observed) -> Self:
         count, exposure = observed.parts
-        check_outcome(count, POISSON)
-        if exposure.levels:
-            raise DataError(
-                f"The exposure '{exposure.name}' holds labels. Convert it to numbers."
-            )
-        if empty := np.count_nonzero(exposure.numbers <= 0):
-            raise DataError(
-                f"The exposure '{exposure.name}' is 0 or less in "
-                f"{counted(empty, 'row')}, and a rate needs time at risk. Correct "
-                "those values, or leave the rows out with subset=."
-            )
+        check_rate(count, exposure)
         return cls(count.name, GAUSSIAN, count.numbers, exposure.numbers, exposure.name)
 
     def fit(self, group: Place, fits: Fits) -> float:
@@ -83,3 +73,17 @@ class Rate(Endpoint):
             "exposure": exposure,
             "rate": events / exposure,
         }
+
+
+def check_rate(count: Part, exposure: Part) -> None:
+    check_outcome(count, POISSON)
+    if exposure.levels:
+        raise DataError(
+            f"The exposure '{exposure.name}' holds labels. Convert it to numbers."
+        )
+    if empty := np.count_nonzero(exposure.numbers <= 0):
+        raise DataError(
+            f"The exposure '{exposure.name}' is 0 or less in "
+            f"{counted(empty, 'row')}, and a rate needs time at risk. Correct "
+            "those values, or leave the rows out with subset=."
+        )

@@ -20,11 +20,15 @@ _AND, _LOOSER = ("&", "&&", "and"), ("|", "||", "or", "if")
 
 
 class BlindPlan(NamedTuple):
-    """The conditions of `spec` read none of the `hidden` columns in a trial row."""
+    """The conditions of `spec` read none of the `hidden` columns in a trial row.
+
+    The plan computes with those that are `numeric`.
+    """
 
     spec: Specification
     formulas: Formulas
     hidden: tuple[str, ...]
+    numeric: frozenset[str]
     cautions: list[Caution]
 
 
@@ -46,7 +50,10 @@ def blind_plan(spec: Specification, names: tuple[str, ...]) -> BlindPlan:
             "at randomization. Give it a column of its own."
         )
     blind, cautions = _without_hidden_conditions(spec, names, hidden)
-    return BlindPlan(blind, formulas, hidden, cautions)
+    tests = (parse_condition(text, names) for text in spec.conditions.values())
+    uses = (*formulas.left.parts, *spec.whens(names), *tests)
+    numeric = frozenset(name for use in uses for name in use.as_numbers)
+    return BlindPlan(blind, formulas, hidden, numeric, cautions)
 
 
 def _require_external_patients(spec: Specification) -> None:

@@ -1,5 +1,6 @@
 """Read every patient at baseline, and the external patients' follow-up too."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -121,6 +122,9 @@ def _blinded(rows: Frame, plan: BlindPlan) -> Frame:
     for name in plan.hidden:
         known = rows[name].take(external) if name in rows.names else pd.Series()
         known = known.set_axis(external[: len(known)]).infer_objects()
+        if name in plan.numeric and known.dtype.kind == "O":
+            with suppress(ValueError, TypeError):  # a word in the trial made all text
+                known = pd.to_numeric(known.astype(object))
         hidden[name] = known.reindex(range(len(rows))).array
     data = rows.data.set_axis(rows.names, axis=1)
     data = data.drop(columns=list(hidden), errors="ignore").reset_index(drop=True)

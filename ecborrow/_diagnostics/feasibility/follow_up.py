@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Floats, Mask
+from ecborrow._core.endpoints.complete import check_outcome
+from ecborrow._core.endpoints.rate import check_rate
 from ecborrow._core.endpoints.survival.follow_up import (
+    read_competing,
     read_times,
     rounded_down,
     tied_to,
@@ -16,6 +19,7 @@ from ecborrow._core.endpoints.survival.kaplan_meier import (
     follow_up_ends,
     median_follow_up,
 )
+from ecborrow._core.glm.families import FAMILIES
 from ecborrow._data.blind.study import ExternalOutcomes
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
@@ -36,9 +40,16 @@ class FollowUpTable(NamedTuple):
 def follow_up_table(
     outcomes: ExternalOutcomes, spec: Specification, sources: dict[str, Mask]
 ) -> FollowUpTable | None:
-    """None for one complete outcome. `sources` mark the external patients."""
+    """None for one complete outcome. `sources` mark the external patients.
+
+    Values that the fit would refuse are refused now, while they can still be mended.
+    """
     left, numbers = outcomes.left, [part.numbers for part in outcomes.parts]
     cautions: list[Caution] = []
+    if left.has(Role.VISIT) or left.has(Role.OUTCOME):
+        for part in outcomes.parts:
+            if len(seen := part.numbers[~np.isnan(part.numbers)]) or part.levels:
+                check_outcome(part._replace(numbers=seen), FAMILIES[spec.family])
     if left.has(Role.VISIT):
         names = [part.name for part in outcomes.parts]
         columns = {
@@ -50,6 +61,7 @@ def follow_up_table(
         }
         cautions += _check_visit(outcomes, spec, sources)
     elif left.has(Role.EXPOSURE):
+        check_rate(*outcomes.parts)
         counts, exposures = numbers
         columns = {
             source: {
@@ -64,9 +76,10 @@ def follow_up_table(
         needed = None if needed is None else float(str(needed))
         time, event = read_times(*outcomes.parts[:2])
         time = tied_to(needed, time)
-        ended = np.any([event, *(competing == 1 for competing in numbers[2:])], axis=0)
+        ended = event | read_competing(outcomes.parts)
+        competes = spec.competing is not None
         columns = {
-            source: _times(time[rows], event[rows], ended[rows], needed)
+            source: _times(time[rows], event[rows], ended[rows], needed, competes)
             for source, rows in sources.items()
         }
         for source, rows in sources.items():
@@ -78,7 +91,7 @@ def follow_up_table(
 
 
 def _times(
-    time: Floats, event: Mask, ended: Mask, needed: float | None
+    time: Floats, event: Mask, ended: Mask, needed: float | None, competes: bool
 ) -> dict[str, float]:
     """`ended` counts the competing events too."""
     numbers = {
@@ -87,8 +100,11 @@ def _times(
     }
     if needed is None:
         return numbers | {"Events": event.sum()}
+    by, in_time = f"by {figure(needed)}", time <= needed
+    numbers[f"Events {by}"] = (event & in_time).sum()
+    if competes:
+        numbers[f"Competing events {by}"] = (ended & ~event & in_time).sum()
     return numbers | {
-        f"Events by {figure(needed)}": (event & (time <= needed)).sum(),
         f"Censored before {figure(needed)}": (~ended & (time < needed)).sum(),
         f"At risk at {figure(needed)}": (time >= needed).sum(),
     }

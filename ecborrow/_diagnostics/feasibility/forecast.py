@@ -16,6 +16,7 @@ from ecborrow._core.shifts import covariate_shift
 from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._core.sources.patients import ExternalPatients
 from ecborrow._data.blind.study import BlindStudy
+from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._diagnostics.balance import external_weights, source_balance
 from ecborrow._diagnostics.covariates import covariates
 from ecborrow._diagnostics.feasibility.follow_up import FollowUpTable, follow_up_table
@@ -65,6 +66,14 @@ def require_one_guard(options: FitOptions) -> None:
                 f"With {name}={given!r}, the power and the error depend on the "
                 "outcomes, which feasibility does not read. Remove it for this check."
             )
+
+
+def _leaves_outcome_free(formulas: Formulas) -> bool:
+    """Whether the concept shift has the outcome and all that predicts it."""
+    outcome, concept = formulas.outcome, formulas.fitted_shifts["concept_shift"]
+    needed = {*map(frozenset, outcome.terms), frozenset([formulas.left.value])}
+    is_plain = not outcome.offsets and formulas.score is None
+    return is_plain and needed <= {*map(frozenset, concept.terms)}
 
 
 @dataclass(frozen=True)
@@ -137,10 +146,34 @@ class Forecast:
             "capped": outlook(self.gain, guard, tail, cap),
         }
 
-    @property
-    def uses_outcome(self) -> bool:
-        """Whether the concept shift does."""
-        return any(map(self.study.formulas.uses_outcome, self.study.formulas.inputs))
+    @cached_property
+    def not_as_planned(self) -> Caution | None:
+        """Why the figures are not those of this plan, if they are not."""
+        formulas = self.study.formulas
+        if self.study.spec.borrows_score_only:
+            text = (
+                "This plan will borrow nothing but a prognostic score, whose gain "
+                "cannot be foreseen while blind."
+            )
+        elif not any(map(formulas.uses_outcome, formulas.inputs)):
+            return None
+        elif _leaves_outcome_free(formulas):
+            text = (
+                "This plan will borrow nothing, as its concept shift has the outcome, "
+                "unless it is given a validation sample."
+            )
+        else:
+            text = (
+                "This plan may borrow nothing, as its concept shift has the outcome. "
+                "But that shift lacks a part of the outcome model, so the plan may "
+                "gain, and be biased by drift, by amounts that cannot be foreseen "
+                "while blind."
+            )
+        return Caution(
+            "not_as_planned",
+            f"{text} The figures are for a concept shift without the outcome, which "
+            "assumes that like controls fare alike in both sources.",
+        )
 
     @property
     def is_borrowed_early(self) -> bool:

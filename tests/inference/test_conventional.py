@@ -150,6 +150,16 @@ def test_patients_with_no_outcome_are_left_out_and_counted():
     assert_row(long, "ancova", table.loc["ancova", NUMBERS].to_numpy(float))
 
 
+def test_a_covariate_that_was_filled_in_is_named(rows):
+    data = rows.query("R == 1").drop(columns="R")
+    x = data.x1.mask(data.index % 10 == 0)
+    table = conventional("y ~ x1", data.assign(x1=x), missing="impute")
+    by_hand = conventional("y ~ x1", data.assign(x1=x.fillna(x.mean())))
+    assert_row(table, "ancova", by_hand.loc["ancova", NUMBERS].to_numpy(float))
+    assert "Gaps in 'x1' are filled in" in table.population.item()
+    assert "filled" not in by_hand.population.item()
+
+
 def test_intervals_are_two_sided_and_tests_are_of_no_effect(data):
     usual = fit(data).conventional()
     one_sided = fit(data, alpha=0.025, alternative="larger", null=-0.2)

@@ -13,11 +13,12 @@ from ecborrow._core.imputation.strategies import COMPOSITE, HYPOTHETICAL
 from ecborrow._core.sample import Sample
 from ecborrow._data.options.intercurrent import Intercurrent
 from ecborrow._data.study import Study
+from ecborrow._formula.expression import columns_of
 from ecborrow._inference.conventional.regressions import regression_rows
 from ecborrow._inference.conventional.rows import Arms, Row
 from ecborrow._inference.conventional.shares import share_rows
 from ecborrow._inference.conventional.times import time_rows
-from ecborrow._shared.phrases import counted
+from ecborrow._shared.phrases import counted, listing
 
 
 class Conventional(NamedTuple):
@@ -68,7 +69,10 @@ def conventional(study: Study, hypothesis: Hypothesis) -> Conventional:
             rows += share_rows(arms, y, alpha)
         else:
             rows += regression_rows(arms, y, terms, alpha, endpoint.family is POISSON)
-    return Conventional(rows, alpha, _population(study, has_competing))
+    population = _population(study, has_competing)
+    if any(row.analysis in ("ancova", "quasi_poisson") for row in rows):
+        population += _about_filled_terms(study)
+    return Conventional(rows, alpha, population)
 
 
 def _arms(sample: Sample, used: Mask) -> Arms:
@@ -93,10 +97,17 @@ def _population(study: Study, has_competing: bool) -> str:
         visit = endpoint.settings.get("at")
         text = (
             f"Of the trial's {size}, they use only the {sample.n_trial - missing:,} "
-            f"with an outcome{'' if visit is None else f' at {visit}'}. Nothing is "
+            f"with an outcome{'' if visit is None else f' at {visit}'}. No outcome is "
             "imputed, so dropout can bias them."
         )
     return " ".join([text, *map(_about_event, study.spec.intercurrent)])
+
+
+def _about_filled_terms(study: Study) -> str:
+    columns = columns_of(study.formulas.outcome.inputs)
+    if not (filled := [name for name in columns if name in study.patients.filled]):
+        return ""
+    return f" Gaps in {listing(filled)} are filled in, as in the main analysis."
 
 
 def _about_event(event: Intercurrent) -> str:

@@ -19,10 +19,8 @@ ESTIMATORS = ("trial_only", "shrinkage")
 CRITICAL = 1.959964
 BORROW = {"treatment": "treat", "concept_shift": "R ~ x"}
 VISITS = {"visits": 4, "effect": 0.5, "dropout": 0.2, "dropout_slope": (-1, 1)}
-OF_STOPPING = (
-    *("treatment_policy", "hypothetical"),
-    *("jump_to_reference", "copy_reference", "copy_increments"),
-)
+OF_LEAVING = ("jump_to_reference", "copy_reference", "copy_increments")
+OF_STOPPING = ("treatment_policy", "hypothetical", *OF_LEAVING)
 
 
 def designs():
@@ -33,6 +31,10 @@ def designs():
     for strategy in OF_STOPPING:
         event = ecb.Intercurrent("Stopped", strategy, when="stopped")
         yield strategy, VISITS | {"stopping": 0.3}, visits(intercurrent=[event])
+    # Most who stop are still measured, so leaving tests the imputation harder.
+    for strategy in OF_LEAVING:
+        plan = visits(intercurrent=[ecb.Intercurrent("Left", strategy)])
+        yield f"{strategy}, leaving", VISITS | {"dropout": 0.35}, plan
     for measure in ("incidence", "time_lost"):
         options = {"measure": measure, "horizon": 18, "competing": "competing"}
         plan = ecb.Plan("Surv(time, event) ~ x", **BORROW, **options)
@@ -68,7 +70,7 @@ def null_errors(plan, n, **run):
 if __name__ == "__main__":
     run = {
         "n_jobs": int(sys.argv[1]) if len(sys.argv) > 1 else -1,
-        "reps": int(sys.argv[2]) if len(sys.argv) > 2 else 2000,
+        "reps": int(sys.argv[2]) if len(sys.argv) > 2 else 3000,
     }
     warnings.simplefilter("ignore", ecb.BorrowingWarning)
     lines = [

@@ -32,6 +32,7 @@ from ecborrow._files.reconciling.missing_words import refuse_missing_words
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import SourceFile, stacked
+from ecborrow._formula.expression import columns_of
 from ecborrow._inference.looks import Look
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError
@@ -159,11 +160,12 @@ def _subsets(
         return tables, (None, None)
     places = {name: use for name, use in uses.items() if use.option}
     frames = _frames(tables, spec, formulas, places, ReadingNotes())
-    if spec.visit is not None:  # to find the patients and visits with no row left
+    if spec.visit is not None:  # to find the patients, visits and events with no row
+        by_row = {spec.visit, *columns_of(spec.whens())}
         for role, frame in frames.items():
             table = tables[role]
             frame[spec.id] = identifiers(table.column(str(spec.id)))
-            for name in {spec.visit, *derivation_columns(table.names)} & {*table.names}:
+            for name in {*by_row, *derivation_columns(table.names)} & {*table.names}:
                 with suppress(DataError):  # a faulty row may yet be left out
                     frame[name] = identifiers(table.column(name))
     placed = Frame(_primary(frames, tables, labels, spec, formulas), "data")

@@ -238,6 +238,19 @@ def test_the_earliest_event_decides_and_a_composite_always_applies():
     assert (values(result)[apart.worse.notna()] == -2).all()
 
 
+def test_a_patient_who_died_did_not_leave_whichever_is_listed_first():
+    data = with_stops(with_visits(gaps=0)).dropna(subset=VISITS)
+    data = data.assign(
+        **{v: data[v].mask(data.stop <= at) for at, v in enumerate(VISITS, 1)}
+    )
+    data.loc[left := data.stop.isna() & (data.index % 5 == 0), "v3"] = np.nan
+    events = [event("composite", None, 0), event("composite", "stop", -4)]
+    expected = data.v3.mask(left, 0).fillna(-4)
+    for listed in (events, events[::-1]):
+        result = fit(data, left=WIDE, intercurrent=listed)
+        np.testing.assert_allclose(values(result), expected)
+
+
 @pytest.mark.parametrize("strategy", ["composite", "copy_increments"])
 def test_each_visit_of_the_table_is_that_visits_analysis(strategy):
     data, events = with_stops(with_visits()), [event(strategy)]
@@ -282,16 +295,22 @@ def test_external_rows_never_reach_a_treated_value():
     np.testing.assert_allclose(one[:240], other[:240], atol=1e-10)
 
 
-def test_the_leverage_is_of_the_rows_that_inform_the_fit():
-    data = with_stops(with_gaps(simulated()))
-    result = fit(data, intercurrent=[event("jump_to_reference", "flag")])
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_leverage_is_of_the_rows_that_inform_the_fit(family):
+    data = with_stops(simulated(family=family)).eval("flag = stop == 1")
+    data.loc[data.index % 9 == 0, "y"] = np.nan
+    events = [event("jump_to_reference", "flag")]
+    result = fit(data, family=family, intercurrent=events)
     arm = data[data.treat == 1]
     informs = (arm.y.notna() & ~arm.flag).to_numpy()
-    h = smf.ols("R ~ x + age", arm).fit().get_influence().hat_matrix_diag
-    in_fit = smf.ols("y ~ x + age", arm[informs]).fit().get_influence().hat_matrix_diag
+    kind = getattr(sm.families, family.capitalize())()
+    h, in_fit = (
+        smf.glm("y ~ x + age", rows, family=kind).fit(tol=1e-12).get_hat_matrix_diag()
+        for rows in (arm.assign(y=values(result)[arm.index]), arm[informs])
+    )
     h[informs] += min(1, 2 - 2 * informs.mean()) * np.maximum(0, in_fit - h[informs])
     leverage = result._analysis.estimates["trial_only"].leverage
-    np.testing.assert_allclose(leverage[arm.index], h)
+    np.testing.assert_allclose(leverage[arm.index], h, 1e-6)
 
 
 def test_a_visit_that_the_controls_lack_is_refused():

@@ -9,6 +9,7 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._cli.main import main
+from ecborrow._inference.resampling import randomization
 from ecborrow._output.report.assumptions import assumptions
 from ecborrow._output.report.estimand import estimand
 from ecborrow._output.report.first_page import first_page
@@ -101,12 +102,62 @@ def test_dropped_patients_take_their_events_with_them(data):
         (lambda d: 7 * d.stop, "far past the last visit's number, 3"),
         (lambda d: d.stop.where(d.R == 1), "blank in every row where R is '0'"),
         (lambda d: d.stop.fillna(0), "gives the event to every patient"),
+        (lambda d: d.stop.fillna(0).mask(d.index % 50 == 0), "to most patients by"),
         (lambda d: (d.stop - 1).clip(upper=1), "It is read as a flag"),
     ],
 )
 def test_a_doubtful_when_is_warned_of(data, stop, warning):
     changed = data.assign(stop=stop)
     fit_warned(warning, changed, left=WIDE, **stopped("stop", "treatment_policy"))
+
+
+def test_a_number_in_an_outcomes_name_need_not_be_a_time(data, expected):
+    renamed = data.rename(columns={visit: f"hba1c_{visit}" for visit in VISITS})
+    left = WIDE.replace("v", "hba1c_v")
+    assert_same(fit(renamed, left=left, **stopped("stop")), expected)
+    renamed = data.assign(sf2=data.v2, week2=data.v2)
+    assert_same(
+        fit_warned("the visit numbered 2", renamed, left="sf2", **stopped("stop")),
+        fit(renamed, left="week2", **stopped("stop")),
+    )
+
+
+def test_the_earlier_of_two_columns_must_pass_over_blanks(data):
+    hidden = (data.stop.isna() != data.death.isna()).sum()
+    fit_warned(
+        f"hides the event of {hidden} patients",
+        data,
+        left=WIDE,
+        **stopped("pmin(stop, death)"),
+    )
+    assert_same(
+        fit(data, left=WIDE, **stopped("pmin(stop, death, na.rm = TRUE)")),
+        fit(
+            data.assign(stop=np.fmin(data.stop, data.death)),
+            left=WIDE,
+            **stopped("stop"),
+        ),
+    )
+
+
+@pytest.mark.parametrize("when", ["stop", 'flag == "Y"'])
+def test_an_event_on_a_row_that_a_subset_removes_is_warned_of(
+    data, when, tmp_path, monkeypatch, capsys
+):
+    long = as_long(data, (1, 2, 3))
+    long["flag"] = np.where(long.stop.notna(), "Y", "N")
+    long["kept"] = np.where((long.week == 1) | long.y.notna(), "Y", "N")
+    options = LONG | stopped(when) | {"subset": 'kept == "Y"'}
+    fit(long, **options)  # on every row, it survives the subset
+    long.loc[long.week < 3, ["stop", "flag"]] = np.nan, "N"
+    lost = (data.stop.notna() & data.v3.isna()).sum()
+    fit_warned(warning := f"set for {lost} patients only on rows", long, **options)
+
+    monkeypatch.chdir(tmp_path)
+    long.to_csv("long.csv", index=False)
+    ecb.Plan("y ~ x", **PLAN, **options).save("plan.toml")
+    main(["fit", "plan.toml", "long.csv"])
+    assert warning in " ".join("".join(capsys.readouterr()).split())
 
 
 def test_what_changes_within_a_patient(data):
@@ -230,6 +281,17 @@ def test_events_travel_with_the_patient_in_a_resample_and_a_shuffle(data):
     ):
         fresh = model(frame, left=WIDE, intercurrent=BOTH)._study.sample
         np.testing.assert_allclose(again.value.values, fresh.value.values, atol=1e-6)
+
+
+def test_a_shuffles_statistic_is_that_of_a_fit_to_the_shuffled_arms(data, monkeypatch):
+    """So a control who stopped follows the controls once they are called treated."""
+    arms = np.r_[np.random.default_rng(0).permutation(data.treat[:160]), [0] * 120]
+    monkeypatch.setattr(randomization, "_permuted_arms", lambda *_: arms)
+    analysis = fit(data, left=WIDE, intercurrent=BOTH)._analysis
+    effect = analysis.estimates["shrinkage"].estimands[-1]
+    shuffles = randomization._shuffles(analysis, effect, "shrinkage", 3, 0, 1)
+    fresh = fit(data.assign(treat=arms), left=WIDE, intercurrent=BOTH)
+    np.testing.assert_allclose(shuffles.statistics, [fresh.tvalues["effect"]] * 3, 1e-6)
 
 
 def test_the_other_tools_run_with_events(data):

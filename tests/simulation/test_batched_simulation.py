@@ -232,6 +232,7 @@ OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "score_adds_nothing",
     *("event_not_recorded", "event_flag_changes", "event_flag_or_time"),
     *("event_after_visits", "event_for_everyone", "event_flag_outlasts_source"),
+    *("event_rows_removed", "event_lost_to_blank", "event_against_name"),
 }
 NOT_OF_A_FIT = {"subgroups", "external_arms", "condition_not_applied"}
 

@@ -134,7 +134,7 @@ def analysed_values(data, events, at):
     assumed, settled = gain.copy(), np.full(len(data), np.nan)
     decided, ended = never.copy(), never.copy()
     hidden = np.zeros(y.shape, dtype=bool)
-    for one in events:
+    for one in sorted(events, key=lambda e: e.strategy == "composite" and not e.when):
         first = firsts[one.when or "left"].to_numpy()
         if one.strategy == "composite":
             rows = (first < ended) & (first <= at)
@@ -181,6 +181,7 @@ def large_trial():
         ([event("stopped", "copy_increments"), event(None, "hypothetical")], 4),
         ([event(None, "copy_reference"), event("stopped", "hypothetical")], 4),
         ([event("stopped", "composite", 0.5), DEATH, event(None, "composite", -1)], 3),
+        ([event(None, "composite", -1), event("stopped", "composite", 0.5), DEATH], 4),
     ],
 )
 def test_the_truth_follows_the_plans_strategies(events, at, large_trial):

@@ -167,7 +167,8 @@ class Imputed(Endpoint):
                 cautions += warned
         leverage = None
         if not group.is_external:
-            leverage = partial(_raise_leverage, fits[group], self.at, members)
+            alive = members & ~self.courses.settled
+            leverage = partial(_raise_leverage, fits[group], self.at, alive)
         return GroupValues(values[members], (*parents,), leverage, (*cautions,))
 
     def _at_random(self, rows: Mask, group: Place, fits: Fits) -> _Imputation:
@@ -247,11 +248,11 @@ def _raise_leverage(
 ) -> None:
     """h + min(1, 2m) · max(0, h′ − h), for a trial row that informs the model.
 
-    h′ is its leverage there, and m the share of its arm's modelled rows that do not.
+    h′ is its leverage there, and m the share of the rows of `arm` that do not.
     """
     rows, seen = model.outcomes.rows, ~np.isnan(model.outcomes.y[:, at])
     observed = rows[seen & arm[rows]]
-    share = 1 - len(observed) / max(1, int(arm[rows].sum()))
+    share = 1 - len(observed) / max(1, int(arm.sum()))
     # Where only the controls' model imputes, the arm's own need not exist.
     with suppress(FitError):
         if len(observed) and share:

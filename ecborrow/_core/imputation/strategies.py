@@ -88,12 +88,13 @@ def with_leaving(onsets: Ints, events: Sequence[Event], y: Floats) -> Ints:
 def courses(y: Floats, onsets: Ints, events: Sequence[Event], at: int) -> Courses:
     """`onsets` has each event's first affected visit, or the number of visits."""
     y, n_visits = y.copy(), y.shape[1]
-    ending = _earliest(onsets, [e.strategy == COMPOSITE for e in events], n_visits)
+    composites = [event.strategy == COMPOSITE for event in events]
+    ending = _earliest(_unless_ended(onsets, events, n_visits), composites, n_visits)
     others = [e.strategy not in (COMPOSITE, TREATMENT_POLICY) for e in events]
     deciding = _earliest(onsets, others, n_visits)
     settled, after = np.zeros(len(y), dtype=bool), np.zeros(y.shape, dtype=bool)
     # Composites go last, as they apply whatever else has happened.
-    for k in np.argsort([event.strategy == COMPOSITE for event in events]):
+    for k in np.argsort(composites):
         event, decides = events[k], (ending == k) | (deciding == k)
         affected = decides[:, None] & (onsets[:, [k]] <= np.arange(n_visits))
         if event.strategy in REFERENCE_BASED:
@@ -110,12 +111,17 @@ def sets_aside(events: Sequence[Event]) -> bool:
 
 
 def count_events(onsets: Ints, events: Sequence[Event], at: int) -> dict[str, int]:
-    """By visit `at`. A patient whose visits a composite event ended did not leave."""
-    is_given = np.array([event.when is not None for event in events])
-    is_final = is_given & [event.strategy == COMPOSITE for event in events]
-    ended = onsets[:, is_final].min(axis=1, initial=at + 1, keepdims=True)
-    counts = (onsets < np.where(is_given, at + 1, ended)).sum(axis=0).tolist()
+    """By visit `at`."""
+    counts = (_unless_ended(onsets, events, at + 1) <= at).sum(axis=0).tolist()
     return {event.name: count for event, count in zip(events, counts, strict=True)}
+
+
+def _unless_ended(onsets: Ints, events: Sequence[Event], never: int) -> Ints:
+    """A patient whose visits a composite event ended did not leave."""
+    is_given = np.array([event.when is not None for event in events], dtype=bool)
+    is_final = is_given & np.array([e.strategy == COMPOSITE for e in events], bool)
+    ended = onsets[:, is_final].min(axis=1, initial=never, keepdims=True)
+    return np.where(is_given | (onsets < ended), onsets, never)
 
 
 def _earliest(onsets: Ints, among: list[bool], n_visits: int) -> Ints:

@@ -11,6 +11,9 @@ from ecborrow._shared.checks import check_choice, check_finite
 from ecborrow.errors import EcborrowError, FormulaError
 
 BLANK = "NA"
+# Among text, a file's NA is read as a label, and ifelse() spells it "nan".
+SPELLED_BLANK = (BLANK, "nan")
+YES, NO = {"1", "true", "y", "yes"}, {"0", "false", "n", "no"}
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,9 @@ class Intercurrent(Event):
     """An event after randomization, with the strategy for it, for `Model` or `Plan`.
 
     A composite event always applies, and of two the earlier gives the value. Of a
-    patient's other events, the earliest that is not treatment policy decides, and at a
-    tie the first listed. Outcomes that are still missing are imputed as missing at
-    random.
+    patient's other events, the earliest that is not treatment policy decides. A tie
+    goes to the first listed, but a patient whose visits a composite event ended did
+    not leave. Outcomes that are still missing are imputed as missing at random.
 
     Parameters
     ----------
@@ -33,8 +36,8 @@ class Intercurrent(Event):
         - ``"hypothetical"``: observed outcomes are set aside, and imputed.
         - ``"composite"``: the outcome is `value`. The event must be known for every
           patient, as those who are imputed are taken to be free of it.
-        - ``"jump_to_reference"``: a treated patient's missing outcomes have the trial
-          controls' mean, so the gain from treatment is lost at once.
+        - ``"jump_to_reference"``: a treated patient's missing outcomes are imputed
+          around the trial controls' mean, so the gain from treatment is lost at once.
         - ``"copy_increments"``: they change as the controls' do, so the gain so far is
           kept.
         - ``"copy_reference"``: they are imputed as a control's would be, so the gain

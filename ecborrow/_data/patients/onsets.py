@@ -1,10 +1,12 @@
 """The first visit that each intercurrent event affects, from its `when`."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress
+from itertools import compress, takewhile
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
@@ -19,12 +21,19 @@ from ecborrow._core.imputation.strategies import (
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
-from ecborrow._data.options.intercurrent import BLANK, parse_when
+from ecborrow._data.options.intercurrent import (
+    BLANK,
+    NO,
+    SPELLED_BLANK,
+    YES,
+    parse_when,
+)
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.flags import by_source
 from ecborrow._data.patients.long_form import LongRows, visit_numbers
 from ecborrow._data.subsets.conditions import columns_for
 from ecborrow._formula.conditions import value_of
+from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Columns, is_missing
 from ecborrow._shared.caution import Caution
@@ -32,7 +41,10 @@ from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError
 
-_YES, _NO = {"1", "true", "y", "yes"}, {"0", "false", "n", "no"}
+# A name whose number is a time, such as "week12" or "y3", and unlike "sf36".
+_OF_A_VISIT = re.compile(
+    r"(week|wk|day|month|year|visit|(?<![a-z])[dmtvwy])[ _.]?\d", re.IGNORECASE
+)
 
 
 def read_onsets(
@@ -67,16 +79,18 @@ class _Timing:
     def onsets(self) -> Ints:
         codes, labels = self._values()
         names, n_visits = [*map(folded, labels)], len(self._left.parts)
-        if {*names} <= _YES | _NO:
-            had = self._flagged(codes, np.array([*(n in _YES for n in names), False]))
+        if {*names} <= YES | NO:
+            had = self._flagged(codes, np.array([*(n in YES for n in names), False]))
             if {*names} <= {"0", "1"}:
                 self.cautions += self._flag_may_be_a_time(codes, names)
             self.cautions += self._flag_outlasts_source(had)
             return np.where(had, 0, n_visits)
         first = np.array([*map(self._first_visit, labels), n_visits])
-        self.cautions += self._far_past(labels)
-        onsets = first[self._one_each(codes, labels)]
-        self.cautions += self._had_by_all(onsets < n_visits)
+        times = np.array([*map(_as_number, labels), None], dtype=float)
+        of_patient = self._one_each(codes, labels)
+        onsets = first[of_patient]
+        self.cautions += self._unlike_visits(times[~np.isnan(times)])
+        self.cautions += self._had_by_all(onsets < n_visits, times[of_patient] <= 0)
         return onsets
 
     @property
@@ -103,11 +117,22 @@ class _Timing:
                 {BLANK: np.full(len(rows), np.nan)} | table.by_name, len(rows)
             )
             codes, labels = encode(value_of(when, table, self.spec.functions))
-        # Among text, a file's NA is read as a label, and ifelse() spells it "nan".
-        is_value = np.array([*(name not in (BLANK, "nan") for name in labels), False])
+            self.cautions += self._lost_to_blanks(when, (codes < 0) & ~unrecorded)
+        is_value = np.array([*(name not in SPELLED_BLANK for name in labels), False])
         codes = np.where(is_value, is_value.cumsum() - 1, -1)[codes]
         self.cautions += self._blank_sources((codes < 0) | unrecorded)
         return codes, [*compress(labels, is_value)]
+
+    def _lost_to_blanks(self, when: Expression, lost: Mask) -> Iterator[Caution]:
+        """`lost` are the rows that are blank though some column of theirs is not."""
+        if lost.any() and "pmin" in when.calls and "na_rm=True" not in when.code:
+            yield Caution(
+                "event_lost_to_blank",
+                f"{self._subject} is blank wherever any of its columns is, which "
+                f"hides the event of {counted(self._any_row(lost).sum(), 'patient')}. "
+                "For the earliest that is given, add na.rm = TRUE.",
+                self.event.name,
+            )
 
     def _blank_sources(self, blank: Mask) -> Iterator[Caution]:
         for where, members in by_source(self.rows, self.formulas.source):
@@ -198,9 +223,9 @@ class _Timing:
     @cached_property
     def _numbers(self) -> Floats | None:
         """The visits' own numbers, if they have any and those rise."""
-        names = self._left.visits or self._left.outcome_columns
+        names = [*self._left.visits] or _without_stem(self._left.outcome_columns)
         with suppress(DataError):
-            numbers = np.array([*visit_numbers([*names], "").values()])
+            numbers = np.array([*visit_numbers(names, "").values()])
             if len(numbers) == len(self._left.parts) and (np.diff(numbers) > 0).all():
                 return numbers
         return None
@@ -225,12 +250,20 @@ class _Timing:
             "those, and a blank for a patient without the event."
         )
 
-    def _far_past(self, labels: list[str]) -> Iterator[Caution]:
-        times = [time for text in labels if (time := _as_number(text)) is not None]
-        if self._numbers is None or not times:
+    def _unlike_visits(self, times: Floats) -> Iterator[Caution]:
+        if self._numbers is None or not len(times):
             return
         first, last = self._numbers[[0, -1]]
-        if max(times) > 2 * last - min(first, 0):
+        name, *others = self._left.outcome_columns
+        if not (others or self._left.visits or _OF_A_VISIT.search(name)):
+            yield Caution(
+                "event_against_name",
+                f"{self._subject} has numbers, so '{name}' is taken to be the visit "
+                f"numbered {figure(last)}, and any later event affects nothing. If "
+                f"that is no time, give a flag, such as '{self.event.when} <= ...'.",
+                self.event.name,
+            )
+        elif max(times) > 2 * last - min(first, 0):
             yield Caution(
                 "event_after_visits",
                 f"{self._subject} "
@@ -240,17 +273,27 @@ class _Timing:
                 self.event.name,
             )
 
-    def _had_by_all(self, had: Mask) -> Iterator[Caution]:
+    def _had_by_all(self, had: Mask, at_zero: Mask) -> Iterator[Caution]:
         for where, members in by_source(self.rows, self.formulas.source):
-            if members.any() and had[self.patient[members]].all():
+            if not (among := self._any_row(members)).any():
+                continue
+            if (is_all := had[among].all()) or at_zero[among].mean() > 0.5:
+                who = "every patient" if is_all else "most patients by time 0"
                 yield Caution(
                     "event_for_everyone",
-                    f"{self._subject} "
-                    f"gives the event to every patient{where}. If a value such as 0 "
-                    "stands for no event, leave it blank instead.",
+                    f"{self._subject} gives the event to {who}{where}. If a value such "
+                    "as 0 stands for no event, leave it blank instead.",
                     self.event.name,
                 )
                 return
+
+
+def _without_stem(columns: Sequence[str]) -> list[Hashable]:
+    """The 1 that "hba1c_w4" and "hba1c_w8" share is no visit's number."""
+    letters = ({*at} for at in zip(*columns, strict=False) if len(columns) > 1)
+    shared = "".join(at.pop() for at in takewhile(lambda at: len(at) == 1, letters))
+    stem = shared.rstrip("0123456789.- ").rstrip(ascii_letters)
+    return [name.removeprefix(stem) for name in columns]
 
 
 def _as_number(text: str) -> float | None:

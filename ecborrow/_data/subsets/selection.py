@@ -12,6 +12,7 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patients_by_source
 from ecborrow._data.patients.long_form import check_last_visits
 from ecborrow._data.subsets.conditions import check_long_subset, evaluate
+from ecborrow._data.subsets.removed_events import check_removed_events
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.factors import encode
 from ecborrow._shared.caution import Caution
@@ -104,6 +105,7 @@ def select(
         codes, first = np.unique(patient, return_index=True)
         lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
         n_thinned = len(np.intersect1d(patient[kept & (patient >= 0)], patient[~kept]))
+        cautions += check_removed_events(frame, spec, patient, kept)
         if frame.title == "data":
             trial, trial_kept = (
                 frame.take(groups.trial),

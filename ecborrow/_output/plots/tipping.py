@@ -58,7 +58,10 @@ def tipping_plot(
         )
         axes.clabel(lines, colors=INK)
     axes.plot(0, 0, "o", color=INK, clip_on=False)
-    axes.annotate("as analysed", (0, 0), (6, 6), textcoords="offset points")
+    backing = {"fc": "white", "lw": 0, "pad": 1}  # a contour's label may lie under it
+    axes.annotate(
+        "as analysed", (0, 0), (6, 6), textcoords="offset points", bbox=backing
+    )
 
     units = wrapped(study.sample.endpoint.words.drift_units, 50, 1)
     arm = wrapped(arm_of(study, effect), 40, 1)

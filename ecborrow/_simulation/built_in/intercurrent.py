@@ -139,9 +139,11 @@ def arm_mean(arm: Arm, estimand: Estimand, at: int) -> Mean:
         had = sorted(
             ((visit[e.when], e) for e in estimand.events), key=lambda pair: pair[0]
         )
-        settled = [e for first, e in had if e.strategy == COMPOSITE and first <= at]
+        settled = [(j, e) for j, e in had if e.strategy == COMPOSITE and j <= at]
         if settled:
-            constant += chance * (settled[0].value or 0)
+            # The visits that a death ends are no sign of leaving.
+            _, event = min(settled, key=lambda pair: (pair[0], pair[1].when is None))
+            constant += chance * (event.value or 0)
             continue
         deciding = (
             (first, e.strategy)

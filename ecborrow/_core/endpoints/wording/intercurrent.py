@@ -12,7 +12,8 @@ _DOES = {
     "treatment_policy": "Outcomes after it are analysed as they were observed.",
     "hypothetical": "Outcomes after it are set aside and imputed, in every group.",
     "composite": "The outcome is then {value:g}.",
-    "jump_to_reference": f"{_FROM_CONTROLS} have the trial controls' mean.",
+    "jump_to_reference": f"{_FROM_CONTROLS} are imputed around the trial controls' "
+    "mean.",
     "copy_increments": f"{_FROM_CONTROLS} change as the trial controls' do.",
     "copy_reference": f"{_FROM_CONTROLS} are imputed as a trial control's would be.",
 }

@@ -88,7 +88,7 @@ plt.show()
 # With $v = w = R$, external rows get no weight, and this is `trial_only`. The paper's
 # idea is to **replace "is in the trial" by its probability**: $v = k$ in both arms, and
 # $w = \rho$ for the controls. On average the sums stay the same, but more patients
-# share them, so they are less noisy.
+# share them, so they are less noisy if the weights are known.
 
 
 # %%
@@ -176,6 +176,9 @@ np.testing.assert_allclose(by_hand, table.estimate, rtol=0, atol=1e-8)
 print(table.assign(by_hand=by_hand).round(3))
 
 # %% [markdown]
+# By itself `augmented` is no more precise than `trial_only` here, as its weights are
+# estimated too. But the two err differently, so their blend beats both.
+#
 # Here is the guard. Our shift models are right, so the three values of $z$ are chance,
 # and it stays mostly open. A grossly wrong model would shut it.
 

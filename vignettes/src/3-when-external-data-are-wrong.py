@@ -31,9 +31,9 @@ data = ecb.scenarios.hybrid(**design).draw(np.random.default_rng(1))
 rows = {}
 for drift in [0, -0.3, -0.6, -1, -2]:
     result = plan.fit(data.assign(y=data.y + drift * (data.R == 0)))
-    effect = result.estimates.estimate.xs("effect", level="estimand")
+    effect = result.compare().estimate[["trial_only", "augmented", "shrinkage"]]
     check = result.shrinkage.loc["effect", ["drift_z", "guard"]]
-    rows[drift] = pd.concat([effect["trial_only":], check])
+    rows[drift] = pd.concat([effect, check])
 print(pd.DataFrame(rows).T.rename_axis(columns="drift").round(2))
 
 # %% [markdown]
@@ -114,10 +114,9 @@ claims = {"trial only": {}, "uncapped": {}, "capped": {}}
 for name, changes in worlds.items():
     world = ecb.scenarios.hybrid(**design | changes)
     for title, analysis in [("uncapped", plan), ("capped", capped)]:
-        runs = ecb.simulate(world, analysis, reps=400, seed=1, **test)
-        rates = runs.summary().rejection.xs("effect", level="estimand")
-        claims[title][name] = rates.shrinkage
-    claims["trial only"][name] = rates.trial_only
+        runs = ecb.simulate(world, analysis, reps=400, seed=1, **test).summary()
+        claims[title][name] = runs.rejection.shrinkage.effect
+    claims["trial only"][name] = runs.rejection.trial_only.effect
 print(pd.DataFrame(claims).round(3))
 
 # %% [markdown]

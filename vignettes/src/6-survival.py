@@ -13,6 +13,7 @@
 import textwrap
 
 import numpy as np
+import pandas as pd
 
 import ecborrow as ecb
 
@@ -44,9 +45,9 @@ result = plan.fit(data)
 print(result.summary(short=True))
 
 # %% [markdown]
-# Patients lived about 7.2 of the ten years in either arm. The drug's effect is a loss
-# of 0.13 years, with an interval from a loss of about eight months to a gain of five.
-# Borrowing did not change the conclusion, and was worth some 48 more trial controls.
+# The drug's effect is a loss of 0.13 years, with an interval from a loss of about eight
+# months to a gain of five. Borrowing shortened the interval by about a tenth, and did
+# not change the conclusion.
 #
 # Read the notes, too. Only three external patients were still followed at ten years, so
 # that source says little about the last years before the horizon.
@@ -77,7 +78,7 @@ print(np.exp(hazard.effects[["estimate", "lower", "upper"]]).round(2))
 # The chance of being alive at a given time is the easiest measure to explain.
 
 # %%
-curves = result.survival_curves([2, 5, 8]).xs("shrinkage", level="estimator")
+curves = result.survival_curves([2, 5, 8]).query("estimator == 'shrinkage'")
 print(curves.estimate.unstack().round(2))
 
 # %% [markdown]
@@ -114,15 +115,18 @@ print(result.sensitivity([-1, -0.5, 0, 0.5, 1]).round(2))
 # for 7 years. Nobody was followed for 13, so that horizon is refused.
 
 # %%
-print(ecb.Plan(**plan.options | {"horizon": 7}).fit(data).notes)
+sooner = ecb.Plan(**plan.options | {"horizon": 7}).fit(data)
+print("Notes on the source:", sum("external source" in note for note in sooner.notes))
 try:
     ecb.Plan(**plan.options | {"horizon": 13}).fit(data)
 except ecb.EcborrowError as error:
     print(textwrap.fill(str(error), 80))
 
 # %% [markdown]
-# **2.** The years lived with one's own liver, out of ten, which are fewer.
+# **2.** The years lived with one's own liver, out of ten, which are fewer. A third way
+# is to make a transplant a [competing event](../../docs/survival.md#competing-risks).
 
 # %%
 either = ecb.Plan(f"Surv(years, status > 0) ~ {terms}", max_inflation=2, **options)
-print(either.fit(data).params.round(2).to_dict())
+years = {"alive": result.params, "with own liver": either.fit(data).params}
+print(pd.DataFrame(years).round(2))

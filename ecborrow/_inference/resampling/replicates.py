@@ -86,7 +86,8 @@ def run_replicates(
     with (
         _thread_pools().limit(limits=1),
         tqdm(
-            total=reps - first,
+            total=reps,
+            initial=first,
             desc=title,
             delay=_SECONDS_BEFORE_BAR,
             leave=False,

@@ -1,6 +1,7 @@
 """Declaring intercurrent events, reading `when`, and the other tools that meet them."""
 
 import json
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ BOTH = [
     Event("Death", "composite", "death", -3),
     Event("Stopped", "jump_to_reference", "stop"),
 ]
+RATE = {"family": "poisson", "concept_shift": "R ~ x"}
 PLAN = {"treatment": "treat", "concept_shift": "R ~ x"}
 
 
@@ -176,6 +178,10 @@ def test_what_changes_within_a_patient(data):
         (stopped("stop") | {"left": "age", "terms": "x"}, "no rising numbers"),
         (stopped("age"), "uses the event column 'age'"),
         (stopped(None) | {"left": "Surv(age, R)"}, "not for a survival time or a rate"),
+        (
+            stopped(None) | {"left": "R", "terms": "x + offset(log(age))"} | RATE,
+            "not for a survival time or a rate",
+        ),
         ({"intercurrent": "stop"}, "must be a list of Intercurrent"),
         ({"intercurrent": BOTH * 2}, "named 'Death'"),
         ({"intercurrent": BOTH, "left": "v3", "family": "binomial"}, "is 0 or 1"),
@@ -346,3 +352,16 @@ def test_the_summary_the_report_and_the_json_state_the_estimand(data):
     assert counts["Death"] == n_dead
     assert counts["Stopped"] == treated.stop.notna().sum()
     assert "Death (composite)" in str(result.summary(short=True))
+
+
+def test_the_page_and_the_word_file_have_the_estimand_and_the_counts(data, tmp_path):
+    result = fit(data, "x", WIDE, intercurrent=BOTH)
+    result.report(page := tmp_path / "report.html")
+    result.report(document := tmp_path / "report.docx")
+    with zipfile.ZipFile(document) as word:
+        texts = page.read_text("utf-8"), word.read("word/document.xml").decode()
+    n_dead = data.death[data.R == 0].notna().sum()
+    for text in texts:
+        assert "Summary measure" in text
+        assert "Strategy: composite" in text
+        assert f"{n_dead} ({n_dead / 120:.1%})" in text

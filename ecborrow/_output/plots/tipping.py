@@ -56,12 +56,13 @@ def tipping_plot(
         lines = axes.contour(
             *deltas, shown, 6, colors=GREY, linewidths=0.6, linestyles="dotted"
         )
-        axes.clabel(lines, colors=INK)
+        spans = [np.ptp(delta) for delta in deltas]
+        for text in axes.clabel(lines, colors=INK, inline=False):
+            across, up = np.divide(text.get_position(), spans)
+            is_under_the_dot = -0.06 < across < 0.2 and -0.05 < up < 0.09
+            text.set(visible=not is_under_the_dot, va="bottom")
     axes.plot(0, 0, "o", color=INK, clip_on=False)
-    backing = {"fc": "white", "lw": 0, "pad": 1}  # a contour's label may lie under it
-    axes.annotate(
-        "as analysed", (0, 0), (6, 6), textcoords="offset points", bbox=backing
-    )
+    axes.annotate("as analysed", (0, 0), (6, 6), textcoords="offset points")
 
     units = wrapped(study.sample.endpoint.words.drift_units, 50, 1)
     arm = wrapped(arm_of(study, effect), 40, 1)

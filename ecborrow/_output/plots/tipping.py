@@ -37,7 +37,9 @@ def tipping_plot(
     null = null_text(analysis, hypothesis)
     handles: list[Artist] = []
     sides = {"above": lower - hypothesis.null, "below": hypothesis.null - upper}
-    for side, clearance in sides.items():
+    # The larger region is the plain one.
+    for side in sorted(sides, key=lambda side: -np.count_nonzero(sides[side] > 0)):
+        clearance = sides[side]
         if (top := clearance.max(axis=None)) > 0:
             tint, hatch = to_rgba(colour, 0.08 if handles else 0.25), "/" * len(handles)
             region = axes.contourf(

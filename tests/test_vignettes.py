@@ -21,3 +21,8 @@ def test_the_lessons_draw_in_the_packages_colours():
     scripts = "".join(p.read_text("utf-8") for p in ROOT.glob("vignettes/src/*.py"))
     allowed = COLOUR.findall(Path(palette.__file__).read_text("utf-8"))
     assert set() < set(COLOUR.findall(scripts)) <= set(allowed)
+
+
+def test_no_page_needs_a_cross_section():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")]
+    assert [page.name for page in pages if ".xs(" in page.read_text("utf-8")] == []

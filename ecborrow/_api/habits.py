@@ -78,7 +78,11 @@ OF_RESULTS = {
     ),
     "cov_type": "It is in result.plan.options, with the fit's other options.",
     "save": "To keep a result, use result.to_json() or result.report(path).",
-    "summary2": "Use result.summary(), or result.estimates for a data frame.",
+    **_each(
+        "summary2 summary_frame",
+        "Use result.summary(), or result.estimates for a data frame.",
+    ),
+    "get_influence": "Each patient's influence on the effect is in result.patients.",
 }
 OF_MODEL = {
     "predict": OF_RESULTS["predict"],

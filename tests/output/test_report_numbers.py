@@ -118,6 +118,55 @@ def test_a_one_sided_plan_shows_both_limits_and_keeps_its_test(
     assert "covers at least 90%" in text_of(page, "effect")
 
 
+@pytest.mark.parametrize("gap", [-2e-5, 2e-5])
+def test_no_rounded_limit_or_pvalue_contradicts_the_decision(gap, tmp_path):
+    data, plan = simulated().query("R == 1"), {"alternative": "larger", "alpha": 0.025}
+    lower = fit(data, **plan).confint().lower.effect
+    result = fit(data.assign(y=data.y - (lower - gap) * data.treat), **plan)
+    page = written(result, tmp_path)
+    assert ("is statistically significant" in page) == (gap > 0)
+    for section, pattern in (
+        ("overview", r"CI (\S+) to \S+ one-sided p = (\S+)"),
+        ("effect", r"Trial alone \S+ \S+ (\S+) to \S+ (\S+)"),
+    ):
+        limit, p = map(float, re.search(pattern, text_of(page, section)).groups())
+        assert np.sign(limit) == np.sign(0.025 - p) == np.sign(gap)
+
+
+def test_a_wald_tipping_point_does_not_vouch_for_a_score_finding(tmp_path):
+    studies = ecb.Published({"n": [100, 120, 80], "events": [24, 30, 21]})
+    test = {"alternative": "larger", "alpha": 0.025, "interval": "score"}
+    plan = ecb.Plan(
+        "y ~ 1", treatment="treat", family="binomial", published=studies, **test
+    )
+    y = np.repeat([1, 0, 1, 0], [14, 10, 1, 5])
+    with pytest.warns(ecb.BorrowingWarning):
+        result = plan.fit({"treat": np.repeat([1, 0], [24, 6]), "y": y})
+    page = written(result, tmp_path, labels={"y": "response"})
+    assert "The conclusion rests on them" in page
+    assert re.search("however much bias.*do not rely", text_of(page, "comparators"))
+    assert "Difference in mean response" in text_of(page, "effect")
+    assert "unadjusted" not in text_of(page, "effect")
+    assert "Statistic" not in text_of(page, "supporting")
+
+
+def test_a_trial_alone_has_no_borrowing_in_its_subgroups_plot():
+    figure = fit(simulated().query("R == 1")).plot_subgroups("g")
+    legend = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert legend == ["trial_only", "Counts are treated / control"]
+
+
+def test_an_event_takes_the_label_of_its_level(tmp_path):
+    events = {"competing": "status == 1", "measure": "incidence", "horizon": 1826}
+    data = ecb.datasets.load_pbc().query("R == 1")
+    result = fit(data, "1", "Surv(time, status == 2)", **events)
+    labels = {"status": {1: "transplant", 2: "death"}}
+    page = written(result, tmp_path, labels=labels, time_unit="days")
+    for words in ("event (death)", "event (transplant)", "by 1,826 days"):
+        assert words in text_of(page, "overview")
+    assert "Median" not in text_of(page, "supporting")
+
+
 def test_a_level_of_a_half_stays_one_sided():
     shown = main_result(fit(simulated(), alternative="larger"), alpha=0.6)
     assert shown.upper == np.inf

@@ -123,5 +123,5 @@ def test_the_methods_give_the_allocation_the_rows_and_the_real_model(
     assert f"as a linear model of {model}" in text
     assert "66.7% of the patients were treated" in text
     assert "Only external rows with x < 3 are analysed" in text
-    claim = "hazard ratio &gt;= 1" if "measure" in options else "effect &gt;= 0"
-    assert f"test of the null hypothesis {claim}" in page
+    claim = "a ratio below 1" if "measure" in options else "an effect below 0"
+    assert f"one-sided test at the 5% level for {claim}" in text

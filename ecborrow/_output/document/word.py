@@ -32,6 +32,7 @@ _LONGEST_TERM = 20  # in letters, to fit beside its paragraph
 _LONGEST_WORD = 22  # in letters, for which a column makes room
 _LONGEST_UNBROKEN = 20  # in rows, of a table that is kept on one page
 _LETTERS_ACROSS = 105  # a table
+_MOST_STRETCH = 2.2  # of a table, beyond the width of its text
 
 
 def as_word(document: Document) -> bytes:
@@ -42,7 +43,9 @@ def as_word(document: Document) -> bytes:
     follows_own_page = False
     for anchor, blocks in document.sections.items():
         start, has_own_page = len(word.paragraphs), anchor in document.own_pages
-        for block in blocks:
+        for before, block in zip([None, *blocks], blocks, strict=False):
+            if isinstance(block, Table | Leads | Picture):
+                _lead_into(word, before, block)
             _add(word, block, _TALLEST_ON_OWN_PAGE if has_own_page else _TALLEST)
         first = blocks[0]
         starts_part = isinstance(first, Heading) and first.level == 1
@@ -50,6 +53,14 @@ def as_word(document: Document) -> bytes:
             word.paragraphs[start].paragraph_format.page_break_before = True
         follows_own_page = has_own_page
     return _undated(word)
+
+
+def _lead_into(word: WordDocument, before: Block | None, block: Block) -> None:
+    """The text that introduces a table or a plot stays on its page, and clear of it."""
+    if isinstance(before, Paragraph) and not before.style:
+        word.paragraphs[-1].paragraph_format.keep_with_next = True
+    if isinstance(before, Items) and isinstance(block, Table):
+        word.paragraphs[-1].paragraph_format.space_after = Mm(2.5)
 
 
 def _add(word: WordDocument, block: Block, tallest: float) -> None:
@@ -83,7 +94,7 @@ def _add_items(word: WordDocument, block: Items) -> None:
 
 
 def _add_leads(word: WordDocument, block: Leads) -> None:
-    table = _new_table(word, 2, np.ones(len(block.leads)))
+    table = _new_table(word, 2, np.full(len(block.leads), 1 / len(block.leads)))
     for at, lead in enumerate(block.leads):
         above, below = table.columns[at].cells
         title, figure = above.paragraphs[0], below.paragraphs[0]
@@ -108,7 +119,10 @@ def _add_table(word: WordDocument, block: Table) -> None:
     if block.title:
         word.add_paragraph(printable(block.title), "Caption")
     rows = [block.headers, *block.rows]
-    table = _new_table(word, len(rows), _column_widths(block))
+    widths = _column_widths(block)
+    # A few short columns stay close enough for the eye to follow a row.
+    span = min(1, _MOST_STRETCH * widths.sum() / _LETTERS_ACROSS)
+    table = _new_table(word, len(rows), span * widths / widths.sum())
     is_short, is_nested = len(block.rows) <= _LONGEST_UNBROKEN, False
     for at, (texts, row) in enumerate(zip(rows, table.rows, strict=True)):
         cells, is_subheading = row.cells, len(texts) < len(block.headers)
@@ -131,11 +145,10 @@ def _add_table(word: WordDocument, block: Table) -> None:
     word.add_paragraph(style="Table Gap")  # or Word would join two tables
 
 
-def _new_table(word: WordDocument, n_rows: int, widths: Floats) -> WordTable:
+def _new_table(word: WordDocument, n_rows: int, shares: Floats) -> WordTable:
     """Its first row is repeated on each page, and no row is split between two."""
-    table = word.add_table(n_rows, len(widths), "Results")
+    table = word.add_table(n_rows, len(shares), "Results")
     table.autofit = False
-    shares = widths / widths.sum()
     for column, share in zip(table.columns, shares, strict=True):
         column.width = Mm(TEXT_WIDTH * share)
         for cell in column.cells:

@@ -25,7 +25,7 @@ from ecborrow._output.plots.lettering import (
 from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY, INK
 from ecborrow._output.words.effect import arm_of, effect_text, interval_text, scale_name
 from ecborrow._output.words.formats import level_text
-from ecborrow._output.words.names import in_time_unit
+from ecborrow._output.words.names import as_labelled
 
 EMPHASIS = {
     name: (ESTIMATOR_COLOURS[name], marker)
@@ -58,7 +58,7 @@ def forest_plot(
         labels += [named(name) + capped * (name == SHRINKAGE) for name in table.index]
         entries += [row for _, row in table.assign(text=text).iterrows()]
     as_ratio = analysis.contrast.is_ratio
-    scale = wrapped_lines(in_time_unit(study, scale_name(analysis)), 50)
+    scale = wrapped_lines(as_labelled(study, scale_name(analysis)), 50)
     figure = new_figure(
         0.85 + 0.15 * scale.count("\n") + 1.2 * row_heights(labels).sum()
     )

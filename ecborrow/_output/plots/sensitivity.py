@@ -16,7 +16,7 @@ from ecborrow._output.plots.lettering import wrapped, wrapped_lines
 from ecborrow._output.plots.palette import ESTIMATOR_COLOURS, GREY
 from ecborrow._output.words.effect import arm_of, interval_name, scale_name
 from ecborrow._output.words.follow_up import drift_units
-from ecborrow._output.words.names import in_time_unit
+from ecborrow._output.words.names import as_labelled
 
 
 @styled
@@ -75,10 +75,10 @@ def sensitivity_plot(
 
     number_axis(axes.xaxis)
     number_axis(axes.yaxis, as_ratio=as_ratio)
-    units = in_time_unit(study, drift_units(study))
+    units = as_labelled(study, drift_units(study))
     meaning = "Supposed drift: how much too high the external outcomes are"
     axes.set_xlabel(f"{meaning}\n({wrapped(units, 60, 1)})")
-    axes.set_ylabel(wrapped_lines(in_time_unit(study, scale), 40))
+    axes.set_ylabel(wrapped_lines(as_labelled(study, scale), 40))
     axes.set_title("The effect after correcting for a supposed drift")
     crowded = len("".join(axes.get_legend_handles_labels()[1])) > 55
     figure.legend(

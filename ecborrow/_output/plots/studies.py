@@ -26,7 +26,7 @@ from ecborrow._output.plots.palette import (
     WEIGHTED_COLOUR,
 )
 from ecborrow._output.words.formats import formatter, level_text, sentence_case
-from ecborrow._output.words.names import in_time_unit
+from ecborrow._output.words.names import as_labelled
 from ecborrow.errors import EcborrowError
 
 _SUMMARIES = {
@@ -77,7 +77,7 @@ def studies_plot(findings: Findings) -> Figure:
     styles = [(EXTERNAL_COLOUR, "s")] * len(studies) + [*_SUMMARIES.values()]
     sizes = [*(8 * np.sqrt(studies["weight"] / studies["weight"].max())), 6, 6, 6]
 
-    name = in_time_unit(findings.study, findings.study.sample.endpoint.words.mean_name)
+    name = as_labelled(findings.study, findings.study.sample.endpoint.words.mean_name)
     scale = wrapped_lines(f"{sentence_case(name)} among controls", 50)
     figure = new_figure(0.85 + 0.15 * scale.count("\n") + row_heights(labels).sum())
     axes = figure.subplots()

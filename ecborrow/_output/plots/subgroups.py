@@ -1,6 +1,6 @@
 """The effect in each subgroup, with and without borrowing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ from ecborrow._output.words.effect import (
     scale_name,
 )
 from ecborrow._output.words.formats import pvalue_phrase
-from ecborrow._output.words.names import in_time_unit
+from ecborrow._output.words.names import as_labelled
 
 _ENDS = ["estimate", "lower", "upper"]
 _HALF_LINE = 0.65 * FONT_SIZE / 72
@@ -52,7 +52,13 @@ def subgroups_plot(
     named: Callable[[str], str] = str,
 ) -> Figure:
     table, as_ratio = subgroups.table, analysis.contrast.is_ratio
-    labels, entries = [_label("All patients", subgroups.overall)], [subgroups.overall]
+    has_source = bool(analysis.models.sources)
+    steps = {TRIAL_ONLY: 0.0}
+    if has_source:
+        steps = dict(zip(COMPARED, (-_HALF_LINE, _HALF_LINE), strict=True))
+    counts = COUNTS if has_source else COUNTS[:2]
+    labels = [_label("All patients", subgroups.overall, counts)]
+    entries = [subgroups.overall]
     headings = set()
     for name, rows in table.groupby(level="variable", sort=False):
         headings.add(len(labels))
@@ -61,10 +67,10 @@ def subgroups_plot(
         for start in range(0, len(rows), len(COMPARED)):
             pair = rows.iloc[start : start + len(COMPARED)]
             mark = " *" * bool(pair["note"].iloc[0] and pair["estimate"].notna().any())
-            labels.append(_label(f"{pair.index[0][1]}{mark}", pair))
+            labels.append(_label(f"{pair.index[0][1]}{mark}", pair, counts))
             entries.append(pair.droplevel([0, 1]))
     treated = "treated" if effect.arm is None else arm_of(study, effect)
-    scale = wrapped_lines(in_time_unit(study, scale_name(analysis, treated)), 50)
+    scale = wrapped_lines(as_labelled(study, scale_name(analysis, treated)), 50)
     heights = row_heights(labels)
     figure = new_figure(1.6 + 0.15 * scale.count("\n") + 1.1 * heights.sum())
     axes = figure.subplots()
@@ -81,7 +87,7 @@ def subgroups_plot(
             write_beside(axes, y, "not fitted", GREY)
         else:
             texts = effect_text(analysis, pd.concat([subgroups.overall, rows])).iloc[2:]
-            for name, step in zip(COMPARED, (-_HALF_LINE, _HALF_LINE), strict=True):
+            for name, step in steps.items():
                 draw_interval(axes, y + step, rows.loc[name], edges, as_ratio)
                 text = texts.loc[name]
                 words = f"{text.estimate} ({interval_text(text, hypothesis)})"
@@ -90,12 +96,14 @@ def subgroups_plot(
     head_column(axes, header)
     number_axis(axes.xaxis, as_ratio=as_ratio)
     axes.set_xlabel(scale)
-    _legend(figure, axes, analysis, any(" *" in label for label in labels), named)
+    capped = " (capped)" * (analysis.options.max_inflation is not None)
+    names = {name: named(name) + capped * (name == SHRINKAGE) for name in steps}
+    _legend(figure, axes, names, any(" *" in label for label in labels))
     return figure
 
 
-def _label(name: str, rows: pd.DataFrame) -> str:
-    counts = " / ".join(f"{rows[column].iloc[0]:,}" for column in COUNTS)
+def _label(name: str, rows: pd.DataFrame, columns: Sequence[str]) -> str:
+    counts = " / ".join(f"{rows[column].iloc[0]:,}" for column in columns)
     return f"{wrapped(name, 30, 2)}\n{counts}"
 
 
@@ -117,18 +125,13 @@ def _edges(subgroups: Subgroups, hypothesis: Hypothesis) -> tuple[float, float]:
 
 
 def _legend(
-    figure: Figure,
-    axes: Axes,
-    analysis: Analysis,
-    has_notes: bool,
-    named: Callable[[str], str],
+    figure: Figure, axes: Axes, names: Mapping[str, str], has_notes: bool
 ) -> None:
-    capped = " (capped)" * (analysis.options.max_inflation is not None)
-    for name in COMPARED:
+    for name, label in names.items():
         colour, marker = EMPHASIS[name]
-        label = named(name) + capped * (name == SHRINKAGE)
         axes.plot([], [], marker=marker, color=colour, markersize=5.5, label=label)
-    axes.plot([], [], " ", label="Counts are treated / control / external")
+    external = " / external" * (SHRINKAGE in names)
+    axes.plot([], [], " ", label=f"Counts are treated / control{external}")
     if has_notes:
         axes.plot([], [], " ", label="* has a note in the table of subgroups")
     figure.legend(loc="outside lower center", ncols=2)

@@ -66,6 +66,38 @@ def visits_plot(
     means.set_title(f"The mean in each arm, with {interval_name(hypothesis)} intervals")
     means.set_ylabel(wrapped(f"Mean {course.outcome}", 34, 2))
 
+    _draw_effects(panels, study, analysis, course, effects, hypothesis)
+    _shade(means, course)
+    arms = {e.treated.label: arm_of(study, e) for e in study.sample.effects}
+    _count(counts, panels[-1], course.observed.rename(index=arms), course.at)
+    return figure
+
+
+@styled
+def effect_course_plot(
+    study: Study,
+    analysis: Analysis,
+    course: "Course",
+    effects: Sequence[Estimand],
+    hypothesis: Hypothesis,
+) -> Figure:
+    """The effects alone, for a report that has shown the means."""
+    figure = new_figure(0.5 + 1.9 * len(effects))
+    panels = [*figure.subplots(len(effects), sharex=True, squeeze=False)[:, 0]]
+    _draw_effects(panels, study, analysis, course, effects, hypothesis)
+    _name_visits(panels[-1], course.observed, course.at)
+    return figure
+
+
+def _draw_effects(
+    panels: Sequence[Axes],
+    study: Study,
+    analysis: Analysis,
+    course: "Course",
+    effects: Sequence[Estimand],
+    hypothesis: Hypothesis,
+) -> None:
+    rows, borrows = partial(_rows, course), course.borrows
     contrast = analysis.contrast
     for axes in panels[1:]:
         axes.sharey(panels[0])
@@ -79,11 +111,11 @@ def visits_plot(
         way = "over" if contrast.is_ratio else "minus"
         axes.set_title(f"Effect: {wrapped(arm_of(study, effect), 50, 1)} {way} control")
         axes.set_ylabel(contrast.measure.capitalize())
-    for axes in (means, *panels):
-        axes.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
-    arms = {e.treated.label: arm_of(study, e) for e in study.sample.effects}
-    _count(counts, panels[-1], course.observed.rename(index=arms), course.at)
-    return figure
+        _shade(axes, course)
+
+
+def _shade(axes: Axes, course: "Course") -> None:
+    axes.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
 
 
 @styled
@@ -105,7 +137,7 @@ def arm_course_plot(
         lines.append((name, rows(SHRINKAGE, CONTROL_MEAN), *_BORROWING))
     _draw(means, lines, as_ratio=False)
     means.set_ylabel(wrapped(f"Mean {course.outcome}", 28, 3))
-    means.axvspan(course.at - 0.3, course.at + 0.3, color="#F0F0F0", zorder=0)
+    _shade(means, course)
     _count(counts, means, course.observed, course.at)
     return figure
 
@@ -130,8 +162,8 @@ def _rows(course: "Course", estimator: str, estimand: Estimand) -> pd.DataFrame:
     return course.table.xs((estimator, estimand.label), level=[1, 2])
 
 
-def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> None:
-    """The visits' names go under the panel `above`, and the counts under them."""
+def _name_visits(above: Axes, observed: pd.DataFrame, analysed: int) -> list[int]:
+    """Returns the positions of those that there was room to name."""
     step = -(-observed.shape[1] // _MOST_LABELLED)
     shown = np.arange(analysed % step, observed.shape[1], step)
     names = [wrapped(str(v), max(5, 50 // len(shown)), 2) for v in observed.columns]
@@ -139,6 +171,12 @@ def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> No
     above.tick_params(labelbottom=True)
     above.set_xlim(-0.5, observed.shape[1] - 0.5)
     above.set_xlabel("Visit (the one analysed is shaded)")
+    return shown.tolist()
+
+
+def _count(axes: Axes, above: Axes, observed: pd.DataFrame, analysed: int) -> None:
+    """The visits' names go under the panel `above`, and the counts under them."""
+    shown = _name_visits(above, observed, analysed)
     for line, (group, counts) in enumerate(observed.iterrows()):
         for at in shown:
             axes.text(at, line, f"{counts.iloc[at]:,}", ha="center", va="center")

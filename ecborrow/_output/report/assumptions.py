@@ -8,7 +8,7 @@ import pandas as pd
 from ecborrow._core.estimands import Estimand
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
-from ecborrow._output.plots.visit_means import visits_plot
+from ecborrow._output.plots.visit_means import effect_course_plot
 from ecborrow._output.report.cells import (
     compared_estimators,
     effect_title,
@@ -59,10 +59,10 @@ def missing_outcomes(findings: Findings) -> Iterator[Block]:
         named, effects = named_course(study, course), [*findings.effects]
         yield from (_by_visit(findings, course.table, effect) for effect in effects)
         yield Picture(
-            lambda: visits_plot(
+            lambda: effect_course_plot(
                 study, findings.analysis, named, effects, findings.hypothesis
             ),
-            "The mean in each arm and the effect, at each visit",
+            "The effect at each visit",
             "Each visit repeats the whole analysis, with its missing outcomes imputed. "
             "The intervals are not adjusted for there being several visits, so draw "
             "conclusions from the shaded one.",

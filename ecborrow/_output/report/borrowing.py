@@ -9,12 +9,18 @@ from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture
 from ecborrow._output.plots.sensitivity import sensitivity_plot
 from ecborrow._output.report import words
 from ecborrow._output.report.cells import with_estimands_named
-from ecborrow._output.summary.borrowing import amount_text, drift_items, weights_table
+from ecborrow._output.summary.borrowing import (
+    amount_text,
+    drift_items,
+    only_borrowers,
+    weights_table,
+)
 from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.names import (
     arm_name,
     estimand_phrase,
     estimator_name,
+    in_time_unit,
     level_name,
 )
 from ecborrow._output.words.published import DRIFT
@@ -26,9 +32,10 @@ def amount_borrowed(findings: Findings) -> Iterator[Block]:
         return
     study, baseline = findings.study, words.baseline_name(findings)
     yield Heading("Amount borrowed")
-    yield Paragraph(
-        amount_text(findings) or "Nothing was borrowed. The notes below say why."
-    )
+    if not (amount := amount_text(findings)):
+        yield Paragraph("Nothing was borrowed. The notes below say why.")
+        return
+    yield Paragraph(in_time_unit(study, amount))
     totals = ""
     if findings.sources is not None:
         name = partial(level_name, study, str(study.formulas.source))
@@ -38,7 +45,7 @@ def amount_borrowed(findings: Findings) -> Iterator[Block]:
             " The weights here are totals: the estimate moves by each source's own "
             "weight times its own difference."
         )
-    table = with_estimands_named(findings, weights_table(findings))
+    table = with_estimands_named(findings, only_borrowers(weights_table(findings)))
     headers = [
         *table.headers[:3],
         "Optimal weight",
@@ -56,8 +63,8 @@ def amount_borrowed(findings: Findings) -> Iterator[Block]:
         optimal = "It is 1, as full borrowing already weighs the forecast in that way."
     yield Paragraph(
         f"The difference is full borrowing minus {baseline}"
-        f"{', and an effect’s is of logs' * findings.analysis.contrast.is_ratio}. The "
-        "optimal weight would give the least variance if there were no drift. "
+        f"{', on the log scale for an effect' * findings.analysis.contrast.is_ratio}. "
+        "The optimal weight would give the least variance if there were no drift. "
         f"{optimal} The guard multiplies it, and runs from 1 (open) to 0 "
         "(shut). The variance ratio is the variance with borrowing over that "
         f"without.{totals}",
@@ -86,6 +93,7 @@ def drift(findings: Findings) -> Iterator[Block]:
     yield Items("", [("Tipping drift", tipping), *tests])
     for effect, finding in findings.effects.items():
         if (curve := finding.sensitivity) is not None:
+            arm = f"{arm_name(study, effect)} against control. "
             yield Picture(
                 partial(
                     sensitivity_plot,
@@ -93,8 +101,8 @@ def drift(findings: Findings) -> Iterator[Block]:
                     estimator_name,
                 ),
                 "The effect against the supposed drift",
-                f"{arm_name(study, effect)} against control. Each point repeats the "
-                "analysis, supposing that the external outcomes are too high by that "
+                f"{arm * (effect.arm is not None)}Each point repeats the analysis, "
+                "supposing that the external outcomes are too high by that "
                 "amount; 0 is the analysis as reported. Where the estimate with "
                 f"borrowing bends back to {words.baseline_name(findings)}, the guard "
                 "is shutting.",

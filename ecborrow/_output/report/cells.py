@@ -18,7 +18,7 @@ from ecborrow._output.words.effect import (
     interval_kind,
     interval_name,
     interval_text,
-    sequential_level,
+    level_to_clear,
     shown_numbers,
 )
 from ecborrow._output.words.formats import Numbers, pvalue_text, sentence_case
@@ -41,13 +41,13 @@ def estimate_cells(
 ) -> list[list[str]]:
     """For each of one estimand's rows: its estimate, its interval and its p-value."""
     hypothesis = findings.hypothesis
-    level = sequential_level(findings.analysis, hypothesis)
-    texts = estimate_text(rows, as_ratio=as_ratio).itertuples()
+    texts = estimate_text(rows, as_ratio=as_ratio, null=hypothesis.null).itertuples()
     cells: list[list[str]] = []
     for text, shown, p in zip(
         texts, shown_numbers(rows, as_ratio), rows["pvalue"], strict=True
     ):
         estimate = shown.pop("estimate")
+        level = level_to_clear(p, hypothesis, bool(findings.looks))
         cells.append(
             ["none", "", ""]
             if np.isnan(estimate)

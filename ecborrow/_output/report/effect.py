@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ecborrow._core.estimators import (
@@ -9,6 +10,7 @@ from ecborrow._core.estimators import (
     MAIN_ESTIMATORS,
     SHRINKAGE,
     TRIAL_ONLY,
+    UNADJUSTED,
 )
 from ecborrow._core.options import SCORE
 from ecborrow._diagnostics.findings import Findings
@@ -27,9 +29,9 @@ from ecborrow._output.words.formats import Numbers, sentence_case
 from ecborrow._output.words.geometric import logged_outcome, rescaled
 from ecborrow._output.words.names import (
     arm_name,
+    as_labelled,
     estimand_name,
     estimator_name,
-    in_time_unit,
 )
 
 
@@ -37,7 +39,7 @@ def effect(findings: Findings) -> Iterator[Block]:
     study, analysis, hypothesis = findings.study, findings.analysis, findings.hypothesis
     yield Heading("Statistical appendix", 1)
     yield Heading("Effect")
-    scale = in_time_unit(study, scale_name(analysis, gap=" "))
+    scale = as_labelled(study, scale_name(analysis, gap=" "))
     yield Paragraph(
         f"{scale}, in the trial's population. {hypothesis_text(analysis, hypothesis)}"
     )
@@ -65,11 +67,12 @@ def effect(findings: Findings) -> Iterator[Block]:
     yield _estimates(findings)
     yield Paragraph(words.interval_meaning(findings), "small")
     if findings.has_source:
-        main = {e: t.loc[MAIN_ESTIMATORS] for e, t in findings.comparisons.items()}
+        names = _distinct_estimators(findings)
+        main = {e: t.loc[names] for e, t in findings.comparisons.items()}
         trusted = "studies' forecast" if findings.published else "shift models"
         yield Picture(
             lambda: forest_plot(study, analysis, main, hypothesis, estimator_name),
-            "Forest plot of the effect by four estimators",
+            "Forest plot of the effect, with borrowing and without",
             f"Full borrowing (the augmented estimator) trusts the {trusted}. The "
             "main result, with borrowing (the shrinkage estimator), moves towards it "
             f"from {words.baseline_name(findings)} by a weight, which a guard cuts as "
@@ -77,18 +80,30 @@ def effect(findings: Findings) -> Iterator[Block]:
         )
 
 
+def _distinct_estimators(findings: Findings) -> list[str]:
+    """With nothing to adjust for, the trial alone has only one estimate."""
+    if not findings.has_source:
+        return [TRIAL_ONLY]
+    numbers = findings.estimates[["estimate", "std_err"]]
+    is_same = np.allclose(
+        numbers.loc[UNADJUSTED], numbers.loc[TRIAL_ONLY], rtol=1e-6, atol=0
+    )
+    return [name for name in MAIN_ESTIMATORS if not (is_same and name == UNADJUSTED)]
+
+
 def _estimates(findings: Findings) -> Table:
     """Each effect on the scale that a reader is shown, and then the arms' means."""
     study, analysis = findings.study, findings.analysis
     is_ratio, logged = analysis.contrast.is_ratio, logged_outcome(study, analysis)
-    shown = MAIN_ESTIMATORS if findings.has_source else [TRIAL_ONLY]
+    shown = _distinct_estimators(findings)
+    alone = [name for name in shown if name in (UNADJUSTED, TRIAL_ONLY)]
     rows: list[list[str]] = []
 
     def add(title: str, numbers: pd.DataFrame, as_ratio: bool, is_tested: bool) -> None:
         errors = estimate_text(numbers, as_ratio=False)["std_err"]
         cells = estimate_cells(findings, numbers, as_ratio=as_ratio)
         for at, (name, (estimate, interval, p)) in enumerate(
-            zip(shown, cells, strict=True)
+            zip(numbers.index, cells, strict=True)
         ):
             stat = {"log_std_err" if as_ratio else "std_err": numbers["std_err"][name]}
             error = Numbers(errors[name], **stat)
@@ -96,7 +111,9 @@ def _estimates(findings: Findings) -> Table:
             rows.append([*label, estimate, error, interval, p if is_tested else ""])
 
     for estimand in sorted(analysis.borrowing, key=lambda one: not one.is_effect):
-        numbers = findings.estimates.xs(estimand.label, level="estimand").loc[shown]
+        is_own = estimand.kind == "treated" and not analysis.borrows(estimand)
+        names = alone if is_own else shown
+        numbers = findings.estimates.xs(estimand.label, level="estimand").loc[names]
         name, is_effect = estimand_name(study, estimand), estimand.is_effect
         measure = f": {analysis.contrast.measure}" * is_effect
         add(name + measure, numbers, is_ratio and is_effect, is_effect)

@@ -69,6 +69,7 @@ def first_page(findings: Findings, title: str) -> Iterator[Block]:
 
     yield Heading("What was compared")
     outcome = f"{scale.outcome}.{_glosses(study, scale)} {plain_words(study).meaning}"
+    outcome = re.sub("^time to event", "Time to event", outcome)
     compared = [("Patients", [_who(study)]), ("Outcome", [outcome])]
     if cut := cut_short_text(findings):
         compared.append(("Follow-up", [cut]))

@@ -9,6 +9,7 @@ import pandas as pd
 from ecborrow._data.study import Study
 from ecborrow._diagnostics.baseline import characteristics
 from ecborrow._formula.expression import columns_of
+from ecborrow._output.words.names import level_key
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import EcborrowError
@@ -29,6 +30,7 @@ def labelled(
     columns = [*formulas.left.as_written.columns, *columns_of(formulas.covariates)]
     columns += [c for c in levels if c not in (study.spec.treatment, formulas.source)]
     keys = [*columns, *(f"{c}:{one}" for c in levels for one in levels[c])]
+    keys += filter(None, (level_key(part.text) for part in formulas.left.parts))
     for key in given:
         if key not in keys:
             raise EcborrowError(

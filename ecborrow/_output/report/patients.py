@@ -22,16 +22,16 @@ def flow(findings: Findings) -> Iterator[Block]:
 
 def baseline(findings: Findings) -> Iterator[Block]:
     lines = baseline_lines(findings.study)
+    yield Heading("Patients at baseline")
+    if len(lines) == 1:
+        yield Paragraph("The analysis uses no baseline characteristic.")
+        return
     rows, previous = [["Patients", "", *lines.pop(("Patients", "n"))]], ""
     for (variable, statistic), cells in lines.items():
         rows.append([variable * (variable != previous), statistic, *cells])
         previous = variable
     headers = ["", "Characteristic", *group_names(findings.study).values()]
-    yield Heading("Patients at baseline")
     yield Table("", headers, rows, 2, groups_across=True, has_subheadings=True)
-    if not lines:
-        yield Paragraph("The analysis uses no baseline characteristic.", "small")
-        return
     yield Paragraph(
         "These are the analysed patients, and the characteristics that the analysis "
         "uses. No value is imputed here, and percentages are of the known values. SD "

@@ -10,9 +10,11 @@ from ecborrow._core.contrasts import LOG_ODDS_RATIO
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.words.effect import (
+    clear_of,
     estimate_text,
     interval_name,
     interval_text,
+    level_to_clear,
     shown_numbers,
 )
 from ecborrow._output.words.formats import Numbers, formatter, percent, pvalue_phrase
@@ -90,12 +92,13 @@ class PlainEffect:
     def figures(self, rows: pd.DataFrame) -> dict[Any, tuple[str, str]]:
         """By row: the estimate, and its interval with its p-value, in one format."""
         rows = rescaled(rows, self.factor)
-        level = self.hypothesis.alpha if self.is_repeated else None
+        null = self.hypothesis.null * self.factor
         if self.is_ratio:
-            text = estimate_text(rows, as_ratio=True)
+            text = estimate_text(rows, as_ratio=True, null=null)
         else:
             numbers = rows[["estimate", "lower", "upper"]]
             text = numbers.map(formatter(numbers, 10 * rows["std_err"]))
+            text = clear_of(null, text, numbers)
         name = f"{interval_name(self.hypothesis)} {'repeated ' * self.is_repeated}CI"
         sided = "one-sided " * (self.hypothesis.alternative != "two-sided")
         figures: dict[Any, tuple[str, str]] = {}
@@ -107,6 +110,7 @@ class PlainEffect:
         ):
             estimate = Numbers(row.estimate + self.unit, estimate=shown.pop("estimate"))
             interval = interval_text(row, self.hypothesis)
+            level = level_to_clear(p, self.hypothesis, self.is_repeated)
             detail = f"{name} {interval}; {sided}{pvalue_phrase(p, level)}"
             figures[key] = (
                 estimate,

@@ -62,11 +62,9 @@ def repeating(findings: Findings, provenance: Provenance) -> Iterator[Block]:
         for line in (name, digest or "none, as it was not a regular file")
     ]:
         items.append(("Files (SHA-256)", files))
-    items += [
-        ("Date", [str(date.today())]),
-        versions_item(spec.learner),
-        ("Method", [f"After {PAPER}"]),
-    ]
+    items += [("Date", [str(date.today())]), versions_item(spec.learner)]
+    if findings.has_source:
+        items.append(("Method", [f"After {PAPER}"]))
     yield Items("", items)
 
 

@@ -43,10 +43,13 @@ def in_subgroups(
         + " Only the trial's own is safe from bias in the external patients."
         * findings.has_source
     )
+    said: list[str] = []  # the arms share one fit in each subgroup, and so its notes
     for effect, subgroups in by_effect.items():
         named = subgroups._replace(table=_named(findings, subgroups.table))
         yield _table(findings, effect, named)
-        yield Items("", [("", [note]) for note in _notes(named.table)])
+        notes = [note for note in _notes(named.table) if note not in said]
+        said += notes
+        yield Items("", [("", [note]) for note in notes])
         yield Picture(
             partial(
                 subgroups_plot,

@@ -34,20 +34,25 @@ def supporting_analyses(findings: Findings) -> Iterator[Block]:
             "These conventional analyses use no external patient, and do not replace "
             "the main result.",
             conventional.population,
-            f"Each p-value is two-sided, and tests no effect.{looks}",
+            f"Each p-value is two-sided, for the null hypothesis of no effect.{looks}",
         )
     )
     rows, remarks, previous = [], [], ""
     for row in conventional.rows:
+        if row.numbers.note and not _is_median(row):
+            remarks.append(row.numbers.note)
+        if row.analysis == "median" and not _is_median(row):
+            continue
         title, label = _names(findings, row)
         peers = [one for one in conventional.rows if one.analysis == row.analysis]
         rows.append([title * (title != previous), label, *_cells(row, peers)])
         previous = title
-        if row.numbers.note and not _is_median(row):
-            remarks.append(row.numbers.note)
     interval = f"{level_text(conventional.alpha)} CI"
     headers = ["", "Analysis", "Patients", "Estimate", interval, "Statistic", "p-value"]
-    yield Table("", headers, rows, n_labels=2, has_subheadings=True)
+    # An exact test has no statistic.
+    filled = [column for column in zip(headers, *rows, strict=True) if any(column[1:])]
+    titles, *lines = zip(*filled, strict=True)
+    yield Table("", titles, lines, n_labels=2, has_subheadings=True)
     if any(_NOT_REACHED in cell for row in rows for cell in row[2:]):
         remarks.append(f"{_NOT_REACHED} is not reached.")
     yield Paragraph(" ".join(dict.fromkeys(remarks)), "small")

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
+from ecborrow._core.options import SCORE
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
@@ -35,7 +36,7 @@ def interval_meaning(findings: Findings) -> str:
     analysis, guarantee = findings.analysis, Guarantee.of(findings)
     sentences = [f"Standard errors are robust ({analysis.options.cov_type})."]
     if analysis.contrast.is_ratio or logged_outcome(findings.study, analysis):
-        sentences.append("A ratio's is that of its logarithm.")
+        sentences.append("For a ratio, the error is that of its logarithm.")
     has_both = findings.hypothesis.has_two_limits
     limit = "each limit of an effect" if has_both else "an effect's limit"
     when = " at one look or more" * bool(findings.looks)
@@ -128,6 +129,12 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
     but = " The main interval includes it already." if includes else ""
     if np.isinf(point):
+        if not findings.effects[effect].baseline and _is_score(findings):
+            but += (
+                " That is only because the trial's own Wald interval excludes it. The "
+                "planned score interval of the trial alone does not, so do not rely on "
+                "this."
+            )
         return f"{interval} excludes {null} however much bias is allowed for.{but}"
     scale = " (log scale)" if findings.analysis.contrast.is_ratio else ""
     return Numbers(
@@ -136,6 +143,10 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         estimand_name(study, effect),
         tipping_point=point,
     )
+
+
+def _is_score(findings: Findings) -> bool:
+    return findings.analysis.options.interval == SCORE
 
 
 def _sided(findings: Findings) -> str:

@@ -14,15 +14,18 @@ from ecborrow._output.words.formats import (
     Numbers,
     formatter,
     level_text,
+    on_its_side,
     percent,
     pvalue_phrase,
 )
-from ecborrow._output.words.names import estimand_name, in_time_unit
+from ecborrow._output.words.names import as_labelled, estimand_name
 
 _RESTS = "This finding rests on the external controls"
 
 
-def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
+def estimate_text(
+    rows: pd.DataFrame, *, as_ratio: bool, null: float | None = None
+) -> pd.DataFrame:
     """The estimates, limits and errors of one estimand, in one format."""
     numbers, std_err = rows[["estimate", "std_err", "lower", "upper"]], rows["std_err"]
     if as_ratio:
@@ -31,7 +34,20 @@ def estimate_text(rows: pd.DataFrame, *, as_ratio: bool) -> pd.DataFrame:
         std_err = std_err * numbers["estimate"]
         # A ratio's error is not shown, so past three decimals two of its digits do.
         std_err = std_err.where(std_err >= 0.1, 10 * std_err)
-    return numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
+    text = numbers.map(formatter(numbers[["estimate", "lower", "upper"]], std_err))
+    if null is None:
+        return text
+    with np.errstate(over="ignore"):
+        return clear_of(np.exp(null) if as_ratio else null, text, numbers)
+
+
+def clear_of(null: float, text: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+    """So that no rounded limit seems to contradict its test."""
+    limits = {
+        end: [on_its_side(*p, null) for p in zip(text[end], numbers[end], strict=True)]
+        for end in ("lower", "upper")
+    }
+    return text.assign(**limits)
 
 
 def shown_numbers(rows: pd.DataFrame, as_ratio: bool) -> list[dict[str, float]]:
@@ -42,7 +58,8 @@ def shown_numbers(rows: pd.DataFrame, as_ratio: bool) -> list[dict[str, float]]:
 
 
 def effect_text(analysis: Analysis, rows: pd.DataFrame) -> pd.DataFrame:
-    return estimate_text(rows, as_ratio=analysis.contrast.is_ratio)
+    null = analysis.options.hypothesis.null
+    return estimate_text(rows, as_ratio=analysis.contrast.is_ratio, null=null)
 
 
 def arm_of(study: Study, effect: Estimand) -> str:
@@ -72,6 +89,13 @@ def interval_kind(analysis: Analysis) -> str:
 def sequential_level(analysis: Analysis, hypothesis: Hypothesis) -> float | None:
     """For `pvalue_text`: the level that a repeated p-value is held against."""
     return hypothesis.alpha if analysis.options.looks else None
+
+
+def level_to_clear(p: float, hypothesis: Hypothesis, is_repeated: bool) -> float | None:
+    """For `pvalue_text`: also the level to which three decimals would round `p`."""
+    alpha = hypothesis.alpha
+    is_close = round(p, 3) == round(alpha, 3) or max(p, alpha) < 0.001
+    return alpha if is_repeated or is_close else None
 
 
 def interval_text(row: pd.Series, hypothesis: Hypothesis) -> str:
@@ -118,13 +142,15 @@ def score_text(
     if (score := findings.effects[effect].score_disagrees) is None:
         return ""
     verb = "excludes" if score.rejects().item() else "includes"
+    p = score.pvalue().item()
+    shown = pvalue_phrase(p, level_to_clear(p, findings.hypothesis, False))
     return Numbers(
         "This conclusion depends on the kind of interval: the score interval, which is "
         f"more accurate in small trials, {verb} "
         f"{null_text(findings.analysis, findings.hypothesis)}, with "
-        f"{pvalue_phrase(score.pvalue().item())}. Plan such an analysis with {option}.",
+        f"{shown}. Plan such an analysis with {option}.",
         estimand_name(findings.study, effect),
-        score_pvalue=score.pvalue().item(),
+        score_pvalue=p,
     )
 
 
@@ -179,7 +205,7 @@ def tipping_drift_text(findings: Findings, effect: Estimand) -> str:
     if np.isinf(finding.tipping_drift):
         return "No supposed drift of the external outcomes changes that conclusion."
     way = "high" if finding.tipping_drift > 0 else "low"
-    units = in_time_unit(findings.study, drift_units(findings.study))
+    units = as_labelled(findings.study, drift_units(findings.study))
     change = "reach" if finding.shrinkage else "exclude"
     return Numbers(
         f"The interval with borrowing would {change} the null if the external outcomes "
@@ -212,9 +238,10 @@ def delta_text(findings: Findings, effect: Estimand) -> str:
         reach = "that the contrast allows" if np.isnan(delta) else "that was tried"
         end = f"No delta {reach}, added to those outcomes, changes that."
         return Numbers.joined(start, end)
+    units = as_labelled(findings.study, sample.endpoint.words.drift_units)
     end = (
         "That would change if those patients' outcomes were "
         f"{'higher' if delta > 0 else 'lower'} than imputed by a delta of "
-        f"{abs(delta):.3g} ({sample.endpoint.words.drift_units})."
+        f"{abs(delta):.3g} ({units})."
     )
     return Numbers.joined(start, Numbers(end, name, tipping_delta=delta))

@@ -9,7 +9,7 @@ from ecborrow._output.tables.group_counts import event_counts
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.effect import scale_name
 from ecborrow._output.words.formats import Numbers, share_text
-from ecborrow._output.words.names import level_name
+from ecborrow._output.words.names import as_labelled, level_name
 
 
 def estimand_blocks(findings: Findings) -> dict[str, Block]:
@@ -32,15 +32,23 @@ def estimand_items(findings: Findings) -> list[tuple[str, list[str]]]:
     subsets = [spec.conditions.get(name) for name in ("subset", "trial_subset")]
     chosen = ", and ".join(filter(None, subsets))
     events = [f"{event.name}: {strategy_text(event)}" for event in spec.intercurrent]
+    variable = as_labelled(study, study.sample.endpoint.words.value_name)
+    measure = as_labelled(study, scale_name(findings.analysis, gap=" "))
     return [
         (
             "Treatment",
             [f"{', '.join(treated)} against {control}, in {spec.treatment}."],
         ),
         ("Population", [f"The trial's patients{f' with {chosen}' * bool(chosen)}."]),
-        ("Variable", [f"{study.sample.endpoint.words.value_name}."]),
+        (
+            "Variable",
+            [f"{variable}."],
+        ),
         ("Intercurrent events", events),
-        ("Summary measure", [f"{scale_name(findings.analysis, gap=' ')}."]),
+        (
+            "Summary measure",
+            [f"{measure}."],
+        ),
     ]
 
 

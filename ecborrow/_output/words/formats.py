@@ -58,6 +58,17 @@ def _exponent(value: float) -> int:
     return int(np.floor(np.log10(value)))
 
 
+def on_its_side(text: str, limit: float, null: float) -> str:
+    """A limit's `text`, with more decimals if rounding took it to the null, or past."""
+    if not np.isfinite(limit) or "e" in text:
+        return text
+    null, decimals = float(f"{null:.12g}"), len(text.partition(".")[2])
+    while decimals < 10 and np.sign(float(text) - null) != np.sign(limit - null):
+        decimals += 1
+        text = Numbers(f"{limit:z.{decimals}f}", value=limit)
+    return text
+
+
 def fixed(value: float, decimals: int = 3) -> str:
     """A number without units, such as a weight; blank if it is missing."""
     if np.isnan(value):

@@ -11,6 +11,7 @@ from ecborrow._data.study import Study
 from ecborrow._formula.terms import split_call
 from ecborrow._output.words.formats import Numbers, sentence_case
 from ecborrow._shared.labels import label
+from ecborrow._shared.phrases import figure
 
 if TYPE_CHECKING:
     from ecborrow._inference.by_visit import Course
@@ -23,6 +24,7 @@ ESTIMATOR_NAMES = {
     "ec_ipw": "EC-IPW",
     "ec_aipw": "EC-AIPW",
 }
+_IS_LEVEL = re.compile(r"""`?([^`]+?)`? *== *(?:"([^"]*)"|'([^']*)'|([-\d.]+))""")
 _CODE = re.compile(r"[-+.\d]+")
 
 
@@ -31,7 +33,14 @@ def column_name(study: Study, text: str) -> str:
     function, arguments = split_call(text)
     text = arguments[0] if function == "I" else text
     name = text[1:-1] if re.fullmatch("`[^`]*`", text) else text
-    return study.column_labels.get(name, name)
+    return study.column_labels.get(name, study.column_labels.get(level_key(text), name))
+
+
+def level_key(text: str) -> str:
+    """The label of `status == 2` is under "status:2". Blank for other text."""
+    if match := _IS_LEVEL.fullmatch(text):
+        return f"{match[1]}:{match[match.lastindex or 0]}"
+    return ""
 
 
 def level_name(study: Study, column: str, level: object) -> str:
@@ -43,17 +52,19 @@ def estimator_name(estimator: str) -> str:
     return ESTIMATOR_NAMES.get(estimator, sentence_case(estimator.replace("_", " ")))
 
 
-def plain_words(study: Study) -> PlainWords:
+def _parts(study: Study) -> list[str]:
     left = study.formulas.left
-    parts = [column_name(study, part.text) for part in left.parts]
-    if left.visits:
-        parts = [
-            study.column_labels.get(f"{study.spec.visit}:{label(visit)}", part.text)
-            for visit, part in zip(left.visits, left.parts, strict=True)
-        ]
-    words = study.sample.endpoint.words.plain_words(
-        column_name(study, left.text), parts
-    )
+    if not left.visits:
+        return [column_name(study, part.text) for part in left.parts]
+    return [
+        study.column_labels.get(f"{study.spec.visit}:{label(visit)}", part.text)
+        for visit, part in zip(left.visits, left.parts, strict=True)
+    ]
+
+
+def plain_words(study: Study) -> PlainWords:
+    name = column_name(study, study.formulas.left.text)
+    words = study.sample.endpoint.words.plain_words(name, _parts(study))
     return words._replace(meaning=in_time_unit(study, words.meaning))
 
 
@@ -61,11 +72,30 @@ def in_time_unit(study: Study, text: str) -> str:
     """An endpoint's sentence, with "time 24" or "AVAL = 24" as "24 months"."""
     if not (study.time_unit and (follow_up := study.sample.endpoint.follow_up)):
         return text
-    column, unit = re.escape(follow_up.time_name), study.time_unit
-    time = rf"\b(to|at|past) (?:time |{column} = )([\d,]*\.?\d+(?:e[-+]\d+)?)"
-    timed = re.sub(time, lambda match: f"{match[1]} {match[2]} {unit}", text)
+    column, unit, spec = re.escape(follow_up.time_name), study.time_unit, study.spec
+    time = rf"\b(to|at|by|past|until) (?:time |{column} = )([\d,]*\.?\d+(?:e[-+]\d+)?)"
+
+    def with_unit(match: re.Match[str]) -> str:
+        number = float(match[2].replace(",", ""))
+        # The end of follow-up, which the plan did not choose, has many digits.
+        is_found = number > 1 and number not in (spec.horizon, spec.borrow_until)
+        return f"{match[1]} {figure(round(number, 2)) if is_found else match[2]} {unit}"
+
+    timed = re.sub(time, with_unit, text)
     timed = re.sub(rf"units of {column}\b", lambda _: unit, timed)
     return text.reworded(timed) if isinstance(text, Numbers) else timed
+
+
+def as_labelled(study: Study, phrase: str) -> str:
+    """An endpoint's phrase, such as "units of y", with the user's labels and unit."""
+    if study.sample.endpoint.follow_up:
+        return in_time_unit(study, phrase)
+    left = study.formulas.left
+    names = dict(zip((part.text for part in left.parts), _parts(study), strict=True))
+    names[left.text] = column_name(study, left.text)
+    written = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    pattern = rf"(^|\b(?:mean|of|at) )({written})(?![\w.])"
+    return re.sub(pattern, lambda match: match[1] + names[match[2]], phrase)
 
 
 def visit_name(study: Study, visit: object) -> str:

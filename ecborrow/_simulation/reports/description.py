@@ -15,7 +15,7 @@ from ecborrow._data.options.known import Known
 from ecborrow._data.options.published import Published, covariate_names
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import parse_right_side, split_sides
-from ecborrow._output.words.formats import sentence_case
+from ecborrow._output.words.formats import percent, sentence_case
 from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._output.words.plan_text import plan_text
 from ecborrow._output.words.published import how_many
@@ -28,6 +28,7 @@ from ecborrow._simulation.registry.trial import RegistryTrial
 from ecborrow._simulation.sequential.cutting import counted_unit
 from ecborrow._simulation.variation import RunSettings
 
+_SIDES = {"larger": "above", "smaller": "below", "two-sided": "other than"}
 _CONTRASTS = {
     "difference": "the difference in",
     "log_ratio": "the log ratio of",
@@ -103,9 +104,12 @@ class Description:
     @property
     def test_phrase(self) -> str:
         hypothesis = self.test.hypothesis
+        sought, null = "an effect", f"{hypothesis.null:g}"
+        if self.is_hazard:
+            sought, null = "a ratio", f"{math.exp(hypothesis.null):.4g}"
         return (
-            f"{hypothesis.sided} test of the null hypothesis {self.claim} at alpha = "
-            f"{hypothesis.alpha:g}"
+            f"{hypothesis.sided} test at the {percent(hypothesis.alpha)} level for "
+            f"{sought} {_SIDES[hypothesis.alternative]} {null}"
         )
 
 

@@ -32,8 +32,9 @@ def schedule_sentences(description: Description) -> list[str]:
     ]
     if rules:
         sentences.append(
-            f"It stops for futility if the trial's own z is {' or '.join(rules)}. That "
-            "rule is not binding, so the type I error ignores it. The power obeys it."
+            f"It stops for futility if the trial's own z is {' or '.join(rules)}, with "
+            "a benefit counted as positive. That rule is not binding, so the type I "
+            "error ignores it. The power obeys it."
         )
     return sentences
 

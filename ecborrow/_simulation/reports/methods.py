@@ -10,8 +10,6 @@ from ecborrow._output.words.formats import percent
 from ecborrow._simulation.reports.description import Description, PowerTarget
 from ecborrow._simulation.reports.looks import expectation, schedule_sentences
 
-_SIDES = {"larger": "above", "smaller": "below", "two-sided": "other than"}
-
 
 def rate_text(rate: float, error: float) -> str:
     if np.isnan(error):
@@ -23,25 +21,18 @@ def paragraphs(
     description: Description, findings: list[str], version: str
 ) -> list[str]:
     """The analysis, the borrowing, the test, the assessment and its findings."""
-    hypothesis = description.test.hypothesis
     how = f"by simulation, with {description.reps:,} trials at each setting"
     if description.is_approximate:
         how = "by a large-sample approximation, which simulation has yet to confirm"
     units = (
         f", measured in {description.drift_units}" if description.drift_units else ""
     )
-    sought = f"an effect {_SIDES[hypothesis.alternative]} {hypothesis.null:g}"
-    if description.is_hazard:
-        sought = (
-            f"a ratio {_SIDES[hypothesis.alternative]} {np.exp(hypothesis.null):.4g}"
-        )
     analysis = [
         f"The treatment effect is {description.scale}, in the trial's population.",
         *description.analysis,
     ]
     test = [
-        f"A {hypothesis.sided} test at the {percent(hypothesis.alpha)} level looks for "
-        f"{sought}.",
+        f"The analysis is a {description.test_phrase}.",
         *schedule_sentences(description),
         *_guarantee(description),
     ]
@@ -69,10 +60,11 @@ def _guarantee(description: Description) -> Iterator[str]:
             "external controls differ from the trial's in ways that the models miss."
         )
         return
+    spent = " over all the looks" * bool(description.looks)
     yield (
         f"A finding must also hold in the trial's own data at a one-sided "
-        f"{percent(test.ceiling)}, so that in large samples {test.bound}, whatever the "
-        "external controls are."
+        f"{percent(test.ceiling)}{spent}, so that in large samples {test.bound}, "
+        "whatever the external controls are."
     )
 
 

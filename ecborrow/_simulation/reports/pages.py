@@ -165,7 +165,7 @@ def _document(
                 * bool(units)
             ),
             Leads("Patients", leads),
-            Paragraph(" ".join(findings)),
+            *map(Paragraph, findings),
             Items("", [("A simpler choice", [comparison])] * bool(comparison)),
             Items("", [("", [note]) for note in notes if note not in said]),
         ],
@@ -217,7 +217,8 @@ def _plan(description: Description) -> Iterator[Block]:
         ]
     items = [("Fingerprint", identity)]
     if description.seed:
-        items.append(("Seed", [f"{description.seed}, with reps={description.reps}"]))
+        trials = f"{description.reps:,} trials at each setting"
+        items.append(("Seed", [f"{description.seed}, with {trials}"]))
     yield Items("", [*items, versions_item()])
     yield Paragraph("This report holds no patient's row.", "small")
 

@@ -1174,7 +1174,7 @@ class Results:
 
     @strict_options
     def to_json(self, *, alpha: float | None = None) -> str:
-        """Return the report's numbers as strict JSON, with ``"format": 1``.
+        """Return the results as strict JSON, with ``"format": 1``.
 
         Parameters
         ----------

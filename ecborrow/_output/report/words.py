@@ -129,7 +129,8 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
     but = " The main interval includes it already." if includes else ""
     if np.isinf(point):
-        if not findings.effects[effect].baseline and _is_score(findings):
+        is_score = findings.analysis.options.interval == SCORE
+        if is_score and not (findings.effects[effect].baseline or findings.looks):
             but += (
                 " That is only because the trial's own Wald interval excludes it. The "
                 "planned score interval of the trial alone does not, so do not rely on "
@@ -143,10 +144,6 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         estimand_name(study, effect),
         tipping_point=point,
     )
-
-
-def _is_score(findings: Findings) -> bool:
-    return findings.analysis.options.interval == SCORE
 
 
 def _sided(findings: Findings) -> str:

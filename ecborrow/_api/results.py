@@ -1076,7 +1076,7 @@ class Results:
         """
         warn(other_outcomes(self._analysis, "times"))
         if self._study.sample.published and self._study.sample.endpoint.follow_up:
-            warn(["Published studies describe one time, so these borrow nothing."])
+            warn(["Chances that the published studies do not give borrow nothing."])
         return survival_table(self._study, self._analysis, times, self._planned(alpha))
 
     @strict_options

@@ -271,6 +271,11 @@ def _with_source(spec: Specification, tables: dict[str, Sheet]) -> Specification
     """Two files say which rows are the trial's, even if the plan names no column."""
     if not _externals(tables) or source_column(spec) is not None:
         return spec
+    if spec.published is not None:
+        raise EcborrowError(
+            "The plan borrows from published studies, so it uses no external rows. "
+            "Remove its [published] table, or leave out --external."
+        )
     if spec.source is False:
         raise EcborrowError(
             "The plan has source = false, so it uses no external rows. Remove that "

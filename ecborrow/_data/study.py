@@ -100,6 +100,8 @@ def _study_of(
     patients, frame, formulas, labels, cautions = read_follow_up(cohort)
     sizes.refuse_oversized(len(patients), labels, spec)
     sizes.require_rows_in_arms(patients.places, labels)
+    if spec.published is not None:
+        likely_mistakes.refuse_external_rows(frame, patients, formulas)
     cautions += likely_mistakes.check_censoring(frame, patients, formulas.left)
     cautions += likely_mistakes.check_event_coding(frame, patients, formulas.left, spec)
     cautions += likely_mistakes.check_assumed_baselines(formulas)

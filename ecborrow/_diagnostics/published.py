@@ -97,11 +97,9 @@ def doubts(sample: Sample) -> Doubts:
         variance = squares / (len(sample.places) - len(sample.arm_rows))
     with np.errstate(divide="ignore", invalid="ignore"):
         implied_size = np.where(variance > 0, variance / given.variances, np.nan)
-    is_too_small = np.where(
-        np.isnan(given.sizes),
-        implied_size < _FEWEST_PATIENTS,
-        implied_size < given.sizes / _FAR**2,
-    )
+    # An SD in the place of a standard error implies one patient, however few there are.
+    fewest = np.fmin(_FEWEST_PATIENTS, given.sizes / _FEWEST_PATIENTS)
+    is_too_small = implied_size < np.fmax(fewest, given.sizes / _FAR**2)
     z = given.covariates.matrix[..., 1:]
     outside = (given.covariate_means < z.min(axis=-2, keepdims=True)) | (
         given.covariate_means > z.max(axis=-2, keepdims=True)

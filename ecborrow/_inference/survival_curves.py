@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ecborrow._core.analysis import Analysis
+from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.endpoints.base import Endpoint, FollowUp
@@ -116,6 +116,9 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
 
 def _at(analysis: Analysis, time: float) -> Analysis:
     options = replace(analysis.options, contrast=DIFFERENCE.name)
+    sample, follow_up = analysis.sample, follow_up_of(analysis.sample.endpoint)
+    if sample.published and follow_up.effect_is_a_chance and time == follow_up.horizon:
+        return analyse(sample, options, analysis.models)
     return refit(analysis, lambda e: follow_up_of(e).chance_at(time), options)
 
 

@@ -15,3 +15,10 @@ def test_the_advice_names_a_visit_that_runs(fit):
     plan = ecb.Plan(**options, borrow_until="v2")
     effect = fit.json(*files, plan=plan)["estimates"]["shrinkage"]["effect"]
     assert effect["estimate"] == pytest.approx(plan.fit(data).params.effect)
+
+
+def test_published_studies_take_no_external_file(fit):
+    files = fit.split(followed()[["R", "treat", "y"]])
+    studies = ecb.Published([{"mean": 0.1, "std_err": 0.1}], heterogeneity=0.1)
+    plan = ecb.Plan("y ~ 1", treatment="treat", published=studies)
+    assert "leave out --external" in fit.refusal(*files, plan=plan)

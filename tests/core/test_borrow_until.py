@@ -175,6 +175,13 @@ def test_the_advice_about_a_short_source_works(name):
     assert advised == repr(ENDPOINTS[name][1])
 
 
+def test_the_request_for_a_horizon_names_it_only_if_a_source_is_short():
+    with pytest.raises(ecb.EcborrowError, match=r"source ends.*borrow_until=2\."):
+        model(short(followed()), left=SURV)
+    with pytest.raises(ecb.EcborrowError, match=r"allow is 6\.$"):
+        model(followed(), left=SURV)
+
+
 def test_the_warning_of_a_trial_cut_short_names_it():
     with pytest.warns(ecb.BorrowingWarning, match=r"give borrow_until=2\."):
         model(short(followed()), left=SURV, measure="hazard")

@@ -270,3 +270,13 @@ def test_other_visits_and_times_borrow_nothing():
     with pytest.warns(ecb.BorrowingWarning, match="borrow nothing"):
         curves = times.survival_curves(365).loc[365]
     pd.testing.assert_frame_equal(curves.loc["shrinkage"], curves.loc["trial_only"])
+
+
+@pytest.mark.parametrize(("measure", "mean"), [("survival", 0.7), ("incidence", 0.3)])
+def test_the_curve_at_the_horizon_is_the_fit(measure, mean):
+    options = {"horizon": 1825, "measure": measure}
+    result = fit("Surv(time, death) ~ 1", around(mean, 0.02), PBC, **options)
+    with pytest.warns(ecb.BorrowingWarning, match="borrow nothing"):
+        curves = result.survival_curves([365, 1825])
+    pd.testing.assert_frame_equal(curves.loc[1825], result.estimates)
+    assert result.bse.control < curves.std_err[1825, "trial_only", "control"]

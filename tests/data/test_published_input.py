@@ -59,6 +59,10 @@ def renamed(studies, old, new):
         (MEANS | {"author": list("vwxyz")}, "Any column but study, n"),
         (renamed(MEANS, "mean", "Means"), "Is 'Means' meant to be 'mean'"),
         (renamed(ERRORS, "std_err", "stderr"), "Is 'stderr' meant to be 'std_err'"),
+        (renamed(ERRORS, "std_err", "SE"), "Is 'SE' meant to be 'std_err'"),
+        (renamed(COUNTS, "events", "r"), "Is 'r' meant to be 'events'"),
+        (renamed(MEANS, "study", "Study"), "Is 'Study' meant to be 'study'"),
+        (renamed(MEANS, "n", "size"), "Rename 'size' if"),
         (first(MEANS)[:1], "One study cannot show"),
         ([], "a record for each study"),
         ("studies.csv", "read_data"),
@@ -124,6 +128,7 @@ def test_the_studies_columns_must_suit_the_trials(studies, data, message):
             first(MEANS, sd=None, std_err=1.2),
             "no standard deviation is given as std_err",
         ),
+        (first(MEANS, n=10, sd=None, std_err=1), "'A' is far less precise"),
         (first(MEANS, sd=0.13), "'A' is far more precise"),
         (MEANS | {"age": [50, 50, 600, 50, 50]}, "'age' of 'C' is outside"),
         ([*first(MEANS), first(MEANS, study="F")[0]], "'A', 'F' have the same numbers"),
@@ -134,6 +139,19 @@ def test_a_likely_mistake_gets_one_warning(studies, message):
     with pytest.warns(ecb.BorrowingWarning, match=message) as caught:
         result = plan(studies).fit(TRIAL)
     assert [str(warning.message) for warning in caught] == result.notes[:1]
+
+
+@pytest.mark.parametrize("name", ["R", "STUDYID", "in_trial"])
+def test_external_rows_do_not_pass_as_randomized(name):
+    data = simulated().rename(columns={"R": name})
+    with pytest.raises(ecb.DataError, match=f"'{name}' sets .* seem to be external"):
+        plan().fit(data)
+    trial = data[data[name] == 1]
+    expected = plan().fit(trial).params
+    assert plan(subset=f"{name} == 1").fit(data).params.equals(expected)
+    # Neither another name for the arm, nor a label that both arms have, is a source.
+    for column in (trial.treat, trial.g):
+        assert plan().fit(trial.assign(**{name: column})).params.equals(expected)
 
 
 def test_every_form_of_one_table_is_one_plan(tmp_path):

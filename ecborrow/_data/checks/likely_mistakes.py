@@ -20,11 +20,16 @@ from ecborrow._formula.logarithm import has_other_base
 from ecborrow._formula.tokens import spelled
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing
-from ecborrow.errors import EcborrowError
+from ecborrow.errors import DataError, EcborrowError
 
 _TIME = re.compile(r"aval|time|days|weeks|months|years|surv|^(os|pfs|dfs|tte)", re.I)
 _EXPOSURE = re.compile(rf"{_TIME.pattern}|expos|durat|follow|pyr|^t$", re.I)
 _LOGGED = re.compile(r"log|ln|^l", re.I)
+_SOURCE = re.compile(
+    r"r|(in|is|data)?[_. ]?(source|src|study|trial|rct|external|historical|registry)"
+    r"[_. ]?(id|name|fl|flag)?",
+    re.I,
+)
 
 
 @lru_cache(maxsize=64)
@@ -95,6 +100,28 @@ def _check_adam_event(
                 )
                 return [Caution("censoring_as_event", text)]
     return []
+
+
+def refuse_external_rows(
+    frame: Frame, patients: PatientTable, formulas: Formulas
+) -> None:
+    """Beside published studies no column is the source, so every row is analysed.
+
+    A column that is named like one gives them away, if only controls differ in it.
+    """
+    controls = patients.places.untreated
+    for name in filter(_SOURCE.fullmatch, frame.names):
+        if name in formulas.left.columns or frame.names.count(name) > 1:
+            continue
+        codes = frame.encoded(name)[0][patients.keys]
+        others = (codes != codes[~controls][0]) & (codes >= 0)
+        if 0 < others.sum() < controls.sum() and np.ptp(codes[~controls]) == 0:
+            raise DataError(
+                f"The column '{name}' sets {counted(others.sum(), 'control')} apart "
+                "from every treated patient, so they seem to be external. With "
+                "published= every row is analysed as randomized. Leave them out, as "
+                "with subset=, or rename the column if it means something else."
+            )
 
 
 def check_assumed_baselines(formulas: Formulas) -> list[Caution]:

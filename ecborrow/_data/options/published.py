@@ -22,6 +22,8 @@ FEWEST_STUDIES = 5
 # Beside `n`, which a study that gives a standard error may leave out.
 _FORMS = ({"events"}, {"mean", "sd"}, {"mean", "std_err"})
 _THE_FORMS = "Give n with events, or n with mean and sd, or mean with std_err."
+# What RBesT and most papers call them, which no likeness of spelling would find.
+_USUAL_NAMES = {"r": "events", "se": "std_err", "sem": "std_err"}
 _CHANCES = ("survival", "incidence")
 # No standard deviation of a number between 0 and 1 is larger.
 _WIDEST_CHANCE = 0.5
@@ -164,7 +166,7 @@ def _read_row(name: str, cells: dict[str, Any]) -> Row:
         if column == "study":
             continue
         if not _is_finite(value):
-            other = (
+            other = _hint(column, cells) or (
                 " Any column but study, n, events, mean, sd and std_err is a "
                 "covariate's mean, so remove it if it is not one."
             )
@@ -202,16 +204,21 @@ def _check_form(where: str, cells: Mapping[str, Any]) -> None:
     if given - {"n"} in _FORMS and given & {"n", "std_err"}:
         return
     gives = listing((name for name in RESERVED if name in given), quote=False)
-    hints = "".join(
-        f" Is '{name}' meant to be '{meant}'?"
-        for name in cells
-        if name not in RESERVED and (meant := meant_column(name, given))
-    )
+    others = [name for name in cells if name not in RESERVED]
+    hints = "".join(_hint(name, given) for name in others)
+    if others and not hints:
+        hints = f" Rename {listing(others)} if one of those is meant."
     raise DataError(f"{where} gives {gives or 'no result'}. {_THE_FORMS}{hints}")
+
+
+def _hint(name: str, given: Any) -> str:
+    meant = meant_column(name, given)
+    return meant and f" Is '{name}' meant to be '{meant}'?"
 
 
 def meant_column(name: str, given: Any = ()) -> str:
     """The reserved column that a name looks like, if any that is not `given` does."""
+    name = _USUAL_NAMES.get(name.casefold(), name)
     return closest(name, (column for column in RESERVED if column not in given), 0.6)
 
 

@@ -26,6 +26,7 @@ from ecborrow._core.endpoints.survival.follow_up import (
     SURVIVAL,
     allowed,
     check_request,
+    longer_trial,
     longest_horizon,
     read_times,
     require_followed,
@@ -110,10 +111,11 @@ class Survival(Endpoint):
         if horizon is None:
             binding = [g for g in groups if until is None or not g.is_external]
             longest, _ = longest_horizon(time, event, binding)
+            longer = "" if until else longer_trial(time, event, groups)
             raise EcborrowError(
                 f"measure={observed.options['measure'] or RMST!r} needs horizon=, a "
                 f"time in the units of '{observed.parts[0].name}'. Choose it on "
-                f"clinical grounds. {allowed(longest)}"
+                f"clinical grounds. {allowed(longest)}{longer}"
             )
         hints = unlike_units(time, groups)
         quantity = INCIDENCE if observed.options["measure"] in OF_ONE_KIND else SURVIVAL

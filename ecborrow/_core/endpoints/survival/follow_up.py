@@ -257,6 +257,16 @@ def borrow_less(
     )
 
 
+def longer_trial(time: Floats, event: Mask, groups: Sequence[Group]) -> str:
+    """Advice, if it is a source and not the trial that limits the horizon."""
+    external = [group for group in groups if group.is_external]
+    in_trial, _ = longest_horizon(time, event, [g for g in groups if not g.is_external])
+    longest, title = longest_horizon(time, event, external)
+    if longest >= in_trial or unlike_units(time, groups):
+        return ""
+    return f" That is where {title} ends. {borrow_less(time, event, external)}"
+
+
 def unlike_units(time: Floats, groups: Sequence[Group]) -> list[Caution]:
     longest = {group.title: time[group.rows].max() for group in groups}
     in_trial = max(longest[group.title] for group in groups if not group.is_external)

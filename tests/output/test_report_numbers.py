@@ -167,6 +167,22 @@ def test_an_event_takes_the_label_of_its_level(tmp_path):
     assert "Median" not in text_of(page, "supporting")
 
 
+def test_visits_have_their_labels_throughout(tmp_path):
+    data = third_party_data("antidepressant.csv")
+    design = {"id": "PATIENT", "visit": "VISIT", "source": False, "control": "PLACEBO"}
+    result = ecb.Model("CHANGE ~ BASVAL", data, treatment="THERAPY", **design).fit()
+    labels = {"CHANGE": "change", "VISIT": {v: f"week {v - 3}" for v in (4, 5, 6, 7)}}
+    text = text_of(written(result, tmp_path, labels=labels).split("<pre>")[0])
+    assert "Difference in mean change at week 4" in text
+    assert "VISIT" not in text
+
+
+def test_each_arms_main_result_is_emphasized(tmp_path):
+    page = written(fit(simulated(n_arms=3), control=0), tmp_path)
+    estimates = re.search("<caption>Estimates.*?</table>", page, re.S)[0]
+    assert estimates.count('class="main"') == 2
+
+
 def test_a_level_of_a_half_stays_one_sided():
     shown = main_result(fit(simulated(), alternative="larger"), alpha=0.6)
     assert shown.upper == np.inf

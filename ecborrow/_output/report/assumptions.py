@@ -22,6 +22,7 @@ from ecborrow._output.words.names import (
     in_time_unit,
     named_course,
     visit_name,
+    with_visits_named,
 )
 
 
@@ -35,8 +36,9 @@ def assumptions(findings: Findings) -> Iterator[Block]:
         "patients (the concept shift)."
         * bool(findings.analysis.models.weighted_sources)
     )
+    study = findings.study
     items = [
-        (term, [in_time_unit(findings.study, text) for text in paragraphs])
+        (term, [with_visits_named(study, in_time_unit(study, t)) for t in paragraphs])
         for term, paragraphs in model_items(findings)
     ]
     yield Items("", items)

@@ -121,13 +121,14 @@ def _estimates(findings: Findings) -> Table:
             as_logs = rescaled(numbers, logged.log_base)
             add(f"{name}: geometric mean ratio", as_logs, True, True)
     estimate, interval, p = estimate_headers(findings)
+    main = estimator_name(SHRINKAGE)  # of the effects, which alone have p-values
     return Table(
         "Estimates",
         ["", "Analysis", estimate, "Standard error", interval, p],
         rows,
         n_labels=2,
         has_subheadings=True,
-        main_rows=[shown.index(SHRINKAGE)] if findings.has_source else [],
+        main_rows=[at for at, row in enumerate(rows) if row[1] == main and row[-1]],
     )
 
 

@@ -15,7 +15,7 @@ from ecborrow._output.words.formats import (
     pvalue_text,
     sentence_case,
 )
-from ecborrow._output.words.names import arm_name, group_names
+from ecborrow._output.words.names import arm_name, group_names, with_visits_named
 
 if TYPE_CHECKING:
     from ecborrow._inference.conventional.rows import Row
@@ -33,7 +33,7 @@ def supporting_analyses(findings: Findings) -> Iterator[Block]:
         Numbers.joined(
             "These conventional analyses use no external patient, and do not replace "
             "the main result.",
-            conventional.population,
+            with_visits_named(findings.study, conventional.population),
             f"Each p-value is two-sided, for the null hypothesis of no effect.{looks}",
         )
     )

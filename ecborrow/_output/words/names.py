@@ -98,6 +98,19 @@ def as_labelled(study: Study, phrase: str) -> str:
     return re.sub(pattern, lambda match: match[1] + names[match[2]], phrase)
 
 
+def with_visits_named(study: Study, text: str) -> str:
+    """A sentence about long data, with "VISIT = 7" as that visit's label."""
+    if study.spec.visit is None:
+        return text
+    written = (part.text for part in study.formulas.left.parts)
+    names = dict(zip(written, _parts(study), strict=True))
+    visits = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    named = re.sub(
+        rf"(?:(?<=')|(?<= at ))(?:{visits})(?!\w)", lambda m: names[m[0]], text
+    )
+    return text.reworded(named) if isinstance(text, Numbers) else named
+
+
 def visit_name(study: Study, visit: object) -> str:
     """A visit is a level of the visit column, or in wide data a column."""
     if study.spec.visit is None:

@@ -21,7 +21,7 @@ from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.covariates import in_words
 from ecborrow._output.words.formats import fixed, formatter, percent, share_text
-from ecborrow._shared.phrases import counted, figure
+from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow._version import __version__
 
 _CONDITIONS = {
@@ -240,7 +240,10 @@ def _basis(forecast: Forecast) -> Iterator[str]:
     if study.formulas.left.has(Role.OUTCOME):
         yield "External outcomes are checked for blanks only if the data have any."
     elif study.outcomes is None:
-        yield "The data have no external outcomes, so their follow-up is unknown."
+        yield (
+            f"No external patient has a value in {listing(study.unrecorded)}, so their "
+            "follow-up is unknown."
+        )
     if spec.visit is not None and spec.at is None:
         yield "The trial's last visit is taken to be the external patients' last."
     if spec.missing == "drop":

@@ -282,7 +282,13 @@ def test_a_short_source_is_named_with_its_cure():
     page = words(check(liver(borrow_until=1000), pbc))
     assert "Warning" not in page
     assert "worth at most 98 controls" in page
-    assert "follow-up is unknown" in words(check(liver(), pbc.drop(columns="death")))
+    page = words(check(liver(), pbc.drop(columns="death")))
+    assert "No external patient has a value in 'death', so their follow-up" in page
+
+
+def test_a_covariate_that_leaves_no_patient_is_named(data):
+    with pytest.raises(ecb.DataError, match="and 'age' for missing values"):
+        check(plan(missing="drop"), data.assign(age=data.age.mask(data.R == 1)))
 
 
 def test_a_visit_that_only_the_trial_has_is_reported():

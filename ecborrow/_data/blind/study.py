@@ -1,5 +1,6 @@
 """Read every patient at baseline, and the external patients' follow-up too."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -54,7 +55,7 @@ class BlindStudy:
     """`everyone` is `patients` before any was dropped, and `blanks` marks theirs.
 
     `sample` serves to fit the covariate shift, and its outcomes are all 0. `outcomes`
-    is None if the data have none for the external patients.
+    is None if the external patients lack columns that it needs, the `unrecorded`.
     """
 
     spec: Specification
@@ -65,6 +66,7 @@ class BlindStudy:
     external_sources: tuple[str, ...]
     sample: Sample
     outcomes: ExternalOutcomes | None
+    unrecorded: list[str]
     cautions: list[Caution]
     validation: None = None
 
@@ -84,9 +86,11 @@ def read_blind(
     cautions = [*plan.cautions, *selection.cautions, *_check_external_arms(cohort)]
     cautions += check_one_row_each(frame, everyone.places, spec.id, formulas.source)
 
-    patients = _with_both_sources(cohort.complete())
+    blanks = _needed_blanks(cohort)
+    patients = _with_both_sources(cohort.complete(), blanks)
     outcomes, keys = None, np.flatnonzero(everyone.places.external)
-    if followed := _external_follow_up(cohort):
+    unrecorded = _unrecorded(cohort)
+    if followed := None if unrecorded else _external_follow_up(cohort):
         left, external = followed
         keys = keys[external.keys]
         lost = patients.places.external & ~np.isin(patients.keys, keys)
@@ -103,11 +107,12 @@ def read_blind(
         spec=spec,
         formulas=formulas,
         everyone=everyone,
-        blanks=_needed_blanks(cohort),
+        blanks=blanks,
         patients=patients,
         external_sources=cohort.external_sources,
         sample=_sample(cohort, patients),
         outcomes=outcomes,
+        unrecorded=unrecorded,
         cautions=[*cautions, *filter(None, [removal])],
     )
 
@@ -131,13 +136,15 @@ def _blinded(rows: Frame, plan: BlindPlan) -> Frame:
     return Frame(data.assign(**hidden), rows.title)
 
 
-def _with_both_sources(patients: PatientTable) -> PatientTable:
+def _with_both_sources(
+    patients: PatientTable, gaps: Collection[str] = ()
+) -> PatientTable:
     places = patients.places
     for rows, name in ((places.trial, "trial"), (places.external, "external")):
         if not rows.any():
             raise DataError(
                 f"No {name} patient is left to compare. Check the source column, and "
-                "the covariates and outcomes for missing values."
+                f"{listing(gaps) or 'the covariates and outcomes'} for missing values."
             )
     return patients
 
@@ -162,17 +169,18 @@ def _check_external_arms(cohort: Cohort) -> list[Caution]:
     return [Caution("external_arms", text)]
 
 
-def _external_follow_up(cohort: Cohort) -> tuple[LeftSide, PatientTable] | None:
-    """Read as a registry is, so that it loses the patients whom the fit would."""
-    spec, left = replace(cohort.spec, strata=()), cohort.formulas.left
-    rows = cohort.rows.take(_is_external(cohort))
-    absent = [rows.is_blank(name) for name in left.follow_up_columns]
+def _unrecorded(cohort: Cohort) -> list[str]:
+    left, rows = cohort.formulas.left, cohort.rows.take(_is_external(cohort))
+    needed = [*left.follow_up_columns, *filter(None, [cohort.spec.visit])]
+    absent = [name for name in needed if rows.is_blank(name)]
     # A source need not record every visit.
     has_visits = left.has(Role.VISIT) and len(left.parts) > 1
-    if (all if has_visits else any)(absent) or (
-        spec.visit and rows.is_blank(spec.visit)
-    ):
-        return None
+    return [] if has_visits and absent != needed else absent
+
+
+def _external_follow_up(cohort: Cohort) -> tuple[LeftSide, PatientTable]:
+    """Read as a registry is, so that it loses the patients whom the fit would."""
+    spec, rows = replace(cohort.spec, strata=()), cohort.rows.take(_is_external(cohort))
     reading = read_follow_up(
         read_baseline(rows, spec, cohort.formulas, Selection(), Purpose.REGISTRY)
     )

@@ -127,7 +127,7 @@ def stack_sheets(
         if spec.id in table.names or (spec.id and role == "validation"):
             frame[spec.id] = identifiers(table.column(spec.id))
         frames[role] = pd.concat(
-            [frame, auxiliary_columns(table, spec.id, uses, frame)], axis=1
+            [frame, auxiliary_columns(table, spec, uses, frame)], axis=1
         )
     # The formulas must find an unused column that they name, as in `. - id`.
     kept = {*frames["data"], *named_columns(spec)}

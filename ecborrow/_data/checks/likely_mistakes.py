@@ -102,15 +102,20 @@ def _check_adam_event(
     return []
 
 
+def source_like_columns(names: tuple[str, ...]) -> list[str]:
+    return list(filter(_SOURCE.fullmatch, names))
+
+
 def refuse_external_rows(
     frame: Frame, patients: PatientTable, formulas: Formulas
 ) -> None:
     """Beside published studies no column is the source, so every row is analysed.
 
-    A column that is named like one gives them away, if only controls differ in it.
+    A column that is named like a source shows external rows, if only some controls
+    differ in it.
     """
     controls = patients.places.untreated
-    for name in filter(_SOURCE.fullmatch, frame.names):
+    for name in source_like_columns(frame.names):
         if name in formulas.left.columns or frame.names.count(name) > 1:
             continue
         codes = frame.encoded(name)[0][patients.keys]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._data.checks.derived_rows import derivation_columns
-from ecborrow._data.checks.likely_mistakes import censoring_columns
+from ecborrow._data.checks.likely_mistakes import censoring_columns, source_like_columns
 from ecborrow._data.columns.labels import parameter_columns
+from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_columns
 from ecborrow._files.reading.sheet import Column, Sheet
 from ecborrow._files.reconciling.spelling import essence
@@ -25,10 +26,10 @@ def identifiers(column: Column) -> pd.Series:
 
 
 def auxiliary_columns(
-    table: Sheet, id_column: str | None, in_use: Collection[str], frame: pd.DataFrame
+    table: Sheet, spec: Specification, in_use: Collection[str], frame: pd.DataFrame
 ) -> pd.DataFrame:
     """What `frame` lacks. A fault in these stops nothing, as no estimate needs them."""
-    ids = [id_column] if id_column in frame else patient_columns(table.names)
+    ids = [spec.id] if spec.id in frame else patient_columns(table.names)
     extra: dict[str, pd.Series] = {}
 
     def add(names: Iterable[str | None]) -> None:
@@ -42,6 +43,8 @@ def auxiliary_columns(
 
     add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
     add(parameter_columns(table.names))
+    if spec.published is not None:
+        add(source_like_columns(table.names))
     patients = [
         values for name, values in (*frame.items(), *extra.items()) if name in ids
     ]

@@ -69,9 +69,9 @@ def split_call(text: str) -> tuple[str, list[str]]:
 
 
 def parse_right_side(
-    text: str, columns: Collection[str], dot: Collection[str]
+    text: str, columns: Collection[str] = (), dot: Collection[str] = (".",)
 ) -> RightSide:
-    """`dot` holds the columns that `.` stands for."""
+    """`dot` holds the columns that `.` stands for; without data, a stand-in."""
     numbering: dict[Expression, str] = {}
     typed: list[Expression] = []
     pieces, cautions = [], []

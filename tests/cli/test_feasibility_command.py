@@ -80,3 +80,13 @@ def test_mistakes_are_named_and_no_input_is_replaced(fit, page):
     assert "no external patient" in page(alone, status=2)
     unplaced = fit.save(pbc.assign(R=pbc.R.mask(pbc.index == 4)), "blank.csv")
     assert "blank in 1 row (first on line 6)" in page(unplaced, status=2)
+
+
+def test_a_dot_may_be_in_an_interaction(fit, page):
+    data = ecb.datasets.load_lalonde()[["R", "treat", "re78", "age", "educ"]]
+    dot, written = (
+        ecb.Plan(f"re78 ~ {terms}", treatment="treat", concept_shift="R ~ age")
+        for terms in (". * age", "age * educ")
+    )
+    controls = ecb.feasibility(written, data, allocation=2 / 3).effective_controls
+    assert f" {controls:.0f} " in page(fit.save(data, "all.csv"), plan=dot)

@@ -58,3 +58,16 @@ def test_a_validation_file_gives_what_the_analysed_value_needs(fit, direct):
     first, second = fit.save(data[::2], "a.csv"), fit.save(data[1::2], "b.csv")
     found = fit.json(first, "--validation", second, plan=plan)
     assert found["estimates"] == direct(data[::2], plan, data[1::2])["estimates"]
+
+
+def test_a_dot_may_be_in_an_interaction_of_the_censoring_model(fit, direct):
+    data = ecb.datasets.load_pbc()[["R", "treat", "time", "death", "age", "albumin"]]
+    plan = ecb.Plan(
+        "Surv(time, death) ~ age",
+        treatment="treat",
+        source="R",
+        horizon=2000,
+        censoring="~ . * age",
+    )
+    result = fit.json(*fit.split(data), plan=plan)
+    assert result["estimates"] == direct(data, plan)["estimates"]

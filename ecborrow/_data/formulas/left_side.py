@@ -164,7 +164,7 @@ class LeftSide:
 
 def _exposure(right: str, columns: Collection[str]) -> str:
     """The t of `offset(log(t))`; of any other offsets, the exponential of their sum."""
-    offsets = parse_right_side(right, columns, ["x"]).offsets
+    offsets = parse_right_side(right, columns).offsets
     inner = [", ".join(split_call(offset.text)[1]) for offset in offsets]
     function, arguments = split_call(inner[0])
     if len(inner) == len(arguments) == 1 and function in ("log", "np.log"):

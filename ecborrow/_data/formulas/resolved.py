@@ -187,7 +187,7 @@ def written_expressions(spec: Specification) -> Iterator[Expression]:
             first, second = split_sides(formula)
             if first and option != "outcome":
                 yield parse_expression(first, ())
-            side = parse_right_side(second, (), ["x"])
+            side = parse_right_side(second)
             yield from with_analysed_value(side, option, left).named
 
 

@@ -90,7 +90,7 @@ def _refuse_nested(left: str, function: str) -> None:
 def _read(formula: str) -> tuple[str, str, tuple[str, ...], bool]:
     left, right = split_sides(formula)
     function, arguments = split_call(left.removeprefix("survival::"))
-    has_offset = "offset" in right and bool(parse_right_side(right, (), ["x"]).offsets)
+    has_offset = "offset" in right and bool(parse_right_side(right).offsets)
     return left, function, tuple(arguments), has_offset
 
 

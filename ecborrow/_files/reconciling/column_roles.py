@@ -38,7 +38,7 @@ def external_columns(spec: Specification) -> tuple[str, ...]:
     """Those that the endpoint's formulas about the external rows name."""
     written, options = spec.arguments(Holds.FORMULA), spec.endpoint.options
     texts = (split_sides(written[name])[1] for name in options if written.get(name))
-    return columns_of(v for text in texts for v in parse_right_side(text, (), ()).named)
+    return columns_of(v for text in texts for v in parse_right_side(text).named)
 
 
 def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:

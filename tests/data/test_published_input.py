@@ -211,3 +211,8 @@ def test_the_json_has_the_studies_and_the_plan():
 def test_what_needs_external_rows_is_refused(ask):
     with pytest.raises(ecb.EcborrowError, match=r"(?i)published studies"):
         ask(plan().fit(TRIAL))
+
+
+def test_a_covariate_may_have_the_name_of_an_events_key():
+    one, other = (plan(ERRORS | {"when": [1, 2, 3, 4, last]}) for last in (5, 6))
+    assert one.fingerprint != other.fingerprint

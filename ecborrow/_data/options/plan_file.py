@@ -92,7 +92,7 @@ def _canonical(value: Any, holds: Holds = Holds.SETTING) -> Any:
         }
     if isinstance(value, list):
         return list(map(_canonical, value))
-    if holds in (Holds.FORMULA, Holds.CONDITION):
+    if holds in (Holds.FORMULA, Holds.CONDITION) and isinstance(value, str):
         return [token.text for token in tokenize(value)]
     # JSON holds an infinite number as text.
     return float(value) if is_number(value) or value == "-inf" else value

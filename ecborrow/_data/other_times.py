@@ -56,7 +56,7 @@ class OtherTimes:
             )
             and not formulas.external
             and all(part.is_column for part in formulas.left.parts)
-            and not any(side.cautions for side in formulas.right_sides)
+            and not formulas.cautions
             and all(v.is_column and not formulas.uses_outcome(v) for v in terms)
         )
         return cls(study, columns) if columns and is_plain else None

@@ -12,12 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import (
-    Floats,
-    Ints,
-    Mask,
-    count,
-)
+from ecborrow._core.arrays import Floats, Ints, Mask, count
 from ecborrow._core.batch import resampled, uses_only
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL, GAUSSIAN
@@ -74,7 +69,7 @@ def has_plain_rows(
     study: Study, names: tuple[str, ...], options: Collection[str] = ()
 ) -> bool:
     """Whether each row is a patient who is read alone. `options` may be set too."""
-    formulas, expected = study.formulas, _of_formulas(study)
+    formulas, expected = study.formulas, study.formulas.cautions
     calls = (call for e in formulas.expressions for call in e.calls)
     return (
         uses_only(study.spec, {*_KNOWN_OPTIONS, *options})
@@ -87,11 +82,6 @@ def has_plain_rows(
         and all(call.removeprefix("np.") in _BY_ROW for call in calls)
         and all(c.code in _OF_A_WHOLE_STUDY or c in expected for c in study.cautions)
     )
-
-
-def _of_formulas(study: Study) -> list[Caution]:
-    sides = study.formulas.right_sides
-    return list(dict.fromkeys(caution for side in sides for caution in side.cautions))
 
 
 def kept_table(data: Any) -> Table | None:
@@ -161,7 +151,7 @@ def read_stacked(spec: Specification, tables: Sequence[Table]) -> Replicates | N
         tied = _have_ties(long, lines)
 
     def cautions(at: int) -> list[Caution] | None:
-        raised = _of_formulas(long)
+        raised = long.formulas.cautions
         try:
             if flagged[at]:
                 raised += _of_design(long, _centred(long.sample.take(lines[at])))

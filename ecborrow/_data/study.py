@@ -113,11 +113,7 @@ def _study_of(
         validation = later.patients
         cautions += later.cautions
 
-    cautions += [
-        caution
-        for side in (*formulas.right_sides, *formulas.external.values())
-        for caution in side.cautions
-    ]
+    cautions += formulas.cautions
     if (
         len(labels.external_sources) > 1
         and spec.sources == "pooled"

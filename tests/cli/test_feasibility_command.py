@@ -90,3 +90,9 @@ def test_a_dot_may_be_in_an_interaction(fit, page):
     )
     controls = ecb.feasibility(written, data, allocation=2 / 3).effective_controls
     assert f" {controls:.0f} " in page(fit.save(data, "all.csv"), plan=dot)
+
+
+def test_a_slip_in_a_formula_is_reported_as_the_fit_would(fit, page):
+    plan = ecb.Plan("re78 ~ age^2", treatment="treat", concept_shift="R ~ age")
+    text = page(fit.save(ecb.datasets.load_lalonde(), "all.csv"), plan=plan)
+    assert "means 'age' alone" in " ".join(text.split())

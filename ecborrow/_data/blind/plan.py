@@ -84,8 +84,8 @@ def _baseline_columns(formulas: Formulas) -> set[str]:
         declared = {name for name, role in left.roles.items() if role is Role.BASELINE}
         return {*formulas.baseline_columns, *declared}
     concept = formulas.fitted_shifts.get("concept_shift")
-    sides = (*formulas.right_sides, *formulas.external.values())
-    covariates = columns_of(v for s in sides if s is not concept for v in s.inputs)
+    others = (side for side in formulas.all_sides if side is not concept)
+    covariates = columns_of(v for side in others for v in side.inputs)
     for name in formulas.baseline_columns:
         if name in left.columns and name not in covariates:
             raise EcborrowError(

@@ -113,7 +113,7 @@ def read_blind(
         sample=_sample(cohort, patients),
         outcomes=outcomes,
         unrecorded=unrecorded,
-        cautions=[*cautions, *filter(None, [removal])],
+        cautions=[*cautions, *formulas.cautions, *filter(None, [removal])],
     )
 
 

@@ -12,6 +12,7 @@ from ecborrow._data.options.specification import SHIFTS, Specification
 from ecborrow._formula.expression import Expression, columns_of, parse_expression
 from ecborrow._formula.terms import RightSide, parse_right_side, split_sides
 from ecborrow._formula.tokens import spelled, tokenize
+from ecborrow._shared.caution import Caution
 from ecborrow._shared.options import Holds
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError, FormulaError
@@ -45,6 +46,15 @@ class Formulas:
     def right_sides(self) -> tuple[RightSide, ...]:
         others = filter(None, [self.score, self.published])
         return (self.outcome, *self.fitted_shifts.values(), *others)
+
+    @property
+    def all_sides(self) -> tuple[RightSide, ...]:
+        return (*self.right_sides, *self.external.values())
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """Of how the formulas are written, such as `x^2` for `I(x^2)`."""
+        return list(dict.fromkeys(c for side in self.all_sides for c in side.cautions))
 
     @cached_property
     def inputs(self) -> tuple[Expression, ...]:
@@ -89,8 +99,7 @@ class Formulas:
         if left.is_declared or len(left.follow_up_columns) == len(left.columns):
             return {}
         concept = self.fitted_shifts.get("concept_shift")
-        sides = (*self.right_sides, *self.external.values())
-        terms = [(s, v) for s in sides for v in s.inputs if v != left.value]
+        terms = [(s, v) for s in self.all_sides for v in s.inputs if v != left.value]
         used = columns_of(v for _, v in terms)
         covariates = columns_of(v for side, v in terms if side is not concept)
         return {
@@ -276,8 +285,8 @@ def _check_right_sides(formulas: Formulas, spec: Specification) -> None:
         spec.id: ("id", "A patient's number is no covariate"),
         spec.visit: ("visit", "Each visit gets its own coefficients"),
     }
-    for when in filter(lambda when: when.is_column, spec.whens()):
-        banned[when.columns[0]] = "event", "It is not known at randomization"
+    for column in spec.event_columns:
+        banned[column] = "event", "It is not known at randomization"
     left = formulas.left
     reason = "Only the concept shift may use it"
     if not left.has(Role.OUTCOME):

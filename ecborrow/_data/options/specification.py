@@ -276,8 +276,13 @@ class Specification(Options):
         return {k: text for k, text in given if text and k not in self.endpoint.options}
 
     def whens(self, columns: Collection[str] = ()) -> list[Expression]:
-        """Of the intercurrent events that have one."""
+        """The `when` of each intercurrent event that has one."""
         return [parse_when(e.when, columns) for e in self.intercurrent if e.when]
+
+    @property
+    def event_columns(self) -> list[str]:
+        """Those that are the whole of an intercurrent event's `when`."""
+        return [when.columns[0] for when in self.whens() if when.is_column]
 
     @property
     def trial_label(self) -> str:

@@ -127,8 +127,7 @@ class Splitter:
             for option, column in (*spec.named_columns, ("source", formulas.source))
             if option != "strata" and column is not None
         }
-        events = (when.columns[0] for when in spec.whens() if when.is_column)
-        roles |= dict.fromkeys(events, "an intercurrent event")
+        roles |= dict.fromkeys(spec.event_columns, "an intercurrent event")
         if name in roles:
             raise EcborrowError(
                 f"'{name}' is {roles[name]}, so it cannot define subgroups. Name a "

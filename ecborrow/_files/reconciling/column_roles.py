@@ -57,7 +57,7 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
         for name, wanted in variable.labels:
             if name not in variable.as_numbers:
                 uses[name].labels.append(wanted)
-    for name in columns_of(when for when in spec.whens() if when.is_column):
+    for name in spec.event_columns:
         uses[name].is_when = True
     for name in spec.known_columns.values():
         uses[name].numbers = True

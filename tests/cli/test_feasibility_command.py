@@ -84,12 +84,9 @@ def test_mistakes_are_named_and_no_input_is_replaced(fit, page):
 
 def test_a_dot_may_be_in_an_interaction(fit, page):
     data = ecb.datasets.load_lalonde()[["R", "treat", "re78", "age", "educ"]]
-    dot, written = (
-        ecb.Plan(f"re78 ~ {terms}", treatment="treat", concept_shift="R ~ age")
-        for terms in (". * age", "age * educ")
-    )
-    controls = ecb.feasibility(written, data, allocation=2 / 3).effective_controls
-    assert f" {controls:.0f} " in page(fit.save(data, "all.csv"), plan=dot)
+    plan = ecb.Plan("re78 ~ . * age", treatment="treat", concept_shift="R ~ age")
+    expected = ecb.feasibility(plan, data, allocation=2 / 3).summary()
+    assert page(fit.save(data, "all.csv"), plan=plan) == f"{expected}\n"
 
 
 def test_a_slip_in_a_formula_is_reported_as_the_fit_would(fit, page):

@@ -81,6 +81,7 @@ if __name__ == "__main__":
     headers = ["", "trial", *ESTIMATORS, "largest bias / sd", "failed"]
     print(tabulate(lines, headers, "pipe", ".4f"), end="\n\n", flush=True)
 
+    run["reps"] *= 4  # these are quick, and an error rate needs more
     death = ecb.Intercurrent("Death", "composite", when="died", value=0)
     plans = {
         "declared": ecb.Plan("y ~ x", intercurrent=[death], **BORROW),

@@ -28,7 +28,7 @@ def show(text: str) -> None:
 
 
 def tell(text: str) -> None:
-    """Print a message, if anyone can still hear it."""
+    """Print a message on stderr, unless that is closed."""
     with suppress(OSError):
         _write(f"ecborrow: {text}", sys.stderr)
 

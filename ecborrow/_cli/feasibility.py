@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from ecborrow._api.feasibility import Feasibility
 from ecborrow._api.plan import Plan
-from ecborrow._cli.blind_sheets import read_blind_sheets
 from ecborrow._cli.console import show, tell
 from ecborrow._cli.inputs import Inputs, add_input_arguments
 from ecborrow._cli.outputs import check_report
@@ -14,6 +13,7 @@ from ecborrow._diagnostics.feasibility.forecast import (
     read_allocation,
     require_one_guard,
 )
+from ecborrow._files.blind_study import read_blind_sheets
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._formula.expression import columns_of
 from ecborrow._formula.terms import parse_right_side, split_sides
@@ -25,20 +25,17 @@ DESCRIPTION = (
 )
 
 
-def add_arguments(
-    command: argparse.ArgumentParser, once: type[argparse.Action]
-) -> None:
-    add_input_arguments(command, once, "merge")
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    add_input_arguments(command, "merge")
     command.add_argument(
         "--allocation",
         metavar="SHARE",
         help="the share of the trial that is treated, such as 0.5 or 2/3; for several "
         "treated arms the share of each, such as 1/3,1/3",
         required=True,
-        action=once,
     )
     command.add_argument(
-        "--report", metavar="FILE", help="also write it as .html or .docx", action=once
+        "--report", metavar="FILE", help="also write it as .html or .docx"
     )
 
 

@@ -65,9 +65,7 @@ def _refuse_repeats(tables: dict[str, Sheet]) -> None:
             )
 
 
-def add_input_arguments(
-    command: argparse.ArgumentParser, once: type[argparse.Action], *beside_data: str
-) -> None:
+def add_input_arguments(command: argparse.ArgumentParser, *beside_data: str) -> None:
     """`beside_data` are the roles of the other files that this command takes."""
     command.set_defaults(validation=None, validation_sheet=None)
     command.add_argument("plan", metavar="PLAN.toml", help="the analysis plan")
@@ -84,18 +82,12 @@ def add_input_arguments(
     )
     unclear = command.add_argument_group("for files that could be read in several ways")
     unclear.add_argument(
-        "--sheet",
-        dest="data_sheet",
-        metavar="NAME",
-        help="the sheet of DATA",
-        action=once,
+        "--sheet", dest="data_sheet", metavar="NAME", help="the sheet of DATA"
     )
     for role in beside_data:
         text = f"the sheet of the --{role} file"
-        command.add_argument(
-            f"--{role}", metavar="FILE", help=_BESIDE_DATA[role], action=once
-        )
-        unclear.add_argument(f"--{role}-sheet", metavar="NAME", help=text, action=once)
+        command.add_argument(f"--{role}", metavar="FILE", help=_BESIDE_DATA[role])
+        unclear.add_argument(f"--{role}-sheet", metavar="NAME", help=text)
     unclear.add_argument(
         "--external-sheet",
         metavar="NAME",
@@ -107,4 +99,4 @@ def add_input_arguments(
         ("--decimal", "MARK", "the decimal mark, '.' or ',', in the like of 1,234"),
         ("--encoding", "NAME", "of text that is not Unicode (default: cp1252)"),
     ):
-        unclear.add_argument(option, metavar=metavar, help=text, action=once)
+        unclear.add_argument(option, metavar=metavar, help=text)

@@ -1,4 +1,4 @@
-"""The files that a fit writes. Before any work, each is checked to cost nothing."""
+"""The files that a fit writes. Their names are checked before any data are read."""
 
 import argparse
 import os
@@ -26,9 +26,7 @@ def same_file(first: str, second: str) -> bool:
         return False
 
 
-def add_output_arguments(
-    fit: argparse.ArgumentParser, once: type[argparse.Action]
-) -> None:
+def add_output_arguments(fit: argparse.ArgumentParser) -> None:
     group = fit.add_argument_group("for the report and its numbers")
     for option, metavar, text in (
         ("--report", "FILE", "also write a report: FILE.html, or FILE.docx for Word"),
@@ -36,7 +34,7 @@ def add_output_arguments(
         ("--title", "TEXT", "the report's title"),
         ("--time-unit", "TEXT", "the unit of a survival time, such as months"),
     ):
-        group.add_argument(option, metavar=metavar, help=text, action=once)
+        group.add_argument(option, metavar=metavar, help=text)
     for option, metavar, text in (
         (
             "--label",

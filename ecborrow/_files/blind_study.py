@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecborrow._cli.fitting import stack_sheets, with_merge_and_source
 from ecborrow._core.arrays import Ints
 from ecborrow._core.places import TRIAL, UNKNOWN
 from ecborrow._data.blind.plan import BlindPlan, blind_plan
@@ -20,6 +19,7 @@ from ecborrow._files.reconciling.column_roles import column_uses, named_columns
 from ecborrow._files.reconciling.common_type import in_common_type
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import cut
+from ecborrow._files.study_frames import stack_sheets, with_merge_and_source
 from ecborrow._shared.phrases import counted
 from ecborrow.errors import DataError
 

@@ -1,4 +1,8 @@
-"""Run a plan on files."""
+"""The frames that a plan analyses, from the sheets of one or more files.
+
+`tables` has the "data", and may have "validation", "merge" and external files. The
+roles of those start with "external", and `labels` names their sources.
+"""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -6,17 +10,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ecborrow._api.model import fit_study
-from ecborrow._api.plan import Plan
-from ecborrow._api.results import Results
-from ecborrow._data.checks.derived_rows import check_derived_rows, derivation_columns
-from ecborrow._data.columns.frame import Frame, Originals
+from ecborrow._data.checks.derived_rows import derivation_columns
+from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.column_rules import Need, column_rules
-from ecborrow._data.study import build_study
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._files.reading.sheet import Sheet, loosely
 from ecborrow._files.reconciling.auxiliary_columns import auxiliary_columns, identifiers
@@ -33,45 +33,10 @@ from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import selected
 from ecborrow._files.reconciling.stacking import SourceFile, stacked
 from ecborrow._formula.expression import columns_of
-from ecborrow._inference.looks import Look
 from ecborrow._shared.phrases import nearest
 from ecborrow.errors import DataError, EcborrowError
 
 _Selections = tuple[Selection | None, Selection | None]
-
-
-def fit_sheets(
-    plan: Plan,
-    tables: dict[str, Sheet],
-    labels: dict[str, str],
-    notes: ReadingNotes,
-    earlier: list[Look],
-    subgroups: Sequence[str],
-) -> Results:
-    """`tables` has the "data", and may have "validation", "merge" and external files.
-
-    The roles of those start with "external", and `labels` names their sources.
-    """
-    spec, tables = with_merge_and_source(plan._spec, tables, labels, notes)
-    frame, validation, selections = stack_sheets(spec, tables, labels, notes)
-    originals = None
-    if subgroups:  # read apart, so that their columns cannot change the main fit
-        with_columns = stack_sheets(spec, tables, labels, ReadingNotes(), subgroups)
-        originals = Originals(*with_columns[:2])
-    try:
-        study = build_study(spec, frame, validation, selections)
-        # The result records the plan as it was written, so that it has its fingerprint.
-        study = replace(
-            study,
-            spec=plan._spec,
-            cautions=(*notes.cautions, *study.cautions),
-            notes=(*notes.remarks, *study.notes),
-        )
-        return fit_study(study, plan._options, originals, earlier)
-    except EcborrowError as error:
-        # Derived rows may be the cause, and no summary will say so.
-        derived = check_derived_rows(Frame(frame, "data"))
-        raise type(error)(" ".join(map(str, [error, *derived]))) from None
 
 
 def with_merge_and_source(

@@ -2,12 +2,14 @@
 
 import html
 import re
+from dataclasses import replace
 
 import docx
 import numpy as np
 import pytest
 
 import ecborrow as ecb
+from ecborrow._core.estimands import EFFECT
 from ecborrow._output.document import html as html_page
 from tests.output.test_first_page import repeated, survival, timed
 from tests.output.test_report import text_of, written
@@ -131,6 +133,30 @@ def test_no_rounded_limit_or_pvalue_contradicts_the_decision(gap, tmp_path):
     ):
         limit, p = map(float, re.search(pattern, text_of(page, section)).groups())
         assert np.sign(limit) == np.sign(0.025 - p) == np.sign(gap)
+    headline = re.search(r"CI above (\S+); p = (\S+)\)", repr(result)).groups()
+    *_, lower, _, p = result.summary().tables[1].data[-1]
+    for limit, shown in (headline, (lower, p)):
+        assert np.sign(float(limit)) == np.sign(0.025 - float(shown)) == np.sign(gap)
+
+
+@pytest.mark.parametrize("gap", [-2e-5, 2e-5])
+def test_no_rounded_limit_contradicts_a_looks_decision(gap):
+    plan = ecb.Plan("y ~ x", treatment="treat", source=False, looks=LOOKS)
+    data = simulated().query("R == 1")
+    lower = plan.fit(data, look=1).confint().lower.effect
+    result = plan.fit(data.assign(y=data.y - (lower - gap) * data.treat), look=1)
+    (table,) = (t for t in result.summary().tables if "so far" in t.title)
+    _, _, interval, _, decision = table.data[-1]
+    assert (decision == "efficacy") == (gap > 0)
+    assert np.sign(float(interval.split()[0])) == np.sign(gap)
+
+
+@pytest.mark.parametrize(("p", "text"), [(0.0504, "0.0504"), (0.05, "0.0500")])
+def test_an_exact_pvalue_is_told_from_its_level(p, text):
+    result = fit(simulated())
+    test = replace(result.randomization_test(19, seed=0), pvalue=p)
+    result._exact_tests[EFFECT] = test
+    assert f"test gives p = {text} (" in " ".join(str(result.summary()).split())
 
 
 def test_a_wald_tipping_point_does_not_vouch_for_a_score_finding(tmp_path):

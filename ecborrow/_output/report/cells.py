@@ -37,11 +37,14 @@ def pvalue_header(hypothesis: Hypothesis) -> str:
 
 
 def estimate_cells(
-    findings: Findings, rows: pd.DataFrame, *, as_ratio: bool
+    findings: Findings, rows: pd.DataFrame, *, as_ratio: bool, factor: float = 1
 ) -> list[list[str]]:
-    """For each of one estimand's rows: its estimate, its interval and its p-value."""
-    hypothesis = findings.hypothesis
-    texts = estimate_text(rows, as_ratio=as_ratio, null=hypothesis.null).itertuples()
+    """For each of one estimand's rows: its estimate, its interval and its p-value.
+
+    `factor` is that by which the rows were rescaled.
+    """
+    hypothesis, null = findings.hypothesis, factor * findings.hypothesis.null
+    texts = estimate_text(rows, as_ratio=as_ratio, null=null).itertuples()
     cells: list[list[str]] = []
     for text, shown, p in zip(
         texts, shown_numbers(rows, as_ratio), rows["pvalue"], strict=True

@@ -99,9 +99,14 @@ def _estimates(findings: Findings) -> Table:
     alone = [name for name in shown if name in (UNADJUSTED, TRIAL_ONLY)]
     rows: list[list[str]] = []
 
-    def add(title: str, numbers: pd.DataFrame, as_ratio: bool, is_tested: bool) -> None:
+    def add(
+        title: str, numbers: pd.DataFrame, is_tested: bool, factor: float = 0
+    ) -> None:
+        """With a `factor`, the numbers are rescaled by it to the logs of ratios."""
+        as_ratio = bool(factor) or (is_ratio and is_tested)
+        numbers = rescaled(numbers, factor) if factor else numbers
         errors = estimate_text(numbers, as_ratio=False)["std_err"]
-        cells = estimate_cells(findings, numbers, as_ratio=as_ratio)
+        cells = estimate_cells(findings, numbers, as_ratio=as_ratio, factor=factor or 1)
         for at, (name, (estimate, interval, p)) in enumerate(
             zip(numbers.index, cells, strict=True)
         ):
@@ -116,10 +121,9 @@ def _estimates(findings: Findings) -> Table:
         numbers = findings.estimates.xs(estimand.label, level="estimand").loc[names]
         name, is_effect = estimand_name(study, estimand), estimand.is_effect
         measure = f": {analysis.contrast.measure}" * is_effect
-        add(name + measure, numbers, is_ratio and is_effect, is_effect)
+        add(name + measure, numbers, is_effect)
         if logged and is_effect:
-            as_logs = rescaled(numbers, logged.log_base)
-            add(f"{name}: geometric mean ratio", as_logs, True, True)
+            add(f"{name}: geometric mean ratio", numbers, True, logged.log_base)
     estimate, interval, p = estimate_headers(findings)
     main = estimator_name(SHRINKAGE)  # of the effects, which alone have p-values
     return Table(

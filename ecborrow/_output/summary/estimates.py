@@ -6,36 +6,27 @@ import pandas as pd
 
 from ecborrow._core.analysis import Analysis
 from ecborrow._core.estimators import TRIAL_ONLY, UNADJUSTED
-from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.layout import Block, TextTable
 from ecborrow._output.words.effect import (
     estimate_text,
     interval_kind,
     interval_name,
-    sequential_level,
+    level_to_clear,
 )
-from ecborrow._output.words.formats import (
-    pvalue_text,
-)
+from ecborrow._output.words.formats import pvalue_text, sentence_case
 from ecborrow._output.words.geometric import logged_outcome, rescaled
 
 _ALL = {3: "all three", 4: "all four"}
 
 
 def estimate_blocks(findings: Findings) -> dict[str, Block]:
-    analysis, estimates = findings.analysis, findings.estimates
-    hypothesis = findings.hypothesis
-    blocks: dict[str, Block] = {
-        "estimates": _estimates(analysis, estimates, hypothesis)
-    }
+    analysis = findings.analysis
+    blocks: dict[str, Block] = {"estimates": _estimates(findings)}
     if logged := logged_outcome(findings.study, analysis):
-        as_logs = rescaled(estimates, logged.log_base)
-        blocks["ratios"] = _ratios(
-            analysis, as_logs, hypothesis, "geometric mean ratio"
-        )
+        blocks["ratios"] = _ratios(findings, "geometric mean ratio", logged.log_base)
     elif analysis.contrast.is_ratio and findings.has_source:
-        blocks["ratios"] = _ratios(analysis, estimates, hypothesis)
+        blocks["ratios"] = _ratios(findings, analysis.contrast.measure)
     return blocks
 
 
@@ -65,20 +56,16 @@ def without_repeats(table: TextTable) -> TextTable:
     return replace(table, rows=cells)
 
 
-def _estimates(
-    analysis: Analysis, estimates: pd.DataFrame, hypothesis: Hypothesis
-) -> TextTable:
-    cells = []
+def _estimates(findings: Findings) -> TextTable:
+    analysis, hypothesis, cells = findings.analysis, findings.hypothesis, []
     for estimand in analysis.borrowing:
-        rows = shown_rows(analysis, estimates, estimand)
-        text = estimate_text(rows, as_ratio=False)
-        for at, name in enumerate(rows.index):
-            p = (
-                pvalue_text(rows.pvalue[name], sequential_level(analysis, hypothesis))
-                if estimand.is_effect
-                else ""
-            )
-            cells.append(["" if at else estimand.label, name, *text.loc[name], p])
+        rows = shown_rows(analysis, findings.estimates, estimand)
+        null = hypothesis.null if estimand.is_effect else None
+        text = estimate_text(rows, as_ratio=False, null=null)
+        for at, (name, p) in enumerate(rows["pvalue"].items()):
+            level = level_to_clear(p, hypothesis, bool(analysis.options.looks))
+            tested = pvalue_text(p, level) if estimand.is_effect else ""
+            cells.append(["" if at else estimand.label, name, *text.loc[name], tested])
     options, contrast = analysis.options, analysis.contrast
     scale = f"; effect as a {contrast.title}" if contrast.is_ratio else ""
     return TextTable(
@@ -91,24 +78,21 @@ def _estimates(
     )
 
 
-def _ratios(
-    analysis: Analysis,
-    estimates: pd.DataFrame,
-    hypothesis: Hypothesis,
-    measure: str = "",
-) -> TextTable:
-    cells = []
+def _ratios(findings: Findings, measure: str, factor: float = 1) -> TextTable:
+    """The effects times `factor` are the logs of these ratios."""
+    analysis, hypothesis, cells = findings.analysis, findings.hypothesis, []
     for effect in analysis.sample.effects:
-        text = estimate_text(shown_rows(analysis, estimates, effect), as_ratio=True)
+        rows = shown_rows(analysis, findings.estimates, effect)
+        rows = rows if factor == 1 else rescaled(rows, factor)
+        text = estimate_text(rows, as_ratio=True, null=factor * hypothesis.null)
         for at, (name, row) in enumerate(text.iterrows()):
             cells.append(
                 ["" if at else effect.label, name, row.estimate, row.lower, row.upper]
             )
-    name = measure or analysis.contrast.measure
     return TextTable(
-        f"{name[0].upper()}{name[1:]} ({interval_name(hypothesis)} "
+        f"{sentence_case(measure)} ({interval_name(hypothesis)} "
         f"{interval_kind(analysis)}intervals)",
-        ["estimand", "estimator", name, "lower", "upper"],
+        ["estimand", "estimator", measure, "lower", "upper"],
         cells,
         n_labels=2,
         is_grouped=len(analysis.sample.effects) > 1,

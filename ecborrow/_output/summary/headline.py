@@ -13,9 +13,9 @@ from ecborrow._output.words.effect import (
     hypothesis_text,
     interval_kind,
     interval_text,
+    level_to_clear,
     reliance_text,
     score_text,
-    sequential_level,
 )
 from ecborrow._output.words.follow_up import borrowed_until_text
 from ecborrow._output.words.formats import (
@@ -99,10 +99,10 @@ def _results(findings: Findings, effect: Estimand) -> list[str]:
 
 def _numbers(findings: Findings, rows: pd.DataFrame) -> dict[str, str]:
     analysis, hypothesis = findings.analysis, findings.hypothesis
-    text, level = effect_text(analysis, rows), sequential_level(analysis, hypothesis)
+    text, is_repeated = effect_text(analysis, rows), bool(analysis.options.looks)
     return {
         name: f"{text.estimate[name]} ({level_text(hypothesis.alpha)} "
         f"{interval_kind(analysis)}CI {interval_text(text.loc[name], hypothesis)}; "
-        f"{pvalue_phrase(rows.pvalue[name], level)})"
-        for name in rows.index
+        f"{pvalue_phrase(p, level_to_clear(p, hypothesis, is_repeated))})"
+        for name, p in rows["pvalue"].items()
     }

@@ -86,13 +86,10 @@ def interval_kind(analysis: Analysis) -> str:
     return "repeated " * bool(options.looks) + "score " * (options.interval == SCORE)
 
 
-def sequential_level(analysis: Analysis, hypothesis: Hypothesis) -> float | None:
-    """For `pvalue_text`: the level that a repeated p-value is held against."""
-    return hypothesis.alpha if analysis.options.looks else None
-
-
-def level_to_clear(p: float, hypothesis: Hypothesis, is_repeated: bool) -> float | None:
-    """For `pvalue_text`: also the level to which three decimals would round `p`."""
+def level_to_clear(
+    p: float, hypothesis: Hypothesis, is_repeated: bool = False
+) -> float | None:
+    """For `pvalue_text`: the level, if `p` is a repeated one or would round to it."""
     alpha = hypothesis.alpha
     is_close = round(p, 3) == round(alpha, 3) or max(p, alpha) < 0.001
     return alpha if is_repeated or is_close else None
@@ -143,7 +140,7 @@ def score_text(
         return ""
     verb = "excludes" if score.rejects().item() else "includes"
     p = score.pvalue().item()
-    shown = pvalue_phrase(p, level_to_clear(p, findings.hypothesis, False))
+    shown = pvalue_phrase(p, level_to_clear(p, findings.hypothesis))
     return Numbers(
         "This conclusion depends on the kind of interval: the score interval, which is "
         f"more accurate in small trials, {verb} "

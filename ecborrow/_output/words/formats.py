@@ -78,13 +78,17 @@ def fixed(value: float, decimals: int = 3) -> str:
 
 
 def pvalue_text(p: float, boundary: float | None = None) -> str:
-    """Beside a sequential `boundary`, with the digits that tell the two apart."""
+    """Beside a `boundary`, with the digits that tell the two apart."""
     if boundary is None or np.isnan(p):
         return Numbers("<0.001", value=p) if p < 0.001 else fixed(p)
     if p < 1e-6:
         return Numbers("<0.000001", value=p)
     decimals = max(2 - _exponent(p), 3)
-    while decimals < 10 and round(p, decimals) == round(boundary, decimals):
+    while (
+        p != boundary
+        and decimals < 10
+        and round(p, decimals) == round(boundary, decimals)
+    ):
         decimals += 1
     return fixed(p, decimals)
 

@@ -8,6 +8,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
+from ecborrow._output.words.effect import level_to_clear
 from ecborrow._output.words.formats import Numbers, percent, pvalue_phrase, pvalue_text
 from ecborrow._output.words.names import estimand_name
 
@@ -140,9 +141,10 @@ def exact_test_text(findings: Findings, effect: Estimand) -> str:
         return ""
     guarantee = Guarantee(findings.hypothesis, test.max_inflation or 1)
     name = "The exact cap" if test.max_inflation else "The randomization test"
+    shown = pvalue_phrase(test.pvalue, level_to_clear(test.pvalue, findings.hypothesis))
     text = Numbers(
-        f"{name} gives {pvalue_phrase(test.pvalue)} ({test.reps:,} shuffles with seed "
-        f"0; Monte Carlo error {test.mcse:.3f}).",
+        f"{name} gives {shown} ({test.reps:,} shuffles with seed 0; Monte Carlo error "
+        f"{test.mcse:.3f}).",
         estimand_name(findings.study, effect),
         pvalue=test.pvalue,
         shuffles=test.reps,

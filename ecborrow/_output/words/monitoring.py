@@ -8,7 +8,7 @@ import pandas as pd
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.tables.layout import Block, Items, TextTable
 from ecborrow._output.words.effect import (
-    estimate_text,
+    effect_text,
     interval_name,
     interval_text,
     null_text,
@@ -173,7 +173,7 @@ def spending_name(spending: str | float) -> str:
 def _results(findings: Findings) -> TextTable:
     analysis, tested = findings.analysis, findings.analysis.options.hypothesis
     rows = pd.DataFrame(findings.looks).eval("std_err = precision ** -0.5")
-    text = estimate_text(rows, as_ratio=analysis.contrast.is_ratio)
+    text = effect_text(analysis, rows)
     stop = findings.stopped_at or len(rows)
     shown = shown_numbers(rows, analysis.contrast.is_ratio)
     cells = [

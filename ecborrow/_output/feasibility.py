@@ -12,15 +12,14 @@ from ecborrow._data.blind.study import BlindStudy
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.subsets.selection import Tally
-from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.feasibility.forecast import Forecast
 from ecborrow._diagnostics.feasibility.gain import TRIAL_POWER
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED
 from ecborrow._output.document.blocks import Document, Heading
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable
-from ecborrow._output.words.covariates import in_words
-from ecborrow._output.words.formats import fixed, formatter, percent, share_text
+from ecborrow._output.words.covariates import balance_rows, in_words
+from ecborrow._output.words.formats import percent, share_text
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow._version import __version__
 
@@ -56,7 +55,7 @@ def _title(forecast: Forecast) -> str:
 
 
 def _blocks(forecast: Forecast) -> Iterator[Block]:
-    yield Items("What to expect", [("", [text]) for text in _verdict(forecast)])
+    yield Items.bullets("What to expect", _verdict(forecast))
     yield _power(forecast)
     yield _patients(forecast.study)
     if forecast.study.blanks:
@@ -64,7 +63,7 @@ def _blocks(forecast: Forecast) -> Iterator[Block]:
     if forecast.study.formulas.covariates:
         yield _balance(forecast)
     yield _sources(forecast)
-    yield Items("Basis", [("", [text]) for text in _basis(forecast)])
+    yield Items.bullets("Basis", _basis(forecast))
 
 
 def _verdict(forecast: Forecast) -> Iterator[str]:
@@ -152,16 +151,12 @@ def _missing(study: BlindStudy) -> TextTable:
 
 
 def _balance(forecast: Forecast) -> TextTable:
-    variables, rows = forecast.study.formulas.covariates, []
+    variables = forecast.study.formulas.covariates
     balance = in_words(forecast.balance(FEWEST_AVERAGED), variables, {})
-    for name, row in zip(row_names(balance), balance.itertuples(), strict=True):
-        means = row.trial_mean, row.external_mean, row.weighted_mean
-        shown = map(formatter(means, row.std_dev), means)
-        rows.append([name, *shown, fixed(row.before, 2), fixed(row.after, 2)])
     return TextTable(
         "Balance: means, and standardized differences before and after weighting",
         ["Covariate", "Trial", "External", "Weighted", "Before", "After"],
-        rows,
+        balance_rows(balance),
     )
 
 

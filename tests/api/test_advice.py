@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ecborrow as ecb
-from ecborrow._output.report.words import balance
+from ecborrow._output.report.sentences import balance
 
 
 def test_the_condition_offered_for_treated_external_rows_cures_the_error():

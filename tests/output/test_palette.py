@@ -10,7 +10,7 @@ import ecborrow as ecb
 from ecborrow._output.plots import palette
 from tests.support import ROOT, fit, simulated
 
-TREATED, CONTROL = palette.TREATED_COLOUR, palette.CONTROL_COLOUR
+TREATED, CONTROL = palette.TREATED_COLOURS[0], palette.CONTROL_COLOUR
 ESTIMATORS = palette.ESTIMATOR_COLOURS
 # Machado, Oliveira and Fernandes (2009), at full severity, for linear RGB.
 EYES = {

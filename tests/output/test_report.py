@@ -14,7 +14,7 @@ import pytest
 
 import ecborrow as ecb
 from ecborrow._core.estimands import EFFECT
-from ecborrow._output.report import words
+from ecborrow._output.report import sentences
 from tests.support import fit, fit_warned, simulated
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
@@ -209,7 +209,7 @@ def test_it_replaces_no_data_file(result, tmp_path):
 def test_a_fit_in_python_is_repeated_in_python(data):
     result = fit(data, validation=simulated(3))
     call = 'ecborrow.Plan.load("plan.toml").fit(data, validation).summary(alpha=0.1)'
-    assert call in words.repeating(result._findings(0.1), "")
+    assert call in sentences.repeating(result._findings(0.1), "")
 
 
 def test_a_tiny_source_has_no_means(data, tmp_path):
@@ -232,16 +232,18 @@ def test_a_finding_that_rests_on_borrowing_is_called_that(data):
     result = fit(data.assign(y=data.y - (lower + 0.001) * data.treat))
     assert result.confint().lower["effect"] > 0
     findings = result._findings(0.05)
-    assert "rests on the external controls" in words.verdict(findings, EFFECT)
-    assert f"a bias of {result.tipping_point():.3g} " in words.tipping(findings, EFFECT)
+    assert "rests on the external controls" in sentences.verdict(findings, EFFECT)
+    assert f"a bias of {result.tipping_point():.3g} " in sentences.tipping(
+        findings, EFFECT
+    )
 
 
 def test_a_shut_guard_is_mentioned_beside_the_effect(data):
     # No effect, but external outcomes so low that borrowing in full would find one.
     y = data.y - 0.4 * data.treat - 2 * (1 - data.R)
     findings = fit(data.assign(y=y))._findings(0.05)
-    assert "the guard kept less than 1% of" in words.verdict(findings, EFFECT)
-    assert "includes it already" in words.tipping(findings, EFFECT)
+    assert "the guard kept less than 1% of" in sentences.verdict(findings, EFFECT)
+    assert "includes it already" in sentences.tipping(findings, EFFECT)
 
 
 def test_a_model_that_cannot_be_drifted_still_gets_its_numbers():

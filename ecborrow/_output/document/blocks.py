@@ -52,6 +52,11 @@ class Table(TextTable):
     def of(cls, table: TextTable) -> Self:
         return cls(**vars(table))
 
+    @property
+    def is_long(self) -> bool:
+        """Only a long table may be split between pages."""
+        return len(self.rows) > 20
+
     def printed(self) -> "Table":
         """Each subheading becomes a row of one cell."""
         if not self.has_subheadings:

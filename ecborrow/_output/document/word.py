@@ -30,7 +30,6 @@ _WIDEST = TEXT_WIDTH - 8  # LibreOffice puts a margin around a picture
 _LONGEST_TITLE = 255  # of a file's properties
 _LONGEST_TERM = 20  # in letters, to fit beside its paragraph
 _LONGEST_WORD = 22  # in letters, for which a column makes room
-_LONGEST_UNBROKEN = 20  # in rows, of a table that is kept on one page
 _LETTERS_ACROSS = 105  # a table
 _MOST_STRETCH = 2.2  # of a table, beyond the width of its text
 
@@ -123,7 +122,7 @@ def _add_table(word: WordDocument, block: Table) -> None:
     # A few short columns stay close enough for the eye to follow a row.
     span = min(1, _MOST_STRETCH * widths.sum() / _LETTERS_ACROSS)
     table = _new_table(word, len(rows), span * widths / widths.sum())
-    is_short, is_nested = len(block.rows) <= _LONGEST_UNBROKEN, False
+    is_short, is_nested = not block.is_long, False
     for at, (texts, row) in enumerate(zip(rows, table.rows, strict=True)):
         cells, is_subheading = row.cells, len(texts) < len(block.headers)
         is_nested |= is_subheading

@@ -31,16 +31,16 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-class Source(NamedTuple):
+class GroupStyle(NamedTuple):
     name: str
     colour: str
     line: str
     marker: str
 
 
-TRIAL = Source("Trial", TRIAL_COLOUR, "solid", "o")
-CONTROLS = Source("Trial controls", CONTROL_COLOUR, "solid", "o")
-EXTERNAL = Source("External", EXTERNAL_COLOUR, "dashed", "s")
+TRIAL = GroupStyle("Trial", TRIAL_COLOUR, "solid", "o")
+CONTROLS = GroupStyle("Trial controls", CONTROL_COLOUR, "solid", "o")
+EXTERNAL = GroupStyle("External", EXTERNAL_COLOUR, "dashed", "s")
 
 
 class NotebookFigure(Figure):

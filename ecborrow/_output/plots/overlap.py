@@ -13,7 +13,7 @@ from ecborrow._output.plots.figure import (
     CONTROLS,
     EXTERNAL,
     TRIAL,
-    Source,
+    GroupStyle,
     new_figure,
     styled,
 )
@@ -74,7 +74,7 @@ def _sizes(trial: Mask, external: Mask) -> str:
     return f"{counted(trial.sum(), 'trial row')}, {external.sum():,} external"
 
 
-def _mirrored(axes: Axes, above: Source, trial: Floats, external: Floats) -> Floats:
+def _mirrored(axes: Axes, above: GroupStyle, trial: Floats, external: Floats) -> Floats:
     """The trial above the axis and the external rows below; returns the bins' edges."""
     low, high = min(trial.min(), external.min()), max(trial.max(), external.max())
     # Zoom in only where sources of very different sizes crowd into one end.

@@ -11,7 +11,7 @@ TRIAL_COLOUR = "#332288"
 CONTROL_COLOUR = "#56B4E9"
 TREATED_COLOURS = ("#009E73", "#999933", "#88CC88", "#004D2B")
 EXTERNAL_COLOURS = ("#D55E00", "#EEB422", "#882255")
-TREATED_COLOUR, EXTERNAL_COLOUR = TREATED_COLOURS[0], EXTERNAL_COLOURS[0]
+EXTERNAL_COLOUR = EXTERNAL_COLOURS[0]
 WEIGHTED_COLOUR = "#662506"  # the external rows, weighted to the trial
 
 # Neutral: ink is for lettering, and grey for guides, boundaries and comparators.

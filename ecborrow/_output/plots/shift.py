@@ -19,7 +19,7 @@ from ecborrow._output.plots.figure import (
     CONTROLS,
     EXTERNAL,
     TRIAL,
-    Source,
+    GroupStyle,
     new_figure,
     styled,
 )
@@ -71,7 +71,7 @@ def shift_plot(compared: SourceComparison) -> Figure:
     return figure
 
 
-def _fill(source: Source) -> str:
+def _fill(source: GroupStyle) -> str:
     return "none" if source is EXTERNAL else source.colour
 
 
@@ -183,7 +183,7 @@ def _outcomes(compared: SourceComparison, part: SubFigure) -> None:
     axes.set_ylabel("Share with\n" * binary + wrapped(compared.outcome_name, 22))
 
 
-def _box(axes: Axes, x: float, summary: Floats, source: Source) -> None:
+def _box(axes: Axes, x: float, summary: Floats, source: GroupStyle) -> None:
     low, first, median, third, high = summary
     colour = source.colour
     axes.vlines([x, x], [low, third], [first, high], color=colour, linewidth=1)
@@ -193,6 +193,6 @@ def _box(axes: Axes, x: float, summary: Floats, source: Source) -> None:
     axes.hlines(median, left, right, color=colour, linewidth=2)
 
 
-def _share(axes: Axes, x: float, summary: Floats, source: Source) -> None:
+def _share(axes: Axes, x: float, summary: Floats, source: GroupStyle) -> None:
     axes.vlines(x, *summary[1:], color=source.colour, linewidth=1)
     axes.plot(x, summary[0], source.marker, color=source.colour, mfc=_fill(source))

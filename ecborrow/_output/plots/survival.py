@@ -35,7 +35,7 @@ _MOST_MARKS, _MOST_STEPS = 400, 2000
 _BINS = 8  # of the time axis
 
 
-class Wording(NamedTuple):
+class CurveNames(NamedTuple):
     groups: list[str]
     time: str
     borrowed: str = "control, with borrowing"
@@ -47,7 +47,7 @@ def survival_plot(
     study: Study,
     curves: list["GroupCurve"],
     borrowed: pd.Series | None,
-    wording: Wording | None = None,
+    wording: CurveNames | None = None,
     height: float = 3.2,
 ) -> Figure:
     """`curves` are in the order of `study.groups`. `height` is their panel's."""
@@ -57,7 +57,7 @@ def survival_plot(
     names = [f"{column} = {arm}" for arm in labels.treated]
     names.append(f"{column} = {labels.control} (control)")
     names += [shown.group.key for shown in curves if shown.group.is_external]
-    wording = wording or Wording(
+    wording = wording or CurveNames(
         names, study.column_labels.get(follow_up.time_name, follow_up.time_name)
     )
     names = [wrapped(name, 30, 2) for name in wording.groups]

@@ -24,7 +24,7 @@ from ecborrow._output.plots.palette import (
     GREY,
     TREATED_COLOURS,
 )
-from ecborrow._output.words.effect import arm_of, interval_name
+from ecborrow._output.words.effect import against_control, arm_of, interval_name
 
 if TYPE_CHECKING:
     from ecborrow._inference.by_visit import Course
@@ -108,8 +108,8 @@ def _draw_effects(
         null = float(on_axis(hypothesis.null, contrast.is_ratio))
         axes.axhline(null, color=GREY, linewidth=0.8, linestyle="dashed")
         _draw(axes, lines, as_ratio=contrast.is_ratio)
-        way = "over" if contrast.is_ratio else "minus"
-        axes.set_title(f"Effect: {wrapped(arm_of(study, effect), 50, 1)} {way} control")
+        arm = wrapped(arm_of(study, effect), 50, 1)
+        axes.set_title(f"Effect: {against_control(arm, contrast.is_ratio)}")
         axes.set_ylabel(contrast.measure.capitalize())
         _shade(axes, course)
 

@@ -1,1 +1,1 @@
-"""The HTML report: one file that needs nothing else."""
+"""The sections of a fit's report, as blocks in no format."""

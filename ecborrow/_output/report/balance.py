@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.balance import row_names
 from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.balance import balance_plot
 from ecborrow._output.plots.overlap import overlap_plot
-from ecborrow._output.report import words
-from ecborrow._output.words.covariates import in_words
-from ecborrow._output.words.formats import Numbers, fixed, formatter
+from ecborrow._output.report import sentences
+from ecborrow._output.words.covariates import balance_rows, in_words
+from ecborrow._output.words.formats import Numbers
 from ecborrow._output.words.names import level_name
 
 
@@ -28,7 +26,7 @@ def balance(findings: Findings) -> Iterator[Block]:
         table = _labelled(findings.study, findings.balance)
         yield Paragraph(
             Numbers.joined(
-                words.balance(table),
+                sentences.balance(table),
                 "Balance in these covariates does not show that the sources agree in "
                 "others, or in their outcomes.",
             )
@@ -60,16 +58,9 @@ def _labelled(study: Study, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _means(table: pd.DataFrame) -> Table:
-    cells = []
-    for name, (_, row) in zip(row_names(table), table.iterrows(), strict=True):
-        means = row[["trial_mean", "external_mean", "weighted_mean"]]
-        text = formatter(means, np.array([row.std_dev]))
-        cells.append(
-            [name, *map(text, means), fixed(row.before, 2), fixed(row.after, 2)]
-        )
     title = "Means, and standardized differences"
     if table["std_dev"].isna().all():
         title += f" (no means for a source of under {FEWEST_AVERAGED} rows)"
     headers = ["Covariate", "Trial", "External", "External, weighted"]
     headers += ["Difference before", "Difference after"]
-    return Table(title, headers, cells, groups_across=True)
+    return Table(title, headers, balance_rows(table), groups_across=True)

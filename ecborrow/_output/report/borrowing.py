@@ -7,7 +7,7 @@ from functools import partial
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture
 from ecborrow._output.plots.sensitivity import sensitivity_plot
-from ecborrow._output.report import words
+from ecborrow._output.report import sentences
 from ecborrow._output.report.cells import with_estimands_named
 from ecborrow._output.summary.borrowing import (
     amount_text,
@@ -30,7 +30,7 @@ from ecborrow._output.words.sources import sources_table
 def amount_borrowed(findings: Findings) -> Iterator[Block]:
     if not findings.has_source:
         return
-    study, baseline = findings.study, words.baseline_name(findings)
+    study, baseline = findings.study, sentences.baseline_name(findings)
     yield Heading("Amount borrowed")
     if not (amount := amount_text(findings)):
         yield Paragraph("Nothing was borrowed. The notes below say why.")
@@ -88,7 +88,7 @@ def drift(findings: Findings) -> Iterator[Block]:
         "does to an estimate. The guard is built to remove a large drift; a moderate "
         "one can get past it."
     )
-    tipping = [words.drift_needed(findings, effect) for effect in borrowing]
+    tipping = [sentences.drift_needed(findings, effect) for effect in borrowing]
     tests = drift_items(findings, partial(estimand_phrase, study))
     yield Items("", [("Tipping drift", tipping), *tests])
     for effect, finding in findings.effects.items():
@@ -104,8 +104,8 @@ def drift(findings: Findings) -> Iterator[Block]:
                 f"{arm * (effect.arm is not None)}Each point repeats the analysis, "
                 "supposing that the external outcomes are too high by that "
                 "amount; 0 is the analysis as reported. Where the estimate with "
-                f"borrowing bends back to {words.baseline_name(findings)}, the guard "
-                "is shutting.",
+                f"borrowing bends back to {sentences.baseline_name(findings)}, the "
+                "guard is shutting.",
             )
         elif finding.failure:
             yield Paragraph(

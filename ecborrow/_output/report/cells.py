@@ -14,6 +14,7 @@ from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Table
 from ecborrow._output.tables.layout import TextTable
 from ecborrow._output.words.effect import (
+    against_control,
     estimate_text,
     interval_kind,
     interval_name,
@@ -83,8 +84,8 @@ def effect_title(findings: Findings, effect: Estimand, where: str) -> str:
     contrast = findings.analysis.contrast
     arm = "treated" if effect.arm is None else arm_name(findings.study, effect)
     return sentence_case(
-        f"{contrast.measure} {where}, {arm} {'over' if contrast.is_ratio else 'minus'} "
-        f"control ({interval_name(findings.hypothesis)} CI)"
+        f"{contrast.measure} {where}, {against_control(arm, contrast.is_ratio)} "
+        f"({interval_name(findings.hypothesis)} CI)"
     )
 
 

@@ -1,4 +1,4 @@
-"""The appendix's estimates: the four main estimators first, and all nine last."""
+"""The appendix's first section: the main estimators' results."""
 
 from collections.abc import Iterator
 
@@ -6,26 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.estimators import (
-    ESTIMATORS,
     MAIN_ESTIMATORS,
     SHRINKAGE,
     TRIAL_ONLY,
     UNADJUSTED,
 )
-from ecborrow._core.options import SCORE
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.forest import forest_plot
-from ecborrow._output.report import words
+from ecborrow._output.report import sentences
 from ecborrow._output.report.cells import estimate_cells, estimate_headers
-from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.effect import (
     estimate_text,
     hypothesis_text,
     scale_name,
     score_text,
 )
-from ecborrow._output.words.formats import Numbers, sentence_case
+from ecborrow._output.words.formats import Numbers
 from ecborrow._output.words.geometric import logged_outcome, rescaled
 from ecborrow._output.words.names import (
     arm_name,
@@ -49,7 +46,7 @@ def effect(findings: Findings) -> Iterator[Block]:
     for one in findings.effects:
         arm = f"{arm_name(study, one)}:" * (one.arm is not None)
         if findings.has_source:
-            yield Paragraph(Numbers.joined(arm, words.verdict(findings, one)))
+            yield Paragraph(Numbers.joined(arm, sentences.verdict(findings, one)))
         if score := score_text(findings, one, "that interval"):
             yield Paragraph(Numbers.joined(arm, score), "warning")
     if findings.whole_trial is not None:
@@ -65,7 +62,7 @@ def effect(findings: Findings) -> Iterator[Block]:
             "alone” is not."
         )
     yield _estimates(findings)
-    yield Paragraph(words.interval_meaning(findings), "small")
+    yield Paragraph(sentences.interval_meaning(findings), "small")
     if findings.has_source:
         names = _distinct_estimators(findings)
         main = {e: t.loc[names] for e, t in findings.comparisons.items()}
@@ -75,8 +72,8 @@ def effect(findings: Findings) -> Iterator[Block]:
             "Forest plot of the effect, with borrowing and without",
             f"Full borrowing (the augmented estimator) trusts the {trusted}. The "
             "main result, with borrowing (the shrinkage estimator), moves towards it "
-            f"from {words.baseline_name(findings)} by a weight, which a guard cuts as "
-            "the two disagree.",
+            f"from {sentences.baseline_name(findings)} by a weight, which a guard "
+            "cuts as the two disagree.",
         )
 
 
@@ -134,60 +131,3 @@ def _estimates(findings: Findings) -> Table:
         has_subheadings=True,
         main_rows=[at for at, row in enumerate(rows) if row[1] == main and row[-1]],
     )
-
-
-def other_methods(findings: Findings) -> Iterator[Block]:
-    if not findings.has_source:
-        return
-    borrowing = list(filter(findings.analysis.borrows, findings.effects))
-    if borrowing or not findings.published:
-        yield Heading("Other methods")
-    if not findings.published:  # the comparators need patients' rows
-        yield from _comparators(findings)
-    if borrowing:
-        meaning = (
-            "A bias-aware interval uses no guard and no cap, and instead allows for "
-            "any bias up to a stated size."
-            + " It is of Wald's kind, which can be too short in a small trial."
-            * (findings.analysis.options.interval == SCORE)
-            + " It is not adjusted for the interim looks." * bool(findings.looks)
-        )
-        points = [words.tipping(findings, one) for one in borrowing]
-        yield Items("", [("Tipping point", [meaning, *points])])
-
-
-def _comparators(findings: Findings) -> Iterator[Block]:
-    study, analysis = findings.study, findings.analysis
-    # The others need the external outcomes at the analysed time.
-    names = MAIN_ESTIMATORS if study.sample.is_past_until else [*ESTIMATORS]
-    tables = {one: rows.loc[names] for one, rows in findings.comparisons.items()}
-    methods = {name: ESTIMATORS[name] for name in names}
-    yield Paragraph(
-        "These are for context: choosing among them after seeing the results would "
-        "invalidate the intervals. Those marked * can be badly biased by the external "
-        "patients, however narrow their intervals."
-        + " The first four have score intervals, and the others Wald's."
-        * (analysis.options.interval == SCORE and names != MAIN_ESTIMATORS)
-    )
-    for one, numbers in tables.items():
-        cells = estimate_cells(findings, numbers, as_ratio=analysis.contrast.is_ratio)
-        rows = [
-            [estimator_name(name) + " *" * method.unguarded, method.description, *row]
-            for (name, method), row in zip(methods.items(), cells, strict=True)
-        ]
-        yield Table(
-            sentence_case(
-                f"{analysis.contrast.measure} by each method: {arm_name(study, one)} "
-                "against control"
-            ),
-            ["Method", "What it does", *estimate_headers(findings)],
-            rows,
-            n_labels=2,
-            main_rows=[[*ESTIMATORS].index(SHRINKAGE)],
-        )
-    if any(rows["estimate"].isna().any() for rows in tables.values()):
-        yield Paragraph(
-            "A method has no estimate where the sources do not overlap, or an arm mean "
-            "is outside the range of the contrast.",
-            "small",
-        )

@@ -14,7 +14,7 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.imputation.strategies import sets_aside
 from ecborrow._core.sources.published import ASSUMED
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings, Overview
+from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
 from ecborrow._output.document.blocks import Block, Heading, Lead, Leads, Paragraph
 from ecborrow._output.report.natural_plot import (
     external_name,
@@ -53,7 +53,7 @@ def default_title(findings: Findings) -> str:
 
 
 def first_page(findings: Findings, title: str) -> Iterator[Block]:
-    study, seen, scale = findings.study, findings.overview, PlainEffect.of(findings)
+    study, scale = findings.study, PlainEffect.of(findings)
     yield Heading(title, 1)
     yield Paragraph(
         f"Report of {date.today()}. The patients are described after this page, and "
@@ -89,13 +89,13 @@ def first_page(findings: Findings, title: str) -> Iterator[Block]:
     for effect in findings.effects:
         if len(findings.effects) > 1:
             yield Heading(group_names(study)[effect.treated.label], 3)
-        yield _leads(findings, seen, scale, effect)
-        yield _reading(findings, seen, scale, effect)
-    risks = [("Guarantee", [_guarantee(findings, seen)])]
-    if seen.borrowing:
+        yield _leads(findings, scale, effect)
+        yield _reading(findings, scale, effect)
+    risks = [("Guarantee", [_guarantee(findings)])]
+    if findings.overview.borrowing:
         risks.insert(0, ("Assumption", [_assumption(study)]))
     yield Items("", risks)
-    yield natural_plot(findings, seen, scale)
+    yield natural_plot(findings, scale)
 
 
 def _who(study: Study) -> str:
@@ -189,16 +189,15 @@ def _adjustment(findings: Findings) -> str:
     return f"Adjusted for {which}."
 
 
-def _is_measurable(findings: Findings, seen: Overview, effect: Estimand) -> bool:
+def _is_measurable(findings: Findings, effect: Estimand) -> bool:
     pvalues = findings.comparisons[effect]["pvalue"][[SHRINKAGE, TRIAL_ONLY]]
-    return not pd.isna([*pvalues, seen.alone["pvalue"][effect.label]]).any()
+    alone = findings.overview.alone["pvalue"][effect.label]
+    return not pd.isna([*pvalues, alone]).any()
 
 
-def _leads(
-    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
-) -> Leads:
+def _leads(findings: Findings, scale: PlainEffect, effect: Estimand) -> Leads:
     main = findings.estimates.loc[SHRINKAGE]
-    tables = {SHRINKAGE: main, TRIAL_ONLY: seen.alone}
+    tables = {SHRINKAGE: main, TRIAL_ONLY: findings.overview.alone}
     if whole := findings.whole_trial:
         tables["whole"] = whole.estimates
     rows = pd.concat(tables, names=["estimator"])
@@ -210,22 +209,20 @@ def _leads(
             "Trial alone, cut short": figures[TRIAL_ONLY, effect.label],
             "Whole trial alone": figures["whole", effect.label],
         }
-    if seen.uses_external(effect):
+    if findings.overview.uses_external(effect):
         name = f"{with_external(findings.study)} (main result)"
         leads = {name: figures[SHRINKAGE, effect.label]} | leads
     name = estimand_name(findings.study, effect)
     return Leads(name, [Lead(title, *shown) for title, shown in leads.items()])
 
 
-def _reading(
-    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
-) -> Items:
-    if _is_measurable(findings, seen, effect):
+def _reading(findings: Findings, scale: PlainEffect, effect: Estimand) -> Items:
+    if _is_measurable(findings, effect):
         items = [("Conclusion", [scale.conclusion(findings.effects[effect].shrinkage)])]
         if findings.effects[effect].score_disagrees:
             items[0][1].append(_FRAGILE)
         if findings.has_source:
-            answer = _reliance(findings, seen, scale, effect)
+            answer = _reliance(findings, scale, effect)
             items.append((external_name(findings.study).capitalize(), [answer]))
     else:
         text = "None can be drawn: the outcomes vary too little to measure uncertainty."
@@ -235,16 +232,15 @@ def _reading(
     return Items("", items)
 
 
-def _reliance(
-    findings: Findings, seen: Overview, scale: PlainEffect, effect: Estimand
-) -> str:
+def _reliance(findings: Findings, scale: PlainEffect, effect: Estimand) -> str:
     if whole := findings.whole_trial:
         return _reliance_if_cut(
             findings.effects[effect].shrinkage, whole.conclusions[effect], scale
         )
-    if not seen.uses_external(effect):
+    if not findings.overview.uses_external(effect):
         return f"{_DOES_NOT_REST}: they could add next to nothing, and were not used."
-    finding, alone = findings.effects[effect], seen.conclusion_alone(effect)
+    finding = findings.effects[effect]
+    alone = findings.overview.conclusion_alone(effect)
     if finding.shrinkage == alone:
         return f"{_DOES_NOT_REST}: the trial alone leads to the same one."
     if (
@@ -285,8 +281,8 @@ def _assumption(study: Study) -> str:
     return f"The main estimate can be biased unless {what}."
 
 
-def _guarantee(findings: Findings, seen: Overview) -> str:
-    if not all(_is_measurable(findings, seen, effect) for effect in findings.effects):
+def _guarantee(findings: Findings) -> str:
+    if not all(_is_measurable(findings, effect) for effect in findings.effects):
         return "None, as the uncertainty of a result could not be measured."
     chance = "the chance of a false-positive finding"
     guarantee = Guarantee.of(findings)
@@ -296,9 +292,9 @@ def _guarantee(findings: Findings, seen: Overview) -> str:
     if findings.published:
         differ = "the published studies differ from this trial"
     unlike = f"However much {differ}"
-    if not seen.borrowing:
+    if not findings.overview.borrowing:
         start = f"This is the trial's own analysis{cut}, so"
-        if seen.has_score:
+        if findings.overview.has_score:
             start = (
                 "The external patients served only to build a prognostic score, for "
                 "which the trial's comparison is adjusted. However much they differ "

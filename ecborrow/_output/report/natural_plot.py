@@ -2,10 +2,10 @@
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import Findings, Overview
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Picture
 from ecborrow._output.plots.arm_means import arm_means_plot, shown_means
-from ecborrow._output.plots.survival import Wording, curves_name, survival_plot
+from ecborrow._output.plots.survival import CurveNames, curves_name, survival_plot
 from ecborrow._output.plots.visit_means import arm_course_plot
 from ecborrow._output.report.cells import plotted_numbers
 from ecborrow._output.report.plain_effect import PlainEffect
@@ -27,31 +27,32 @@ def external_name(study: Study) -> str:
     return "published studies" if study.sample.published else "external patients"
 
 
-def natural_plot(findings: Findings, seen: Overview, scale: PlainEffect) -> Picture:
-    if seen.curves:
-        return _curves(findings, seen)
-    return _visits(findings) if findings.course else _means(findings, seen, scale)
+def natural_plot(findings: Findings, scale: PlainEffect) -> Picture:
+    if findings.overview.curves:
+        return _curves(findings)
+    return _visits(findings) if findings.course else _means(findings, scale)
 
 
-def _curves(findings: Findings, seen: Overview) -> Picture:
-    study = findings.study
+def _curves(findings: Findings) -> Picture:
+    study, observed = findings.study, findings.overview.curves
+    borrowed = findings.overview.borrowed_curve
     names = group_names(study)
     time = column_name(study, study.formulas.left.parts[0].text)
-    wording = Wording(
-        [names[curve.group.key] for curve in seen.curves],
+    wording = CurveNames(
+        [names[curve.group.key] for curve in observed],
         f"{time} ({study.time_unit})" if study.time_unit else time,
         f"Control, {with_external(study).lower()}",
         "End of the period analysed",
     )
     # A censoring mark is one patient's own time, and a report is passed on.
-    curves = [curve._replace(censored=curve.censored[:0]) for curve in seen.curves]
+    curves = [curve._replace(censored=curve.censored[:0]) for curve in observed]
     caption = "The thin curves are as observed, with no adjustment."
-    if seen.borrowed_curve is None:
+    if borrowed is None:
         caption = "The curves are as observed, with no adjustment."
     else:
         caption += " The broad one is estimated for patients like the trial's."
     return Picture(
-        lambda: survival_plot(study, curves, seen.borrowed_curve, wording, height=1.9),
+        lambda: survival_plot(study, curves, borrowed, wording, height=1.9),
         f"{curves_name(study)} by group",
         caption,
     )
@@ -82,15 +83,15 @@ def _visits(findings: Findings) -> Picture:
     )
 
 
-def _means(findings: Findings, seen: Overview, scale: PlainEffect) -> Picture:
+def _means(findings: Findings, scale: PlainEffect) -> Picture:
     study, is_share = findings.study, plain_words(findings.study).is_share
     names = group_names(study)
     arms = {g.key: names[g.key] for g in study.groups if not g.is_external}
     analyses = {TRIAL_ONLY: "Trial alone"}
-    if any(map(seen.uses_external, findings.effects)):
+    if any(map(findings.overview.uses_external, findings.effects)):
         analyses = {SHRINKAGE: with_external(study)} | analyses
     axis = f"{scale.quantity.capitalize()}{' (%)' * is_share}: {scale.outcome}"
-    means = scale.arm_means(seen.means)
+    means = scale.arm_means(findings.overview.means)
     numbers = shown_means(means, is_share=is_share)
     level = level_text(findings.hypothesis.interval_alpha)
     caption = (
@@ -98,7 +99,7 @@ def _means(findings: Findings, seen: Overview, scale: PlainEffect) -> Picture:
         f"trial's patients, with two-sided {level} "
         "confidence intervals."
     )
-    if seen.borrowing and findings.analysis.options.effect == "direct":
+    if findings.overview.borrowing and findings.analysis.options.effect == "direct":
         caption += " The main result need not follow exactly from these."
     return Picture(
         lambda: arm_means_plot(means, arms, analyses, axis, is_share=is_share),

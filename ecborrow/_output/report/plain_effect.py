@@ -10,6 +10,7 @@ from ecborrow._core.contrasts import LOG_ODDS_RATIO
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.words.effect import (
+    against_control,
     clear_of,
     estimate_text,
     interval_name,
@@ -75,9 +76,9 @@ class PlainEffect:
 
     @property
     def heading(self) -> str:
-        way = "over" if self.is_ratio else "minus"
+        way = against_control("treated", self.is_ratio)
         margin = " Each p-value tests the margin." * bool(self.hypothesis.null)
-        return f"{self.name}, treated {way} control.{margin}{self._one_sided}"
+        return f"{self.name}, {way}.{margin}{self._one_sided}"
 
     @property
     def _one_sided(self) -> str:

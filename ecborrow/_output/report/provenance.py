@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.findings import Findings, versions
 from ecborrow._output.document.blocks import Block, Heading, Paragraph
-from ecborrow._output.report import words
+from ecborrow._output.report import sentences
 from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.plan_text import plan_text
 from ecborrow.errors import EcborrowError
@@ -40,7 +40,7 @@ def repeating(findings: Findings, provenance: Provenance) -> Iterator[Block]:
         "This report does not include the data. It does give labels, counts and other "
         "summaries, which can reveal a patient's values where a group is small."
     )
-    yield Paragraph(words.repeating(findings, provenance.command))
+    yield Paragraph(sentences.repeating(findings, provenance.command))
     plan = plan_text(
         spec,
         options,

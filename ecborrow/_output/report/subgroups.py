@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ecborrow._core.estimands import Estimand
 from ecborrow._diagnostics.findings import Findings
-from ecborrow._diagnostics.subgroups import COUNTS
+from ecborrow._diagnostics.subgroups import COUNTS, Subgroups
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.subgroups import subgroups_plot
 from ecborrow._output.report.cells import (
@@ -18,18 +17,11 @@ from ecborrow._output.report.cells import (
 )
 from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.formats import Numbers, pvalue_text
-from ecborrow._output.words.names import (
-    column_name,
-    estimator_name,
-    level_name,
-)
-
-if TYPE_CHECKING:
-    from ecborrow._diagnostics.subgroups import Subgroups
+from ecborrow._output.words.names import column_name, estimator_name, level_name
 
 
 def in_subgroups(
-    findings: Findings, by_effect: Mapping[Estimand, "Subgroups"]
+    findings: Findings, by_effect: Mapping[Estimand, Subgroups]
 ) -> Iterator[Block]:
     if not by_effect:
         return
@@ -49,7 +41,7 @@ def in_subgroups(
         yield _table(findings, effect, named)
         notes = [note for note in _notes(named.table) if note not in said]
         said += notes
-        yield Items("", [("", [note]) for note in notes])
+        yield Items.bullets("", notes)
         yield Picture(
             partial(
                 subgroups_plot,
@@ -73,7 +65,7 @@ def _named(findings: Findings, table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.MultiIndex.from_tuples(keys, names=table.index.names))
 
 
-def _table(findings: Findings, effect: Estimand, subgroups: "Subgroups") -> Table:
+def _table(findings: Findings, effect: Estimand, subgroups: Subgroups) -> Table:
     shown = compared_estimators(findings)
     counts = COUNTS if findings.has_source else COUNTS[:2]
 

@@ -19,9 +19,7 @@ from ecborrow._output.words.formats import (
     level_text,
     pvalue_phrase,
 )
-from ecborrow._output.words.guarantee import (
-    guarantee_text,
-)
+from ecborrow._output.words.guarantee import guarantee_text
 from ecborrow._output.words.names import estimand_name
 from ecborrow._output.words.published import DRIFT, pooling_items
 from ecborrow._output.words.sources import furthest_sources, sources_table

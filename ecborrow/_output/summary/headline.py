@@ -8,6 +8,7 @@ from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.summary.estimates import shown_rows
 from ecborrow._output.tables.layout import Block, Items
 from ecborrow._output.words.effect import (
+    against_control,
     cut_short_text,
     effect_text,
     hypothesis_text,
@@ -18,10 +19,7 @@ from ecborrow._output.words.effect import (
     score_text,
 )
 from ecborrow._output.words.follow_up import borrowed_until_text
-from ecborrow._output.words.formats import (
-    level_text,
-    pvalue_phrase,
-)
+from ecborrow._output.words.formats import level_text, pvalue_phrase
 from ecborrow._output.words.guarantee import (
     capped_pvalue_text,
     exact_test_text,
@@ -62,8 +60,8 @@ def headline(findings: Findings) -> Items:
         items.append(("test", [tested]))
     if analysis.options.max_inflation is not None and findings.has_source:
         items.append(("cap", [guarantee_text(findings)]))
-    relation = "over" if contrast.is_ratio else "minus"
-    return Items(f"Effect ({contrast.measure}: treated {relation} control)", items)
+    way = against_control("treated", contrast.is_ratio)
+    return Items(f"Effect ({contrast.measure}: {way})", items)
 
 
 def result_repr(findings: Findings) -> str:

@@ -35,10 +35,10 @@ SECTIONS: tuple[Callable[[Findings], dict[str, Block]], ...] = (
 )
 
 
-def summary_blocks(findings: Findings, notes: Sequence[str] = ()) -> dict[str, Block]:
+def summary_blocks(findings: Findings, notes: Sequence[str]) -> dict[str, Block]:
     blocks: dict[str, Block] = {}
     for section in SECTIONS:
         blocks |= section(findings)
     if notes:
-        blocks["notes"] = Items("Notes", [("", [note]) for note in notes])
+        blocks["notes"] = Items.bullets("Notes", notes)
     return blocks

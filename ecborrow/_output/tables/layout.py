@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 
@@ -115,6 +115,10 @@ class Items:
 
     title: str
     items: Sequence[tuple[str, Sequence[str]]]
+
+    @classmethod
+    def bullets(cls, title: str, texts: Iterable[str]) -> "Items":
+        return cls(title, [("", [text]) for text in texts])
 
     def text(self) -> str:
         indent = min(_WIDEST_LABEL, max(len(term) for term, _ in self.items)) + 2

@@ -12,6 +12,7 @@ from ecborrow._data.patients.table import PatientTable
 from ecborrow._data.study import Study
 from ecborrow._data.subsets.selection import Tally
 from ecborrow._output.tables.layout import TextTable
+from ecborrow._output.words.formats import sentence_case
 from ecborrow._output.words.names import group_names
 
 _EXCLUSIONS = {
@@ -59,6 +60,10 @@ def _stages(patients: PatientTable, labels: ArmLabels) -> dict[str, Tally]:
     return stages and {read: _read(patients, labels)} | stages
 
 
+def _roles(labels: ArmLabels) -> dict[str, str]:
+    return dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+
+
 def row_table(study: Study) -> TextTable:
     labels, column = study.labels, study.spec.treatment
     groups: dict[str, Tally] = {}
@@ -72,7 +77,7 @@ def row_table(study: Study) -> TextTable:
             }
             groups[used] = _tally(labels, patients.places)
     tallies = groups.values()
-    roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+    roles = _roles(labels)
     others = {name for tally in tallies for name in tally.arms} - {*roles, ""}
     lines = {
         f"trial, {role} ({column} = {name})": [t.arms.get(name, 0) for t in tallies]
@@ -93,7 +98,7 @@ def rows_analysed(study: Study) -> list[str]:
     """Such as "297 treated (treat = 1)", for each group."""
     labels, column = study.labels, study.spec.treatment
     tally = _tally(labels, study.patients.places)
-    roles = dict.fromkeys(labels.treated, "treated") | {labels.control: "control"}
+    roles = _roles(labels)
     counts = [f"{tally.arms[n]:,} {role} ({column} = {n})" for n, role in roles.items()]
     return counts + [f"{tally.external:,} external"] * bool(tally.external)
 
@@ -155,14 +160,10 @@ def flow_table(study: Study) -> TextTable:
     table, names = row_table(study), group_names(study)
     arms = [names[group.key] for group in study.groups if not group.is_external]
     lines = [
-        [arms[at] if at < len(arms) else _sentence_case(name), *counts]
+        [arms[at] if at < len(arms) else sentence_case(name), *counts]
         for at, (name, *counts) in enumerate(table.rows)
         if set(counts) != {"0"}
     ]
-    stages = ["Stage", *map(_sentence_case, table.headers[1:])]
+    stages = ["Stage", *map(sentence_case, table.headers[1:])]
     headers, *rows = zip(stages, *lines, strict=True)
     return TextTable("", headers, rows)
-
-
-def _sentence_case(text: str) -> str:
-    return text[:1].upper() + text[1:]

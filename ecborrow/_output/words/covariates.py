@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from ecborrow._diagnostics.balance import row_names
 from ecborrow._formula.expression import Expression
 from ecborrow._formula.functions import FACTOR_FUNCTIONS
 from ecborrow._formula.terms import split_call
+from ecborrow._output.words.formats import fixed, formatter
 
 
 def in_words(
@@ -34,6 +36,16 @@ def in_words(
         return f"{named(subject)}: {labels.get(f'{subject}:{level}', level)}"
 
     return balance.rename(index=reworded, level=-1)
+
+
+def balance_rows(balance: pd.DataFrame) -> list[list[str]]:
+    """Each row's name, its three means, and its differences before and after."""
+    rows = []
+    for name, row in zip(row_names(balance), balance.itertuples(), strict=True):
+        means = row.trial_mean, row.external_mean, row.weighted_mean
+        shown = map(formatter(means, row.std_dev), means)
+        rows.append([name, *shown, fixed(row.before, 2), fixed(row.after, 2)])
+    return rows
 
 
 def _subject(variable: Expression) -> str:

@@ -68,11 +68,14 @@ def arm_of(study: Study, effect: Estimand) -> str:
     return study.column_labels.get(f"{column}:{arm}", f"{column} = {arm}")
 
 
+def against_control(treated: str, is_ratio: bool) -> str:
+    return f"{treated} {'over' if is_ratio else 'minus'} control"
+
+
 def scale_name(analysis: Analysis, treated: str = "treated", gap: str = "\n") -> str:
     """What the effect measures and then, after `gap`, which way round."""
     name = analysis.sample.endpoint.words.effect_name(analysis.contrast)
-    relation = "over" if analysis.contrast.is_ratio else "minus"
-    return f"{name}{gap}({treated} {relation} control)"
+    return f"{name}{gap}({against_control(treated, analysis.contrast.is_ratio)})"
 
 
 def interval_name(hypothesis: Hypothesis) -> str:

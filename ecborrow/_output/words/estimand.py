@@ -40,15 +40,9 @@ def estimand_items(findings: Findings) -> list[tuple[str, list[str]]]:
             [f"{', '.join(treated)} against {control}, in {spec.treatment}."],
         ),
         ("Population", [f"The trial's patients{f' with {chosen}' * bool(chosen)}."]),
-        (
-            "Variable",
-            [f"{variable}."],
-        ),
+        ("Variable", [f"{variable}."]),
         ("Intercurrent events", events),
-        (
-            "Summary measure",
-            [f"{measure}."],
-        ),
+        ("Summary measure", [f"{measure}."]),
     ]
 
 

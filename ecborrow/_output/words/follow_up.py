@@ -38,6 +38,6 @@ def earlier_fit_text(study: Study) -> str:
 
 
 def drift_units(study: Study) -> str:
-    endpoint = study.sample.as_borrowed.endpoint
-    when = up_to(study) if endpoint.follow_up else ""  # a visit names itself
-    return study.sample.as_borrowed.drift_units + (when and f",{when}")
+    sample = study.sample.as_borrowed
+    when = up_to(study) if sample.endpoint.follow_up else ""  # a visit names itself
+    return sample.drift_units + (when and f",{when}")

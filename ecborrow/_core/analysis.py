@@ -70,9 +70,13 @@ class Analysis:
         """What the external rows add to the trial, whatever the baseline."""
         if self.baseline == TRIAL_ONLY and not self.source_weights:
             return self.borrowing
+        if self.parts:
+            return {e: part.against_trial_only[e] for e, part in self.parts.items()}
         if self.baseline != TRIAL_ONLY and self.least_variance is None:
             options = replace(self.options, baseline=TRIAL_ONLY, effect="direct")
-            refit = analyse(self.sample, options, self.models, shrinkage_only=True)
+            refit = _analyse(
+                self.sample, options, self.contrast, self.models, shrinkage_only=True
+            )
             return refit.against_trial_only
         alone, augmented = self.estimates[TRIAL_ONLY], self.estimates[AUGMENTED]
         least = self.least_variance or IDENTICAL

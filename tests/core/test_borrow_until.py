@@ -238,6 +238,19 @@ def test_each_of_several_hazard_ratios_borrows_from_its_own_earlier_fit():
     close(result.shrinkage.drift_z, earlier.shrinkage.drift_z)
 
 
+@pytest.mark.filterwarnings("ignore:The outcome model has")
+@each_endpoint
+@pytest.mark.parametrize("n_arms", [2, 3])
+def test_what_is_borrowed_is_told_whatever_the_baseline(name, n_arms):
+    usual, other = (
+        borrowing(name, data=short(followed(n_arms)), control=0, baseline=baseline)
+        for baseline in ("trial_only", "unadjusted")
+    )
+    assert other.borrowed.effective_size == pytest.approx(usual.borrowed.effective_size)
+    assert other.borrowed.effective_size > 0
+    assert "unadjusted" in summary_text(other)
+
+
 @pytest.mark.filterwarnings("ignore:The outcome model has", "ignore:Fitted with")
 def test_a_subgroup_is_the_fit_of_its_own_rows():
     level = borrowing("rmst", data=short(followed()).query("g == 'a'"))

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import ecborrow as ecb
 from docs import refresh
 from ecborrow._cli.demo import demo_result
 from ecborrow._formula.functions import LISTED
@@ -43,6 +44,11 @@ def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     pages = [page.name for page in refresh.DOCS.glob("*.md")]
     assert [name for name in pages if f"(docs/{name})" not in readme] == []
+
+
+def test_the_reference_names_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in ecb.__all__ if f"`{name}`" not in page] == ["__version__"]
 
 
 def test_every_listed_function_is_documented():

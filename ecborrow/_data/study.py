@@ -109,9 +109,9 @@ def _study_of(
     check_formula_labels(formulas.expressions, patients.columns, "data")
     validation = None
     if validation_data is not None:
-        later = read_validation(validation_data, spec, formulas, labels, selection)
-        validation = later.patients
-        cautions += later.cautions
+        reading = read_validation(validation_data, spec, formulas, labels, selection)
+        validation = reading.patients
+        cautions += reading.cautions
 
     cautions += formulas.cautions
     if (

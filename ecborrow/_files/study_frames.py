@@ -142,8 +142,8 @@ def _subsets(
         return kept, (selection, None)
     placed = Frame(frames["validation"], "validation data")
     validation = {"validation": tables["validation"]}
-    validation, later = selected(validation, placed, spec, formulas.source, notes)
-    return kept | validation, (selection, later)
+    validation, second = selected(validation, placed, spec, formulas.source, notes)
+    return kept | validation, (selection, second)
 
 
 def _frames(

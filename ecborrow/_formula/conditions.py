@@ -63,7 +63,7 @@ def holds(
 ) -> Floats:
     """For each row 1 if the condition holds, 0 if not, and NaN if that is unknown."""
     logic = _Logic(condition, table, functions)
-    return logic.truth(logic.visit(ast.parse(condition.code, mode="eval").body))
+    return logic.truth(logic.tree())
 
 
 def value_of(
@@ -71,14 +71,14 @@ def value_of(
 ) -> Column:
     """By the same logic, of an expression that may also give numbers or labels."""
     logic = _Logic(expression, table, functions)
-    return logic.value(logic.visit(ast.parse(expression.code, mode="eval").body))
+    return logic.value(logic.tree())
 
 
 def value_with_gaps(expression: Expression, values: Evaluator) -> Column:
     """By the same logic, except that no test of a missing value is true or false."""
     logic = _Logic(expression, values.table, values.functions, blank_is_value=False)
     result = logic.truth if expression.is_condition else logic.value
-    return result(logic.visit(ast.parse(expression.code, mode="eval").body))
+    return result(logic.tree())
 
 
 def _with_blanks(factor: pd.Categorical) -> pd.Categorical:
@@ -114,6 +114,9 @@ class _Logic(ast.NodeTransformer):
         self.condition, self.functions = condition, functions
         self.blank_is_value = blank_is_value
         self.table = Columns(dict(table.by_name), table.n_rows)
+
+    def tree(self) -> ast.AST:
+        return self.visit(ast.parse(self.condition.code, mode="eval").body)
 
     def value(self, node: ast.AST, table: Columns | None = None) -> Column:
         table = table or self.table

@@ -35,15 +35,16 @@ class BlindPlan(NamedTuple):
 def blind_plan(spec: Specification, names: tuple[str, ...]) -> BlindPlan:
     """`names` are the data's columns, which may lack the hidden ones."""
     _require_external_patients(spec)
-    later = (
+    after_randomization = (
         spec.treatment,
         *filter(None, [spec.visit]),
         *LeftSide.of(spec, names).columns,
         *columns_of(spec.whens(names)),
     )
-    formulas = resolve_formulas(spec, tuple(dict.fromkeys((*names, *later))))
-    settled = {*_baseline_columns(formulas), formulas.source, spec.id, *spec.strata}
-    hidden = tuple(name for name in dict.fromkeys(later) if name not in settled)
+    columns = tuple(dict.fromkeys((*names, *after_randomization)))
+    formulas = resolve_formulas(spec, columns)
+    known = {*_baseline_columns(formulas), formulas.source, spec.id, *spec.strata}
+    hidden = tuple(dict.fromkeys(c for c in after_randomization if c not in known))
     if (column := spec.known_columns.get("covariate_shift")) in hidden:
         raise EcborrowError(
             f"The known covariate shift is the column '{column}', which is not known "

@@ -56,6 +56,7 @@ class BlindStudy:
 
     `sample` serves to fit the covariate shift, and its outcomes are all 0. `outcomes`
     is None if the external patients lack columns that it needs, the `unrecorded`.
+    `validation` is there so that this can stand in for a `Study`.
     """
 
     spec: Specification
@@ -90,8 +91,8 @@ def read_blind(
     patients = _with_both_sources(cohort.complete(), blanks)
     outcomes, keys = None, np.flatnonzero(everyone.places.external)
     unrecorded = _unrecorded(cohort)
-    if followed := None if unrecorded else _external_follow_up(cohort):
-        left, external = followed
+    if not unrecorded:
+        left, external = _external_follow_up(cohort)
         keys = keys[external.keys]
         lost = patients.places.external & ~np.isin(patients.keys, keys)
         patients = _with_both_sources(patients.without(lost, "outcome"))
@@ -99,7 +100,7 @@ def read_blind(
     values = Evaluator(patients.columns, spec.functions)
     patients, _, removal = within_trial_levels(patients, None, formulas, values)
     patients = _with_both_sources(patients)
-    if followed:
+    if not unrecorded:
         kept = external.columns.take(np.flatnonzero(np.isin(keys, patients.keys)))
         parts = observed_parts(left, Evaluator(kept, spec.functions))
         outcomes = ExternalOutcomes(left, parts)

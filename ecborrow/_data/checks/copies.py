@@ -77,9 +77,10 @@ def check_copies(
     controls = places.in_arm(CONTROL)
     in_controls, in_external = _cell_counts(keys, controls, places.external)
     # Where the columns in use cannot tell the controls apart, others may.
-    if in_controls @ (
-        in_controls + in_external > 2
-    ) > in_controls.sum() / 2 and not _beyond_chance(in_controls, in_external):
+    n_common = in_controls @ (in_controls + in_external > 2)
+    if 2 * n_common > in_controls.sum() and not _beyond_chance(
+        in_controls, in_external
+    ):
         others = list(_other_columns(frame, patients, controls, {*names, id_column}))
         if others:
             keys = row_keys([*used, *others], len(places))
@@ -184,9 +185,8 @@ def _refuse_same_patients(
     row_of[patient[trial]] = trial
     external = np.flatnonzero(patients.places.external & (row_of[patient] >= 0))
     trial_keys, twin_keys = keys[row_of[patient[external]]], keys[external]
-    if (agree := np.count_nonzero(trial_keys == twin_keys)) <= least_share * len(
-        trial_keys
-    ):
+    agree = np.count_nonzero(trial_keys == twin_keys)
+    if agree <= least_share * len(trial_keys):
         return
     pool = np.sort(keys[patients.places.external])
     anyone = (
@@ -213,19 +213,19 @@ def repeated_rows(stacked: Columns, places: Places, n_primary: int) -> list[Caut
     key = row_keys(stacked.by_name.values(), len(places))
     cautions = []
     for title, group in untreated_groups(places).items():
-        primary, later = (
+        primary, second = (
             pd.Index(key[rows][group[rows]])
             for rows in (slice(n_primary), slice(n_primary, None))
         )
-        repeats = int(later.isin(primary).sum())
-        by_chance = primary.duplicated(keep=False).mean() * len(later)
+        repeats = int(second.isin(primary).sum())
+        by_chance = primary.duplicated(keep=False).mean() * len(second)
         plausible = (
-            max(3 * by_chance, min(len(primary), len(later)) / 2) + _FEWEST_REPEATS
+            max(3 * by_chance, min(len(primary), len(second)) / 2) + _FEWEST_REPEATS
         )
         # Samples of a few distinct rows could be identical by chance too.
         identical = (
             primary.nunique() > _FEWEST_REPEATS
-            and primary.sort_values().equals(later.sort_values())
+            and primary.sort_values().equals(second.sort_values())
         )
         if identical or repeats > plausible:
             text = (

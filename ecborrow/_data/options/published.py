@@ -17,14 +17,13 @@ from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import closest, counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError
 
-RESERVED = ("study", "n", "events", "mean", "sd", "std_err")
-FEWEST_STUDIES = 5
+_RESERVED = ("study", "n", "events", "mean", "sd", "std_err")
+_FEWEST_STUDIES = 5
 # Beside `n`, which a study that gives a standard error may leave out.
 _FORMS = ({"events"}, {"mean", "sd"}, {"mean", "std_err"})
 _THE_FORMS = "Give n with events, or n with mean and sd, or mean with std_err."
 # What RBesT and most papers call them, which no likeness of spelling would find.
 _USUAL_NAMES = {"r": "events", "se": "std_err", "sem": "std_err"}
-_CHANCES = ("survival", "incidence")
 # No standard deviation of a number between 0 and 1 is larger.
 _WIDEST_CHANCE = 0.5
 
@@ -115,7 +114,7 @@ def study_names(published: Published) -> list[str]:
 
 
 def covariate_names(published: Published) -> list[str]:
-    return sorted({name for row in published.studies for name in row} - {*RESERVED})
+    return sorted({name for row in published.studies for name in row} - {*_RESERVED})
 
 
 def _names(rows: Any) -> list[str]:
@@ -146,7 +145,7 @@ def _cells(studies: Any) -> list[dict[str, Any]]:
         ]
     cells = [{str(k): v for k, v in r.items() if not _is_blank(v)} for r in records]
     given = {name for row in cells for name in row}
-    if empty := {str(name) for row in records for name in row} - given - {*RESERVED}:
+    if empty := {str(name) for row in records for name in row} - given - {*_RESERVED}:
         raise DataError(
             f"No published study gives {listing(sorted(empty))}. Fill it in, or remove "
             "it."
@@ -172,7 +171,7 @@ def _read_row(name: str, cells: dict[str, Any]) -> Row:
             )
             raise DataError(
                 f"{where} has {column} = {value!r}, which is not a finite number. "
-                f"Correct it.{other * (column not in RESERVED)}"
+                f"Correct it.{other * (column not in _RESERVED)}"
             )
         row[column] = float(value)
     for column, least in (("n", 1), ("events", 0)):
@@ -200,11 +199,11 @@ def _read_row(name: str, cells: dict[str, Any]) -> Row:
 
 
 def _check_form(where: str, cells: Mapping[str, Any]) -> None:
-    given = {name for name in cells if name in RESERVED} - {"study"}
+    given = {name for name in cells if name in _RESERVED} - {"study"}
     if given - {"n"} in _FORMS and given & {"n", "std_err"}:
         return
-    gives = listing((name for name in RESERVED if name in given), quote=False)
-    others = [name for name in cells if name not in RESERVED]
+    gives = listing((name for name in _RESERVED if name in given), quote=False)
+    others = [name for name in cells if name not in _RESERVED]
     hints = "".join(_hint(name, given) for name in others)
     if others and not hints:
         hints = f" Rename {listing(others)} if one of those is meant."
@@ -219,7 +218,7 @@ def _hint(name: str, given: Any) -> str:
 def meant_column(name: str, given: Any = ()) -> str:
     """The reserved column that a name looks like, if any that is not `given` does."""
     name = _USUAL_NAMES.get(name.casefold(), name)
-    return closest(name, (column for column in RESERVED if column not in given), 0.6)
+    return closest(name, (column for column in _RESERVED if column not in given), 0.6)
 
 
 def _check_together(published: Published) -> None:
@@ -252,15 +251,19 @@ def check_published(option: str, given: object) -> None:
         )
 
 
+def _is_chance(family: str, target: Target) -> bool:
+    return family == BINOMIAL.name or target.measure in ("survival", "incidence")
+
+
 def mean_range(family: str, target: Target) -> tuple[float, float]:
-    if family == BINOMIAL.name or target.measure in _CHANCES:
+    if _is_chance(family, target):
         return 0, 1
     if target.horizon is not None:
         return 0, target.horizon
     return 0 if family == POISSON.name else -inf, inf
 
 
-def check_outcome(published: Published, family: str, target: Target) -> None:
+def require_same_outcome(published: Published, family: str, target: Target) -> None:
     """Refuse studies that cannot be of what the plan analyses."""
     if target.measure == "hazard":
         raise EcborrowError(
@@ -274,7 +277,7 @@ def check_outcome(published: Published, family: str, target: Target) -> None:
             "study's mean with its std_err."
         )
     low, high = mean_range(family, target)
-    is_chance = family == BINOMIAL.name or target.measure in _CHANCES
+    is_chance = _is_chance(family, target)
     cure = "Give it in the trial's units" + ", and to its horizon" * (high < inf)
     if is_chance:
         cure = "Give shares, as in 0.25 for 25%"
@@ -285,10 +288,8 @@ def check_outcome(published: Published, family: str, target: Target) -> None:
                 f"The published study '{name}' has mean = {figure(row['mean'])}, but "
                 f"this outcome's mean runs {bounds}. {cure}."
             )
-        if (
-            is_chance
-            and max(row.get("std_err", 0), row.get("sd", 0) / 2) > _WIDEST_CHANCE
-        ):
+        spread = max(row.get("std_err", 0), row.get("sd", 0) / 2)
+        if is_chance and spread > _WIDEST_CHANCE:
             raise DataError(
                 f"The published study '{name}' has a std_err or sd that is too large "
                 f"for a chance. {cure}."
@@ -304,7 +305,7 @@ def check_outcome(published: Published, family: str, target: Target) -> None:
 def table_cautions(published: Published) -> Iterator[Caution]:
     """Those that need no trial."""
     rows, names = published.studies, study_names(published)
-    if len(rows) < FEWEST_STUDIES:
+    if len(rows) < _FEWEST_STUDIES:
         studies = "is only 1" if len(rows) == 1 else f"are only {len(rows)}"
         text = (
             f"There {studies} published {'study' if len(rows) == 1 else 'studies'}, "

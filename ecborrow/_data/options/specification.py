@@ -22,7 +22,11 @@ from ecborrow._data.options.intercurrent import (
     refuse_leaving_at_looks,
 )
 from ecborrow._data.options.known import Known, KnownValue, stated
-from ecborrow._data.options.published import Published, check_outcome, check_published
+from ecborrow._data.options.published import (
+    Published,
+    check_published,
+    require_same_outcome,
+)
 from ecborrow._formula.caller import caller_functions
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression
@@ -227,7 +231,7 @@ class Specification(Options):
                     f"With published= the data are the trial alone, so {name}= has no "
                     "meaning. Remove it and any external rows, or remove published=."
                 )
-        check_outcome(given, self.family, self.target)
+        require_same_outcome(given, self.family, self.target)
 
     def _check_separate(self) -> None:
         if self.source is False or self.borrows_score_only:

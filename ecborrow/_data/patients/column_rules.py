@@ -44,7 +44,6 @@ class ColumnRule(NamedTuple):
     With `may_be_unused`, its blanks are harmless if the left side is defined for all.
     """
 
-    role: Role
     is_blind: bool
     as_numbers: bool
     needed_by: Need
@@ -71,7 +70,6 @@ def column_rules(
         role = formulas.left.roles.get(name, Role.BASELINE)
         in_trial, in_external = _blank_meanings(name, role, spec, formulas)
         rules[name] = ColumnRule(
-            role=role,
             is_blind=role is Role.BASELINE and name in blind,
             as_numbers=name in as_numbers,
             needed_by=needed_by,

@@ -114,9 +114,8 @@ def check_composites(
         flag_of = {part: flag for part in written.parts if flag in part.columns}
     composites = [e.when for e in spec.intercurrent if e.when and e.value is not None]
     declared = columns_of(parse_when(when, rows.names) for when in composites)
-    if not (
-        flag_of := {p: flag for p, flag in flag_of.items() if flag not in declared}
-    ):
+    flag_of = {part: flag for part, flag in flag_of.items() if flag not in declared}
+    if not flag_of:
         return
     affected = np.zeros(len(everyone), dtype=bool)
     for name in left.columns:

@@ -29,7 +29,7 @@ class PatientTable:
     """It shares no memory with the user's frame.
 
     `keys` number the patients that `selection` kept, in order of appearance, and
-    `places` has their sources and arms. `rules` has each column's role.
+    `places` has their sources and arms. `rules` say what each column's blanks mean.
 
     `blanks` marks, by key, the blank cells of each column that is not all finite
     numbers, and `filled` counts the trial's that were filled in. `excluded` has the

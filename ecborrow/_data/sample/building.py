@@ -32,7 +32,7 @@ def build_sample(
     frame: pd.DataFrame | None,
     centred: bool,
 ) -> Sample:
-    later = validation and validation_sample(validation, spec, formulas, labels)
+    second = validation and validation_sample(validation, spec, formulas, labels)
     primary = (
         stacked if validation is None else Evaluator(patients.columns, spec.functions)
     )
@@ -52,12 +52,14 @@ def build_sample(
     # when the outcome model's design can share a shift's memory.
     endpoint = read() if formulas.left.has(Role.OUTCOME) else None
     if patients.places.external.any():
-        places = patients.places.followed_by(later.places) if later else patients.places
-        shift_store = DesignStore(len(places), centred) if later else store
+        places = (
+            patients.places.followed_by(second.places) if second else patients.places
+        )
+        shift_store = DesignStore(len(places), centred) if second else store
         # The concept shift first: it is usually the widest, and the others part of it.
         for name, side in reversed(formulas.fitted_shifts.items()):
             values = shift_values(side, formulas, stacked, places, primary)
-            if later:
+            if second:
                 levels.require_validation_levels(name, values, places, len(patients))
             shifts[name] = shift_store.design(side, values)
             if ANALYSED_VALUE in values:
@@ -66,7 +68,7 @@ def build_sample(
             shifts[name] = known_shift(
                 name, known, patients.columns, patients.places, frame
             )
-        shifts["validation"] = later
+        shifts["validation"] = second
 
     endpoint = endpoint or read()
     return Sample(

@@ -70,11 +70,9 @@ def validation_sample(
     """Hold its labels and its controls' outcomes to the rules of the primary data."""
     used = [v for side in formulas.fitted_shifts.values() for v in side.inputs]
     check_formula_labels(used, patients.columns, "validation data")
-    if not any(map(formulas.uses_outcome, used)) and not formulas.left.has(
-        Role.OUTCOME
-    ):
-        return Validation(patients.places)
-    if not set(formulas.left.columns) <= set(patients.rules):
+    left = formulas.left
+    has_outcomes = left.has(Role.OUTCOME) or any(map(formulas.uses_outcome, used))
+    if not has_outcomes or not set(left.columns) <= set(patients.rules):
         return Validation(patients.places)
     controls = np.flatnonzero(patients.places.untreated)
     values = Evaluator(patients.columns.take(controls), spec.functions)

@@ -27,11 +27,11 @@ _MOST_NUMBERS, _MOST_LABELS = 10, 50
 
 
 class Level(NamedTuple):
-    """`rows` are among the study's, and `later` among its validation sample's."""
+    """`rows` are among the study's, and `validation_rows` in its second sample."""
 
     value: Hashable
     rows: Mask
-    later: Mask | None
+    validation_rows: Mask | None
     is_missing: bool = False
 
 
@@ -71,11 +71,10 @@ class Splitter:
         self._study = study
         self._primary = _Analysed(originals.data, "data", study.patients, study)
         self._left = study.formulas.left.as_written
-        self._later = None
+        self._validation = None
         if study.validation is not None and originals.validation is not None:
-            title = "validation data"
-            self._later = _Analysed(
-                originals.validation, title, study.validation, study
+            self._validation = _Analysed(
+                originals.validation, "validation data", study.validation, study
             )
         self._terms = ConstantTerms(study)
 
@@ -85,33 +84,36 @@ class Splitter:
         column = self._primary.column(name)
         codes, labels = encode(column)
         _check_levels(name, column, labels, codes[self._study.patients.places.trial])
-        later = self._validation_codes(name, labels)
+        in_validation = self._validation_codes(name, labels)
         levels = [
             Level(
                 _plain(column.iloc[(codes == at).argmax()]),
                 codes == at,
-                None if later is None else later == at,
+                None if in_validation is None else in_validation == at,
             )
             for at in range(len(labels))
         ]
         self._require_same_outcome(levels)
-        return levels + [Level(MISSING, codes < 0, None, True)] * bool(
-            (codes < 0).any()
-        )
+        if (codes < 0).any():
+            levels.append(Level(MISSING, codes < 0, None, is_missing=True))
+        return levels
 
     def study(self, level: Level, *, trial_alone: bool = False) -> Study:
         """What `Model` makes of those patients, at the main horizon and visit."""
-        main, rows, later = self._study, level.rows, level.later
+        main, rows, in_validation = self._study, level.rows, level.validation_rows
         if trial_alone:
             rows = rows & main.patients.places.trial
         validation = None
-        if self._later is not None and later is not None:
-            later = later & (rows & main.patients.places.external).any()
-            validation = self._later.data(later) if later.any() else None
-            if validation is None and (rows & main.patients.places.external).any():
+        if self._validation is not None and in_validation is not None:
+            has_external = (rows & main.patients.places.external).any()
+            in_validation = in_validation & has_external
+            if in_validation.any():
+                validation = self._validation.data(in_validation)
+            elif has_external:
                 raise DataError("The validation data have no rows of this level.")
-        both = rows if later is None else np.concatenate([rows, later])
-        changes: dict[str, Any] = dict.fromkeys(main.spec.conditions) | _settled(main)
+        both = rows if in_validation is None else np.concatenate([rows, in_validation])
+        changes: dict[str, Any] = dict.fromkeys(main.spec.conditions)
+        changes |= _resolved_defaults(main)
         if main.formulas.source is not None:  # the command may have added that column
             changes |= {"source": main.formulas.source, "trial": main.spec.trial_label}
         changes |= self._terms.formulas_within(both)
@@ -138,17 +140,17 @@ class Splitter:
                 f"The data had no column '{name}' when the model was made. "
                 f"{nearest(name, names)} To use a new column, add it and fit again."
             )
-        if self._later is not None and name not in self._later.frame.names:
+        if self._validation is not None and name not in self._validation.frame.names:
             raise DataError(
                 f"The validation data lack the column '{name}', which is needed to fit "
                 "each subgroup's shifts on its own patients. Add it, and fit again."
             )
 
     def _validation_codes(self, name: str, labels: list[str]) -> Ints | None:
-        if self._later is None:
+        if self._validation is None:
             return None
-        codes, later_labels = encode(self._later.column(name))
-        known = [labels.index(one) if one in labels else -1 for one in later_labels]
+        codes, its_labels = encode(self._validation.column(name))
+        known = [labels.index(one) if one in labels else -1 for one in its_labels]
         return np.array([*known, -1])[codes]
 
     def _require_same_outcome(self, levels: list[Level]) -> None:
@@ -176,7 +178,7 @@ class Splitter:
                     )
 
 
-def _settled(study: Study) -> dict[str, Any]:
+def _resolved_defaults(study: Study) -> dict[str, Any]:
     """The defaults that a level's own rows could settle differently."""
     left, endpoint = study.formulas.left, study.sample.endpoint
     settings = {

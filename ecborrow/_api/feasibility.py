@@ -92,8 +92,10 @@ def feasibility(
     Parameters
     ----------
     plan : Plan
-        A part of a subset that tests an outcome or a visit is applied to the external
-        rows alone, with a warning. One that tests the trial's arms is an error.
+        The analysis, with the default ``baseline``, ``rule`` and ``effect``, and no
+        published studies. A part of a subset that tests an outcome or a visit is
+        applied to the external rows alone, with a warning. One that tests the trial's
+        arms is an error.
     data : data frame
         The trial's patients and the external ones, as for `Plan.fit`. The columns of
         arms, visits, events and outcomes may be blank in the trial, or absent.

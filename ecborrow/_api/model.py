@@ -57,8 +57,8 @@ class Model:
         known). With both defaults and no validation sample, little or nothing can be
         borrowed.
     source : str or False, optional
-        The source column, needed if no formula names it. False says that every row
-        is a trial row.
+        The source column, needed if no formula names it and nothing is `published`.
+        False says that every row is a trial row.
     trial, control : label, optional
         The labels of the trial and of the control arm, needed unless the column is
         0/1 or boolean.
@@ -210,7 +210,16 @@ class Model:
     def from_formula(cls, outcome: str, data: Any, **options: Any) -> Self:
         """Make a model, under statsmodels' name; the same as calling `Model`.
 
-        The first argument may be called ``formula``, as it is there.
+        Parameters
+        ----------
+        outcome : str
+            The outcome model. It may be given as ``formula=``, as in statsmodels.
+        data, **options
+            As in `Model`.
+
+        Returns
+        -------
+        Model
         """
         return cls(outcome, data, **options)
 
@@ -293,8 +302,8 @@ class Model:
             The effect under the null hypothesis, such as a non-inferiority margin.
             For a ratio contrast it is on the log scale.
         alternative : {"two-sided", "larger", "smaller"}
-            ``"larger"`` looks for evidence that the effect is above `null`. These
-            three are the defaults of every method and simulation that takes them.
+            ``"larger"`` looks for evidence that the effect is above `null`. With
+            `alpha` and `null`, it is the default of every method and simulation.
         interval : {"wald", "score"}, optional
             Wald's interval takes the variance at the estimate. The score interval takes
             it at each value that is tested, and allows for skewness. It keeps its
@@ -319,6 +328,16 @@ class Model:
         ------
         FitError
             If the contrast does not exist for these data.
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> model = ecb.Model(
+        ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+        ...     treatment="treat", concept_shift="R ~ age",
+        ... )
+        >>> model.fit(max_inflation=2).effects["pvalue"].round(3).to_dict()
+        {'trial_only': 0.145, 'shrinkage': 0.218}
         """
         options = fit_options(self._study.spec, locals())
         before = earlier_looks(self._study.spec, options, look, earlier)

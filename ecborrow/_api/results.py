@@ -100,12 +100,23 @@ class Results:
     scale everywhere, and the arm means are not. A hazard ratio has no arm means.
     Intervals and p-values are large-sample ones, except in `randomization_test`.
 
-    With several treated arms, a method that concerns one effect takes ``arm``, the
-    label of the treated arm. ``alpha``, ``null`` and ``alternative`` default to those
-    given to `Model.fit` or `Plan`.
+    A method's ``alpha``, ``null`` and ``alternative`` default to those given to
+    `Model.fit` or `Plan`.
 
     A pickle is no stored format, and may not load in another version. To keep a
     result, use `to_json` or `report`.
+
+    Examples
+    --------
+    >>> import ecborrow as ecb
+    >>> result = ecb.Model(
+    ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+    ...     treatment="treat", concept_shift="R ~ age",
+    ... ).fit()
+    >>> result.params.round(2)["effect"].item()
+    0.71
+    >>> result.confint().round(2).loc["effect"].tolist()
+    [-0.43, 1.85]
     """
 
     def __init__(
@@ -181,7 +192,7 @@ class Results:
 
     @property
     def nobs(self) -> int:
-        """The number of trial and external rows analysed, without validation rows."""
+        """The number of patients analysed, without a validation sample's."""
         return len(self._study.index)
 
     def cov_params(self) -> pd.DataFrame:
@@ -235,7 +246,8 @@ class Results:
         The index is (``source``, ``estimand``). ``rows`` is the source's size, and
         ``difference`` is how far it alone would move the baseline, tested by
         ``drift_z`` and ``drift_pvalue``. The estimate is the baseline plus the sum of
-        ``weight`` times ``difference``. Pooled sources count as one.
+        ``weight`` times ``difference``. Pooled sources count as one, and so do
+        published studies.
         """
         return source_table(self._study, self._analysis)
 
@@ -273,22 +285,24 @@ class Results:
         """The working models as statsmodels GLM results, fitted on first use.
 
         The keys are the arms' estimands, ``covariate_shift`` and ``concept_shift``;
-        a known shift has none, and separate sources have ``covariate_shift[A]`` and
-        so on. A model leaves out the columns that its rows cannot
-        estimate, and a shift from a validation sample is shown before recalibration.
-        With common slopes each arm's key gives the one model of the trial, which
-        leaves out an arm with no events or only events.
+        known shifts and published studies have none, and separate sources have
+        ``covariate_shift[A]`` and so on. A model leaves out the columns that its rows
+        cannot estimate, and a shift from a validation sample is shown before
+        recalibration. With common slopes each arm's key gives the one model of the
+        trial, which leaves out an arm with no events or only events.
         """
         return statsmodels_bridge.working_models(self._study, self._analysis)
 
     @property
     @may_be_absent
     def weights(self) -> pd.DataFrame:
-        """``k`` and ``rho`` for each row analysed, on the data's index.
+        """``k`` and ``rho`` for each patient analysed, on the data's index.
 
-        ``rho`` is defined for controls only, and is NaN on treated rows. With separate
-        sources these two cover the external rows, and ``k[A]``, ``rho[A]`` and so on
-        cover the trial with each source. A prognostic score is in ``score``.
+        ``k`` is the chance of being in the trial given the covariates, and ``rho`` is
+        that among controls, given the outcome too where the concept shift has it. It is
+        NaN on treated rows. With separate sources these two cover the external rows,
+        and ``k[A]``, ``rho[A]`` and so on cover the trial with each source. A
+        prognostic score is in ``score``. Published studies have no such table.
         """
         return weight_table(self._study, self._analysis)
 
@@ -410,10 +424,21 @@ class Results:
         alternative : {"two-sided", "larger", "smaller"}, optional
             ``"larger"`` looks for evidence that the effect is above `null`.
         arm : label, optional
+            The treated arm, if there are several.
 
         Returns
         -------
         EffectTest
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> result = ecb.Model(
+        ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+        ...     treatment="treat", concept_shift="R ~ age",
+        ... ).fit()
+        >>> round(result.test(null=-1, alternative="larger").pvalue, 4)
+        0.0016
         """
         hypothesis = self._planned(None, null, alternative)
         tested = infer(self._analysis, hypothesis, only=self._effect(arm))
@@ -458,6 +483,7 @@ class Results:
             The external rows' share of the control mean in ``ec_ipw`` and
             ``ec_aipw``, from 0 to 1. By default, their share of the effective size.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
             One minus the confidence level.
 
@@ -534,6 +560,7 @@ class Results:
             Columns of the data as they were when the model was made, whether or not a
             formula uses them. Each is taken by itself.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
             One minus the confidence level.
 
@@ -610,6 +637,7 @@ class Results:
         alpha : float, optional
             One minus the confidence level.
         arm : label, optional
+            The treated arm, if there are several.
         estimand : str, optional
             An estimand other than the effect, such as ``"control"``.
 
@@ -643,6 +671,7 @@ class Results:
         alpha : float, optional
             One minus the confidence level.
         arm : label, optional
+            The treated arm, if there are several.
 
         Returns
         -------
@@ -671,6 +700,7 @@ class Results:
             known concept shift is evaluated again if it is a function, but keeps its
             values if it is a column.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
             One minus the confidence level.
 
@@ -680,6 +710,16 @@ class Results:
             For each drift, the shrinkage effect's ``estimate``, ``lower``, ``upper``
             and ``weight``, and the ``augmented`` effect. The estimate bends back to
             the baseline as the guard shuts; the augmented one has no guard.
+
+        Examples
+        --------
+        >>> import ecborrow as ecb
+        >>> result = ecb.Model(
+        ...     "re_dif ~ age", ecb.datasets.load_lalonde(),
+        ...     treatment="treat", concept_shift="R ~ age",
+        ... ).fit()
+        >>> result.sensitivity([-1, 0, 1])["estimate"].round(2).tolist()
+        [0.81, 0.71, 0.48]
         """
         return self._sensitivity(arm, self._planned(alpha)).table(drift)
 
@@ -694,7 +734,7 @@ class Results:
         Parameters
         ----------
         alpha : float, optional
-            One minus the confidence level; by default the fit's.
+            One minus the confidence level.
 
         Returns
         -------
@@ -724,8 +764,9 @@ class Results:
             The same for the imputed outcomes of all controls, external ones too. A
             treated outcome that is imputed from the controls moves only with `delta`.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
-            One minus the confidence level; by default the fit's.
+            One minus the confidence level.
 
         Returns
         -------
@@ -747,8 +788,9 @@ class Results:
         null : float, optional
             On the scale of `params`; by default the fit's.
         alpha : float, optional
-            One minus the confidence level; by default the fit's.
+            One minus the confidence level.
         arm : label, optional
+            The treated arm, if there are several.
 
         Returns
         -------
@@ -782,11 +824,13 @@ class Results:
         reps : int
             The number of shuffles, at least 19.
         alternative : {"two-sided", "larger", "smaller"}, optional
+            As in `test`.
         seed : int or numpy.random.Generator, optional
             One seed gives the same result for any `n_jobs`.
         n_jobs : int
             The number of joblib workers; -1 for all.
         arm : label, optional
+            The treated arm, if there are several.
         capped : bool
             Make the fit's `max_inflation` exact. The p-value is then the fit's own,
             raised if need be to the trial's randomization p-value over that factor. It
@@ -928,12 +972,13 @@ class Results:
 
         check_flag("comparators", comparators)
         check_flag("studies", studies)
-        check_forest(self._findings(alpha), arm, comparators, studies)
+        findings, hypothesis = self._findings(alpha), self._planned(alpha)
+        check_forest(findings, arm, comparators, studies)
         if studies:
-            return studies_plot(self._findings(alpha))
-        rows = effect_tables(self._analysis, self._planned(alpha), comparators)
+            return studies_plot(findings)
+        rows = effect_tables(self._analysis, hypothesis, comparators)
         rows = rows if arm is None else {self._effect(arm): rows[self._effect(arm)]}
-        return forest_plot(self._study, self._analysis, rows, self._planned(alpha))
+        return forest_plot(self._study, self._analysis, rows, hypothesis)
 
     @strict_options
     def plot_sensitivity(
@@ -952,6 +997,7 @@ class Results:
             rows) that go far enough for the default guard to shut, but not much
             beyond 2 standard deviations of the outcome, or 2 on the link scale.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
             One minus the confidence level.
 
@@ -986,8 +1032,9 @@ class Results:
         control : array_like, optional
             By default the same as `delta`.
         arm : label, optional
+            The treated arm, if there are several.
         alpha : float, optional
-            One minus the confidence level; by default the fit's.
+            One minus the confidence level.
 
         Returns
         -------
@@ -1035,7 +1082,7 @@ class Results:
         arm : label, optional
             By default, every treated arm.
         alpha : float, optional
-            One minus the confidence level; by default the fit's.
+            One minus the confidence level.
 
         Returns
         -------

@@ -32,6 +32,7 @@ def table(
         then share one `alpha`, and be all one-sided or all two-sided. An effect with
         no p-value still counts as a test. The intervals are not adjusted.
     estimator : {"shrinkage", "trial_only", "unadjusted", "augmented"}
+        Whose effects to give.
 
     Returns
     -------

@@ -3,7 +3,7 @@
 import numpy as np
 
 import ecborrow as ecb
-from tests.support import third_party_path
+from tests.support import simulated, third_party_path
 
 
 def test_adtte_has_the_restricted_means_of_r(fit):
@@ -71,3 +71,13 @@ def test_a_dot_may_be_in_an_interaction_of_the_censoring_model(fit, direct):
     )
     result = fit.json(*fit.split(data), plan=plan)
     assert result["estimates"] == direct(data, plan)["estimates"]
+
+
+def test_the_censoring_of_aval_is_not_taken_for_another_outcomes(fit, direct):
+    data = simulated()[["R", "treat", "x", "y"]]
+    data = data.assign(y=data.y.abs(), AVAL=5.0, CNSR=np.arange(len(data)) % 2)
+    plan = ecb.Plan("y ~ x", treatment="treat", source="R")
+    for frame, is_warned in ((data, False), (data.drop(columns="AVAL"), True)):
+        warnings = fit.json(fit.save(frame, "a.csv"), plan=plan)["warnings"]
+        assert warnings == direct(frame, plan)["warnings"]
+        assert any("ignores censoring" in text for text in warnings) == is_warned

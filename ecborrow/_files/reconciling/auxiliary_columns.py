@@ -43,6 +43,8 @@ def auxiliary_columns(
 
     add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
     add(parameter_columns(table.names))
+    if censoring_columns(table.names):  # beside AVAL, CNSR belongs to no other outcome
+        add(name for name in table.names if name.upper() == "AVAL")
     if spec.published is not None:
         add(source_like_columns(table.names))
     patients = [

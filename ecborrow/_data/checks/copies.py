@@ -77,10 +77,8 @@ def check_copies(
     controls = places.in_arm(CONTROL)
     in_controls, in_external = _cell_counts(keys, controls, places.external)
     # Where the columns in use cannot tell the controls apart, others may.
-    n_common = in_controls @ (in_controls + in_external > 2)
-    if 2 * n_common > in_controls.sum() and not _beyond_chance(
-        in_controls, in_external
-    ):
+    are_alike = in_controls @ (in_controls + in_external > 2) > in_controls.sum() / 2
+    if are_alike and not _beyond_chance(in_controls, in_external):
         others = list(_other_columns(frame, patients, controls, {*names, id_column}))
         if others:
             keys = row_keys([*used, *others], len(places))

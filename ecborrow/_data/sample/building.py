@@ -52,10 +52,10 @@ def build_sample(
     # when the outcome model's design can share a shift's memory.
     endpoint = read() if formulas.left.has(Role.OUTCOME) else None
     if patients.places.external.any():
-        places = (
-            patients.places.followed_by(second.places) if second else patients.places
-        )
-        shift_store = DesignStore(len(places), centred) if second else store
+        places, shift_store = patients.places, store
+        if second:
+            places = places.followed_by(second.places)
+            shift_store = DesignStore(len(places), centred)
         # The concept shift first: it is usually the widest, and the others part of it.
         for name, side in reversed(formulas.fitted_shifts.items()):
             values = shift_values(side, formulas, stacked, places, primary)

@@ -27,7 +27,7 @@ _MOST_NUMBERS, _MOST_LABELS = 10, 50
 
 
 class Level(NamedTuple):
-    """`rows` are among the study's, and `validation_rows` in its second sample."""
+    """The masks run over the patients analysed, and over a validation sample's."""
 
     value: Hashable
     rows: Mask

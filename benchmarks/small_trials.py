@@ -19,7 +19,7 @@ from ecborrow._core.estimands import EFFECT
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.resampling.replicates import Together, run_replicates
-from ecborrow._simulation.fitting import Fitted, Fitter, Numbers
+from ecborrow._simulation.fitting import FitNumbers, Fitted, Fitter
 
 NULL_TRIALS, POWER_TRIALS, N_EXTERNAL = 5000, 2000, 600
 TESTS = [("trial_only", 0.05), ("trial_only", 0.1), ("shrinkage", 0.05)]
@@ -95,7 +95,7 @@ class BothIntervals(Fitter):
                 for name, alpha in TESTS
             ]
         )
-        return Numbers((EFFECT,), conclusions, conclusions)
+        return FitNumbers((EFFECT,), conclusions, conclusions)
 
 
 def rejections(plan, scenario, reps):

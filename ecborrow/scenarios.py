@@ -1,9 +1,10 @@
 """Ready-made scenarios for `simulate`, `operating_characteristics` and `sample_size`.
 
-`from_registry` draws trials that resemble your own external rows. `hybrid` and `paper`
-need no data, and draw the columns ``R`` (1 in the trial), ``treat`` (1 treated, 0
-control), ``x`` and an outcome. Their truth follows the contrast, measure, horizon
-and intercurrent events of the plan.
+`from_registry` draws trials that resemble your own external rows, and `from_published`
+those that resemble a plan's published studies. `hybrid` and `paper` need no data, and
+draw the columns ``R`` (1 in the trial), ``treat`` (1 treated, 0 control), ``x`` and an
+outcome. Their truth follows the plan's contrast, measure, horizon and intercurrent
+events.
 """
 
 from collections.abc import Hashable, Sequence

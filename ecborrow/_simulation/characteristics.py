@@ -14,10 +14,7 @@ from ecborrow._core.estimators import MAIN_ESTIMATORS
 from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._simulation import runner
-from ecborrow._simulation.approximate.error_rates import (
-    APPROXIMATE,
-    check_method,
-)
+from ecborrow._simulation.approximate.error_rates import APPROXIMATE, check_method
 from ecborrow._simulation.approximate.sequential import approximation_of
 from ecborrow._simulation.fitting import RELAXED
 from ecborrow._simulation.performance import (
@@ -89,7 +86,7 @@ class OperatingCharacteristics(NotedFrame):
 
     @strict_options
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML report, with a paragraph of methods.
+        """Write a report, as HTML or for Word, with a paragraph of methods.
 
         It has the error rates against drift, the assumptions and the plan.
 
@@ -150,7 +147,7 @@ def operating_characteristics(
         ``"approximate"`` makes a few draws at a few settings, at most a fifth of `reps`
         (or 30) at each, and finds the rest by large-sample integrals. Its ``_mcse``
         columns are blank. Explore with it, and confirm by simulation. It does not apply
-        to ``sources="separate"`` or ``effect="by_arm"``.
+        to ``sources="separate"``, ``effect="by_arm"`` or `published` studies.
 
     Returns
     -------
@@ -225,8 +222,6 @@ Cell = tuple[float, float]  # an effect and a drift
 
 
 class _AtCell(NamedTuple):
-    """At one cell."""
-
     table: pd.DataFrame
     stops: Stops | None
     relaxed: Rates | None

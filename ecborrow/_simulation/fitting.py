@@ -35,18 +35,11 @@ from ecborrow._simulation.tally import uncoded
 from ecborrow.errors import DataError, EcborrowError, FitError
 
 READINGS = ("estimate", "std_err", "lower", "upper", "rejects")
+# Kept once for each estimand: first what a `Borrowing` has, and then the look's own.
+_OF_BORROWING = ("drift_z", "drift_se", "best_gain", "optimal_weight")
 BORROWING = (
-    "drift_z",
-    "weight",
-    "drift_se",
-    "best_gain",
-    "optimal_weight",
-    "n_trial",
-    "credit_share",
-    "count",
-    "precision",
-    "baseline_z",
-    "relaxed_rejects",
+    *(*_OF_BORROWING, "weight", "n_trial", "credit_share"),
+    *("count", "precision", "baseline_z", "relaxed_rejects"),
 )
 # The name of one more test: the trial alone, at the cap's level K·a.
 RELAXED = "relaxed"
@@ -61,7 +54,7 @@ class Batching(NamedTuple):
     stacks_frames: bool = False
 
 
-class Numbers(NamedTuple):
+class FitNumbers(NamedTuple):
     """`readings` has `READINGS` by estimator and estimand; `borrowing`, by estimand."""
 
     estimands: tuple[Estimand, ...]
@@ -71,7 +64,7 @@ class Numbers(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Fitted:
-    numbers: Numbers
+    numbers: FitNumbers
     cautions: list[Caution]
     batching: Batching | None = None
 
@@ -150,21 +143,21 @@ class Fitter:
 
     def _fit_batch(
         self, batch: Sample, members: Sequence["Replicate"]
-    ) -> list[Numbers | None]:
+    ) -> list[FitNumbers | None]:
         earlier = np.moveaxis(np.array([one.earlier for one in members]), 0, -1)
 
-        def read(analysis: Analysis) -> list[Numbers | None]:
+        def read(analysis: Analysis) -> list[FitNumbers | None]:
             estimands, readings, borrowing = self.numbers(analysis, earlier)
             return [
                 None
                 if doubt
-                else Numbers(estimands, readings[..., at], borrowing[..., at])
+                else FitNumbers(estimands, readings[..., at], borrowing[..., at])
                 for at, doubt in enumerate(may_earn_cautions(analysis))
             ]
 
         return read_together(batch, self.options, read, len(members))
 
-    def numbers(self, analysis: Analysis, earlier: Any = ()) -> Numbers:
+    def numbers(self, analysis: Analysis, earlier: Any = ()) -> FitNumbers:
         """`earlier` has the count and the precision of each look before this one."""
         now: Any = np.nan
         if self.options.looks is not None:
@@ -189,33 +182,24 @@ class Fitter:
         for name, rule in rules.items():
             row = rule.estimate, rule.std_err, *rule.limits().values(), rule.rejects()
             readings[:, names.index(name)] = row
-        shares = credit_share(analysis, shrunk.estimands)
-        steps = [
-            (
-                step.drift_z,
-                np.where(analysis.shrunk_by_arm(estimand), np.nan, step.weight),
-                step.drift_se,
-                step.best_gain,
-                step.optimal_weight,
-                np.broadcast_to(analysis.sample.n_trial, np.shape(step.weight)),
-                share,
-            )
-            for (estimand, step), share in zip(
-                analysis.borrowing.items(), shares, strict=True
-            )
-        ]
         borrowing = np.full((len(BORROWING), *shrunk.values.shape), np.nan)
-        borrowing[: len(steps[0])] = np.stack(steps, axis=1)
-        of_the_look = dict(zip(BORROWING, borrowing, strict=True))
-        of_the_look["count"][:] = analysis.sample.look_count
-        of_the_look["precision"][:] = now
+        kept = dict(zip(BORROWING, borrowing, strict=True))
+        for at, (estimand, step) in enumerate(analysis.borrowing.items()):
+            for name in _OF_BORROWING:
+                kept[name][at] = getattr(step, name)
+            by_arm = analysis.shrunk_by_arm(estimand)
+            kept["weight"][at] = np.where(by_arm, np.nan, step.weight)
+        kept["credit_share"][:] = credit_share(analysis, shrunk.estimands)
+        kept["n_trial"][:] = analysis.sample.n_trial
+        kept["count"][:] = analysis.sample.look_count
+        kept["precision"][:] = now
         if self.options.looks and self.options.looks.futility:
             sign = -1 if self.hypothesis.alternative == "smaller" else 1
-            of_the_look["baseline_z"][:] = sign * rules[analysis.baseline].z
+            kept["baseline_z"][:] = sign * rules[analysis.baseline].z
         if test := relaxed(self.hypothesis, self.options.max_inflation):
             alone = replace(rules[TRIAL_ONLY], hypothesis=test)
-            of_the_look["relaxed_rejects"][:] = alone.rejects()
-        return Numbers(_interned(shrunk.estimands), readings, borrowing)
+            kept["relaxed_rejects"][:] = alone.rejects()
+        return FitNumbers(_interned(shrunk.estimands), readings, borrowing)
 
 
 class Stages:
@@ -257,7 +241,7 @@ class Replicate(Stages):
         self._names: tuple[str, ...] = ()
         self.table: Any = None
         self.cautions: list[Caution] = []
-        self.numbers: Numbers | None = None
+        self.numbers: FitNumbers | None = None
         self.irregular = False
 
     def take(

@@ -31,7 +31,7 @@ from ecborrow._simulation.fitting import (
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.sequential.cutting import is_survival
 from ecborrow._simulation.sequential.entry import Entrants
-from ecborrow._simulation.sequential.monitor import Course, Monitor
+from ecborrow._simulation.sequential.monitor import LookHistory, Monitor
 from ecborrow._simulation.sequential.stopping import Stops
 from ecborrow._simulation.tally import trouble_notes
 from ecborrow._simulation.truth import planned_truth
@@ -139,7 +139,7 @@ def run_with_looks(
     results: list[Any] = []
 
     def extend(stream: int, first: int, end: int) -> None:
-        batching = _batching([course.outcome for one in results for course in one])
+        batching = _batching([history.outcome for one in results for history in one])
         size = (
             1
             if batching.size == 1
@@ -156,8 +156,8 @@ def run_with_looks(
 
     _run_in_stages(extend, outcomes, truths, reps)
     return [
-        _of_courses(courses, fitter, truth) if _estimands(cell) else cell[0]
-        for cell, truth, *courses in zip(outcomes(), truths, *results, strict=True)
+        _of_histories(histories, fitter, truth) if _estimands(cell) else cell[0]
+        for cell, truth, *histories in zip(outcomes(), truths, *results, strict=True)
     ]
 
 
@@ -197,21 +197,27 @@ def _batching(results: list[Fitted | Unfitted]) -> Batching:
     return next(batchings, Batching())
 
 
-def _of_courses(courses: list[Course], fitter: Fitter, truth: dict[str, float]) -> Run:
-    whole = _collected([course.outcome for course in courses], fitter.estimators, truth)
+def _of_histories(
+    histories: list[LookHistory], fitter: Fitter, truth: dict[str, float]
+) -> Run:
+    whole = _collected(
+        [history.outcome for history in histories], fitter.estimators, truth
+    )
     untaken = Unfitted("The look was not taken.", EcborrowError, [])
     each_look = [
         _collected(
             [fit or untaken for fit in fits], whole.estimators, truth, whole.estimands
         )
-        for fits in zip(*(course.fits for course in courses), strict=True)
+        for fits in zip(*(history.fits for history in histories), strict=True)
     ]
-    used = np.transpose([course.used for course in courses])
+    used = np.transpose([history.used for history in histories])
     stops = Stops(
         tests=[*whole.estimators, RELAXED],
-        decisions=np.stack([course.decisions for course in courses], -1).astype(str),
+        decisions=np.stack([history.decisions for history in histories], -1).astype(
+            str
+        ),
         used=used if is_survival(fitter.spec) else used[:1],
-        ignores_futility=courses[0].ignores_futility,
+        ignores_futility=histories[0].ignores_futility,
     )
     return at_the_stops(whole, each_look, stops)
 

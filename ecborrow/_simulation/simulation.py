@@ -9,6 +9,7 @@ import pandas as pd
 from ecborrow._api.plan import Plan
 from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._output.words.guarantee import Guarantee
+from ecborrow._output.words.published import NO_COMPARATORS
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_flag
 from ecborrow._simulation import runner
@@ -222,10 +223,7 @@ def simulate(
     runner.check_plan(plan)
     check_flag("comparators", comparators)
     if comparators and plan._spec.published is not None:
-        raise EcborrowError(
-            "The comparators need external patients' rows, which published studies "
-            "lack. Remove comparators=True."
-        )
+        raise EcborrowError(NO_COMPARATORS)
     hypothesis = plan._options.hypothesis.overridden(alpha, null, alternative)
     root = seed_sequence(seed)
     run = runner.run(

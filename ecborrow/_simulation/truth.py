@@ -50,7 +50,7 @@ def planned_truth(scenario: Scenario, plan: Plan) -> dict[str, float]:
 
 def _check_drawn_alone(trial: BuiltInTrial) -> None:
     """With no source column, external rows would pass for the trial's controls."""
-    if trial.n_external or (trial.drift and trial.function_name != "from_published"):
+    if trial.n_external or (trial.drift and trial.drift_needs_rows):
         raise EcborrowError(
             "The plan borrows from published studies, so it has no use for this "
             "scenario's external rows or their drift. Use scenarios.from_published."

@@ -114,7 +114,7 @@ class RunSettings:
     # The size of the looks for a number of patients, where that number varies.
     looks_size: Callable[[int], int] | None = None
 
-    def plan_for(self, n_trial: int | None = None) -> Plan:
+    def plan_for(self, n_trial: int | None) -> Plan:
         if self.looks_size is None or n_trial is None:
             return self.plan
         plan, options = copy(self.plan), self.plan._options
@@ -124,10 +124,15 @@ class RunSettings:
         return plan
 
     @property
+    def borrows(self) -> bool:
+        """Whether any external outcome joins the estimate, other than by a score."""
+        spec = self.plan._spec
+        return spec.source is not False and not spec.borrows_score_only
+
+    @property
     def relaxed(self) -> Hypothesis | None:
         """The test of the trial alone that a capped design is set beside."""
-        spec = self.plan._spec
-        if spec.source is False or spec.borrows_score_only:
+        if not self.borrows:
             return None
         return relaxed(self.hypothesis, self.plan._options.max_inflation)
 

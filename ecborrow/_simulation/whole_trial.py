@@ -11,16 +11,15 @@ import pandas as pd
 from ecborrow._core.endpoints.survival.follow_up import HAZARD
 from ecborrow._core.endpoints.wording.survival import CUT_SHORT
 from ecborrow._core.estimators import TRIAL_ONLY
-from ecborrow._core.places import TRIAL
 from ecborrow._data.columns.frame import Frame
-from ecborrow._data.formulas.resolved import resolve_formulas
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients.arms import assign_sources
 from ecborrow._simulation import runner
+from ecborrow._simulation.fitting import frames_of
 from ecborrow._simulation.performance import performance_table
 from ecborrow._simulation.reports.description import Description
 from ecborrow._simulation.reports.methods import rate_text
 from ecborrow._simulation.scenario import Scenario
+from ecborrow._simulation.sequential.entry import trial_rows
 from ecborrow._simulation.variation import RunSettings
 
 _PILOT = 20
@@ -37,11 +36,8 @@ def with_whole_trial(
         return description
     if spec.borrow_until is not None:
         return description
-    hypothesis, root, first = (
-        settings.hypothesis,
-        settings.root,
-        next(iter(cells.values())),
-    )
+    hypothesis, root = settings.hypothesis, settings.root
+    first = next(iter(cells.values()))
     pilot = runner.run(first, settings.plan, hypothesis, _PILOT, root, 1, "Checking")
     cautions = pilot.cautions if isinstance(pilot, runner.Run) else []
     if sum(any(c.code == CUT_SHORT for c in one) for one in cautions) < _FEWEST_CUT:
@@ -55,7 +51,7 @@ def with_whole_trial(
     rates = []
     # With all its follow-up, a trial with looks would take them at other times.
     for setting, cell in () if description.looks else cells.items():
-        trial = Scenario(partial(_trial_rows, cell, spec), {})
+        trial = Scenario(partial(_trial_alone, cell, spec), {})
         run = runner.run(
             trial, alone, hypothesis, reps, root, settings.n_jobs, "The whole trial"
         )
@@ -78,10 +74,8 @@ def with_whole_trial(
     )
 
 
-def _trial_rows(
+def _trial_alone(
     scenario: Scenario, spec: Specification, rng: np.random.Generator
 ) -> pd.DataFrame:
-    drawn = scenario.draw(rng)
-    frame = Frame(drawn[0] if isinstance(drawn, tuple) else drawn, "data")
-    source, _ = assign_sources(frame, spec, resolve_formulas(spec, frame.names).source)
-    return frame.data[source == TRIAL]
+    frame = Frame(frames_of(scenario.draw(rng))[0], "data")
+    return frame.data[trial_rows(frame, spec)]

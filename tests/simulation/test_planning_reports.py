@@ -125,3 +125,60 @@ def test_the_methods_give_the_allocation_the_rows_and_the_real_model(
     assert "Only external rows with x < 3 are analysed" in text
     claim = "a ratio below 1" if "measure" in options else "an effect below 0"
     assert f"one-sided test at the 5% level for {claim}" in text
+
+
+SURVIVAL = {"family": "survival", "external_follow_up": 7, "external_dropout": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"sd": 3, "allocation": 2 / 3}, ["deviation of 3 given", "66.7% of its"]),
+        ({"family": "binomial", "validation": 2}, ["0.5 on its log odds", "200% as"]),
+        (
+            {"family": "poisson", "exposure": 2, "dispersion": 0.4},
+            ["is 2 in the trial and 2 outside", "a variance of 0.4"],
+        ),
+        (
+            {"visits": 3, "dropout": (0.1, 0.3), "deaths": 0.05, "stopping": 0.25},
+            ["10% of the treated and 30% of", "5% of each arm die", "25% of each arm"],
+        ),
+        ({"visits": 1, "dropout_slope": (2, 0)}, ["2 with treatment and 0 without"]),
+        (
+            SURVIVAL | {"competing": 0.2},
+            ["24 more. But for events, 10%", "7 more. But for events, 30%", "20% wo"],
+        ),
+        (
+            {"n_external": [50, 70], "covariate_shift": [0, -1]},
+            ["Source 2: 70 patients, whose covariate has a mean of -1."],
+        ),
+    ],
+)
+def test_the_assumptions_are_in_words(settings, said):
+    paragraphs = ecb.scenarios.hybrid(**settings).draw.assumptions().values()
+    text = " ".join(map(" ".join, paragraphs))
+    assert not re.search("[=_]", text)
+    assert [words for words in said if words not in text] == []
+
+
+def test_the_methods_have_the_allocation_of_a_trial_with_several_sources(tmp_path):
+    scenario = ecb.scenarios.hybrid(n_external=[50, 70], allocation=0.6)
+    plan = ecb.Plan("y ~ x", treatment="treat", source="R", trial=1)
+    table = ecb.operating_characteristics(scenario, plan, drifts=0, reps=2, seed=1)
+    assert "60% of the patients were treated" in methods(written(table, tmp_path))
+
+
+def test_a_drift_from_published_studies_is_not_said_to_move_them(tmp_path):
+    studies = ecb.Published({"n": [80, 120], "events": [20, 30]})
+    plan = ecb.Plan("y ~ 1", treatment="arm", family="binomial", published=studies)
+    scenario = ecb.scenarios.from_published(plan, n_trial=60)
+    table = ecb.operating_characteristics(scenario, plan, drifts=0, reps=2, seed=1)
+    text = methods(written(table, tmp_path))
+    assert "Drift is how far the studies' forecast lies above" in text
+
+
+def test_a_true_mean_of_zero_has_no_rounding_error(tmp_path):
+    scenario = ecb.scenarios.hybrid(visits=3, deaths=0.1, stopping=0.1)
+    plan = ecb.Plan("cbind(y1, y2, y3) ~ x", treatment="treat", source="R")
+    table = ecb.operating_characteristics(scenario, plan, drifts=0, reps=2, seed=1)
+    assert "true value is 0." in written(table, tmp_path)

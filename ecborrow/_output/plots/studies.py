@@ -27,6 +27,7 @@ from ecborrow._output.plots.palette import (
 )
 from ecborrow._output.words.formats import formatter, level_text, sentence_case
 from ecborrow._output.words.names import as_labelled
+from ecborrow._output.words.published import NO_COMPARATORS
 from ecborrow.errors import EcborrowError
 
 _SUMMARIES = {
@@ -42,10 +43,7 @@ def check_forest(
     """Refuse the arguments of `plot_forest` that do not suit the fit's source."""
     pooling = findings.published
     if pooling and comparators:
-        raise EcborrowError(
-            "The comparators need external patients' rows, which published studies "
-            "lack. Remove comparators=True."
-        )
+        raise EcborrowError(NO_COMPARATORS)
     if studies and not (pooling and pooling.is_usable):
         raise EcborrowError(
             "studies=True draws the forecast of published studies, and this fit has "

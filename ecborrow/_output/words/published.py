@@ -10,6 +10,10 @@ from ecborrow._output.words.formats import Numbers, formatter, share_text
 from ecborrow._output.words.names import column_name
 from ecborrow._shared.phrases import counted, listing
 
+NO_COMPARATORS = (
+    "The comparators need external patients' rows, which published studies lack. "
+    "Remove comparators=True."
+)
 DRIFT = "how far the studies' forecast lies above this trial's true control mean"
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ecborrow._core.estimators import AUGMENTED, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.shrinkage.guard import Borrowing
+from ecborrow._simulation.fitting import BORROWING
 from ecborrow._simulation.performance import borrowing_by_replicate, by_replicate
 from ecborrow._simulation.runner import Run
 
@@ -165,15 +166,7 @@ def draws_of(run: Run, estimand: str, baseline: str) -> pd.DataFrame:
         for reading in ("estimate", "std_err")
     )
     borrowing = {
-        name: borrowing_by_replicate(run, name)[estimand]
-        for name in (
-            "drift_se",
-            "best_gain",
-            "optimal_weight",
-            "n_trial",
-            "credit_share",
-            "count",
-        )
+        name: borrowing_by_replicate(run, name)[estimand] for name in BORROWING
     }
     drift_se = borrowing.pop("drift_se")
     return (std_errs**2).assign(

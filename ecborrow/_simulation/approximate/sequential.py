@@ -188,11 +188,8 @@ class _Look:
 
     def estimate(self, estimator: str) -> tuple[Floats, Floats]:
         """With its standard error."""
-        inputs, step, hypothesis = (
-            self.inputs,
-            self.inputs.step,
-            self.settings.hypothesis,
-        )
+        inputs, step = self.inputs, self.inputs.step
+        hypothesis = self.settings.hypothesis
         unit = inputs.std_err[inputs.baseline]
         base = self.effect + inputs.bias[inputs.baseline] + unit * self.e
         estimate, error = base, unit

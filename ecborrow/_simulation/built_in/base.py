@@ -1,7 +1,7 @@
 """What the built-in scenarios share: their sizes, columns and validation sample."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +19,6 @@ from ecborrow._shared.checks import (
     check_count,
     check_finite,
     check_flag,
-    is_number,
 )
 from ecborrow._simulation.built_in.intercurrent import acting_events
 from ecborrow._simulation.scenario import Scenario
@@ -28,8 +27,8 @@ from ecborrow.errors import EcborrowError
 SMALLEST_TRIAL = 4
 MOST_ROWS = 200_000_000
 ENTRY = "_time of entry"  # a column that no frame shows
-# Left out of the assumptions, as a planning table varies or reports them.
-_VARIED = ("n_trial", "effect", "contrast", "drift", "hazard_ratio", "estimand")
+
+Words = dict[str, list[str]]  # paragraphs, by a short title
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class BuiltInTrial(ABC):
     described: ClassVar[str] = "a complete outcome"  # in error messages
     follows_plan: ClassVar[bool] = False  # in the names and labels of its columns
     knows_strategies: ClassVar[bool] = False  # of intercurrent events
-    function_name: ClassVar[str] = "hybrid"  # in `ecborrow.scenarios`
+    drift_needs_rows: ClassVar[bool] = True  # external ones, whose outcomes it moves
     outcome: ClassVar[str | None] = "y"  # the left side that the truth describes
 
     n_trial: int
@@ -179,22 +178,21 @@ class BuiltInTrial(ABC):
     def drift_units(self) -> str:
         """Completes "A drift is in ..."."""
 
-    def assumptions(self) -> dict[str, list[str]]:
-        """Paragraphs for a report, by a short title."""
-        settings = [
-            f"{field.name}={value:.6g}"
-            if is_number(value)
-            else f"{field.name}={value!r}"
-            for field in fields(self)
-            if field.name not in _VARIED
-            and (value := getattr(self, field.name)) is not None
-            and not isinstance(value, BuiltInTrial)
-        ]
-        text = (
-            f"As scenarios.{self.function_name} draws them, with "
-            f"{', '.join(settings)}. Any other argument is at its default."
-        )
-        return {"Patients": [text]}
+    @abstractmethod
+    def _assumed(self) -> Words:
+        """The settings, but for the size, effect and drift, which a table varies."""
+
+    def assumptions(self) -> Words:
+        """For the reader of a protocol, so with no argument's name."""
+        words = self._assumed()
+        if self.validation:
+            words["Validation"] = [
+                f"A second sample is drawn likewise, with {100 * self.validation:g}% "
+                "as many patients."
+            ]
+        if self.known_shifts:
+            words["Shifts"] = ["Each draw holds the true shifts, for a plan to use."]
+        return words
 
 
 class OneCovariateTrial(BuiltInTrial):
@@ -255,3 +253,7 @@ def check_allocation(allocation: float, n_trial: int) -> None:
             f"allocation={allocation:g} leaves an arm empty. It is the share of the "
             "trial that is treated: use allocation=2/3 for 2:1."
         )
+
+
+def percent_of(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -16,12 +16,13 @@ from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import check_count, check_finite
+from ecborrow._simulation.built_in.base import Words, percent_of
 from ecborrow._simulation.built_in.hybrid import HybridTrial
 from ecborrow._simulation.built_in.intercurrent import (
     DIED,
     STOPPED,
     Arm,
-    Estimand,
+    PlannedEvents,
     arm_mean,
     chance_of_death,
     onsets,
@@ -50,7 +51,7 @@ class VisitTrial(HybridTrial):
     at: int | None = None
     deaths: ByArm | None = None
     stopping: ByArm | None = None
-    estimand: Estimand | None = None
+    estimand: PlannedEvents | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -237,6 +238,48 @@ class VisitTrial(HybridTrial):
             brentq(excess, -800, 80, (slope, share)) if share else -np.inf
             for slope, share in zip(self._slopes, _by_arm(self.dropout), strict=True)
         ]
+
+    def _assumed(self) -> Words:
+        words, lost = super()._assumed(), _shares_in_words(self.dropout)
+        treated, control = self._slopes
+        slope = f"{treated:g}"
+        if treated != control:
+            slope += f" with treatment and {control:g} without"
+        if self.visits == 1:
+            text = (
+                f"The outcome is missing for {lost}. The covariate's slope on the log "
+                f"odds of that is {slope}."
+            )
+            return words | {"Missing": [text]}
+        words["Visits"] = [
+            f"There are {self.visits}. Given the covariate, any two have a correlation "
+            f"of {self._correlation:g}. The controls' mean stays at "
+            f"{self._means_with_no_event[1]:.4g}, and the effect grows evenly."
+        ]
+        words["Dropout"] = [
+            f"After the first visit and before the last, {lost} leave for good. For "
+            "each standard deviation by which the latest visit lies above the arm's "
+            f"mean, the log odds of leaving change by {slope}."
+        ]
+        if self.deaths is not None:
+            words["Deaths"] = [
+                f"In that time, {_shares_in_words(self.deaths)} die. The covariate's "
+                "slope on the log odds of death is 1."
+            ]
+        if self.stopping is not None:
+            words["Stopping"] = [
+                f"In that time, {_shares_in_words(self.stopping)} stop treatment, "
+                "whatever their prognosis. They are still measured, and lose the "
+                "effect at once."
+            ]
+        return words
+
+
+def _shares_in_words(given: ByArm) -> str:
+    treated, control = map(percent_of, _by_arm(given))
+    if treated == control:
+        return f"{treated} of each arm"
+    return f"{treated} of the treated and {control} of the controls"
 
 
 def _by_arm(given: ByArm | None) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.families import POISSON
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_finite
+from ecborrow._simulation.built_in.base import Words
 from ecborrow._simulation.built_in.hybrid import HybridTrial
 from ecborrow.errors import EcborrowError
 
@@ -65,3 +66,17 @@ class ExposedTrial(HybridTrial):
         if self.dispersion:
             rate *= rng.gamma(1 / self.dispersion, self.dispersion, len(x))
         return treat, x, {"y": 1.0 * rng.poisson(rate * exposure), "exposure": exposure}
+
+    def _assumed(self) -> Words:
+        words = super()._assumed()
+        if self.dispersion:
+            words["Outcome"].append(
+                "Patients' rates also vary by a gamma factor, with a mean of 1 and a "
+                f"variance of {self.dispersion:g}, so the counts are negative binomial."
+            )
+        text = (
+            f"A patient's mean time at risk is {self.exposure:g} in the trial and "
+            f"{self.external_exposure or self.exposure:g} outside it. Each has from a "
+            "half to one and a half times that."
+        )
+        return words | {"Exposure": [text]}

@@ -12,13 +12,25 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.quadrature import normal_nodes
 from ecborrow._shared.checks import check_finite
-from ecborrow._simulation.built_in.base import OneCovariateTrial, check_allocation
+from ecborrow._shared.phrases import counted
+from ecborrow._simulation.built_in.base import (
+    OneCovariateTrial,
+    Words,
+    check_allocation,
+    percent_of,
+)
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
 
 # The control mean, and the difference that treatment makes, where none is given.
 _DEFAULTS = {"gaussian": (0.0, 0.3), "binomial": (0.3, 0.15), "poisson": (2.0, 0.5)}
 _RANGES = {"gaussian": (-np.inf, np.inf), "binomial": (0, 1), "poisson": (0, 1e6)}
+# What the outcome is, and its link scale.
+_DESCRIBED = {
+    "gaussian": ("normal", "mean"),
+    "binomial": ("binary", "log odds"),
+    "poisson": ("a Poisson count", "log mean"),
+}
 _DRIFT_UNITS = {
     "gaussian": "units of y",
     "binomial": "log odds",
@@ -55,6 +67,24 @@ class AllocatedTrial(OneCovariateTrial):
         # The rows are exchangeable, so treating the first ones is a randomization.
         treat[: round(self.allocation * n_trial)] = 1
         return treat, x
+
+    def _assumed(self) -> Words:
+        trial = (
+            f"{percent_of(self.allocation)} of its patients are treated. They have one "
+            "covariate, which is normal with a mean of 0 and a standard deviation of 1."
+        )
+        external = [external_words(self.n_external, self.covariate_shift)]
+        return {
+            "Trial": [trial],
+            "External": external if self.n_external else ["None."],
+        }
+
+
+def external_words(size: int, covariate_shift: float) -> str:
+    return (
+        f"{counted(size, 'patient')}, whose covariate has a mean of "
+        f"{covariate_shift:g}."
+    )
 
 
 @dataclass(frozen=True)
@@ -140,6 +170,16 @@ class HybridTrial(AllocatedTrial):
         cumulant = FAMILIES[self.family].cumulant
         tilt = self.drift * y - cumulant(eta + self.drift) + cumulant(eta)
         return self.covariate_shift * (x - self.covariate_shift / 2), tilt / self._sd**2
+
+    def _assumed(self) -> Words:
+        kind, scale = _DESCRIBED[self.family]
+        if self.family == "gaussian":
+            kind += f", with a standard deviation of {self._sd:g} given the covariate"
+        text = (
+            f"It is {kind}. In both arms, the covariate has a slope of "
+            f"{self.covariate_strength:g} on its {scale}."
+        )
+        return super()._assumed() | {"Outcome": [text]}
 
 
 def _intercept(family: str, mean: float, slope: float) -> float:

@@ -35,7 +35,7 @@ _GRID, _MASSES = normal_nodes(-8, 8, 161)
 _CURE = "Change the plan, or state the truth with Scenario(scenario.draw, truth)."
 
 
-class Estimand(NamedTuple):
+class PlannedEvents(NamedTuple):
     """A plan's events but for treatment policy, and how many visits it analyses."""
 
     events: tuple[Event, ...]
@@ -128,7 +128,7 @@ class Mean(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def arm_mean(arm: Arm, estimand: Estimand, at: int) -> Mean:
+def arm_mean(arm: Arm, estimand: PlannedEvents, at: int) -> Mean:
     """Dropout is at random, so imputation recovers the mean of w in all patterns."""
     correlation = arm.shared**2 / (arm.shared**2 + arm.noise**2)
     constant = of_level = of_effect = 0.0
@@ -190,7 +190,7 @@ def acting_events(spec: Specification) -> list[Event]:
 
 def planned_estimand(
     spec: Specification, visits: int, drawn: Sequence[str]
-) -> Estimand:
+) -> PlannedEvents:
     """Refuses a plan whose truth is not known exactly. `drawn` are events' columns."""
     parts = LeftSide.of(spec).parts
     events = tuple(
@@ -204,8 +204,11 @@ def planned_estimand(
             "Use 'composite' or 'hypothetical'."
         )
     if not events:
-        return Estimand((), visits)
-    estimand, strategies = Estimand(events, len(parts)), {e.strategy for e in events}
+        return PlannedEvents((), visits)
+    estimand, strategies = (
+        PlannedEvents(events, len(parts)),
+        {e.strategy for e in events},
+    )
     first_visits = [Expression.of_column(f"y{j}") for j in range(1, visits + 1)]
     why = ""
     if visits == 1:

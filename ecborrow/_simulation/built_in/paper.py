@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints
-from ecborrow._simulation.built_in.base import OneCovariateTrial
+from ecborrow._shared.phrases import counted
+from ecborrow._simulation.built_in.base import OneCovariateTrial, Words
 from ecborrow._simulation.truth import treated_mean
 
 _TRIAL_MEAN, _TRIAL_SD = 1.5, 0.8
@@ -25,8 +26,6 @@ def _control_mean(x: Floats) -> Floats:
 @dataclass(frozen=True)
 class PaperTrial(OneCovariateTrial):
     """`scenarios.paper` documents each field."""
-
-    function_name = "paper"
 
     @property
     def drift_units(self) -> str:
@@ -57,6 +56,20 @@ class PaperTrial(OneCovariateTrial):
         added_effect = self.means[0] - _TREATED
         mean[treated] = 2 + added_effect + x[treated] + 0.6 * np.exp(x[treated])
         return treat, x, mean + _NOISE_SD * noise
+
+    def _assumed(self) -> Words:
+        patients = (
+            "A fair coin assigns each trial patient. One covariate, x, is normal. Its "
+            f"mean and standard deviation are {_TRIAL_MEAN:g} and {_TRIAL_SD:g} in the "
+            f"trial, and {_EXTERNAL_MEAN:g} and 1 among "
+            f"{counted(self.n_external, 'external patient')}."
+        )
+        outcome = (
+            f"It is normal, with a standard deviation of {_NOISE_SD:g} around 1 + 1.5 "
+            "x + 0.5 exp(x) for a control. With treatment it is around x + 0.6 exp(x), "
+            "plus the constant that gives the effect."
+        )
+        return {"Patients": [patients], "Outcome": [outcome]}
 
     def log_ratios(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         in_trial, in_external = (x - _TRIAL_MEAN) / _TRIAL_SD, x - _EXTERNAL_MEAN

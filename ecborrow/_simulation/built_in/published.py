@@ -9,7 +9,7 @@ import numpy as np
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
-from ecborrow._core.endpoints.survival.follow_up import RMST, SURVIVAL
+from ecborrow._core.endpoints.survival.follow_up import INCIDENCE, RMST, SURVIVAL
 from ecborrow._core.glm.families import BINOMIAL, POISSON
 from ecborrow._core.sources.published import pool
 from ecborrow._data.formulas.left_side import LeftSide
@@ -19,7 +19,12 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.sample.published import cells, study_means
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import figure, listing
-from ecborrow._simulation.built_in.base import ENTRY, BuiltInTrial, check_allocation
+from ecborrow._simulation.built_in.base import (
+    ENTRY,
+    BuiltInTrial,
+    Words,
+    check_allocation,
+)
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
 
@@ -35,7 +40,7 @@ class PublishedTrial(BuiltInTrial):
     """`scenarios.from_published` documents the settings, which were made for `spec`."""
 
     described = "a trial drawn from published studies"
-    function_name = "from_published"
+    drift_needs_rows = False
     follows_plan = True
     outcome = None  # `restated` checks the plan's whole left side
 
@@ -218,16 +223,16 @@ class PublishedTrial(BuiltInTrial):
 
         measure, hazards = self.spec.target.measure, []
         for mean in self.means:
-            share = mean if measure in (SURVIVAL, "incidence") else mean / self._horizon
+            share = mean if measure in (SURVIVAL, INCIDENCE) else mean / self._horizon
             share = share if measure in (SURVIVAL, RMST) else 1 - share
             hazards.append(
                 -math.log(share)
-                if measure in (SURVIVAL, "incidence")
+                if measure in (SURVIVAL, INCIDENCE)
                 else brentq(_restricted_excess, 1e-300, 2 / share, args=share)
             )
         return hazards
 
-    def assumptions(self) -> dict[str, list[str]]:
+    def _assumed(self) -> Words:
         words = {
             "Studies": [
                 "The published numbers are the same in every trial, and they forecast "

@@ -11,25 +11,25 @@ import pandas as pd
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_count, check_finite
 from ecborrow._shared.phrases import listing
-from ecborrow._simulation.built_in.base import BuiltInTrial
-from ecborrow._simulation.built_in.hybrid import AllocatedTrial
+from ecborrow._simulation.built_in.base import BuiltInTrial, Words
+from ecborrow._simulation.built_in.hybrid import AllocatedTrial, external_words
 from ecborrow._simulation.scenario import Scenario
 from ecborrow.errors import EcborrowError
 
 _FIRST_LABEL = 2  # the trial is 1
 
 
-class Source(NamedTuple):
+class DrawnSource(NamedTuple):
     n_external: int
     drift: float
     covariate_shift: float
 
 
-def listed_sources(arguments: Mapping[str, Any]) -> list[Source]:
+def listed_sources(arguments: Mapping[str, Any]) -> list[DrawnSource]:
     """An argument given as one number applies to every source."""
     lists = {
         name: list(arguments[name])
-        for name in Source._fields
+        for name in DrawnSource._fields
         if isinstance(arguments[name], list | tuple | range | pd.Series)
         or (isinstance(arguments[name], np.ndarray) and arguments[name].ndim)
     }
@@ -40,10 +40,10 @@ def listed_sources(arguments: Mapping[str, Any]) -> list[Source]:
             f"Each list needs one value for every external source, but {counts}."
         )
     return [
-        Source(
+        DrawnSource(
             **{
                 name: lists[name][at] if name in lists else arguments[name]
-                for name in Source._fields
+                for name in DrawnSource._fields
             }
         )
         for at in range(lengths.pop())
@@ -61,10 +61,10 @@ class SeveralSources(BuiltInTrial):
     described = "several sources"
 
     kind: AllocatedTrial
-    sources: tuple[Source, ...]
+    sources: tuple[DrawnSource, ...]
 
     @classmethod
-    def of(cls, kind: AllocatedTrial, sources: list[Source]) -> Self:
+    def of(cls, kind: AllocatedTrial, sources: list[DrawnSource]) -> Self:
         for source in sources:
             check_count("Each of n_external", source.n_external, 1)
             check_finite("Each of drift", source.drift)
@@ -118,14 +118,17 @@ class SeveralSources(BuiltInTrial):
     def drift_units(self) -> str:
         return self.kind.drift_units
 
-    def assumptions(self) -> dict[str, list[str]]:
-        each = (
-            f"{source.n_external:,} rows, covariate_shift={source.covariate_shift:g}"
-            for source in self.sources
-        )
-        first = "That describes the trial with its first source."
-        sources = f"{first} The sources have {'; '.join(each)}. {self.drift_note}"
-        return self._single_source_trials[0].assumptions() | {"Sources": [sources]}
+    def _assumed(self) -> Words:
+        each = [
+            f"Source {number}: {external_words(one.n_external, one.covariate_shift)}"
+            for number, one in enumerate(self.sources, 1)
+        ]
+        external = {"External": [*each, self.drift_note]}
+        return self._single_source_trials[0]._assumed() | external
+
+    @property
+    def allocation(self) -> float:
+        return self.kind.allocation
 
     def restated(self, spec: Specification) -> Self:
         kind = self._single_source_trials[0].restated(spec)

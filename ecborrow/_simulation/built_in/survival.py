@@ -24,7 +24,7 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.expression import Expression
 from ecborrow._shared.checks import check_choice, check_finite
-from ecborrow._simulation.built_in.base import ENTRY
+from ecborrow._simulation.built_in.base import ENTRY, Words, percent_of
 from ecborrow._simulation.built_in.hybrid import AllocatedTrial
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import treated_mean
@@ -217,6 +217,12 @@ class SurvivalTrial(AllocatedTrial):
         )
         return np.array([in_trial, external])
 
+    @property
+    def _dropout(self) -> Floats:
+        """In the trial, and outside it."""
+        external = self.external_dropout
+        return np.array([self.dropout, self.dropout if external is None else external])
+
     def rows(
         self, rng: np.random.Generator, n_trial: int, n_external: int
     ) -> tuple[Ints, Floats, dict[str, Floats]]:
@@ -229,11 +235,8 @@ class SurvivalTrial(AllocatedTrial):
         hazard /= math.log(2) * np.exp(self._log_hazard_ratio * treat)
         time = self.median * hazard ** (1 / self.shape)
 
-        external = (
-            self.dropout if self.external_dropout is None else self.external_dropout
-        )
         length = self._accrual + self._follow_up
-        rate = (-np.log1p(-np.array([self.dropout, external])) / length)[source]
+        rate = (-np.log1p(-self._dropout) / length)[source]
         with np.errstate(divide="ignore"):
             lost = rng.exponential(size=len(x)) / np.abs(rate)
         entry = self._accrual * rng.random(len(x))
@@ -246,3 +249,28 @@ class SurvivalTrial(AllocatedTrial):
         if self.competing is not None:
             outcome["competing"] = 1 * (other == first)
         return treat, x, outcome | {ENTRY: entry}
+
+    def _assumed(self) -> Words:
+        kind = f"Weibull with a shape of {self.shape:g}"
+        words = super()._assumed()
+        words["Outcome"] = [
+            f"Times are {'exponential' if self.shape == 1 else kind}, with a median of "
+            f"{self.median:g} in the control arm, and the arms' marginal hazards are "
+            f"proportional. The covariate has a slope of {self.covariate_strength:g} "
+            "on the probit of the chance of an event by any time."
+        ]
+        if self.competing:
+            words["Competing"] = [
+                "A competing event has one constant hazard for everyone. If nothing "
+                f"else happened, {percent_of(self.competing)} would have it by a time "
+                f"of {self.median:g}. The times above are those with no such event."
+            ]
+        words["Follow-up"] = [
+            f"{who} patients enter evenly over a time of {self._accrual:g}, and are "
+            f"followed for {length:g} more. But for events, {percent_of(lost)} would "
+            "be lost over that whole time, at a constant rate."
+            for who, length, lost in zip(
+                ("Trial", "External"), self._follow_up, self._dropout, strict=True
+            )
+        ][: 1 + bool(self.n_external)]
+        return words

@@ -12,6 +12,7 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._formula.expression import columns_of
 from ecborrow._shared.calls import warn
 from ecborrow._shared.phrases import counted, listing
+from ecborrow._simulation.built_in.base import Words
 from ecborrow._simulation.registry.baseline import Baseline, baseline_columns
 from ecborrow._simulation.registry.entry import (
     Entry,
@@ -19,7 +20,7 @@ from ecborrow._simulation.registry.entry import (
     trial_entry,
 )
 from ecborrow._simulation.registry.means import fit_means
-from ecborrow._simulation.registry.outcomes import FollowUp, OutcomeGenerator, Words
+from ecborrow._simulation.registry.outcomes import FollowUp, OutcomeGenerator
 from ecborrow._simulation.registry.reading import (
     Registry,
     condition_columns,

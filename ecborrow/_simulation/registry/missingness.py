@@ -9,7 +9,8 @@ from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import BINOMIAL
 from ecborrow._core.glm.fit import fit_glm
-from ecborrow._simulation.registry.outcomes import Drawn, Words
+from ecborrow._simulation.built_in.base import Words
+from ecborrow._simulation.registry.outcomes import Drawn
 
 # Of those who miss a visit, and of those who do not, for a model with two slopes.
 _FEWEST = 20

@@ -10,10 +10,9 @@ from ecborrow._core.arrays import Floats, Ints
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted
+from ecborrow._simulation.built_in.base import Words
 from ecborrow._simulation.registry.writing import Writer
 from ecborrow.errors import DataError, EcborrowError
-
-Words = dict[str, list[str]]
 
 _ROWS_PER_COEFFICIENT = 10
 

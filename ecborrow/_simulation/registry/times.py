@@ -26,11 +26,11 @@ from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide
 from ecborrow._shared.phrases import counted, figure
+from ecborrow._simulation.built_in.base import Words
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,
     OutcomeGenerator,
-    Words,
     overfitting,
     require_support,
 )
@@ -239,7 +239,7 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
     }
     other = None
     if competing.any():
-        other, words["Competing"] = _competing_model(x, time, competing, registry)
+        other, words["Competing"] = _competing_model(x, time, competing)
     return Times(
         eligible,
         writers,
@@ -263,7 +263,7 @@ def _require_competing(condition: str, competing: Mask) -> None:
 
 
 def _competing_model(
-    x: Floats, time: Floats, competing: Mask, registry: Registry
+    x: Floats, time: Floats, competing: Mask
 ) -> tuple[Hazards, list[str]]:
     enough = 0 < LOSSES_PER_COEFFICIENT * x.shape[1] <= competing.sum()
     by_terms = _cox(x, time, competing) if enough else None

@@ -17,9 +17,14 @@ from ecborrow._formula.expression import columns_of
 from ecborrow._output.tables.layout import wrap
 from ecborrow._shared.checks import check_finite
 from ecborrow._shared.phrases import counted, listing
-from ecborrow._simulation.built_in.base import BuiltInTrial, check_allocation
+from ecborrow._simulation.built_in.base import (
+    BuiltInTrial,
+    Words,
+    check_allocation,
+    percent_of,
+)
 from ecborrow._simulation.registry.baseline import Baseline, block
-from ecborrow._simulation.registry.outcomes import Drawn, OutcomeGenerator, Words
+from ecborrow._simulation.registry.outcomes import Drawn, OutcomeGenerator
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import treated_mean
 from ecborrow.errors import EcborrowError
@@ -225,7 +230,7 @@ class RegistryTrial(BuiltInTrial):
             return pd.DataFrame(drawn, copy=False)
         return drawn
 
-    def assumptions(self) -> Words:
+    def _assumed(self) -> Words:
         if self.spec.strata:
             one = block(self.allocation)
             arms = (
@@ -233,7 +238,7 @@ class RegistryTrial(BuiltInTrial):
                 f"within {listing(self.spec.strata)}."
             )
         else:
-            arms = f"{100 * self.allocation:.3g}% of them are treated."
+            arms = f"{percent_of(self.allocation)} of them are treated."
         trial = "Its patients are resampled from the eligible. "
         words = self.origin | {"Trial": [trial + arms, *self.origin["Trial"]]}
         if self.n_external:
@@ -241,9 +246,5 @@ class RegistryTrial(BuiltInTrial):
                 f"{counted(self.n_external, 'row')} are resampled from the whole "
                 "registry, and get new outcomes too. With no drift, they and the "
                 "trial's controls share one outcome model."
-            ]
-        if self.validation:
-            words["Validation"] = [
-                f"A sample of {self.validation:g} times that size is drawn likewise."
             ]
         return words | self.model.words

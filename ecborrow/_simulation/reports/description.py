@@ -18,16 +18,18 @@ from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._output.words.formats import percent, sentence_case
 from ecborrow._output.words.guarantee import Guarantee
 from ecborrow._output.words.plan_text import plan_text
-from ecborrow._output.words.published import how_many
+from ecborrow._output.words.published import DRIFT, how_many
 from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import listing
 from ecborrow._simulation.approximate.error_rates import APPROXIMATE
+from ecborrow._simulation.built_in.base import percent_of
 from ecborrow._simulation.built_in.published import PublishedTrial
 from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.registry.trial import RegistryTrial
 from ecborrow._simulation.sequential.cutting import counted_unit
 from ecborrow._simulation.variation import RunSettings
 
+_DRIFT = "a shift in the external controls' outcomes"
 _SIDES = {"larger": "above", "smaller": "below", "two-sided": "other than"}
 _CONTRASTS = {
     "difference": "the difference in",
@@ -67,6 +69,7 @@ class Description:
     assumptions: dict[str, list[str]]
     n_trial: int | None
     drift_units: str
+    drift_meaning: str
     smallest_size: int | None = None  # of the sizes searched
     whole_trial: tuple[str, ...] = ()  # sentences, if a registry cuts the trial short
     is_hazard: bool = False  # the effect is then shown as a ratio, not as its log
@@ -85,6 +88,12 @@ class Description:
         """Of the trial-only or the shrinkage estimator, for a report."""
         is_alone = estimator == TRIAL_ONLY
         return sentence_case(self.trial_only_phrase if is_alone else "with borrowing")
+
+    def size_text(self, n_trial: float) -> str:
+        """A size that a search found, with what is known of it."""
+        if n_trial == self.smallest_size:
+            return f"at most {n_trial:,.0f}"
+        return f"{'about ' * self.is_approximate}{n_trial:,.0f}"
 
     def true_effect(self, effect: float, digits: int = 4) -> str:
         """Follows "a true"."""
@@ -133,7 +142,8 @@ def describe(settings: RunSettings, method: str) -> Description:
         origin = "a synthetic population with one covariate"
         assumptions = trial.assumptions()
         if (control := trial.scenario().truth.get("control")) is not None:
-            assumptions["Control"] = [f"The control arm's true value is {control:.4g}."]
+            shown = f"{round(control, 12):z.4g}"  # a sum may leave 1e-16 in place of 0
+            assumptions["Control"] = [f"The control arm's true value is {shown}."]
     if isinstance(trial, RegistryTrial):
         origin = "a model fitted to the external patients"
     if isinstance(trial, PublishedTrial):
@@ -141,7 +151,7 @@ def describe(settings: RunSettings, method: str) -> Description:
     if trial is not None and trial.n_external:
         origin += f", with {trial.n_external:,} external controls each time"
     if (share := getattr(trial, "allocation", None)) is not None:
-        origin += f". In each trial, {100 * share:.3g}% of the patients were treated"
+        origin += f". In each trial, {percent_of(share)} of the patients were treated"
     kind, arguments = spec.endpoint
     phrase = _CONTRASTS[plan._options.contrast]
     scale = kind.wording.planned_effect(spec.arguments(), arguments, phrase)
@@ -161,13 +171,14 @@ def describe(settings: RunSettings, method: str) -> Description:
         scale=scale,
         analysis=_analysis(plan),
         borrowing=_borrowing(plan),
-        borrows=spec.source is not False and not spec.borrows_score_only,
+        borrows=settings.borrows,
         trial_only_phrase="with the score alone" if spec.score else "without borrowing",
         test_overridden=settings.hypothesis != plan._options.hypothesis,
         origin=origin,
         assumptions=assumptions,
         n_trial=None if trial is None else trial.n_trial,
         drift_units="" if trial is None else trial.drift_units,
+        drift_meaning=DRIFT if isinstance(trial, PublishedTrial) else _DRIFT,
         is_hazard=is_hazard,
         looks=plan._options.looks,
         unit=counted_unit(spec),

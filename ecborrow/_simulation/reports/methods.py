@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
-from ecborrow._output.words.formats import percent
+from ecborrow._output.words.formats import percent, sentence_case
 from ecborrow._simulation.reports.description import Description, PowerTarget
 from ecborrow._simulation.reports.looks import expectation, schedule_sentences
 
@@ -39,7 +39,7 @@ def paragraphs(
     assessment = [
         f"The design was assessed {how}, using ecborrow {version}. Trials were drawn "
         f"from {description.origin}.",
-        f"Drift is a shift in the external controls' outcomes{units}.",
+        f"Drift is {description.drift_meaning}{units}.",
     ]
     results = [*findings, *description.whole_trial]
     if findings:
@@ -88,7 +88,7 @@ def characteristics_findings(
         what = "type I error" if is_null else "power"
         start = f"{size}at a true {description.true_effect(effect)}"
         by_drift = _over_drifts(rates, is_null)
-        text = f"{start[0].upper()}{start[1:]} the {what} is {by_drift}"
+        text = f"{sentence_case(start)} the {what} is {by_drift}"
         trial_only = cell[cell["estimator"] == TRIAL_ONLY].sort_values("drift", key=abs)
         if description.borrows and not is_null and len(trial_only):
             rate, error = trial_only[["rejection", "rejection_mcse"]].iloc[0]
@@ -140,12 +140,8 @@ def size_findings(
 def _patients(row: pd.Series, description: Description) -> str:
     if pd.isna(row["n_trial"]):
         return "more patients than were tried"
-    size = f"{row['n_trial']:,.0f} patients"
-    if row["n_trial"] == description.smallest_size:
-        size = f"at most {size}"
-    elif description.is_approximate:
-        size = f"about {size}"
-    else:
+    size = f"{description.size_text(row['n_trial'])} patients"
+    if not (description.is_approximate or row["n_trial"] == description.smallest_size):
         size += f" ({row['n_trial_mcse']:.0f})"
     return size + (f" for {row['events']:,.0f} events" if "events" in row else "")
 

@@ -161,13 +161,13 @@ def _document(
             Paragraph(
                 f"The effect is {description.scale}. The analysis is a "
                 f"{description.test_phrase}."
-                + f" A drift in the external outcomes is measured in {units}."
+                + f" Drift is {description.drift_meaning}, measured in {units}."
                 * bool(units)
             ),
             Leads("Patients", leads),
             *map(Paragraph, findings),
             Items("", [("A simpler choice", [comparison])] * bool(comparison)),
-            Items("", [("", [note]) for note in notes if note not in said]),
+            Items.bullets("", (note for note in notes if note not in said)),
         ],
         "rates": [Heading("Error and power"), *rates, _precision(description)],
         "looks": at_looks,
@@ -243,11 +243,7 @@ def _relaxed_headline(description: Description) -> list[Lead]:
 
 
 def _size_and_error(row: pd.Series, description: Description) -> tuple[str, str]:
-    size, error = f"{row['n_trial']:,.0f}", row["n_trial_mcse"]
-    if row["n_trial"] == description.smallest_size:
-        size = f"at most {size}"
-    elif description.is_approximate:
-        size = f"about {size}"
+    size, error = description.size_text(row["n_trial"]), row["n_trial_mcse"]
     if "events" in row:
         size += f" ({row['events']:,.0f} events)"
     return size, "" if pd.isna(error) else f"Monte Carlo error {error:.0f} patients. "

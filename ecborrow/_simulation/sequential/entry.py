@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.arrays import Floats
+from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.places import TRIAL
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.resolved import resolve_formulas
@@ -67,8 +67,7 @@ class Entrants:
                 f"The scenario has entry={column!r}, so its draws need a column of "
                 "that name, with each trial patient's time of entry as a number."
             )
-        source = resolve_formulas(spec, frame.names).source
-        trial = assign_sources(frame, spec, source)[0] == TRIAL
+        trial = trial_rows(frame, spec)
         entry = np.where(trial, frame[column].to_numpy(float, na_value=np.nan), np.nan)
         if not np.isfinite(entry[trial]).all():
             raise DataError(
@@ -82,3 +81,8 @@ class Entrants:
                     "entry, so repeat it at every visit."
                 )
         return entry
+
+
+def trial_rows(frame: Frame, spec: Specification) -> Mask:
+    source = resolve_formulas(spec, frame.names).source
+    return assign_sources(frame, spec, source)[0] == TRIAL

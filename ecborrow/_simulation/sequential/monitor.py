@@ -36,7 +36,7 @@ _OF_THE_EFFECT = [
 
 
 @dataclass(slots=True)
-class Course:
+class LookHistory:
     """One trial's looks. `decisions` is by look and test, and `used` by look.
 
     The tests are the estimators', and then the relaxed one. `earlier` has the count
@@ -62,7 +62,7 @@ class Course:
 
 @dataclass(frozen=True)
 class Monitor:
-    """All that a worker needs. A replicate has a `Course` for each of `cells`.
+    """All that a worker needs. A replicate has a `LookHistory` for each of `cells`.
 
     The cells share their random numbers, and so mostly their patients and the sizes of
     their cuts. That is why they are read and fitted together.
@@ -78,41 +78,44 @@ class Monitor:
         assert self.fitter.options.looks is not None
         return self.fitter.options.looks
 
-    def alone(self, rng: np.random.Generator) -> list[Course]:
+    def alone(self, rng: np.random.Generator) -> list[LookHistory]:
         """The first cell is fitted alone, and says how to batch the others."""
         trials, batching = self._begun(rng), Batching()
         self._follow([first := next(trials)], batching)
         if isinstance(fit := first[0].outcome, Fitted) and fit.batching:
             batching = fit.batching
-        courses = [first[0]]
+        histories = [first[0]]
         while some := list(islice(trials, batching.size)):
             self._follow(some, batching)
-            courses += [course for course, _ in some]
-        return courses
+            histories += [history for history, _ in some]
+        return histories
 
     def together(
         self, batching: Batching, streams: list[np.random.Generator]
-    ) -> list[list[Course]]:
+    ) -> list[list[LookHistory]]:
         trials = [list(self._begun(rng)) for rng in streams]
         self._follow([trial for cells in trials for trial in cells], batching)
-        return [[course for course, _ in cells] for cells in trials]
+        return [[history for history, _ in cells] for cells in trials]
 
     def _begun(self, rng: np.random.Generator) -> Any:
-        """Each cell's course, with its enrolment unless that failed."""
+        """Each cell's history, with its enrolment unless that failed."""
         looks, tests = len(self._schedule.fractions), len(self.fitter.estimators) + 1
         state, like = rng.bit_generator.state, None
         for cell, ignores in zip(self.cells, self.ignores_futility, strict=True):
             rng.bit_generator.state = state
             decisions = np.full((looks, tests), "", dtype=object)
             used = np.full((looks, 3), np.nan)
-            course, enrolment = Course([None] * looks, decisions, used, ignores), None
+            history, enrolment = (
+                LookHistory([None] * looks, decisions, used, ignores),
+                None,
+            )
             with (stages := Stages()).stage():
                 like = enrolment = enrol(self.fitter.spec, cell(rng), like)
-                course.cautions += self._mismatch(enrolment)
+                history.cautions += self._mismatch(enrolment)
             if failure := stages.unfitted([]):
-                course.failure, course.decisions[0] = failure, FAILED
-            course.cautions += stages.warnings
-            yield course, enrolment
+                history.failure, history.decisions[0] = failure, FAILED
+            history.cautions += stages.warnings
+            yield history, enrolment
 
     def _mismatch(self, enrolment: Enrolment) -> list[Caution]:
         size, total = self._schedule.size, enrolment.total
@@ -133,34 +136,36 @@ class Monitor:
             return [Caution("looks_end_early", text)]
         return []
 
-    def _follow(self, trials: list[tuple[Course, Any]], batching: Batching) -> None:
+    def _follow(
+        self, trials: list[tuple[LookHistory, Any]], batching: Batching
+    ) -> None:
         going = [trial for trial in trials if trial[0].failure is None]
         for look, planned in enumerate(self._schedule.counts):
             alike = defaultdict(list)
-            for course, enrolment in going:
-                count = next_count(planned, [int(n) for n, _ in course.earlier])
-                one, cut = self._replicate(course, enrolment, count, batching)
+            for history, enrolment in going:
+                count = next_count(planned, [int(n) for n, _ in history.earlier])
+                one, cut = self._replicate(history, enrolment, count, batching)
                 is_all = count >= enrolment.total
-                alike[len(course.earlier), cut and cut.patients].append(
-                    (one, course, enrolment, cut, is_all)
+                alike[len(history.earlier), cut and cut.patients].append(
+                    (one, history, enrolment, cut, is_all)
                 )
             going = []
             for group in alike.values():
                 fits = self._fitted([one for one, *_ in group], batching)
-                for fit, (_, course, enrolment, cut, is_all) in zip(
+                for fit, (_, history, enrolment, cut, is_all) in zip(
                     fits, group, strict=True
                 ):
                     if isinstance(fit, Unfitted):
-                        goes_on = self._skipped(course, look, fit, is_all)
+                        goes_on = self._skipped(history, look, fit, is_all)
                     else:
                         assert cut is not None
-                        goes_on = self._taken(course, look, fit, cut, enrolment.total)
-                    going += [(course, enrolment)] * goes_on
+                        goes_on = self._taken(history, look, fit, cut, enrolment.total)
+                    going += [(history, enrolment)] * goes_on
 
     def _replicate(
-        self, course: Course, enrolment: Enrolment, count: int, batching: Batching
+        self, history: LookHistory, enrolment: Enrolment, count: int, batching: Batching
     ) -> tuple[Replicate, Cut | None]:
-        one, cut = Replicate(self.fitter, tuple(course.earlier)), None
+        one, cut = Replicate(self.fitter, tuple(history.earlier)), None
         with one.stage():
             cut = enrolment.cut(count)
             validation = enrolment.drawn.validation
@@ -180,36 +185,41 @@ class Monitor:
             for fit in self.fitter.fit_together(replicates[at : at + size])
         ]
 
-    def _skipped(self, course: Course, look: int, fit: Unfitted, is_all: bool) -> bool:
+    def _skipped(
+        self, history: LookHistory, look: int, fit: Unfitted, is_all: bool
+    ) -> bool:
         """An interim look that cannot be fitted spends nothing. A last one fails."""
-        course.cautions += fit.cautions
-        if is_all or look + 1 == len(course.fits):
-            course.failure, course.decisions[look] = fit, FAILED
+        history.cautions += fit.cautions
+        if is_all or look + 1 == len(history.fits):
+            history.failure, history.decisions[look] = fit, FAILED
             return False
         text = f"Look {look + 1} was skipped, as it could not be fitted. {fit.reason}"
-        course.cautions.append(Caution("look_skipped", text, look))
+        history.cautions.append(Caution("look_skipped", text, look))
         return True
 
     def _taken(
-        self, course: Course, look: int, fit: Fitted, cut: Cut, total: int
+        self, history: LookHistory, look: int, fit: Fitted, cut: Cut, total: int
     ) -> bool:
         """Record the look, and say whether any test needs another."""
         numbers, schedule = fit.numbers, self._schedule
         effect = next(at for at, e in enumerate(numbers.estimands) if e.is_effect)
         count, precision, z, relaxed = numbers.borrowing[_OF_THE_EFFECT, effect]
         rejects = np.append(numbers.readings[_REJECTS, :, effect], relaxed)
-        is_over = count >= min(total, schedule.size) or look + 1 == len(course.fits)
-        course.decisions[look] = decide(
-            schedule, len(course.earlier), rejects == 1, z, is_over
+        is_over = count >= min(total, schedule.size) or look + 1 == len(history.fits)
+        history.decisions[look] = decide(
+            schedule, len(history.earlier), rejects == 1, z, is_over
         )
-        course.fits[look], course.used[look] = fit, (cut.patients, count, cut.duration)
-        course.earlier.append((count, precision))
-        course.cautions += fit.cautions
-        stopped = have_stopped(course.decisions, course.ignores_futility).any(axis=0)
+        history.fits[look], history.used[look] = (
+            fit,
+            (cut.patients, count, cut.duration),
+        )
+        history.earlier.append((count, precision))
+        history.cautions += fit.cautions
+        stopped = have_stopped(history.decisions, history.ignores_futility).any(axis=0)
         # A test that the plan or the data lack has nothing to wait for.
         waits = self.takes_every_look or not (stopped | np.isnan(rejects)).all()
         if not waits:
-            course.decisions[look, ~stopped] = FAILED
+            history.decisions[look, ~stopped] = FAILED
         return waits and not is_over
 
 

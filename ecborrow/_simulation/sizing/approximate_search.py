@@ -14,7 +14,7 @@ from ecborrow._simulation.approximate.profile import Inputs
 from ecborrow._simulation.fitting import RELAXED
 from ecborrow._simulation.performance import Rates
 from ecborrow._simulation.sizing.crossing import Crossing, crossing
-from ecborrow._simulation.sizing.simulated_search import Design, power_curve
+from ecborrow._simulation.sizing.simulated_search import AtSize, power_curve
 
 # Draws at one size serve for another that is within this share of it.
 _NEAR = 0.1
@@ -79,9 +79,7 @@ class ApproximateSearch:
         for _ in range(_MOST_MOVES):
             near = (n for n in self.drawn_at.values() if _is_near(n, size))
             self.drawn_at[name] = drawn = next(near, size)
-            inputs = self.approximation.profile(effect, [drift], n_trial=drawn).at(
-                drift
-            )
+            inputs = self._inputs(name, effect, drift)
             span = range(max(sizes[0], drawn // 2), min(sizes[-1], 2 * drawn) + 1)
             size = self._smallest_powered(span, inputs, name, effect, wanted)
             if _is_near(drawn, size):
@@ -110,10 +108,10 @@ class ApproximateSearch:
         drawn = self.drawn_at[estimator]
         return self.approximation.profile(effect, [drift], n_trial=drawn).at(drift)
 
-    def design(self, name: str, n_trial: int, effect: float, drift: float) -> Design:
+    def design(self, name: str, n_trial: int, effect: float, drift: float) -> AtSize:
         inputs = self._inputs(name, effect, drift).resized(n_trial)
         bias = self.approximation.table(inputs, effect).loc[name, "bias"]
-        return Design(bias, inputs.mean_count, self.approximation.stops(inputs, effect))
+        return AtSize(bias, inputs.mean_count, self.approximation.stops(inputs, effect))
 
     def _rates(self, inputs: Inputs | None, estimator: str, effect: float) -> Rates:
         if inputs is None:

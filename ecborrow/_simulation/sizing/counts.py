@@ -78,9 +78,8 @@ class Counts:
 
     @property
     def _chosen(self) -> str:
-        spec = self.settings.plan._spec
-        borrows = spec.source is not False and not spec.borrows_score_only
-        return SHRINKAGE if borrows and SHRINKAGE in self._sizes else TRIAL_ONLY
+        borrows = self.settings.borrows and SHRINKAGE in self._sizes
+        return SHRINKAGE if borrows else TRIAL_ONLY
 
     def settings_found(self) -> RunSettings:
         """With the plan whose looks suit the size found."""

@@ -15,10 +15,7 @@ from ecborrow._inference.resampling.replicates import Seed, seed_sequence
 from ecborrow._shared.calls import strict_options, warn
 from ecborrow._shared.checks import check_count, check_finite, is_number
 from ecborrow._simulation import runner
-from ecborrow._simulation.approximate.error_rates import (
-    APPROXIMATE,
-    check_method,
-)
+from ecborrow._simulation.approximate.error_rates import APPROXIMATE, check_method
 from ecborrow._simulation.approximate.sequential import approximation_of
 from ecborrow._simulation.built_in.base import SMALLEST_TRIAL
 from ecborrow._simulation.fitting import RELAXED
@@ -105,7 +102,7 @@ class SampleSize(NotedFrame):
 
     @strict_options
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML report, with a paragraph of methods.
+        """Write a report, as HTML or for Word, with a paragraph of methods.
 
         It has both sizes, error and power against drift, the assumptions and the plan.
 
@@ -198,7 +195,7 @@ def sample_size(
         ``"approximate"`` makes a few draws at a few settings, at most a fifth of `reps`
         (or 30) at each, and finds the rest by large-sample integrals. Its ``_mcse``
         columns are blank. Explore with it, and confirm by simulation. It does not apply
-        to ``sources="separate"`` or ``effect="by_arm"``.
+        to ``sources="separate"``, ``effect="by_arm"`` or `published` studies.
 
     Returns
     -------
@@ -302,10 +299,7 @@ def sample_size(
         ],
     )
     result.stops = counts.stops()
-    result.curve, result._target = (
-        curve,
-        PowerTarget(power=power, effect=effect, drift=expected),
-    )
+    result.curve, result._target = curve, PowerTarget(power, effect, expected)
     result.type1 = _by_drift(type1_rows, "type1")
     result.power_by_drift = _by_drift(power_rows, "power")
     warn(cautions)

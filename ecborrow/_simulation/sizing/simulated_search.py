@@ -24,7 +24,7 @@ from ecborrow._simulation.variation import RunSettings
 _SEARCH, _CHECK = 0, 1
 
 
-class Design(NamedTuple):
+class AtSize(NamedTuple):
     """At one size: an estimator's bias, and the trial's mean count or its `stops`."""
 
     bias: float
@@ -68,11 +68,11 @@ class SizeSearch(RunSettings):
             return Rates(rate=0.0, mcse=np.nan, failed=self.reps)
         return rates_of(run, estimator, self.variation.estimand)
 
-    def design(self, name: str, n_trial: int, effect: float, drift: float) -> Design:
+    def design(self, name: str, n_trial: int, effect: float, drift: float) -> AtSize:
         run = self._check(n_trial, effect, drift)
         estimand = self.variation.estimand
         bias = by_replicate(run, "estimate")[name, estimand].mean() - effect
-        return Design(
+        return AtSize(
             bias, borrowing_by_replicate(run, "count")[estimand].mean(), run.stops
         )
 

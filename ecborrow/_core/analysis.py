@@ -84,6 +84,10 @@ class Analysis:
         step = assess(alone, offered, self.guard)
         return {estimand: step.at(at) for at, estimand in enumerate(alone.estimands)}
 
+    def reported_with(self, **options: Any) -> "Analysis":
+        """The same fit, under other options of its intervals and tests."""
+        return replace(self, options=replace(self.options, **options))
+
     def require_source(self, what: str) -> None:
         if not self.models.sources:
             raise no_external_rows(what, self.sample)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats
 
+REACH = 6.5  # beyond it, the mass is under 1e-10
+
 
 def normal_nodes(
     low: float | Floats, high: float | Floats, n_nodes: int

@@ -1,5 +1,6 @@
 """A study as arrays: all that a fit, or a refit, needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -102,9 +103,21 @@ class Sample:
 
     @cached_property
     def _shortened(self) -> "Sample":
+        return self.with_endpoint(lambda endpoint: endpoint.as_borrowed)
+
+    def with_endpoint(self, change: Callable[[Endpoint], Endpoint]) -> "Sample":
+        """`change` is applied to a validation sample's endpoint too."""
         if (later := self.validation) and later.endpoint:
-            later = later._replace(endpoint=later.endpoint.as_borrowed)
-        return replace(self, endpoint=self.endpoint.as_borrowed, validation=later)
+            later = later._replace(endpoint=change(later.endpoint))
+        return replace(self, endpoint=change(self.endpoint), validation=later)
+
+    @property
+    def uses_score(self) -> bool:
+        return self.score is not None and self.score.is_used
+
+    @property
+    def outcome_without_score(self) -> Design:
+        return self.outcome.first(len(self.outcome.names) - self.uses_score)
 
     @property
     def family(self) -> Family:
@@ -194,15 +207,14 @@ class Sample:
         """
         primary, later = np.split(rows, [len(self.places)], axis=-1)
         covariate, concept = self.covariate_shift, self.concept_shift
-        events = None if batch_values is None else self.events
+        is_batch = batch_values is not None
+        events = self.events if is_batch else None
         if validation := self.validation:
             (places, endpoint), later = validation, later - len(self.places)
             validation = Validation(places[later], endpoint and endpoint.take(later))
         return replace(
             self,
-            endpoint=self.endpoint.take(primary)
-            if batch_values is None
-            else self.endpoint,
+            endpoint=self.endpoint if is_batch else self.endpoint.take(primary),
             batch_values=batch_values,
             batch_events=None if events is None else events[primary],
             score=self.score and self.score._replace(values=self.score.values[primary]),

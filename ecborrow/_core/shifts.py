@@ -42,8 +42,8 @@ def concept_shift(
     sample: Sample,
     given: Design | KnownShift,
     k: Nuisance,
-    tilt: Floats | None = None,
-    previous: GLMFit | None = None,
+    tilt: Floats | None,
+    previous: GLMFit | None,
 ) -> Shift:
     """ρ on the control rows, and 0 on the treated ones.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecborrow._core.arrays import Floats, Mask, times, transposed
+from ecborrow._core.arrays import Floats, Mask, times
 from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.fit import GLMFit
 from ecborrow._core.nuisance import Nuisance
@@ -50,11 +50,9 @@ class InOneArm:
     response: Nuisance
 
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
-        n_rows, root = gradient.shape[-1], self.fit.inverse_root
-        matrix = self.fit.design.matrix
-        copy = matrix[..., self.at * n_rows : (self.at + 1) * n_rows, :]
-        total = times(transposed(copy), gradient)
-        in_response = times(matrix, times(root, times(transposed(root), total)))
+        n_rows = gradient.shape[-1]
+        copy = slice(self.at * n_rows, (self.at + 1) * n_rows)
+        in_response = times(self.fit.design.matrix, self.fit.direction(gradient, copy))
 
         def by_patient(of_copies: Floats) -> Floats:
             return of_copies.reshape(*of_copies.shape[:-1], -1, n_rows).sum(axis=-2)

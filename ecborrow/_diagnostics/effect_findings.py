@@ -1,7 +1,6 @@
 """One effect's conclusion, and how far it rests on the external rows or imputation."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +13,7 @@ from ecborrow._core.options import SCORE
 from ecborrow._inference.drift.bias_aware import tipping_bias
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
-from ecborrow._inference.intervals.rules import Intervals, infer
+from ecborrow._inference.intervals.rules import Intervals, conclusion, infer
 from ecborrow._inference.missing_sensitivity import tipping_delta
 from ecborrow.errors import EcborrowError
 
@@ -25,12 +24,13 @@ class EffectFindings:
     def __init__(
         self, refits: DriftRefits, effect: Estimand, hypothesis: Hypothesis
     ) -> None:
-        self._question = refits.analysis, effect, hypothesis
+        analysis = self._analysis = refits.analysis
+        self._effect, self._hypothesis = effect, hypothesis
         self._drifts = Sensitivity(refits, effect, hypothesis)
-        self.borrows = refits.analysis.borrows(effect)
+        self.borrows = analysis.borrows(effect)
         self.shrinkage, self.trial_only, self.baseline = (
-            infer(refits.analysis, hypothesis, name, effect).conclusions().item()
-            for name in (SHRINKAGE, TRIAL_ONLY, refits.analysis.baseline)
+            conclusion(analysis, hypothesis, name, effect)
+            for name in (SHRINKAGE, TRIAL_ONLY, analysis.baseline)
         )
 
     @property
@@ -40,19 +40,18 @@ class EffectFindings:
     @cached_property
     def score_disagrees(self) -> Intervals | None:
         """For a Wald fit, the score interval if its conclusion would be another."""
-        analysis, effect, hypothesis = self._question
-        if analysis.options.interval == SCORE:
+        if self._analysis.options.interval == SCORE:
             return None
-        options = replace(analysis.options, interval=SCORE)
-        score = infer(replace(analysis, options=options), hypothesis, only=effect)
+        score = self._interval_with(interval=SCORE)
         return None if score.conclusions().item() == self.shrinkage else score
 
     @cached_property
     def uncapped_pvalue(self) -> float:
-        analysis, effect, hypothesis = self._question
-        options = replace(analysis.options, max_inflation=None)
-        uncapped = infer(replace(analysis, options=options), hypothesis, only=effect)
-        return uncapped.pvalue().item()
+        return self._interval_with(max_inflation=None).pvalue().item()
+
+    def _interval_with(self, **options: object) -> Intervals:
+        analysis = self._analysis.reported_with(**options)
+        return infer(analysis, self._hypothesis, only=self._effect)
 
     @cached_property
     def _curve(self) -> tuple[pd.DataFrame | None, str]:
@@ -80,12 +79,13 @@ class EffectFindings:
 
     @cached_property
     def tipping_point(self) -> float:
-        analysis, effect, _ = self._question
-        has_weight = analysis.has_own_weight(effect)
-        return tipping_bias(*self._question) if has_weight else np.nan
+        if not self._analysis.has_own_weight(self._effect):
+            return np.nan
+        return tipping_bias(self._analysis, self._effect, self._hypothesis)
 
     @cached_property
     def tipping_delta(self) -> float:
         """NaN for an endpoint that imputes nothing."""
-        imputed = self._question[0].sample.endpoint.imputed
-        return np.nan if imputed is None else tipping_delta(*self._question)
+        if self._analysis.sample.endpoint.imputed is None:
+            return np.nan
+        return tipping_delta(self._analysis, self._effect, self._hypothesis)

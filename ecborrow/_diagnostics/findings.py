@@ -25,14 +25,14 @@ from ecborrow._inference.by_visit import Course, visit_course
 from ecborrow._inference.conventional.table import Conventional, conventional
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.intervals.rules import conclusion
 from ecborrow._inference.looks import Look, counted_unit, looks_ahead, stopped_at
 from ecborrow._inference.resampling.randomization import RandomizationTest
 from ecborrow._inference.score_gain import score_gain, without_score
 from ecborrow._inference.sources import source_table
 from ecborrow._inference.survival_curves import GroupCurve, borrowed_curve, group_curves
 from ecborrow._inference.tables import effect_tables, estimate_table
-from ecborrow._inference.whole_trial import whole_trial
+from ecborrow._inference.whole_trial import WholeTrial, whole_trial
 from ecborrow._shared.caution import Caution
 from ecborrow._version import installed_version
 from ecborrow.errors import EcborrowError
@@ -101,7 +101,8 @@ class Findings:
 
     @cached_property
     def published(self) -> Pooling | None:
-        return Pooling.of(self.study) if self.study.sample.published else None
+        studies = self.analysis.models.published
+        return Pooling.of(self.study, studies) if studies else None
 
     @cached_property
     def borrowed(self) -> Borrowed:
@@ -156,40 +157,12 @@ class Findings:
         return [*fit_notes(self.study, self.analysis), *problems]
 
     @cached_property
-    def whole_trial(self) -> "WholeTrial | None":
-        """None unless the external follow-up has cost the trial some of its events."""
-        if (fit := whole_trial(self.analysis)) is None:
-            return None
-        trial = self.study.sample.places.trial
-        events = int(fit.sample.endpoint.counts(fit.sample.places.trial)["events"])
-        return WholeTrial(
-            horizon=fit.sample.endpoint.settings["horizon"],
-            events=events,
-            events_lost=events
-            - int(self.study.sample.endpoint.counts(trial)["events"]),
-            estimates=estimate_table(fit, self.hypothesis).loc[TRIAL_ONLY],
-            conclusions={
-                effect: infer(fit, self.hypothesis, TRIAL_ONLY, effect)
-                .conclusions()
-                .item()
-                for effect in fit.sample.effects
-            },
-        )
+    def whole_trial(self) -> WholeTrial | None:
+        return whole_trial(self.analysis, self.hypothesis)
 
     @cached_property
     def overview(self) -> "Overview":
         return Overview(self)
-
-
-@dataclass(frozen=True)
-class WholeTrial:
-    """The trial-only result with all of the trial's follow-up."""
-
-    horizon: float
-    events: int
-    events_lost: int
-    estimates: pd.DataFrame
-    conclusions: dict[Estimand, int]
 
 
 @dataclass(frozen=True)
@@ -200,8 +173,7 @@ class Overview:
 
     @property
     def has_score(self) -> bool:
-        score = self.findings.study.sample.score
-        return score is not None and score.is_used
+        return self.findings.study.sample.uses_score
 
     @cached_property
     def _alone(self) -> Analysis:
@@ -213,8 +185,7 @@ class Overview:
         return estimate_table(self._alone, self.findings.hypothesis).loc[TRIAL_ONLY]
 
     def conclusion_alone(self, effect: Estimand) -> int:
-        intervals = infer(self._alone, self.findings.hypothesis, TRIAL_ONLY, effect)
-        return intervals.conclusions().item()
+        return conclusion(self._alone, self.findings.hypothesis, TRIAL_ONLY, effect)
 
     @cached_property
     def means(self) -> pd.DataFrame:

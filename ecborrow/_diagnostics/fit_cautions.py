@@ -204,10 +204,8 @@ def _extrapolation(
     """A log link turns an outlying covariate into an absurd prediction."""
     if analysis.sample.family is not POISSON:
         return
-    largest, seen = (
-        largest_prediction(analysis, model),
-        analysis.sample.value.values.max(),
-    )
+    largest = largest_prediction(analysis, model)
+    seen = analysis.sample.value.values.max()
     where = "for" if analysis.sample.slopes == COMMON else "outside"
     if model.unbounded:
         text = (

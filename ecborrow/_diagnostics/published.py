@@ -32,7 +32,6 @@ class Pooling(NamedTuple):
 
     studies: pd.DataFrame
     slopes: dict[str, float]
-    trial_means: dict[str, float]
     heterogeneity: float
     is_heterogeneity_given: bool
     forecast: float
@@ -42,29 +41,24 @@ class Pooling(NamedTuple):
     mean_range: tuple[float, float]
 
     @classmethod
-    def of(cls, study: Study) -> "Pooling":
-        sample, published = study.sample, study.spec.published
-        assert published is not None
-        fit = PublishedStudies.of(sample)
-        given = fit.summaries
+    def of(cls, study: Study, fit: PublishedStudies) -> "Pooling":
+        assert study.spec.published is not None
+        given, index = fit.summaries, study_names(study.spec.published)
         columns = {"n": given.sizes, "mean": given.means}
         columns |= {"adjusted": fit.means, "std_err": np.sqrt(fit.variances)}
-        names = given.covariates.names[1:]
-        trial_means = given.covariates.matrix.mean(axis=0)[1:].tolist()
+        slopes = fit.regression.slopes.tolist()
         return cls(
-            pd.DataFrame(
-                columns | {"weight": fit.weights},
-                pd.Index(study_names(published), name="study"),
+            studies=pd.DataFrame(
+                columns | {"weight": fit.weights}, pd.Index(index, name="study")
             ),
-            dict(zip(names, fit.regression.slopes.tolist(), strict=True)),
-            dict(zip(names, trial_means, strict=True)),
-            float(fit.heterogeneity),
-            given.heterogeneity is not None,
-            float(fit.forecast),
-            float(fit.std_err),
-            patients_worth(sample, fit) if fit.is_usable else 0.0,
-            fit.is_usable,
-            (given.low, given.high),
+            slopes=dict(zip(given.covariates.names[1:], slopes, strict=True)),
+            heterogeneity=float(fit.heterogeneity),
+            is_heterogeneity_given=given.heterogeneity is not None,
+            forecast=float(fit.forecast),
+            std_err=float(fit.std_err),
+            patients_worth=patients_worth(study.sample, fit) if fit.is_usable else 0.0,
+            is_usable=fit.is_usable,
+            mean_range=(given.low, given.high),
         )
 
     def intervals(self, alpha: float) -> Floats:

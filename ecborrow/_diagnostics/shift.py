@@ -84,14 +84,10 @@ def compare_sources(study: Study) -> SourceComparison:
     if study.sample.places.trial.all():
         raise no_external_rows("shift", study.sample)
     variables, trial = covariates(study), study.sample.places.trial
-    components, controls = (
-        principal_components(variables, trial),
-        control_outcomes(study),
-    )
-    is_share, sources = (
-        study.sample.family is BINOMIAL,
-        (controls.trial, ~controls.trial),
-    )
+    components = principal_components(variables, trial)
+    controls = control_outcomes(study)
+    is_share = study.sample.family is BINOMIAL
+    sources = (controls.trial, ~controls.trial)
 
     def cell(rows: Mask) -> OutcomeCell:
         if not len(y := controls.y[rows]):

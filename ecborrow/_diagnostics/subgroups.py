@@ -1,7 +1,6 @@
 """The whole analysis again within each subgroup, with what each fit had to say."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +64,7 @@ def subgroups(
     unadjusted = [
         Caution("subgroups", text) for text in not_adjusted(analysis, "subgroups()")
     ]
-    analysis = replace(analysis, options=replace(analysis.options, boundary=None))
+    analysis = analysis.reported_with(boundary=None)
     main = _Main(study, analysis, cautions, effect, hypothesis)
     splitter = Splitter(study, originals)
     levels = {name: splitter.levels(name) for name in _names(by)}

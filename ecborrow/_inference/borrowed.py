@@ -34,10 +34,8 @@ def amount_borrowed(analysis: Analysis) -> Borrowed:
     places, cov_type = analysis.sample.places, analysis.options.cov_type
     if studies := analysis.models.published:
         own_error = analysis.estimates[AUGMENTED][CONTROL_MEAN][1][-1]
-        share, size = (
-            own_error / studies.spread,
-            patients_worth(analysis.sample, studies),
-        )
+        share = own_error / studies.spread
+        size = patients_worth(analysis.sample, studies)
     else:
         external = _external_shares(analysis)
         share, size = external.sum(), kish_size(external)

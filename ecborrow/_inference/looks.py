@@ -1,7 +1,6 @@
 """One interim look: its boundaries, its decision, and the looks before it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,13 +85,11 @@ def precision(analysis: Analysis) -> Floats:
 
 def at_look(analysis: Analysis, counts: Floats, precisions: Floats) -> Analysis:
     """The same fit, as the last of looks with these. It takes a batch too."""
-    schedule, by_count = (
-        analysis.options.looks,
-        analysis.sample.endpoint.count_is_information,
-    )
+    schedule = analysis.options.looks
+    by_count = analysis.sample.endpoint.count_is_information
     assert schedule is not None
     boundary = Boundary.after(schedule, counts, None if by_count else precisions)
-    return replace(analysis, options=replace(analysis.options, boundary=boundary))
+    return analysis.reported_with(boundary=boundary)
 
 
 def after_looks(analysis: Analysis, counts: Any, precisions: Any) -> Analysis:
@@ -147,6 +144,8 @@ def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Lo
     lower, upper = shrunk.limits().values()
     is_over = boundary.times[-1] >= 1 or stopped_at(earlier) is not None
     rejects = shrunk.rejects().item()
+    decision = decide(boundary.schedule, len(earlier), rejects, z_alone, is_over)
+    power = np.nan if is_over else boundary.conditional_power(trend, critical)
     return analysis, Look(
         count=count,
         fraction=float(boundary.times[-1]),
@@ -156,12 +155,8 @@ def next_look(analysis: Analysis, earlier: Sequence[Look]) -> tuple[Analysis, Lo
         pvalue=shrunk.pvalue().item(),
         boundary=float(boundary(critical)),
         cap_boundary=cap_boundary,
-        conditional_power=np.nan
-        if is_over
-        else boundary.conditional_power(trend, critical),
-        decision=decide(
-            boundary.schedule, len(earlier), rejects, z_alone, is_over
-        ).item(),
+        conditional_power=power,
+        decision=decision.item(),
         precision=float(precision(analysis)),
         z=sign * shrunk.z.item(),
         hurdle=hurdles[0],
@@ -189,16 +184,13 @@ def looks_ahead(analysis: Analysis) -> pd.DataFrame:
     """The remaining looks' boundaries, if they come at their planned counts."""
     boundary, options = analysis.options.boundary, analysis.options
     assert boundary is not None
-    whole, done, critical = (
-        boundary.to_the_end(),
-        len(boundary.times),
-        options.hypothesis.critical_value,
-    )
+    whole = boundary.to_the_end()
+    done = len(boundary.times)
+    critical = options.hypothesis.critical_value
     capped = np.full(len(whole.times), np.nan)
     if options.max_inflation is not None:
         capped = whole.at_each_look(inflated(critical, options.max_inflation))
-    planned = len(boundary.schedule.fractions)
-    first = planned - (len(whole.times) - done)
+    first = len(boundary.schedule.fractions) - (len(whole.times) - done)
     columns = {
         "count": boundary.schedule.counts[first:],
         "fraction": whole.times[done:],

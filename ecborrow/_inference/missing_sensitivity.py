@@ -16,6 +16,7 @@ from ecborrow._core.sample import Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
 from ecborrow._inference.drift.sensitivity import LARGEST_LOG_DRIFT, checked_amounts
 from ecborrow._inference.intervals.rules import Intervals, infer
+from ecborrow._inference.refits import LARGE_STUDY
 from ecborrow._inference.tipping import nearest_change
 from ecborrow.errors import EcborrowError, FitError
 
@@ -42,9 +43,9 @@ def delta_table(
 ) -> pd.DataFrame:
     """With `may_fail`, a refit that does not exist gives a row of NaN."""
     require_imputing(analysis)
-    family = analysis.sample.family
-    deltas = checked_amounts("delta", delta, family)
-    controls = checked_amounts("control", 0 if control is None else control, family)
+    is_linear = analysis.sample.family.is_linear
+    deltas = checked_amounts("delta", delta, is_linear)
+    controls = checked_amounts("control", 0 if control is None else control, is_linear)
     table = np.full((len(deltas), len(controls), 3), np.nan)
     for column, of_controls in enumerate(controls):
         moved = _with_controls_shifted(analysis, of_controls)
@@ -69,22 +70,17 @@ def delta_grid(
 ) -> pd.DataFrame:
     """For a plot. By default it reaches well past the treated arm's tipping point."""
     require_imputing(analysis)
-    sample = analysis.sample
+    sample, is_linear = analysis.sample, analysis.sample.family.is_linear
     if delta is None:
-        reach = 2 * np.nan_to_num(
-            abs(tipping_delta(analysis, effect, hypothesis)), posinf=0
-        )
+        tipping = tipping_delta(analysis, effect, hypothesis)
+        reach = 2 * abs(tipping) if np.isfinite(tipping) else 0
         reach = max(reach, _unit(sample) * (1 if reach else 2))
-        if not sample.family.is_linear:
+        if not is_linear:
             reach = min(reach, LARGEST_LOG_DRIFT)
-        delta = np.linspace(-reach, reach, 7 if len(sample.places) > 50_000 else 13)
-    axes = [
-        np.unique(checked_amounts(name, given, sample.family))
-        for name, given in (
-            ("delta", delta),
-            ("control", delta if control is None else control),
-        )
-    ]
+        n_deltas = 7 if len(sample.places) > LARGE_STUDY else 13
+        delta = np.linspace(-reach, reach, n_deltas)
+    given = {"delta": delta, "control": delta if control is None else control}
+    axes = [np.unique(checked_amounts(*axis, is_linear)) for axis in given.items()]
     if min(map(len, axes)) < 2:
         raise EcborrowError(
             "The plot needs at least two values each of delta and control. For one, "

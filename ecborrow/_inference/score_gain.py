@@ -12,9 +12,7 @@ from ecborrow.errors import EcborrowError
 
 
 def score_gain(analysis: Analysis) -> pd.DataFrame:
-    """For each effect, the score's correlation with the analysed value within the
-    trial's arms, and the share of the trial-only variance that it removed.
-    """
+    """Its correlation with the outcome within arms, and the variance it removed."""
     sample, options = analysis.sample, analysis.options
     if sample.score is None:
         raise EcborrowError(
@@ -41,8 +39,6 @@ def score_gain(analysis: Analysis) -> pd.DataFrame:
 
 def without_score(analysis: Analysis) -> Analysis:
     """The fit that the trial would have had if there were no external rows."""
-    sample = analysis.sample
-    assert sample.score is not None
-    outcome = sample.outcome.first(len(sample.outcome.names) - sample.score.is_used)
+    sample, outcome = analysis.sample, analysis.sample.outcome_without_score
     without = replace(sample, outcome=outcome, covariate_shift=None, concept_shift=None)
     return analyse(without, analysis.options, shrinkage_only=True)

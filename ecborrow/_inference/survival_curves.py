@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.optimize import nnls
 
 from ecborrow._core.analysis import Analysis, analyse
 from ecborrow._core.arrays import Floats, Ints
@@ -25,14 +26,12 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.indexes import stacked_tables
 from ecborrow._data.sample.endpoint import named_groups
 from ecborrow._data.study import Study
-from ecborrow._inference.refits import refit
+from ecborrow._inference.refits import LARGE_STUDY, refit
 from ecborrow._inference.tables import estimate_table
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
 _MIRRORED = {"larger": "smaller", "smaller": "larger", "two-sided": "two-sided"}
-# Each time is a refit, so a large study's curve gets fewer of them.
-_LARGE_STUDY = 50_000
 
 
 class GroupCurve(NamedTuple):
@@ -95,12 +94,10 @@ def borrowed_curve(study: Study, analysis: Analysis) -> pd.Series | None:
 
     Separate fits need not move one way with time, so this is the nearest that does.
     """
-    from scipy.optimize import nnls
-
     last = _last_time(study)
     if not (analysis.models.pooled and analysis.models.can_borrow):
         return None
-    steps = 40 if len(study.sample.all_places) <= _LARGE_STUDY else 10
+    steps = 40 if len(study.sample.all_places) <= LARGE_STUDY else 10
     times, chances, borrows = np.linspace(0, last, steps + 1), [], False
     for time in times:
         fit = _at(analysis, time)

@@ -1,25 +1,42 @@
 """The trial by itself with all its follow-up, where a registry has cut that short."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
+import pandas as pd
 
 from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.estimands import Estimand
+from ecborrow._core.estimators import TRIAL_ONLY
+from ecborrow._core.hypothesis import Hypothesis
+from ecborrow._inference.intervals.rules import conclusion
+from ecborrow._inference.tables import estimate_table
 
 
-def whole_trial(analysis: Analysis) -> Analysis | None:
-    """The fit of the trial's rows with no source and no score; None if none is cut."""
-    sample = analysis.sample
-    if (endpoint := sample.endpoint.uncut(sample.places.trial)) is None:
+@dataclass(frozen=True)
+class WholeTrial:
+    """The trial-only result, with no score."""
+
+    horizon: float
+    events: int
+    events_lost: int
+    estimates: pd.DataFrame
+    conclusions: dict[Estimand, int]
+
+
+def whole_trial(analysis: Analysis, hypothesis: Hypothesis) -> WholeTrial | None:
+    """None unless the external follow-up has cost the trial some of its events."""
+    sample, trial = analysis.sample, analysis.sample.places.trial
+    if (uncut := sample.endpoint.uncut(trial)) is None:
         return None
-    has_score = sample.score is not None and sample.score.is_used
-    alone = replace(
-        sample,
-        endpoint=endpoint,
-        outcome=sample.outcome.first(len(sample.outcome.names) - has_score),
-        covariate_shift=None,
-        concept_shift=None,
-        value_column=None,
-        score=None,
+    whole = replace(sample, endpoint=uncut, outcome=sample.outcome_without_score)
+    fit = analyse(whole.trial_alone(), analysis.options)
+    events, kept = (int(e.counts(trial)["events"]) for e in (uncut, sample.endpoint))
+    return WholeTrial(
+        horizon=uncut.settings["horizon"],
+        events=events,
+        events_lost=events - kept,
+        estimates=estimate_table(fit, hypothesis).loc[TRIAL_ONLY],
+        conclusions={
+            e: conclusion(fit, hypothesis, TRIAL_ONLY, e) for e in sample.effects
+        },
     )
-    return analyse(alone.take(np.flatnonzero(sample.places.trial)), analysis.options)

@@ -9,7 +9,7 @@ import numpy as np
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
 from ecborrow._core.endpoints.base import Endpoint, Target
-from ecborrow._core.endpoints.complete import check_outcome
+from ecborrow._core.endpoints.complete import check_outcome, event_support
 from ecborrow._core.endpoints.observed import Observed, Part, Request
 from ecborrow._core.endpoints.values import Fits, GroupValues
 from ecborrow._core.endpoints.wording.rate import RateWording
@@ -63,7 +63,7 @@ class Rate(Endpoint):
         return self.y, self.exposure
 
     def support(self, rows: Mask) -> dict[str, float]:
-        return {"event": max(self.y[rows].sum(), np.count_nonzero(self.y[rows]))}
+        return event_support(self.y[rows], POISSON)
 
     def counts(self, rows: Mask) -> dict[str, float]:
         events, exposure = float(self.y[rows].sum()), float(self.exposure[rows].sum())

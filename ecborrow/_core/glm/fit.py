@@ -34,6 +34,8 @@ from ecborrow._core.glm.newton import Optimum, maximise
 from ecborrow._core.nuisance import Estimated
 from ecborrow.errors import FitError
 
+# Beyond any outcome that the data layer admits, yet its square is still finite.
+UNBOUNDED = 1e145
 _SATURATED = 1e-7
 _FLAT = 10 * _SATURATED
 _NULL = 1e-6
@@ -82,11 +84,15 @@ class GLMFit:
         """The same fit, for a design that differs only outside `rows`."""
         return replace(self, design=design, eta=design.predictor(self.coefficients))
 
+    def direction(self, gradient: Floats, rows: slice) -> Floats:
+        """I⁻¹ Σ x g, where g is a derivative in the η of these rows of the design."""
+        total = times(transposed(self.design.matrix[..., rows, :]), gradient)
+        return times(self.inverse_root, times(transposed(self.inverse_root), total))
+
     def add_influence(self, gradient: Floats, influence: Floats) -> None:
         """Add (y − μ) x' I⁻¹ Σ x g, where g is a derivative in the primary rows' η."""
-        matrix, root, n = self.design.matrix, self.inverse_root, gradient.shape[-1]
-        total = times(transposed(matrix[..., :n, :]), gradient)
-        direction = times(root, times(transposed(root), total))
+        matrix, n = self.design.matrix, gradient.shape[-1]
+        direction = self.direction(gradient, slice(n))
         response_gradient = times(matrix, direction)
         buffer = (
             response_gradient if self.response is None and self.term is None else None
@@ -298,10 +304,6 @@ def _send_to_limit(
         heading = np.where(np.abs(position) > far, position, speed)
         leaving = free & (np.abs(heading) > 1e-3)
         eta[block][leaving] = np.copysign(np.inf, heading[leaving])
-
-
-# Beyond any outcome that the data layer admits, yet its square is still finite.
-UNBOUNDED = 1e145
 
 
 def usable_fit(

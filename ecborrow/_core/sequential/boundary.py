@@ -15,11 +15,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, roots_legendre
 
 from ecborrow._core.arrays import Floats
+from ecborrow._core.quadrature import REACH
 from ecborrow._core.sequential.schedule import Schedule
 
 _HIGHEST = 37.0  # a chance beyond it underflows
 _LOWEST_CRITICAL = -4.5  # a level of 0.999997, past which a p-value is taken as 1
-_REACH = 6.5  # of the standard normal, below which its mass is under 1e-10
 _MOST_NODES = 2048
 # Information from a standard error can fall by chance, and is raised to this growth.
 _LEAST_GROWTH = 1 / 0.99
@@ -125,10 +125,8 @@ def _crossing(
             too_low = probit > target
             low, high = np.where(too_low, bound, low), np.where(too_low, high, bound)
             step = bound + (probit - target) / slope
-            last, bound = (
-                bound,
-                np.where((low <= step) & (step <= high), step, (low + high) / 2),
-            )
+            last = bound
+            bound = np.where((low <= step) & (step <= high), step, (low + high) / 2)
             if (np.abs(bound - last) < 1e-7).all():
                 break
     return np.where(target > -_HIGHEST, bound, _HIGHEST)
@@ -137,7 +135,7 @@ def _crossing(
 def _nodes(bound: Floats, spread: float) -> tuple[Floats, Floats]:
     """Gauss–Legendre's, below `bound`, and no further apart than about `spread`."""
     top = np.asarray(bound)[..., None]
-    length = top - (np.minimum(top, 0) - _REACH)
+    length = top - (np.minimum(top, 0) - REACH)
     wanted = 16 * int(np.ceil((1.5 * length.max() / spread + 8) / 16))
     points, weights = _legendre(min(wanted, _MOST_NODES))
     return top - length * (1 - points) / 2, length * weights / 2

@@ -9,6 +9,7 @@ import numpy as np
 from ecborrow._core import arm_means
 from ecborrow._core.arrays import Ints, Mask, scatter
 from ecborrow._core.estimands import CONTROL_MEAN
+from ecborrow._core.estimate import Estimate
 from ecborrow._core.glm.design import Design
 from ecborrow._core.nuisance import Nuisance
 from ecborrow._core.outcome import fit_outcomes
@@ -59,12 +60,8 @@ class ExternalPatients(Source):
     def has_controls_of(self, other: Sample) -> bool:
         """Whether all that ρ was fitted to is the same there."""
         sample, controls = self.sample, self.sample.places.untreated
-        if (
-            other.places is not sample.places
-            or other.validation is not sample.validation
-        ):
-            return False
-        if other.concept_shift is not sample.concept_shift:
+        parts = ("places", "validation", "concept_shift")
+        if any(getattr(other, part) is not getattr(sample, part) for part in parts):
             return False
         if other.drift != sample.drift and not sample.family.is_linear:
             return False
@@ -93,14 +90,19 @@ class ExternalPatients(Source):
         if trial.control_only:
             k = Nuisance.fixed(sample.places.trial)
         means = arm_means.augmented(sample, self.outcomes, k, self.rho.probability)
-        augmented = trial._replace(sample=sample).with_effects(means)
-        if self.rows is not None:
-            whole = scatter(augmented.influence, self.rows, len(trial.sample.places))
-            augmented = replace(augmented, influence=whole)
+        augmented = self._in_whole_study(means, trial)
         shifts = (sample.covariate_shift, sample.concept_shift)
         is_free = not sample.validation and all(isinstance(s, Design) for s in shifts)
         least = _NEARLY_IDENTICAL if is_free else IDENTICAL
         return Discrepancy.between(trial.baseline, augmented, least)
+
+    def _in_whole_study(self, means: Estimate, trial: Trial) -> Estimate:
+        """With their effects, and an influence for each row of the whole study."""
+        estimate = trial._replace(sample=self.sample).with_effects(means)
+        if self.rows is None:
+            return estimate
+        whole = scatter(estimate.influence, self.rows, len(trial.sample.places))
+        return replace(estimate, influence=whole)
 
 
 class SeparatePatients(ExternalPatients):

@@ -1,13 +1,12 @@
 """External patients who are borrowed only up to an earlier horizon or visit."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from ecborrow._core import arm_means
-from ecborrow._core.arrays import dot, scatter
+from ecborrow._core.arrays import dot
 from ecborrow._core.shrinkage.guard import IDENTICAL
 from ecborrow._core.shrinkage.one_source import Discrepancy
 from ecborrow._core.sources.base import Trial
@@ -28,10 +27,7 @@ class ShortFollowUp(ExternalPatients):
 
     def discrepancy(self, trial: Trial) -> Discrepancy:
         means = arm_means.trial_only(self.sample, self.outcomes)
-        alone = trial._replace(sample=self.sample).with_effects(means)
-        if self.rows is not None:
-            whole = scatter(alone.influence, self.rows, len(trial.sample.places))
-            alone = replace(alone, influence=whole)
+        alone = self._in_whole_study(means, trial)
         offered = super().discrepancy(trial._replace(baseline=alone))
         # Whether there is anything to borrow is judged at the earlier time.
         then, now = (dot(f := e.influence, f)[..., 0] for e in (alone, trial.baseline))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from ecborrow._core.arrays import Floats
@@ -31,8 +32,6 @@ def effective_controls(sources: Sequence[ExternalPatients], share: float) -> flo
     Several sources each give the controls a weighting. M is then 1 / the least variance
     among the trial's own weighting plus any positive multiples of their differences.
     """
-    from scipy.optimize import nnls
-
     n_trial = sources[0].sample.n_trial
     weightings = [_weighting(s, share) for s in sources if not s.k.no_overlap]
     if not weightings:

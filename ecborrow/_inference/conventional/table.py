@@ -46,16 +46,13 @@ class Conventional(NamedTuple):
 
 def conventional(study: Study, hypothesis: Hypothesis) -> Conventional:
     """An endpoint whose values are neither observed nor imputed has no rows."""
-    alpha = 2 * hypothesis.tail if hypothesis.tail < 0.5 else hypothesis.alpha
+    alpha = hypothesis.with_both_limits().interval_alpha
     sample = study.sample
     endpoint, used = sample.endpoint, sample.places.trial & ~sample.imputed
     arms = _arms(sample, used)
     rows: list[Row] = []
     has_competing = study.spec.competing is not None
-    has_score = sample.score is not None and sample.score.is_used
-    terms = sample.outcome.first(len(sample.outcome.names) - has_score)
-    terms = terms.take(np.flatnonzero(used))
-
+    terms = sample.outcome_without_score.take(np.flatnonzero(used))
     if follow_up := endpoint.follow_up:
         time, event = follow_up.time[used], follow_up.event[used]
         rows += time_rows(arms, time, event, alpha, has_competing)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtri
 
 from ecborrow._core.arrays import Floats, Ints, Mask
@@ -80,7 +81,6 @@ def _log_rank(time: Floats, event: Mask, treated: Mask, strata: Ints) -> Numbers
 def _cox(
     time: Floats, event: Mask, treated: Mask, strata: Ints, critical: float
 ) -> Numbers:
-    from scipy.optimize import brentq
     from statsmodels.duration.hazard_regression import PHReg
 
     if not all(

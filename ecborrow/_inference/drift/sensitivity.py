@@ -11,11 +11,11 @@ from ecborrow._core.analysis import Analysis
 from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
-from ecborrow._core.glm.families import GAUSSIAN, Family
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.shrinkage.guard import Guard
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.intervals.rules import Intervals, infer
+from ecborrow._inference.refits import LARGE_STUDY
 from ecborrow._inference.tipping import nearest_change
 from ecborrow.errors import EcborrowError
 
@@ -28,8 +28,6 @@ _ROUND = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 _BEYOND = np.array([1.25, 1.5, 2, 3, 5, 10])
 # The share of the way to the end of a mean's range that a drift may go.
 _INSIDE = 0.999
-# Each drift is a refit, so a large study gets fewer of them.
-_LARGE_STUDY = 50_000
 
 
 class _Refit(NamedTuple):
@@ -59,9 +57,8 @@ class Sensitivity:
         return self._done[drift]
 
     def table(self, drift: ArrayLike) -> pd.DataFrame:
-        sample = self.refits.analysis.sample
-        family = GAUSSIAN if sample.drift_is_linear else sample.family
-        drifts = checked_amounts("drift", drift, family)
+        is_linear = self.refits.analysis.sample.drift_is_linear
+        drifts = checked_amounts("drift", drift, is_linear)
         rows = [
             (*np.ravel([intervals.estimate, *intervals.limits().values()]), *others)
             for intervals, *others in map(self.at, drifts)
@@ -135,13 +132,13 @@ def _even_drifts(sensitivity: Sensitivity) -> Floats:
         reach = wanted / moved if wanted < 2 * unit * moved else 2 * unit
     decade = 10 ** np.floor(np.log10(reach))
     reach = decade * _ROUND[np.searchsorted(_ROUND, reach / decade - 1e-6)]
-    steps = 20 if len(sample.all_places) <= _LARGE_STUDY else 5
+    steps = 20 if len(sample.all_places) <= LARGE_STUDY else 5
     return np.array(
         [float(f"{reach * at / steps:.6g}") for at in range(-steps, steps + 1)]
     )
 
 
-def checked_amounts(name: str, given: ArrayLike, family: Family) -> Floats:
+def checked_amounts(name: str, given: ArrayLike, is_linear: bool) -> Floats:
     try:
         amounts = np.atleast_1d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
@@ -150,7 +147,7 @@ def checked_amounts(name: str, given: ArrayLike, family: Family) -> Floats:
         raise EcborrowError(
             f"{name} must be a finite number or a list of them, not {given!r}."
         )
-    if not family.is_linear and np.abs(amounts).max() > LARGEST_LOG_DRIFT:
+    if not is_linear and np.abs(amounts).max() > LARGEST_LOG_DRIFT:
         raise EcborrowError(
             f"For this family, {name} is a log odds ratio or log rate ratio, and "
             f"{np.abs(amounts).max():g} is beyond any real one. Try values within ±2."

@@ -39,10 +39,8 @@ def miss_chances(
     r, spread = np.sqrt(step.best_gain), np.sqrt(max(1 - step.best_gain, 1e-12))
     critical, credit, floor = hypothesis.critical_value, 0.0, -np.inf
     if cap is not None:
-        credit, floor = (
-            float(cap.credit(step, critical)),
-            float(cap.floor(critical)),
-        )
+        credit = float(cap.credit(step, critical))
+        floor = float(cap.floor(critical))
     sides = np.array([1, -1])[:, None, None]
 
     def chances(theta: Floats, excess: Any = 0.0) -> Floats:

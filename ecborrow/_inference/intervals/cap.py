@@ -18,12 +18,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from ecborrow._core.arrays import Floats, dot
-from ecborrow._core.quadrature import normal_nodes
+from ecborrow._core.quadrature import REACH, normal_nodes
 from ecborrow._core.sequential.boundary import Boundary, inflated
 from ecborrow._core.shrinkage.guard import Borrowing, Guard
 
 _NODES = 651
-_REACH = 6.5  # of the standard normal, beyond which its mass is under 1e-10
 _AT_ONCE = 50  # gains, so that their nodes stay in the processor's cache
 _MOST_STEPS = 100
 _SHORT_STEP = 3e-5
@@ -35,7 +34,7 @@ _CRITICAL_RANGE = (-6.0, 20.0)
 
 @dataclass(frozen=True)
 class Cap:
-    """`inflation` is K, and is above 1.
+    """`inflation` is K. At 1 the baseline alone decides.
 
     The credit counts only a `credit_share` of r². Several sources have a share of 0, as
     one source's credit would raise their error.
@@ -94,7 +93,7 @@ class Cap:
         """Newton's method on the probit of the error, kept within a bracket."""
         # Rare errors come from z near −r q, so the nodes reach further that way.
         target = critical[:, 0] if np.ndim(critical) else critical
-        z, mass = normal_nodes(_REACH, -_REACH - np.maximum(target, 0), _NODES)
+        z, mass = normal_nodes(REACH, -REACH - np.maximum(target, 0), _NODES)
         delta, g = guard(z, steps)
         gain = np.minimum(steps.best_gain, _MOST_GAIN)
         odds = gain / (1 - gain)

@@ -190,6 +190,13 @@ def infer(
     )
 
 
+def conclusion(
+    analysis: Analysis, hypothesis: Hypothesis, estimator: str, effect: Estimand
+) -> int:
+    """1 if the effect's interval lies above the null, −1 if below, and otherwise 0."""
+    return infer(analysis, hypothesis, estimator, effect).conclusions().item()
+
+
 def wald_intervals(
     estimates: Estimate, options: FitOptions, hypothesis: Hypothesis
 ) -> Intervals:
@@ -200,9 +207,8 @@ def wald_intervals(
 def cap_of(analysis: Analysis) -> Cap | None:
     if (inflation := analysis.options.max_inflation) is None:
         return None
-    return Cap(
-        inflation, analysis.guard, credit_share=0.0 if analysis.source_weights else 1.0
-    )
+    share = 0.0 if analysis.source_weights else 1.0
+    return Cap(inflation, analysis.guard, credit_share=share)
 
 
 def not_capped(analysis: Analysis, method: str) -> list[str]:

@@ -23,7 +23,7 @@ from ecborrow._core.options import SCORE
 from ecborrow._inference.intervals.score import FARTHEST_LOG_RATIO, Score
 from ecborrow._inference.intervals.statistics import Joined, Statistic, Wald
 from ecborrow._inference.intervals.variance_functions import (
-    Arms,
+    ArmPair,
     Chances,
     Means,
     Pair,
@@ -136,16 +136,12 @@ class _Effects:
 
     def _of_hazards(self, estimate: Floats) -> Score:
         """v(μ) = φ μ, with the control's hazard as the unit and events as the size."""
-        events, ratio = (
-            self.analysis.sample.events,
-            np.exp(self._values(self.reference, self.effects)),
-        )
+        events = self.analysis.sample.events
+        ratio = np.exp(self._values(self.reference, self.effects))
         assert events is not None
         d1, d0 = (_sizes([r & events for r in rows], ratio) for rows in self._rows)
-        mean, size = (
-            (ratio, ratio / np.exp(estimate)),
-            self._effective((d1 / ratio, d0)),
-        )
+        mean = (ratio, ratio / np.exp(estimate))
+        size = self._effective((d1 / ratio, d0))
         dispersion = self.std_err**2 / (
             1 / (mean[0] * size[0]) + 1 / (mean[1] * size[1])
         )
@@ -201,7 +197,7 @@ class _Effects:
         )
         return [self._summed(lines, rows) for rows in self._rows]
 
-    def _score(self, estimate: Floats, arms: Arms, **others: Any) -> Score:
+    def _score(self, estimate: Floats, arms: ArmPair, **others: Any) -> Score:
         usual: dict[str, Any] = {
             "has_test": self.std_err > 0,
             "scale": self.std_err,
@@ -225,17 +221,14 @@ class _Effects:
 
     @property
     def _reference_means(self) -> Pair:
-        arms = [e.treated for e in self.effects], [CONTROL_MEAN] * len(self.effects)
-        return self._values(self.reference, arms[0]), self._values(
-            self.reference, arms[1]
-        )
+        treated = self._values(self.reference, [e.treated for e in self.effects])
+        return treated, self._values(self.reference, [CONTROL_MEAN] * len(treated))
 
     @cached_property
     def _rows(self) -> tuple[list[Mask], list[Mask]]:
         rows = self.analysis.sample.arm_rows
-        return [rows[e.treated] for e in self.effects], [rows[CONTROL_MEAN]] * len(
-            self.effects
-        )
+        treated = [rows[e.treated] for e in self.effects]
+        return treated, [rows[CONTROL_MEAN]] * len(treated)
 
     @cached_property
     def patients(self) -> Pair:

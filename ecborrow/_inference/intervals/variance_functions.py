@@ -26,7 +26,7 @@ _WIDEST = 1 - 1e-7
 
 
 @dataclass(frozen=True)
-class Arms(ABC):
+class ArmPair(ABC):
     contrast: Contrast
     mean: Pair
     size: Pair
@@ -53,7 +53,7 @@ class Arms(ABC):
 
 
 @dataclass(frozen=True)
-class Chances(Arms):
+class Chances(ArmPair):
     """v(μ) = φ μ (1 − μ), for a `dispersion` φ."""
 
     dispersion: Floats
@@ -91,7 +91,7 @@ class Chances(Arms):
 
 
 @dataclass(frozen=True)
-class Means(Arms):
+class Means(ArmPair):
     """v_t(μ) = s_t + b (μ − m_t), with s the `spread` and b the `slope`.
 
     All are in multiples of `unit`, except a null difference.
@@ -122,7 +122,7 @@ class Means(Arms):
 def one_chance_score(
     mean: Floats, size: Floats, dispersion: Floats, null: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """`Arms.score` for a single arm, whose mean under the null is the null itself."""
+    """`ArmPair.score` for one arm, whose mean under the null is the null itself."""
     mu, per_patient = _inside(null), dispersion / size
     variance = per_patient * mu * (1 - mu)
     return mean - mu, variance, variance * per_patient * (1 - 2 * mu)

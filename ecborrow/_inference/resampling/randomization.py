@@ -102,14 +102,12 @@ def randomization_test(
     hypothesis: Hypothesis,
     seed: Seed,
     n_jobs: int,
-    capped: bool = False,
+    capped: bool,
 ) -> RandomizationTest:
     check_reps(reps, FEWEST_REPS)
     check_flag("capped", capped)
-    alternative, notes = (
-        hypothesis.alternative,
-        not_adjusted(analysis, "randomization_test()"),
-    )
+    alternative = hypothesis.alternative
+    notes = not_adjusted(analysis, "randomization_test()")
     if capped:
         _require_cap(analysis, hypothesis)
         # Not `analysis.baseline`: which one that is may depend on the assignment.
@@ -192,10 +190,8 @@ def _shuffles(
     seed: Seed,
     n_jobs: int,
 ) -> Shuffles:
-    sample, read = (
-        analysis.sample,
-        partial(statistic, effect=effect, estimator=estimator),
-    )
+    sample = analysis.sample
+    read = partial(statistic, effect=effect, estimator=estimator)
     rows = np.flatnonzero(
         sample.arm_rows[CONTROL_MEAN] | sample.arm_rows[effect.treated]
     )

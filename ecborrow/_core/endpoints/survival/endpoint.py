@@ -24,6 +24,7 @@ from ecborrow._core.endpoints.survival.follow_up import (
     OF_ONE_KIND,
     RMST,
     SURVIVAL,
+    TIME_LOST,
     allowed,
     check_request,
     longer_trial,
@@ -44,6 +45,13 @@ from ecborrow._core.glm.design import Design
 from ecborrow._core.glm.families import GAUSSIAN
 from ecborrow._core.places import Place
 from ecborrow.errors import EcborrowError, FitError
+
+# Each in words, with the chance that goes with it.
+_MEAN_TIMES = {
+    RMST: ("restricted mean", SURVIVAL),
+    TIME_LOST: ("mean time lost", INCIDENCE),
+}
+_ADJECTIVES = {RMST: "RMST", TIME_LOST: "time-lost"}
 
 
 @dataclass(frozen=True)
@@ -215,12 +223,13 @@ class Survival(Endpoint):
 
     def contrast(self, name: str) -> Contrast:
         contrast = CONTRASTS[name]
-        if contrast is LOG_ODDS_RATIO and self.measure == RMST:
+        if contrast is LOG_ODDS_RATIO and self.measure in _MEAN_TIMES:
+            mean_time, chance = _MEAN_TIMES[self.measure]
             raise FitError(
-                "A restricted mean has no odds ratio. Use contrast='log_ratio', or "
-                "measure='survival'."
+                f"A {mean_time} has no odds ratio. Use contrast='log_ratio', or "
+                f"measure={chance!r}."
             )
-        kind = "RMST" if self.measure == RMST else "survival"
+        kind = _ADJECTIVES.get(self.measure, self.measure)
         return replace(contrast, noun=f"{kind} {contrast.measure}")
 
     def support(self, rows: Mask) -> dict[str, float]:

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from ecborrow._core.arrays import Floats, Mask
-from ecborrow._core.contrasts import CONTRASTS, LOG_ODDS_RATIO, Contrast
 from ecborrow._core.endpoints.base import Endpoint, FollowUp
 from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._core.endpoints.survival.aalen_johansen import IncidenceCurve
@@ -23,7 +22,6 @@ from ecborrow._core.endpoints.survival.follow_up import (
 from ecborrow._core.endpoints.values import Fits, GroupValues
 from ecborrow._core.endpoints.wording.incidence import IncidenceWording
 from ecborrow._core.places import Place
-from ecborrow.errors import FitError
 
 
 @dataclass(frozen=True)
@@ -45,10 +43,8 @@ class Incidence(Survival):
     @classmethod
     def read(cls, observed: Observed) -> Self:
         time, event = read_times(*observed.parts[:2])
-        competing, condition = (
-            read_competing(observed.parts),
-            observed.options["competing"],
-        )
+        competing = read_competing(observed.parts)
+        condition = observed.options["competing"]
         return cls._of(observed, time, event, competing=competing, condition=condition)
 
     def for_score(self) -> Endpoint:
@@ -85,16 +81,6 @@ class Incidence(Survival):
         if self.measure == TIME_LOST:
             return np.maximum(self.horizon - time, 0)
         return 1.0 * (time <= self.horizon)
-
-    def contrast(self, name: str) -> Contrast:
-        contrast = CONTRASTS[name]
-        if contrast is LOG_ODDS_RATIO and self.measure == TIME_LOST:
-            raise FitError(
-                "A mean time lost has no odds ratio. Use contrast='log_ratio', or "
-                "measure='incidence'."
-            )
-        kind = "time-lost" if self.measure == TIME_LOST else "incidence"
-        return replace(contrast, noun=f"{kind} {contrast.measure}")
 
     def counts(self, rows: Mask) -> dict[str, float]:
         counts = super().counts(rows)

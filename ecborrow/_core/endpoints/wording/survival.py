@@ -43,9 +43,8 @@ class SurvivalWording(Wording):
         cls, options: Mapping[str, Any], arguments: Sequence[str], phrase: str
     ) -> str:
         what = "restricted mean survival time to"
-        what = (
-            "the chance of surviving past" if options["measure"] == SURVIVAL else what
-        )
+        if options["measure"] == SURVIVAL:
+            what = "the chance of surviving past"
         return f"{phrase} {what} time {figure(options['horizon'] or 0)}"
 
     @classmethod
@@ -120,12 +119,18 @@ class SurvivalWording(Wording):
 
     def assumptions(self, groups: Sequence[Group]) -> dict[str, list[str]]:
         trial = "Assumes that censoring is unrelated to prognosis in each trial arm."
-        external = (self._censoring_words(g) for g in groups if g.is_external)
+        external = (self._censoring_words(*one) for one in self._censoring(groups))
         return {"Estimand": [self._estimand], "Censoring": [trial, *external]}
 
-    def _censoring_words(self, group: Group) -> str:
+    def _censoring(
+        self, groups: Sequence[Group]
+    ) -> list[tuple[Group, Censoring | NoModel]]:
+        early = self.endpoint.as_borrowed
+        return [(g, early.censoring_of(g.rows)) for g in groups if g.is_external]
+
+    def _censoring_words(self, group: Group, model: Censoring | NoModel) -> str:
         endpoint, end = self.endpoint.as_borrowed, self._end(group)
-        model, where = endpoint.censoring_of(group.rows), f"In {group.title}"
+        where = f"In {group.title}"
         if isinstance(model, Censoring):
             terms = ", ".join(self.endpoint.censoring.names[1:])
             return (
@@ -154,8 +159,7 @@ class SurvivalWording(Wording):
         if self.endpoint.is_chance:
             for title, text in self._few_at_risk(groups):
                 yield Caution("few_at_risk", text, title)
-        for group in (group for group in groups if group.is_external):
-            model = self.endpoint.as_borrowed.censoring_of(group.rows)
+        for group, model in self._censoring(groups):
             if isinstance(model, NoModel) and model.diverged:
                 text = (
                     f"Covariates all but foretell who is censored in {group.title}, so "
@@ -168,14 +172,11 @@ class SurvivalWording(Wording):
     def notes(self, groups: Sequence[Group]) -> Iterator[str]:
         if self.endpoint.measure in (RMST, TIME_LOST):
             yield from (text for _, text in self._few_at_risk(groups))
-        for group in (group for group in groups if group.is_external):
-            if isinstance(
-                model := self.endpoint.as_borrowed.censoring_of(group.rows), Censoring
-            ) and (
-                capped := np.count_nonzero(
-                    model.weights(model.passed) >= LARGEST_WEIGHT
-                )
-            ):
+        for group, model in self._censoring(groups):
+            if isinstance(model, NoModel):
+                continue
+            weights = model.weights(model.passed)
+            if capped := np.count_nonzero(weights >= LARGEST_WEIGHT):
                 yield (
                     f"In {group.title}, {counted(capped, 'row')} had under a 1 in "
                     f"{LARGEST_WEIGHT:g} chance of being followed so long, and got a "

@@ -41,6 +41,20 @@ def test_a_shuffle_gives_the_numbers_of_a_plain_fit(options):
     assert quick == pytest.approx(plain.tvalues.effect, rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::ecborrow.BorrowingWarning")
+def test_a_shuffle_refits_a_third_arm_that_is_imputed_from_the_controls():
+    data = simulated(family="binomial", n_arms=3)
+    data["y"] = data.y.where(data.index % 5 > 0)
+    events = [ecb.Intercurrent("Leaving", "copy_reference")]
+    options = {"family": "binomial", "control": 0, "intercurrent": events}
+    analysis = fit(data, **options)._analysis
+    sample, rows = analysis.sample, np.flatnonzero((data.R == 1) & (data.treat < 2))
+    given = sample, analysis.options, analysis.models, rows
+    quick = randomization._shuffled(*given, lambda one: one, np.random.default_rng(1))
+    plain = fit(data.assign(treat=quick.sample.places.arm), **options)
+    np.testing.assert_allclose(quick.shrunk.std_err("HC2"), plain.bse, rtol=1e-9)
+
+
 @pytest.mark.parametrize("options", SETTINGS[:4] + SETTINGS[5:])
 def test_a_resample_gives_the_numbers_of_a_plain_fit(options):
     data = simulated(family=options.get("family", "gaussian"))

@@ -245,6 +245,8 @@ def _shuffled(
     rng: np.random.Generator,
 ) -> float:
     sample = shuffle_arms(sample, rows, rng)
+    if sample.value.parents:  # an unshuffled arm may be imputed from the controls
+        before = replace(before, outcomes={})
     models = fit_working_models(sample, reuse=before)
     return read(analyse(sample, options, models, shrinkage_only=True))
 

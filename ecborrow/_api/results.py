@@ -24,6 +24,12 @@ from ecborrow._diagnostics.subgroups import Subgroups, subgroups
 from ecborrow._inference import statsmodels_bridge
 from ecborrow._inference.borrowed import amount_borrowed, shrinkage_table, weight_table
 from ecborrow._inference.by_visit import Course, visit_course
+from ecborrow._inference.caveats import (
+    not_adjusted,
+    not_capped,
+    not_score,
+    other_outcomes,
+)
 from ecborrow._inference.conventional.table import conventional
 from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
@@ -32,13 +38,8 @@ from ecborrow._inference.drift.bias_aware import (
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
 from ecborrow._inference.drift.worst_case import worst_case_table
-from ecborrow._inference.intervals.rules import (
-    infer,
-    not_adjusted,
-    not_capped,
-    not_score,
-)
-from ecborrow._inference.looks import Look, looks_table, other_outcomes
+from ecborrow._inference.intervals.rules import infer
+from ecborrow._inference.looks import Look, looks_table
 from ecborrow._inference.missing_sensitivity import (
     delta_grid,
     delta_table,

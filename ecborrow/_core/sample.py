@@ -36,8 +36,8 @@ class Validation(NamedTuple):
     endpoint: Endpoint | None = None
 
 
-class Score(NamedTuple):
-    """A prognostic score. If it `is_used`, it is the outcome model's last column."""
+class PrognosticScore(NamedTuple):
+    """If it `is_used`, it is the outcome model's last column."""
 
     values: Floats
     is_used: bool
@@ -73,7 +73,7 @@ class Sample:
     drift: float = 0.0
     batch_values: Floats | None = None
     batch_events: Mask | None = None
-    score: Score | None = None
+    score: PrognosticScore | None = None
     sources: str = "pooled"
     slopes: str = SEPARATE
     published: Summaries | None = None

@@ -9,13 +9,10 @@ import pandas as pd
 
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED
+from ecborrow._diagnostics.privacy import FEWEST_AVERAGED, FEWEST_RANKED
 from ecborrow._formula.expression import columns_of
 from ecborrow._formula.factors import as_factor
 from ecborrow._formula.values import Column
-
-# A quartile is one patient's value, and among few it is next to the most extreme.
-FEWEST_RANKED = 20
 
 
 class Characteristic(NamedTuple):

@@ -16,7 +16,8 @@ from ecborrow._data.indexes import index_in_order
 from ecborrow._data.study import Study
 from ecborrow._data.subgroups.splitting import Level, Splitter
 from ecborrow._diagnostics.fit_cautions import fit_cautions
-from ecborrow._inference.intervals.rules import infer, not_adjusted
+from ecborrow._inference.caveats import not_adjusted
+from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.multiplicity import cochran_pvalue
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, listing

@@ -67,15 +67,6 @@ def overrun_cautions(looks: Sequence[Look]) -> list[Caution]:
     return [Caution("overrun", text)]
 
 
-def other_outcomes(analysis: Analysis, what: str) -> list[str]:
-    if analysis.options.boundary is None:
-        return []
-    return [
-        f"The effects at other {what} use this look's boundary, which was derived for "
-        "the analysed outcome. They are descriptive, and decide nothing."
-    ]
-
-
 def precision(analysis: Analysis) -> Floats:
     """The baseline's 1 / σ², for each replicate."""
     effect = analysis.estimates[analysis.baseline].select([EFFECT])

@@ -14,7 +14,7 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.subsets.selection import Tally
 from ecborrow._diagnostics.feasibility.forecast import Forecast
 from ecborrow._diagnostics.feasibility.gain import TRIAL_POWER
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED
+from ecborrow._diagnostics.privacy import FEWEST_AVERAGED
 from ecborrow._output.document.blocks import Document, Heading
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.layout import Block, Items, TextTable

@@ -14,10 +14,11 @@ import pandas as pd
 
 from ecborrow._core.options import WALD
 from ecborrow._data.options import plan_file
-from ecborrow._diagnostics.findings import Findings, versions
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._diagnostics.published import Pooling
 from ecborrow._output.tables.group_counts import endpoint_document
 from ecborrow._output.tables.row_counts import row_counts
+from ecborrow._version import versions
 
 if TYPE_CHECKING:
     from ecborrow._inference.by_visit import Course

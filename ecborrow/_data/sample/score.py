@@ -10,7 +10,7 @@ from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._core.glm.design import Design
 from ecborrow._core.learners import FOLDS, prognostic_score
 from ecborrow._core.places import EXTERNAL, Places
-from ecborrow._core.sample import Sample, Score
+from ecborrow._core.sample import PrognosticScore, Sample
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
@@ -50,13 +50,13 @@ def with_score(
     outcome = sample.outcome.followed_by("score", score)
     trial = np.flatnonzero(sample.places.trial)
     if len(outcome.names) - 1 not in orthonormal_basis(outcome, trial).redundant:
-        return replace(sample, outcome=outcome, score=Score(score, True)), []
+        return replace(sample, outcome=outcome, score=PrognosticScore(score, True)), []
     text = (
         "In the trial, the score is constant or a combination of the outcome model's "
         "terms, so it adds nothing and is left out. Give it other predictors, or "
         "another learner."
     )
-    return replace(sample, score=Score(score, False)), [
+    return replace(sample, score=PrognosticScore(score, False)), [
         Caution("score_adds_nothing", text)
     ]
 

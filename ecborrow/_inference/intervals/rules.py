@@ -209,30 +209,3 @@ def cap_of(analysis: Analysis) -> Cap | None:
         return None
     share = 0.0 if analysis.source_weights else 1.0
     return Cap(inflation, analysis.guard, credit_share=share)
-
-
-def not_capped(analysis: Analysis, method: str) -> list[str]:
-    if analysis.options.max_inflation is None:
-        return []
-    return [
-        f"{method}() is not capped: max_inflation does not bound the error of its "
-        "intervals or tests. Draw conclusions from confint() and test()."
-    ]
-
-
-def not_score(analysis: Analysis) -> list[str]:
-    if analysis.options.interval != SCORE:
-        return []
-    return [
-        "t_test() is Wald's test, whatever the fit's interval. For the score test of "
-        "an effect, use test()."
-    ]
-
-
-def not_adjusted(analysis: Analysis, what: str) -> list[str]:
-    if analysis.options.boundary is None:
-        return []
-    return [
-        f"{what} is not adjusted for the interim looks. Draw conclusions from `looks`, "
-        "confint() and test()."
-    ]

@@ -16,7 +16,7 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import Sample
 from ecborrow._data.indexes import estimator_index
-from ecborrow._inference.intervals.rules import not_adjusted, not_capped
+from ecborrow._inference.caveats import not_adjusted, not_capped
 from ecborrow._inference.resampling.randomization import FEWEST_REPS
 from ecborrow._inference.resampling.replicates import (
     Failure,

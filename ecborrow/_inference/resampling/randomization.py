@@ -17,7 +17,8 @@ from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import FitOptions
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._core.working_models import WorkingModels, fit_working_models
-from ecborrow._inference.intervals.rules import infer, not_adjusted
+from ecborrow._inference.caveats import not_adjusted
+from ecborrow._inference.intervals.rules import infer
 from ecborrow._inference.resampling.replicates import (
     Failure,
     Seed,

@@ -6,7 +6,8 @@ from functools import partial
 import pandas as pd
 
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._diagnostics.privacy import FEWEST_AVERAGED
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Picture, Table
 from ecborrow._output.plots.balance import balance_plot
 from ecborrow._output.plots.overlap import overlap_plot

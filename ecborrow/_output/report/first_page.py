@@ -14,7 +14,8 @@ from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY, UNADJUSTED
 from ecborrow._core.imputation.strategies import sets_aside
 from ecborrow._core.sources.published import ASSUMED
 from ecborrow._data.study import Study
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._diagnostics.privacy import FEWEST_AVERAGED
 from ecborrow._output.document.blocks import Block, Heading, Lead, Leads, Paragraph
 from ecborrow._output.report.natural_plot import (
     external_name,

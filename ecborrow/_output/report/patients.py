@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ecborrow._diagnostics.baseline import FEWEST_RANKED
-from ecborrow._diagnostics.findings import FEWEST_AVERAGED, Findings
+from ecborrow._diagnostics.findings import Findings
+from ecborrow._diagnostics.privacy import FEWEST_AVERAGED, FEWEST_RANKED
 from ecborrow._output.document.blocks import Block, Heading, Paragraph, Table
 from ecborrow._output.tables.baseline import baseline_lines
 from ecborrow._output.tables.layout import Items

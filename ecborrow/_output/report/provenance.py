@@ -5,11 +5,12 @@ from datetime import date
 from typing import NamedTuple
 
 from ecborrow._data.options import plan_file
-from ecborrow._diagnostics.findings import Findings, versions
+from ecborrow._diagnostics.findings import Findings
 from ecborrow._output.document.blocks import Block, Heading, Paragraph
 from ecborrow._output.report import sentences
 from ecborrow._output.tables.layout import Items
 from ecborrow._output.words.plan_text import plan_text
+from ecborrow._version import versions
 from ecborrow.errors import EcborrowError
 
 PAPER = (

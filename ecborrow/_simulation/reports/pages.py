@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
-from ecborrow._diagnostics.findings import versions
 from ecborrow._output.document.blocks import (
     Block,
     Document,
@@ -25,6 +24,7 @@ from ecborrow._output.writing import write_report
 from ecborrow._simulation.approximate.error_rates import CAVEAT
 from ecborrow._simulation.reports import looks, methods, plots
 from ecborrow._simulation.reports.description import Description, PowerTarget
+from ecborrow._version import versions
 from ecborrow.errors import EcborrowError
 
 _APPROXIMATE = (

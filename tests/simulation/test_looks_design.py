@@ -244,6 +244,28 @@ def test_rpacts_events(tmp_path):
     assert "hazard ratio of 0.70" in page
     assert "0.3567" not in page
     assert f"size = {row['events']:.0f}" in page
+    methods = page.split("Methods, for a protocol")[1]
+    assert "z are 2.963 and 1.969." in methods  # rpact's, for this design
+    assert "Trial patients enter evenly" in methods
+
+
+@pytest.mark.parametrize(("start", "ends_early"), [(100, True), (400, False)])
+def test_a_size_says_if_the_starting_events_cut_its_follow_up(start, ends_early):
+    scenario = ecb.scenarios.hybrid(n_trial=400, n_external=0, **SURVIVAL)
+    options = {"measure": "hazard", "alternative": "smaller"}
+    plan = alone("Surv(time, event) ~ 1", ecb.Looks([0.5, 1], start), **options)
+    quick = {"size_range": (300, 330), "reps": 2, "seed": 1, "method": "approximate"}
+    size = ecb.sample_size(scenario, plan, drifts=[0], effect=-1, **quick)
+    assert any("keeps that ratio" in note for note in size.notes) == ends_early
+    assert (size.events["trial_only"] == 75) == ends_early
+
+
+def test_a_warning_of_an_interim_look_names_it():
+    scenario = ecb.scenarios.hybrid(n_trial=28, n_external=0)
+    plan = alone("y ~ x", ecb.Looks([0.5, 1], 28))
+    texts = ecb.simulate(scenario, plan, reps=5, seed=1).warnings.index
+    assert len(texts)
+    assert all(text.startswith("At look 1: ") for text in texts)
 
 
 def test_the_approximation_keeps_the_cap_and_agrees_with_simulation():

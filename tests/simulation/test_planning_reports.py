@@ -46,7 +46,10 @@ def test_a_sized_design_has_its_figures_its_plan_and_no_patient(tmp_path):
     assert not any(f"{value:.4f}" in page for value in registry[name])
     text = methods(page)
     for row in size.itertuples():
-        assert f"{row.n_trial} patients ({row.n_trial_mcse:.0f})" in text
+        error = f"Monte Carlo error {row.n_trial_mcse:.0f}"
+        assert f"{row.n_trial} patients ({error})" in text
+        is_short = row.power + row.power_mcse < 0.8
+        assert (f"A fresh simulation of {row.Index} " in page) == is_short
     assert f"{size.loc['shrinkage', 'worst_type1']:.1%}" in text
     assert "in large samples the type I error in each direction is at most" in text
     assert "The weights assume that external and trial controls" in text
@@ -146,7 +149,7 @@ SURVIVAL = {"family": "survival", "external_follow_up": 7, "external_dropout": 0
         ({"visits": 1, "dropout_slope": (2, 0)}, ["2 with treatment and 0 without"]),
         (
             SURVIVAL | {"competing": 0.2},
-            ["24 more. But for events, 10%", "7 more. But for events, 30%", "20% wo"],
+            ["24 more. They are lost", "take 10% of", "7 more.", "30% of", "20% wo"],
         ),
         (
             {"n_external": [50, 70], "covariate_shift": [0, -1]},

@@ -37,6 +37,15 @@ _TIME_AND_EVENT = Expression.of_column("time"), Expression.of_column("event")
 _COMPETING = parse_condition("competing"), parse_condition("competing == 1")
 
 
+def loss_words(dropout: float | None) -> str:
+    if not dropout:
+        return "None is lost to follow-up."
+    return (
+        "They are lost at a constant rate, which with no events would take "
+        f"{percent_of(dropout)} of them over that whole time."
+    )
+
+
 @dataclass(frozen=True)
 class SurvivalTrial(AllocatedTrial):
     """`scenarios.hybrid` documents each field. `effect` overrides `hazard_ratio`.
@@ -267,8 +276,7 @@ class SurvivalTrial(AllocatedTrial):
             ]
         words["Follow-up"] = [
             f"{who} patients enter evenly over a time of {self._accrual:g}, and are "
-            f"followed for {length:g} more. But for events, {percent_of(lost)} would "
-            "be lost over that whole time, at a constant rate."
+            f"followed for {length:g} more. {loss_words(lost)}"
             for who, length, lost in zip(
                 ("Trial", "External"), self._follow_up, self._dropout, strict=True
             )

@@ -27,6 +27,7 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide
 from ecborrow._shared.phrases import counted, figure
 from ecborrow._simulation.built_in.base import Words
+from ecborrow._simulation.built_in.survival import loss_words
 from ecborrow._simulation.registry.outcomes import (
     Drawn,
     FollowUp,
@@ -235,6 +236,7 @@ def fit_times(registry: Registry, eligible: Ints, trial: FollowUp) -> Times:
             f"{', but for competing events' * (len(parts) == 3)}."
         ],
         "Censoring": _censoring_words(by_terms and side, end, trial),
+        **_follow_up_words(trial),
         **_later_words(time.max(), registry.spec, trial),
     }
     other = None
@@ -382,14 +384,17 @@ def _censoring_words(side: RightSide | None, end: float, trial: FollowUp) -> lis
             "The trial is followed for as long as the registry was, and its censoring "
             "is unrelated to prognosis."
         )
+    return [external, usual] if trial.follow_up is None else [external]
+
+
+def _follow_up_words(trial: FollowUp) -> Words:
     if trial.follow_up is None:
-        return [external, usual]
+        return {}
     entry = "together"
     if trial.accrual:
         entry = f"evenly over a time of {figure(trial.accrual)}"
-    return [
-        external,
+    text = (
         f"Trial patients enter {entry}, and the trial ends {figure(trial.follow_up)} "
-        f"after that. But for events, {100 * (trial.dropout or 0):g}% would be lost "
-        "over its whole length.",
-    ]
+        f"after that. {loss_words(trial.dropout)}"
+    )
+    return {"Follow-up": [text]}

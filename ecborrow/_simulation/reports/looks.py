@@ -1,10 +1,11 @@
 """What a planning report says of a plan's looks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._data.options.looks import Looks
 from ecborrow._output.document.blocks import Block, Heading, Paragraph
 from ecborrow._output.report.cells import capitalized
 from ecborrow._output.tables.layout import TextTable
@@ -18,13 +19,13 @@ from ecborrow._simulation.sequential.stopping import REASONS, USED
 def schedule_sentences(description: Description) -> list[str]:
     if (looks := description.looks) is None:
         return []
-    *early, last = map(percent, looks.fractions)
-    shares = f"{', '.join(early)} and {last}" if early else last
+    shares = _in_turn(map(percent, looks.fractions))
     sentences = [
         f"The plan has {counted(len(looks.fractions), 'look')}, at {shares} of "
         f"{looks.size:,} {description.unit}, with {spending_name(looks.spending)} "
         "spending."
     ]
+    sentences.append(_boundaries(description))
     rules = [
         f"below {z:g} at look {look}"
         for look, z in enumerate(looks.futility or (), 1)
@@ -39,13 +40,35 @@ def schedule_sentences(description: Description) -> list[str]:
     return sentences
 
 
+def _in_turn(figures: Iterable[str]) -> str:
+    *early, last = figures
+    return f"{', '.join(early)} and {last}" if early else last
+
+
+def _boundaries(description: Description) -> str:
+    looks = description.looks
+    assert isinstance(looks, Looks)
+    hypothesis, cap = description.test
+    table = looks.boundaries(hypothesis.alpha, cap, hypothesis.alternative)
+    main, alone = (
+        _in_turn(f"{z:.3f}" for z in table[column])
+        for column in ("boundary", "cap_boundary")
+    )
+    is_capped = description.borrows and description.test.ceiling is not None
+    return (
+        f"At those fractions, the critical values of z are {main}"
+        f"{f', and the trial alone must also reach {alone}' * is_capped}."
+    )
+
+
 def expectation(row: pd.Series, how: str, description: Description) -> str:
     """At the effect that gives the power."""
     used = f"{row['mean_patients']:,.0f} patients"
     if "mean_events" in row:
         used += (
-            f" and {row['mean_events']:,.0f} events, at a time of "
-            f"{_figure(row['mean_duration'], 'duration')}"
+            f" and {row['mean_events']:,.0f} events, "
+            f"{_figure(row['mean_duration'], 'duration')} units of time after the "
+            "first patient's entry"
         )
     scale = " on the log scale" * description.is_hazard
     return (

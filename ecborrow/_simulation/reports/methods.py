@@ -39,6 +39,7 @@ def paragraphs(
     assessment = [
         f"The design was assessed {how}, using ecborrow {version}. Trials were drawn "
         f"from {description.origin}.",
+        *description.assumptions.get("Follow-up", [])[:1],  # the trial's
         f"Drift is {description.drift_meaning}{units}.",
     ]
     results = [*findings, *description.whole_trial]
@@ -142,7 +143,7 @@ def _patients(row: pd.Series, description: Description) -> str:
         return "more patients than were tried"
     size = f"{description.size_text(row['n_trial'])} patients"
     if not (description.is_approximate or row["n_trial"] == description.smallest_size):
-        size += f" ({row['n_trial_mcse']:.0f})"
+        size += f" (Monte Carlo error {row['n_trial_mcse']:.0f})"
     return size + (f" for {row['events']:,.0f} events" if "events" in row else "")
 
 

@@ -214,7 +214,7 @@ class Monitor:
             (cut.patients, count, cut.duration),
         )
         history.earlier.append((count, precision))
-        history.cautions += fit.cautions
+        history.cautions += fit.cautions if is_over else _at_look(fit.cautions, look)
         stopped = have_stopped(history.decisions, history.ignores_futility).any(axis=0)
         # A test that the plan or the data lack has nothing to wait for.
         waits = self.takes_every_look or not (stopped | np.isnan(rejects)).all()
@@ -226,3 +226,11 @@ class Monitor:
 def next_count(planned: int, earlier: Sequence[int]) -> int:
     """Tied events can carry one look past the count that was planned for the next."""
     return max([planned, *(count + 1 for count in earlier)])
+
+
+def _at_look(cautions: Sequence[Caution], look: int) -> list[Caution]:
+    """An interim look has few events, so its warnings may not concern the last."""
+    return [
+        Caution(one.code, f"At look {look + 1}: {one.text}", (one.subject, look))
+        for one in cautions
+    ]

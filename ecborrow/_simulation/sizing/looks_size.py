@@ -24,17 +24,21 @@ class LooksSize:
     settings: RunSettings
     effect: float
     drift: float
-    _sizes: dict[int, int] = field(default_factory=dict)
+    _expected: dict[int, float] = field(default_factory=dict)
 
     def __call__(self, n_trial: int) -> int:
-        if n_trial not in self._sizes:
-            plan, trial = self.settings.plan, self.settings.variation.trial
-            looks, size = plan._options.looks, self._expected_count(n_trial)
-            assert looks is not None
-            if trial is not None and is_survival(plan._spec):
-                size = min(size, looks.size * n_trial / trial.n_trial)
-            self._sizes[n_trial] = max(round(size), len(looks.fractions))
-        return self._sizes[n_trial]
+        plan, trial = self.settings.plan, self.settings.variation.trial
+        looks, size = plan._options.looks, self.expected(n_trial)
+        assert looks is not None
+        if trial is not None and is_survival(plan._spec):
+            size = min(size, looks.size * n_trial / trial.n_trial)
+        return max(round(size), len(looks.fractions))
+
+    def expected(self, n_trial: int) -> float:
+        """The count with the whole follow-up."""
+        if n_trial not in self._expected:
+            self._expected[n_trial] = self._expected_count(n_trial)
+        return self._expected[n_trial]
 
     def _expected_count(self, n_trial: int) -> float:
         settings, spec = self.settings, self.settings.plan._spec

@@ -164,9 +164,10 @@ def sample_size(
     measure the power and the type I error at each drift. The number of external
     rows stays as it is.
 
-    The ``size`` of any looks grows with the trial. It is the count that the whole trial
-    can expect. For survival it is at most the plan's own, in proportion to the built-in
-    scenario's ``n_trial``.
+    The ``size`` of any looks grows with the trial, to the count that the whole trial
+    can expect. A survival trial can end sooner: if the plan has fewer events for each
+    of the scenario's ``n_trial`` patients, that ratio is kept, and a note says so. To
+    use the whole follow-up, start with a ``size`` equal to ``n_trial``.
 
     Parameters
     ----------
@@ -230,8 +231,8 @@ def sample_size(
         root=seed_sequence(seed),
         n_jobs=n_jobs,
     )
-    if plan._options.looks is not None:
-        settings.looks_size = LooksSize(settings, effect, expected)
+    looks_size = LooksSize(settings, effect, expected) if plan._options.looks else None
+    settings.looks_size = looks_size
     search = (
         ApproximateSearch(approximation_of(settings))
         if method == APPROXIMATE
@@ -239,7 +240,7 @@ def sample_size(
     )
     curve, crossings = search.search(sizes, effect, expected, power)
     answers, type1_rows, power_rows, outside = {}, [], [], []
-    counts = Counts(settings, search, effect, expected)
+    counts = Counts(settings, search, effect, expected, looks_size)
     for name in COMPARED:
         crossing = crossings[name]
         if crossing is None or (crossing.size == sizes[0] and np.isnan(crossing.mcse)):
@@ -281,6 +282,7 @@ def sample_size(
         *search.notes(),
         *cautions,
         *description.whole_trial,
+        *_short_of_power(table, power),
         *_type1_notes(table.loc[SHRINKAGE], drifts, alpha),
     ]
     result = SampleSize.of(
@@ -326,6 +328,15 @@ def _outside_range(estimator: str, curve: pd.DataFrame, wanted: float) -> str:
         f"searched, {first['n_trial']:,}, so a smaller trial may do. Lower the start "
         "of size_range."
     )
+
+
+def _short_of_power(table: pd.DataFrame, wanted: float) -> Iterator[str]:
+    for name, row in table[table["power"] + table["power_mcse"] < wanted].iterrows():
+        yield (
+            f"A fresh simulation of {name} with {row['n_trial']:,.0f} patients gave "
+            f"{row['power']:.1%} power, and not {100 * wanted:g}%. Monte Carlo error "
+            "can do that, so search again with more reps before you quote this size."
+        )
 
 
 def _type1_notes(row: pd.Series, drifts: list[float], alpha: float) -> Iterator[str]:

@@ -274,6 +274,18 @@ def test_a_ratio_that_the_earlier_visit_lacks_borrows_nothing():
     assert result.params.effect == result.estimates.estimate["trial_only", "effect"]
 
 
+def test_a_control_arm_that_no_one_outlasts_borrows_nothing():
+    data = short(followed())
+    controls = (data.R == 1) & (data.treat == 0)
+    data.loc[controls, "time"] *= 0.8
+    data.loc[controls, "event"] = 1
+    with pytest.warns(ecb.BorrowingWarning) as caught:
+        result = borrowing("survival", data=data)
+    assert {one.category for one in caught} == {ecb.BorrowingWarning}
+    assert result.params.control == 0
+    assert result.shrinkage.weight.control == 0
+
+
 def test_the_default_concept_shift_has_nothing_to_borrow():
     result = borrowing("rmst", concept_shift=None)
     close(result.estimates.loc["shrinkage"], result.estimates.loc["trial_only"])

@@ -52,8 +52,9 @@ def assess(baseline: Estimate, offered: Discrepancy, guard: Guard) -> Borrowing:
         )
         delta, g = guard(step.drift_z, step)
         step = step._replace(guard=delta, guard_slope=g, weight=delta * optimal)
-    # Also false of NaN, where the augmented estimate has no such contrast.
-    possible = variance > guard.least_variance(offered.least_variance) * base_variance
+        # Also false of NaN, where the augmented estimate has no such contrast.
+        least = guard.least_variance(offered.least_variance)
+        possible = variance > least * base_variance
     if every(possible):
         return step
     nothing = Borrowing(np.where(variance <= IDENTICAL * base_variance, 0, d))

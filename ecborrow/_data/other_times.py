@@ -12,8 +12,8 @@ import numpy as np
 
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.endpoints.observed import Group, Observed, Part
-from ecborrow._core.endpoints.survival.follow_up import read_competing, read_times
 from ecborrow._core.endpoints.survival.hazard import Hazard
+from ecborrow._core.endpoints.survival.reading import read_competing, read_times
 from ecborrow._core.glm.design import Design
 from ecborrow._core.sample import Sample
 from ecborrow._data.formulas.left_side import ANALYSED_VALUE

@@ -14,13 +14,9 @@ from ecborrow._core.contrasts import DIFFERENCE
 from ecborrow._core.endpoints.base import Endpoint, FollowUp
 from ecborrow._core.endpoints.observed import Group
 from ecborrow._core.endpoints.survival.aalen_johansen import IncidenceCurve
-from ecborrow._core.endpoints.survival.follow_up import (
-    INCIDENCE,
-    SURVIVAL,
-    TIED,
-    longest_horizon,
-    rounded_down,
-)
+from ecborrow._core.endpoints.survival.follow_up import longest_horizon, rounded_down
+from ecborrow._core.endpoints.survival.measures import INCIDENCE, SURVIVAL
+from ecborrow._core.endpoints.survival.reading import TIED
 from ecborrow._core.estimands import CONTROL_MEAN
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._data.indexes import stacked_tables

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.follow_up import HAZARD
+from ecborrow._core.endpoints.survival.measures import HAZARD
 from ecborrow._core.estimands import EFFECT
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._shared.checks import check_finite, is_number

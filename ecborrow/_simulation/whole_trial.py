@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ecborrow._core.endpoints.survival.follow_up import HAZARD
+from ecborrow._core.endpoints.survival.measures import HAZARD
 from ecborrow._core.endpoints.wording.survival import CUT_SHORT
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._data.columns.frame import Frame

@@ -7,7 +7,7 @@ from math import inf
 from typing import Any, Self
 
 from ecborrow._core.endpoints.base import Target
-from ecborrow._core.endpoints.survival.follow_up import MEASURES
+from ecborrow._core.endpoints.survival.measures import MEASURES
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._core.learners import check_learner
 from ecborrow._core.options import SCORE, WALD, FitOptions

@@ -9,15 +9,15 @@ import pandas as pd
 from ecborrow._core.arrays import Floats, Mask
 from ecborrow._core.endpoints.complete import check_outcome
 from ecborrow._core.endpoints.rate import check_rate
-from ecborrow._core.endpoints.survival.follow_up import (
-    read_competing,
-    read_times,
-    rounded_down,
-    tied_to,
-)
+from ecborrow._core.endpoints.survival.follow_up import rounded_down
 from ecborrow._core.endpoints.survival.kaplan_meier import (
     follow_up_ends,
     median_follow_up,
+)
+from ecborrow._core.endpoints.survival.reading import (
+    read_competing,
+    read_times,
+    tied_to,
 )
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._data.blind.study import ExternalOutcomes

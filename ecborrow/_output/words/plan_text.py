@@ -2,7 +2,7 @@
 
 import re
 
-from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES
+from ecborrow._core.endpoints.survival.measures import HAZARD, MEASURES
 from ecborrow._core.options import FitOptions
 from ecborrow._data.options import plan_file
 from ecborrow._data.options.specification import Specification

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecborrow._api.plan import Plan
 from ecborrow._core.arrays import Floats
-from ecborrow._core.endpoints.survival.follow_up import INCIDENCE, RMST, SURVIVAL
+from ecborrow._core.endpoints.survival.measures import INCIDENCE, RMST, SURVIVAL
 from ecborrow._core.glm.families import BINOMIAL, POISSON
 from ecborrow._core.sources.published import pool
 from ecborrow._data.formulas.left_side import LeftSide

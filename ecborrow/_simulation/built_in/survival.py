@@ -10,7 +10,7 @@ from scipy.special import hyp1f1, log_ndtr, ndtri_exp
 
 from ecborrow._core.arrays import Floats, Ints
 from ecborrow._core.contrasts import DIFFERENCE, LOG_ODDS_RATIO
-from ecborrow._core.endpoints.survival.follow_up import (
+from ecborrow._core.endpoints.survival.measures import (
     CHANCES,
     HAZARD,
     MEASURES,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.follow_up import MEASURES
+from ecborrow._core.endpoints.survival.measures import MEASURES
 from ecborrow._data.columns.frame import Frame
 from ecborrow._formula.expression import columns_of
 from ecborrow._shared.calls import warn

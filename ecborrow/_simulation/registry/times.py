@@ -12,16 +12,15 @@ from ecborrow._core.endpoints.base import Target
 from ecborrow._core.endpoints.observed import Group, Part
 from ecborrow._core.endpoints.survival.censoring import LOSSES_PER_COEFFICIENT
 from ecborrow._core.endpoints.survival.cox import fit_cox
-from ecborrow._core.endpoints.survival.follow_up import (
+from ecborrow._core.endpoints.survival.follow_up import require_followed
+from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
+from ecborrow._core.endpoints.survival.measures import (
     HAZARD,
     INCIDENCE,
     SURVIVAL,
     TIME_LOST,
-    read_competing,
-    read_times,
-    require_followed,
 )
-from ecborrow._core.endpoints.survival.kaplan_meier import follow_up_ends
+from ecborrow._core.endpoints.survival.reading import read_competing, read_times
 from ecborrow._core.glm.basis import orthonormal_basis
 from ecborrow._data.options.specification import Specification
 from ecborrow._formula.terms import RightSide

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecborrow._api.plan import Plan
-from ecborrow._core.endpoints.survival.follow_up import HAZARD, MEASURES
+from ecborrow._core.endpoints.survival.measures import HAZARD, MEASURES
 from ecborrow._core.estimators import TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE

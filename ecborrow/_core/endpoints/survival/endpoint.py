@@ -18,20 +18,10 @@ from ecborrow._core.endpoints.survival.censoring import (
     fit_censoring,
 )
 from ecborrow._core.endpoints.survival.follow_up import (
-    CHANCES,
-    HAZARD,
-    INCIDENCE,
-    OF_ONE_KIND,
-    RMST,
-    SURVIVAL,
-    TIME_LOST,
     allowed,
-    check_request,
     longer_trial,
     longest_horizon,
-    read_times,
     require_followed,
-    tied_to,
     unlike_units,
 )
 from ecborrow._core.endpoints.survival.kaplan_meier import (
@@ -39,6 +29,16 @@ from ecborrow._core.endpoints.survival.kaplan_meier import (
     Summand,
     median_follow_up,
 )
+from ecborrow._core.endpoints.survival.measures import (
+    CHANCES,
+    HAZARD,
+    INCIDENCE,
+    OF_ONE_KIND,
+    RMST,
+    SURVIVAL,
+    TIME_LOST,
+)
+from ecborrow._core.endpoints.survival.reading import check_request, read_times, tied_to
 from ecborrow._core.endpoints.values import Fits, GroupValues
 from ecborrow._core.endpoints.wording.survival import SurvivalWording
 from ecborrow._core.glm.design import Design

@@ -12,8 +12,6 @@ from ecborrow._core.endpoints.base import Endpoint, Variance
 from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._core.endpoints.survival.endpoint import Survival
 from ecborrow._core.endpoints.survival.follow_up import (
-    HAZARD,
-    RMST,
     longest_horizon,
     require_followed,
     unlike_units,
@@ -24,6 +22,7 @@ from ecborrow._core.endpoints.survival.log_hazard import (
     has_estimate,
     hazard_values,
 )
+from ecborrow._core.endpoints.survival.measures import HAZARD, RMST
 from ecborrow._core.endpoints.values import Fits, GroupValues
 from ecborrow._core.endpoints.wording.survival import HazardWording
 from ecborrow._core.places import CONTROL, CONTROL_ARM, TRIAL, Place, Places

@@ -11,10 +11,8 @@ from ecborrow._core.endpoints.base import Endpoint, FollowUp
 from ecborrow._core.endpoints.observed import Observed, Request
 from ecborrow._core.endpoints.survival.aalen_johansen import IncidenceCurve
 from ecborrow._core.endpoints.survival.endpoint import Survival
-from ecborrow._core.endpoints.survival.follow_up import (
-    INCIDENCE,
-    OF_ONE_KIND,
-    TIME_LOST,
+from ecborrow._core.endpoints.survival.measures import INCIDENCE, OF_ONE_KIND, TIME_LOST
+from ecborrow._core.endpoints.survival.reading import (
     read_competing,
     read_times,
     tied_to,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ecborrow._core.contrasts import LOG_ODDS_RATIO, Contrast
 from ecborrow._core.endpoints.observed import Group, trial_rows
-from ecborrow._core.endpoints.survival.follow_up import INCIDENCE
+from ecborrow._core.endpoints.survival.measures import INCIDENCE
 from ecborrow._core.endpoints.wording.base import PlainWords, Wording
 from ecborrow._core.endpoints.wording.survival import SurvivalWording
 from ecborrow._shared.caution import Caution

@@ -14,13 +14,11 @@ from ecborrow._core.endpoints.survival.censoring import (
 )
 from ecborrow._core.endpoints.survival.follow_up import (
     FEWEST_AT_RISK,
-    RMST,
-    SURVIVAL,
-    TIME_LOST,
     borrow_less,
     longest_horizon,
     unlike_units,
 )
+from ecborrow._core.endpoints.survival.measures import RMST, SURVIVAL, TIME_LOST
 from ecborrow._core.endpoints.wording.base import ARMS, PlainWords, Wording
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import counted, figure

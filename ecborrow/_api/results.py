@@ -34,6 +34,7 @@ from ecborrow._inference.conventional.table import conventional
 from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
     tipping_bias,
+    tipping_cautions,
 )
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
@@ -631,6 +632,8 @@ class Results:
     ) -> float:
         """The smallest bias bound at which the bias-aware interval holds `null`.
 
+        It concerns borrowing. For missing outcomes, see `tipping_delta`.
+
         Parameters
         ----------
         null : float, optional
@@ -654,7 +657,9 @@ class Results:
         if null is None and not chosen.is_effect:
             hypothesis = hypothesis.overridden(null=0)
         warn(not_adjusted(self._analysis, "tipping_point()"))
-        return tipping_bias(self._analysis, chosen, hypothesis)
+        point = tipping_bias(self._analysis, chosen, hypothesis)
+        warn(tipping_cautions(self._analysis, chosen, hypothesis, point))
+        return point
 
     @strict_options
     def tipping_drift(

@@ -14,7 +14,11 @@ from ecborrow._inference.drift.bias_aware import tipping_bias
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
 from ecborrow._inference.intervals.rules import Intervals, conclusion, infer
-from ecborrow._inference.missing_sensitivity import tipping_delta
+from ecborrow._inference.missing_sensitivity import (
+    delta_table,
+    round_deltas,
+    tipping_delta,
+)
 from ecborrow.errors import EcborrowError
 
 
@@ -89,3 +93,13 @@ class EffectFindings:
         if self._analysis.sample.endpoint.imputed is None:
             return np.nan
         return tipping_delta(self._analysis, self._effect, self._hypothesis)
+
+    @cached_property
+    def delta_grid(self) -> pd.DataFrame | None:
+        """By delta and control. None unless some of this arm's outcomes are imputed."""
+        sample = self._analysis.sample
+        if not (sample.imputed & sample.arm_rows[self._effect.treated]).any():
+            return None
+        deltas = round_deltas(sample, self.tipping_delta)
+        test = self._effect, self._hypothesis
+        return delta_table(self._analysis, deltas, deltas, *test, may_fail=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecborrow._core.analysis import Analysis, analyse
+from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.sample import Sample
@@ -72,11 +73,7 @@ def delta_grid(
     require_imputing(analysis)
     sample, is_linear = analysis.sample, analysis.sample.family.is_linear
     if delta is None:
-        tipping = tipping_delta(analysis, effect, hypothesis)
-        reach = 2 * abs(tipping) if np.isfinite(tipping) else 0
-        reach = max(reach, _unit(sample) * (1 if reach else 2))
-        if not is_linear:
-            reach = min(reach, LARGEST_LOG_DRIFT)
+        reach = _reach(sample, tipping_delta(analysis, effect, hypothesis))
         n_deltas = 7 if len(sample.places) > LARGE_STUDY else 13
         delta = np.linspace(-reach, reach, n_deltas)
     given = {"delta": delta, "control": delta if control is None else control}
@@ -90,6 +87,20 @@ def delta_grid(
     if grid["estimate"].isna().all():
         raise FitError("The effect exists at none of these deltas. Give smaller ones.")
     return grid
+
+
+def round_deltas(sample: Sample, tipping: float) -> Floats:
+    """Seven for a report's table, which reach past the tipping point."""
+    step = float(f"{_reach(sample, tipping) / 3:.1g}")
+    if not sample.family.is_linear:
+        step = min(step, LARGEST_LOG_DRIFT // 3)
+    return step * np.arange(-3, 4)
+
+
+def _reach(sample: Sample, tipping: float) -> float:
+    reach = 2 * abs(tipping) if np.isfinite(tipping) else 0
+    reach = max(reach, _unit(sample) * (1 if reach else 2))
+    return reach if sample.family.is_linear else min(reach, LARGEST_LOG_DRIFT)
 
 
 def _unit(sample: Sample) -> float:

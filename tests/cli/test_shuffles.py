@@ -1,5 +1,7 @@
 """`--shuffles` puts an exact test in the summary, the JSON and the report."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import ecborrow as ecb
@@ -28,3 +30,18 @@ def test_it_is_pythons_test_with_a_fixed_seed(fit, inflation):
 
 def test_too_few_are_refused_before_any_file_is_read(fit):
     assert "at least 19" in fit.refusal("absent.csv", "--shuffles", 5)
+
+
+@pytest.mark.parametrize(("responders", "is_confirmed"), [(14, False), (21, True)])
+def test_the_conclusion_says_if_the_exact_test_disagrees(fit, responders, is_confirmed):
+    y = np.r_[np.arange(24) < responders, np.arange(6) < 1]
+    data = pd.DataFrame({"treat": [1] * 24 + [0] * 6, "y": 1 * y})
+    studies = ecb.Published({"n": [100] * 5, "events": [20, 22, 25, 27, 23]})
+    options = {"family": "binomial", "published": studies, "max_inflation": 2}
+    plan = ecb.Plan("y ~ 1", treatment="treat", **options)
+    arguments = fit.save(data, "data.csv"), "--shuffles", 999, "--report", "r.html"
+    summary = " ".join(fit.run(*arguments, plan=plan)[1].split())
+    page = (fit.folder / "r.html").read_text(encoding="utf-8")
+    assert "The result is statistically significant" in page
+    assert ("Do not rely on this: it rests on" not in page) == is_confirmed
+    assert ("does not confirm the finding" not in summary) == is_confirmed

@@ -76,3 +76,32 @@ def test_the_plots_border_passes_through_the_tipping_delta():
         result.plot_tipping(0)
     with pytest.raises(ecb.EcborrowError, match="imputes no outcome"):
         fit(simulated()).plot_tipping()
+
+
+def test_the_report_tabulates_the_refits_on_both_sides_of_the_tipping_point():
+    result = fit(with_gaps(simulated()), missing="impute", concept_shift="R ~ x")
+    frame = result.to_frame()
+    rows = frame[frame.table.str.contains("arm's delta")].set_index("stat_name")
+    deltas = rows.variable["estimate"].astype(float)
+    expected = result.missing_sensitivity(deltas)
+    for name in expected:
+        np.testing.assert_allclose(rows.stat[name], expected[name])
+    assert deltas.min() < result.tipping_delta() < deltas.max()
+
+
+def test_the_tipping_point_of_borrowing_is_not_taken_for_that_of_missing_outcomes():
+    trial = with_gaps(simulated()).query("R == 1")
+    model = ecb.Model("y ~ x", trial, treatment="treat", source=False, missing="impute")
+    with pytest.warns(ecb.BorrowingWarning, match="use tipping_delta"):
+        assert model.fit().tipping_point() == np.inf
+
+
+@pytest.mark.filterwarnings("ignore:There (is|are) only")
+def test_an_infinite_tipping_point_that_only_walds_interval_gives():
+    trial = {"treat": [1] * 24 + [0] * 6, "y": [1] * 14 + [0] * 15 + [1]}
+    studies = ecb.Published({"n": [100] * 5, "events": [20, 22, 25, 27, 23]})
+    plan = ecb.Plan("y ~ 1", treatment="treat", family="binomial", published=studies)
+    result = plan.fit(trial)
+    assert result.effects.lower["trial_only"] < 0
+    with pytest.warns(ecb.BorrowingWarning, match="use tipping_drift"):
+        assert result.tipping_point() == np.inf

@@ -170,7 +170,9 @@ def test_a_wald_tipping_point_does_not_vouch_for_a_score_finding(tmp_path):
         result = plan.fit({"treat": np.repeat([1, 0], [24, 6]), "y": y})
     page = written(result, tmp_path, labels={"y": "response"})
     assert "The conclusion rests on them" in page
-    assert re.search("however much bias.*do not rely", text_of(page, "comparators"))
+    assert re.search(
+        "none to rely on.*score interval does not", text_of(page, "comparators")
+    )
     assert "Difference in mean response" in text_of(page, "effect")
     assert "unadjusted" not in text_of(page, "effect")
     assert "Statistic" not in text_of(page, "supporting")

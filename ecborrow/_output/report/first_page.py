@@ -31,7 +31,7 @@ from ecborrow._output.words.effect import cut_short_text
 from ecborrow._output.words.estimand import events_line
 from ecborrow._output.words.follow_up import borrowed_until_text
 from ecborrow._output.words.formats import Numbers
-from ecborrow._output.words.guarantee import Guarantee, exact_test_text
+from ecborrow._output.words.guarantee import Guarantee, exact_test_text, is_unconfirmed
 from ecborrow._output.words.names import (
     estimand_name,
     group_names,
@@ -43,6 +43,10 @@ from ecborrow._shared.phrases import counted, listing
 
 _RESTS = "The conclusion rests on them"
 _DOES_NOT_REST = "The conclusion does not rest on them"
+_UNCONFIRMED = (
+    "Do not rely on this: it rests on an approximation, and the exact test below, "
+    "which holds in a trial of any size, is not significant."
+)
 _FRAGILE = (
     "Do not rely on this: a kind of confidence interval that is more accurate in small "
     "trials (the score interval) leads to another conclusion."
@@ -79,7 +83,7 @@ def first_page(findings: Findings, title: str) -> Iterator[Block]:
         compared.append(("Follow-up", [in_time_unit(study, text)]))
     if events := events_line(study):
         text = f"{events}. The section on the estimand says what each means."
-        compared.append(("Events after randomization", [text]))
+        compared.append(("Events", [f"After randomization: {text}"]))
     if imputed := _imputed(study):
         compared.append(("Missing outcomes", [imputed]))
     yield Items("", compared)
@@ -222,6 +226,8 @@ def _reading(findings: Findings, scale: PlainEffect, effect: Estimand) -> Items:
         items = [("Conclusion", [scale.conclusion(findings.effects[effect].shrinkage)])]
         if findings.effects[effect].score_disagrees:
             items[0][1].append(_FRAGILE)
+        elif is_unconfirmed(findings, effect):
+            items[0][1].append(_UNCONFIRMED)
         if findings.has_source:
             answer = _reliance(findings, scale, effect)
             items.append((external_name(findings.study).capitalize(), [answer]))

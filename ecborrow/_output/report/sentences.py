@@ -131,10 +131,10 @@ def tipping(findings: Findings, effect: Estimand) -> str:
     if np.isinf(point):
         is_score = findings.analysis.options.interval == SCORE
         if is_score and not (findings.effects[effect].baseline or findings.looks):
-            but += (
-                " That is only because the trial's own Wald interval excludes it. The "
-                "planned score interval of the trial alone does not, so do not rely on "
-                "this."
+            return (
+                f"{start} there is none to rely on: the trial's own Wald interval "
+                f"excludes {null}, but its planned score interval does not. See the "
+                "tipping drift instead."
             )
         return f"{interval} excludes {null} however much bias is allowed for.{but}"
     scale = " (log scale)" if findings.analysis.contrast.is_ratio else ""

@@ -135,6 +135,14 @@ def capped_pvalue_text(findings: Findings, effect: Estimand) -> str:
     return Numbers.joined(*sentences)
 
 
+def is_unconfirmed(findings: Findings, effect: Estimand) -> bool:
+    """Whether an exact test was made of a finding's own hypothesis, and fell short."""
+    test, hypothesis = findings.exact_tests.get(effect), findings.hypothesis
+    if test is None or findings.looks or hypothesis.null:
+        return False
+    return bool(findings.effects[effect].shrinkage and test.pvalue > hypothesis.alpha)
+
+
 def exact_test_text(findings: Findings, effect: Estimand) -> str:
     """Blank unless a randomization test was asked for."""
     if (test := findings.exact_tests.get(effect)) is None:
@@ -150,6 +158,8 @@ def exact_test_text(findings: Findings, effect: Estimand) -> str:
         shuffles=test.reps,
         mcse=test.mcse,
     )
+    if is_unconfirmed(findings, effect):
+        text = Numbers.joined(text, "So it does not confirm the finding.")
     if findings.looks:
         return Numbers.joined(text, "It is not adjusted for the interim looks.")
     if guarantee.ceiling is None:

@@ -326,6 +326,26 @@ def test_a_binary_outcomes_share_is_of_those_observed(data):
     assert f"{(observed > 0).sum()}/{len(observed)} (" in summary_text(result)
 
 
+@pytest.mark.parametrize(
+    "strategy", ["jump_to_reference", "copy_reference", "copy_increments"]
+)
+def test_a_look_warns_that_those_not_yet_due_may_still_stop(data, strategy):
+    looks = {"looks": ecb.Looks([0.5, 1], 240), "look": 1, "left": WIDE}
+    fit_warned("to come ('Stopped')", data, **stopped("stop", strategy), **looks)
+    at_random = fit(data, **stopped("stop", "treatment_policy"), **looks)
+    assert "who are due" not in str(at_random.notes)
+
+
+@pytest.mark.parametrize("option", ["at", "borrow_until"])
+def test_a_source_that_ends_early_cannot_tell_a_gap_from_leaving(data, option):
+    options = {"left": WIDE, "intercurrent": [Event("Left", "composite", value=-3)]}
+    short = data.assign(v3=data.v3.where(data.R == 1))
+    returned = (short.v2.isna() & short.v3.notna()).sum()
+    text = f"{returned} patients missed 'v2' and came back"
+    fit_warned(text, short, **options, **{option: "v2"})
+    assert "came back" not in str(fit(data, **options, at="v2").notes)
+
+
 def test_a_look_warns_of_a_composite(data):
     looks = {"looks": ecb.Looks([0.5, 1], 240), "look": 1}
     result = fit_warned("who are due", data, left=WIDE, intercurrent=BOTH, **looks)

@@ -148,15 +148,20 @@ class VisitsWording(ImputedWording):
     def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
         yield from super().cautions(groups)
         endpoint, early = self.endpoint, self.endpoint.as_borrowed
-        if early is endpoint or not any(group.is_external for group in groups):
+        seen = ~np.isnan(endpoint.y)
+        if not (sources := [seen[g.rows].any(axis=0) for g in groups if g.is_external]):
             return
-        seen = ~np.isnan(endpoint.y[trial_rows(groups)])
-        returned = int(np.sum(~seen[:, early.at] & seen[:, early.at :].any(axis=1)))
+        end = early.at
+        if early is endpoint:
+            end = min(np.flatnonzero(visits).max(initial=end) for visits in sources)
+        seen = seen[trial_rows(groups)]
+        missed = ~seen[:, early.at : end + 1].any(axis=1)
+        returned = int(np.sum(missed & seen[:, end:].any(axis=1)))
         for event in endpoint.intercurrent:
             if returned and event.when is None and event.value is not None:
                 text = (
                     f"In the trial, {counted(returned, 'patient')} missed "
-                    f"'{early.visits[early.at]}' and came back. A source that ends "
+                    f"'{early.visits[end]}' and came back. A source that ends "
                     f"there takes such patients to have had '{event.name}', so the "
                     "two can differ. Say who left, and from which visit, with when=."
                 )

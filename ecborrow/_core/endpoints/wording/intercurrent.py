@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ecborrow._core.imputation.strategies import COMPOSITE, REFERENCE_BASED, Event
 from ecborrow._shared.caution import Caution
+from ecborrow._shared.phrases import listing
 
 _FROM_CONTROLS = (
     "A treated patient's observed outcomes are analysed, and the missing ones"
@@ -66,14 +67,11 @@ def event_assumptions(events: Sequence[Event], imputed: Mapping[str, int]) -> li
 
 
 def cautions_at_a_look(events: Sequence[Event]) -> list[Caution]:
-    return [
-        Caution(
-            "composite_at_look",
-            f"At a look, only patients who are due at the analysed visit belong in the "
-            f"data. One who is not yet due would be imputed as free of '{event.name}', "
-            "but counted at once if they had it, which biases the result.",
-            event.name,
-        )
-        for event in events
-        if event.strategy == COMPOSITE
-    ]
+    """These strategies need to know who will have the event by the analysed visit."""
+    names = [e.name for e in events if e.strategy in (COMPOSITE, *REFERENCE_BASED)]
+    text = (
+        "At a look, only patients who are due at the analysed visit belong in the "
+        "data. One who is not yet due would be imputed as free of any event still to "
+        f"come ({listing(names)}), which biases the result."
+    )
+    return [Caution("events_at_look", text)] if names else []

@@ -23,7 +23,7 @@ from ecborrow._data.options.specification import Specification, fit_options
 from ecborrow._data.study import Study, build_study
 from ecborrow._diagnostics.fit_cautions import fit_cautions
 from ecborrow._inference.looks import Look, next_look, overrun_cautions
-from ecborrow._shared.calls import strict_options, warn
+from ecborrow._shared.calls import assignable, strict_options, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -230,12 +230,12 @@ class Model:
         model._study, model._originals = study, originals
         return model
 
-    @property
+    @assignable
     def endog_names(self) -> str:
         """The formula's left side, with which ``summary_col`` heads a column."""
         return self._study.formulas.left.text
 
-    @property
+    @assignable
     def exog_names(self) -> list[str]:
         """The labels of `Results.params`, as in statsmodels. They are no covariates."""
         sample = self._study.sample

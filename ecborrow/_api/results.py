@@ -72,7 +72,7 @@ from ecborrow._output.summary.lengths import full_summary, short_summary
 from ecborrow._output.summary.summary import Summary
 from ecborrow._output.tables.baseline import baseline_table
 from ecborrow._output.writing import require_report_target, write_report
-from ecborrow._shared.calls import may_be_absent, strict_options, warn
+from ecborrow._shared.calls import assignable, may_be_absent, strict_options, warn
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import check_choice, check_flag
 from ecborrow._shared.labels import label
@@ -160,7 +160,7 @@ class Results:
 
         return Model._of(self._study, self._originals)
 
-    @property
+    @assignable
     def plan(self) -> "Plan":
         """The fit's options as a `Plan`, to save, simulate or run on other data."""
         from ecborrow._api.plan import Plan
@@ -214,7 +214,7 @@ class Results:
         """
         return estimate_table(self._analysis, self._planned())
 
-    @property
+    @assignable
     def effects(self) -> pd.DataFrame:
         """The effect from the trial alone and with borrowing, as in `estimates`.
 
@@ -263,7 +263,7 @@ class Results:
         """
         return score_gain(self._analysis)
 
-    @property
+    @assignable
     def looks(self) -> pd.DataFrame:
         """A row for each interim look so far, under the planned hypothesis.
 
@@ -308,7 +308,7 @@ class Results:
         """
         return weight_table(self._study, self._analysis)
 
-    @property
+    @assignable
     def patients(self) -> pd.DataFrame:
         """A row for each patient analysed, on the data's index, for checking the fit.
 

@@ -1,7 +1,7 @@
 """The effects of several fits, side by side."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -85,6 +85,10 @@ class _WholeFrame(pd.DataFrame):
     @property
     def _constructor(self) -> type[Self]:
         return type(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A stored table is a plain one, which opens without ecborrow."""
+        return pd.DataFrame, (pd.DataFrame(self),)
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_columns", None):

@@ -88,7 +88,7 @@ def weight_table(study: Study, analysis: Analysis) -> pd.DataFrame:
     if sample.published:
         raise no_external_rows("weight for each row", sample)
     places = sample.places
-    unfitted = np.full(len(places), np.nan if places.external.any() else 1)
+    unfitted = np.full(len(places), np.nan if places.external.any() else 1.0)
     columns = {"k": unfitted, "rho": np.where(places.untreated, unfitted, np.nan)}
     for label, _, source in weighted_sources(study, analysis):
         if source.rows is None:

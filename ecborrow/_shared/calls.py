@@ -3,10 +3,10 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import cached_property, wraps
 from inspect import signature
 from types import FrameType
-from typing import ParamSpec, TypeVar
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.checks import refuse_unknown
@@ -47,6 +47,20 @@ def may_be_absent(getter: Callable[P, T]) -> Callable[P, T]:
             raise AbsentError(*error.args) from None
 
     return checked
+
+
+if TYPE_CHECKING:
+    assignable = cached_property
+else:
+
+    class assignable(cached_property):
+        """A property whose name an older program may use for a value of its own.
+
+        It keeps nothing, so a change to a frame that it returned does not last.
+        """
+
+        def __get__(self, instance, owner=None):
+            return self if instance is None else self.func(instance)
 
 
 def warn(cautions: Iterable[Caution | str]) -> None:

@@ -116,3 +116,8 @@ def test_a_known_shift_at_its_limit(data, shift, kind, limit, near):
     assert_same(result, fit(frame(near), **known))
     with pytest.raises(ecb.DataError, match="the source itself"):
         model(data, **{shift: ecb.Known(**{kind: "R"})})
+
+
+def test_the_weights_of_a_trial_alone_are_floats(data):
+    trial = ecb.Model("y ~ x", data.query("R == 1"), treatment="treat", source=False)
+    assert (trial.fit().weights.dtypes == "float64").all()

@@ -113,9 +113,12 @@ def with_visits_named(study: Study, text: str) -> str:
 
 def visit_name(study: Study, visit: object) -> str:
     """A visit is a level of the visit column, or in wide data a column."""
-    if study.spec.visit is None:
-        return column_name(study, str(visit))
-    return level_name(study, study.spec.visit, visit)
+    if study.spec.visit is not None:
+        return level_name(study, study.spec.visit, visit)
+    name = column_name(study, str(visit))
+    names = [column_name(study, str(key)) for key in study.formulas.left.visit_keys]
+    # A file may label every visit's column alike.
+    return f"{name} ({visit})" if names.count(name) > 1 else name
 
 
 def named_course(study: Study, course: "Course") -> "Course":

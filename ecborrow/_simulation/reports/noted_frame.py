@@ -1,5 +1,6 @@
 """A data frame that prints its notes, and keeps the description of its plan."""
 
+from abc import ABCMeta
 from collections.abc import Iterable
 from html import escape
 from textwrap import fill
@@ -12,7 +13,7 @@ from ecborrow._simulation.reports.description import Description
 from ecborrow.errors import EcborrowError
 
 
-class _WithoutPandasMembers(type):
+class _WithoutPandasMembers(ABCMeta):
     """`help` lists what `dir` gives of a class, and pandas' part is 20,000 lines.
 
     A table itself still lists them all, for completion.

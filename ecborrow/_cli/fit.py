@@ -21,6 +21,7 @@ from ecborrow._data.columns.frame import Frame, Originals
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.study import build_study
 from ecborrow._files.reading.sheet import Sheet
+from ecborrow._files.reconciling.merging import check_absent_events
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.study_frames import stack_sheets, with_merge_and_source
 from ecborrow._inference.looks import Look
@@ -110,6 +111,8 @@ def _fit_sheets(
     earlier: list[Look],
     subgroups: Sequence[str],
 ) -> Results:
+    if "merge" in tables:
+        check_absent_events(tables["data"], tables["merge"], plan._spec, notes)
     spec, tables = with_merge_and_source(plan._spec, tables, labels, notes)
     frame, validation, selections = stack_sheets(spec, tables, labels, notes)
     originals = None

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from ecborrow._core.arrays import Floats, Ints
+from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.glm.design import Design
 
 
 @dataclass(frozen=True)
 class Summaries:
-    """The first four have an entry for each study. A size that is not given is NaN.
+    """The first five have an entry for each study. A size that is not given is NaN.
 
     `covariates` are not centred, and `covariate_means` has a column for each but the
     intercept. A mean must lie between `low` and `high`. `is_constant` says that no
@@ -19,6 +19,7 @@ class Summaries:
     sizes: Floats
     means: Floats
     variances: Floats
+    gives_sd: Mask
     covariate_means: Floats
     covariates: Design
     heterogeneity: float | None

@@ -20,6 +20,8 @@ from ecborrow._shared.phrases import listing
 
 # Two trials' standard deviations seldom differ by more than this factor.
 _FAR = 3
+# A rate's precision grows with the time at risk, which may differ by this factor.
+_LONGER = 10
 # No published arm is smaller than this.
 _FEWEST_PATIENTS = 4
 
@@ -93,12 +95,16 @@ def doubts(sample: Sample) -> Doubts:
         implied_size = np.where(variance > 0, variance / given.variances, np.nan)
     # An SD in the place of a standard error implies one patient, however few there are.
     fewest = np.fmin(_FEWEST_PATIENTS, given.sizes / _FEWEST_PATIENTS)
-    is_too_small = implied_size < np.fmax(fewest, given.sizes / _FAR**2)
+    # Only a study that gives an sd can have put its standard error there.
+    factor = _FAR**2 * np.where(
+        sample.endpoint.has_exposure & ~given.gives_sd, _LONGER, 1
+    )
+    is_too_small = implied_size < np.fmax(fewest, given.sizes / factor)
     z = given.covariates.matrix[..., 1:]
     outside = (given.covariate_means < z.min(axis=-2, keepdims=True)) | (
         given.covariate_means > z.max(axis=-2, keepdims=True)
     )
-    return Doubts(is_too_small, implied_size > given.sizes * _FAR**2, outside)
+    return Doubts(is_too_small, implied_size > given.sizes * factor, outside)
 
 
 def published_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
@@ -117,6 +123,8 @@ def published_cautions(study: Study, analysis: Analysis) -> Iterator[Caution]:
             f"The published mean of {listing(names[doubtful.too_narrow])} is far more "
             "precise than the trial's spread suggests, and may get too much weight. "
             "Check the units, and that no standard error is given as sd."
+            + " Longer follow-up may explain it."
+            * study.sample.endpoint.has_exposure
         )
         yield Caution("study_too_narrow", text)
     covariates = fit.summaries.covariates.names[1:]

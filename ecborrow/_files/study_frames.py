@@ -11,6 +11,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ecborrow._data.checks.derived_rows import derivation_columns
+from ecborrow._data.checks.likely_mistakes import censoring_columns
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
@@ -19,7 +20,11 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.column_rules import Need, column_rules
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._files.reading.sheet import Sheet, loosely
-from ecborrow._files.reconciling.auxiliary_columns import auxiliary_columns, identifiers
+from ecborrow._files.reconciling.auxiliary_columns import (
+    auxiliary_columns,
+    identifiers,
+    other_numbers,
+)
 from ecborrow._files.reconciling.column_roles import (
     Use,
     column_uses,
@@ -78,6 +83,10 @@ def stack_sheets(
 
     tables = {role: table.spelled_as(uses) for role, table in tables.items()}
     tables["data"] = data
+    marks = _adam_marks(tables)
+    for role in _externals(tables):
+        with suppress(DataError):  # no estimate needs them
+            tables[role] = tables[role].spelled_as([*uses, *marks])
     tables, selections = _subsets(tables, labels, spec, formulas, uses, notes)
     uses.pop(str(spec.id), None)  # its labels need not be those of another file
     frames = _frames(tables, spec, formulas, uses, notes)
@@ -99,17 +108,35 @@ def stack_sheets(
     frames["data"] = frames["data"].reindex(
         columns=[name for name in dict.fromkeys(data.names) if name in kept]
     )
+    for name in marks:  # an external file may have what the trial's lacks
+        if name not in (*frames["data"], *lacking):
+            frames["data"][name] = pd.Series(None, frames["data"].index, object)
     for name in lacking:
         blank = frames[_externals(tables)[0]][name].iloc[:0]
         frames["data"][name] = blank.reindex(frames["data"].index)
 
     frame = _primary(frames, tables, labels, spec, formulas)
+    # Where the columns in use leave rows alike, others may show them to be copies.
+    in_use = [name for name in uses if name in frame and not uses[name].option]
+    if source is not None and frame.duplicated(in_use).any():
+        primary = [tables[role] for role in ("data", *_externals(tables))]
+        frame = frame.assign(**other_numbers(primary, frame.columns))
     frame.attrs["labels"] = {  # the trial's labels take precedence
         name: text
         for role in (*_externals(tables), "data")
         for name, text in tables[role].labels_by_name.items()
     }
     return frame, frames.get("validation"), selections
+
+
+def _adam_marks(tables: dict[str, Sheet]) -> list[str]:
+    """The external files' columns that checks look for, as the trial spells them."""
+    names = tuple(name for role in _externals(tables) for name in tables[role].names)
+    found = [*derivation_columns(names), *censoring_columns(names)]
+    if censoring_columns(names):
+        found += [name for name in names if name.upper() == "AVAL"]
+    spelling = {name.upper(): name for name in (*names, *tables["data"].names)}
+    return list(dict.fromkeys(spelling[name.upper()] for name in found))
 
 
 def _subsets(
@@ -125,14 +152,22 @@ def _subsets(
         return tables, (None, None)
     places = {name: use for name, use in uses.items() if use.option}
     frames = _frames(tables, spec, formulas, places, ReadingNotes())
-    if spec.visit is not None:  # to find the patients, visits and events with no row
-        by_row = {spec.visit, *columns_of(spec.whens())}
+    if spec.visit is not None or (spec.id and spec.intercurrent):
+        # To find the patients and visits with no row.
         for role, frame in frames.items():
             table = tables[role]
-            frame[spec.id] = identifiers(table.column(str(spec.id)))
-            for name in {*by_row, *derivation_columns(table.names)} & {*table.names}:
+            if spec.visit is not None or spec.id in table.names:
+                frame[spec.id] = identifiers(table.column(str(spec.id)))
+            for name in {
+                *filter(None, [spec.visit]),
+                *derivation_columns(table.names),
+            } & {*table.names}:
                 with suppress(DataError):  # a faulty row may yet be left out
                     frame[name] = identifiers(table.column(name))
+    for name in columns_of(spec.whens()):
+        with suppress(DataError):
+            found = _frames(tables, spec, formulas, {name: uses[name]}, ReadingNotes())
+            frames = {role: frames[role].assign(**found[role]) for role in frames}
     placed = Frame(_primary(frames, tables, labels, spec, formulas), "data")
     primary = {role: table for role, table in tables.items() if role != "validation"}
     kept, selection = selected(
@@ -196,7 +231,10 @@ def _optional(
     # A source need not record every visit.
     unrecorded = formulas.left.other_visits(spec) - {*names}
     _refuse_short_source(tables[role], formulas.left, unrecorded)
-    return {formulas.source, spec.treatment, *spec.strata} - {*rules} | unrecorded
+    # Nor every event, of which there is a warning, as for a blank column.
+    events = {*columns_of(spec.whens())} - {*names}
+    optional = {formulas.source, spec.treatment, *spec.strata, *events}
+    return optional - {*rules} | unrecorded
 
 
 def _refuse_short_source(table: Sheet, left: LeftSide, unrecorded: set[str]) -> None:

@@ -22,6 +22,7 @@ from ecborrow._formula.values import Column, Columns, is_missing
 from ecborrow.errors import FormulaError
 
 _IS_NA = "is.na"
+_AND, _LOOSER = ("&", "&&", "and"), ("|", "||", "or", "if")
 _EQUALITY = (ast.Eq, ast.NotEq, ast.In, ast.NotIn)
 
 
@@ -56,6 +57,18 @@ def _parsed(text: str, columns: tuple[str, ...]) -> Expression:
         is_condition=True,
         calls=tuple(name for name in condition.calls if name != _IS_NA),
     )
+
+
+def joined_tests(condition: str | None) -> list[str]:
+    """The parts of `a & b & c`. Any other condition is one part."""
+    if condition is None:
+        return []
+    outer = [token for token in tokenize(condition) if not token.depth]
+    if any(token.text in _LOOSER for token in outer):
+        return [condition]
+    joints = [(token.start, token.end) for token in outer if token.text in _AND]
+    bounds = pairwise([(0, 0), *joints, (len(condition), 0)])
+    return [condition[start:end].strip() for (_, start), (end, _) in bounds]
 
 
 def holds(

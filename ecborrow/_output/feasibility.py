@@ -240,7 +240,10 @@ def _basis(forecast: Forecast) -> Iterator[str]:
             "follow-up is unknown."
         )
     if spec.visit is not None and spec.at is None:
-        yield "The trial's last visit is taken to be the external patients' last."
+        last = "the external patients' last"
+        if spec.borrow_until is not None:
+            last = f"after {spec.borrow_until}. If it is not, name it with at="
+        yield f"The trial's last visit is taken to be {last}."
     if spec.missing == "drop":
         yield "Trial patients who turn out to lack an outcome will be left out too."
     if spec.intercurrent:

@@ -216,3 +216,45 @@ def test_what_needs_external_rows_is_refused(ask):
 def test_a_covariate_may_have_the_name_of_an_events_key():
     one, other = (plan(ERRORS | {"when": [1, 2, 3, 4, last]}) for last in (5, 6))
     assert one.fingerprint != other.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("studies", "total"),
+    [
+        (COUNTS, {"n": 580, "events": 199}),
+        (MEANS, {"study": "Together", "n": 580, "mean": 0.3, "sd": 1.2}),
+        (ERRORS, {"study": "Overall (I² = 0)", "mean": 0.3, "std_err": 0.05}),
+    ],
+)
+def test_a_row_of_totals_is_warned_of(studies, total):
+    rows = [*first(studies), total]
+    data, family = (BINARY, "binomial") if "events" in total else (TRIAL, "gaussian")
+    with pytest.warns(ecb.BorrowingWarning) as caught:
+        plan(rows, family=family).fit(data)
+    assert sum("looks like the total" in str(one.message) for one in caught) == 1
+
+
+def test_text_in_a_table_gets_its_cure():
+    with pytest.raises(ecb.DataError, match="It is text, so store it as a number"):
+        ecb.Published(first(COUNTS, n="80"))
+    with pytest.raises(ecb.DataError, match="Give a count for events"):
+        ecb.Published(first(COUNTS, events="25%"))
+
+
+@pytest.mark.parametrize("years", [1 / 12, 12])
+def test_the_studies_of_a_rate_may_have_other_exposure(years):
+    """At a rate of 2, a study of 100 patient-years has a standard error of √0.02."""
+    trial = TRIAL.assign(t=years)
+    trial["y"] = np.random.default_rng(0).poisson(2 * years, len(trial))
+    means = {"n": [100] * 5, "mean": [1.8, 1.9, 2.0, 2.1, 2.2]}
+
+    def warnings(**spread):
+        studies = means | {name: [value] * 5 for name, value in spread.items()}
+        given = plan(studies, outcome="y ~ offset(log(t))", family="poisson")
+        return " ".join(json.loads(given.fit(trial).to_json())["warnings"])
+
+    assert warnings(std_err=0.02**0.5) == ""
+    with pytest.warns(ecb.BorrowingWarning, match="far more precise"):
+        warnings(sd=0.02**0.5 * min(1, years**-0.5))
+    with pytest.warns(ecb.BorrowingWarning, match="far less precise"):
+        warnings(std_err=100 * 0.02**0.5)

@@ -107,6 +107,7 @@ def study():
     data = with_visits(n_trial=60, n_external=60)
     stop = np.where(data.index % 7 == 0, "v2", None)
     data["x"] = data.x.mask(data.index % 17 == 3)
+    data["had"] = data.age % 3 == 1
     return data.assign(
         y=data.v1.fillna(0), t=1.0 + data.index % 9, e=data.age % 3, stop=stop
     )
@@ -129,6 +130,7 @@ BLINDED = {
         "Surv(t, e == 1)",
         {"horizon": 8, "borrow_until": 4, "missing": "drop"},
     ),
+    "a true or false event": ("Surv(t, had)", {"horizon": 8, "missing": "drop"}),
     "wide": (WIDE, {"missing": "impute", "intercurrent": STOPPED}),
     "long": (
         "y",
@@ -146,7 +148,7 @@ BLINDED = {
 
 def blindings(data):
     """The trial's later columns shuffled, blanked and spoilt, and its visits lost."""
-    later = data.columns.intersection(["treat", "y", "t", "e", "stop", *VISITS])
+    later = data.columns.intersection(["treat", "y", "t", "e", "had", "stop", *VISITS])
     trial, rng = data.R == 1, np.random.default_rng(0)
     order = np.arange(len(data))
     order[trial] = rng.permutation(order[trial])
@@ -156,6 +158,8 @@ def blindings(data):
     # From a file, the word turns the external patients' numbers into text too.
     read = pd.read_csv(io.StringIO(spoilt.to_csv(index=False)))
     yield data.assign(**read[later].set_axis(data.index))
+    yield data.assign(**data[later].astype("category"))
+    yield spoilt.assign(**spoilt[later].astype("category"))
     yield data.drop(columns="treat")
     if "week" in data:
         once = data[~(trial & data.duplicated(["R", "who"]))]
@@ -345,3 +349,50 @@ def test_what_cannot_be_judged_blind_is_refused(data, options, message):
 def test_an_allocation_is_a_share(data, allocation):
     with pytest.raises(ecb.EcborrowError, match="share of the trial that is treated"):
         check(plan(), data, allocation)
+
+
+@pytest.mark.parametrize(
+    ("when", "external", "warning"),
+    [
+        ("stop", None, "in the external data is blank in every row"),
+        ('stop == "v2"', "Yes", "in the external data holds in no row"),
+        ("stop", 21, "far past the last visit"),
+    ],
+)
+def test_the_external_events_are_warned_of_in_any_blinding(when, external, warning):
+    data = study().astype({"stop": object})
+    data.loc[(data.R == 0) & data.stop.notna(), "stop"] = external
+    events = [ecb.Intercurrent("Stopped", "hypothetical", when)]
+    given = plan(WIDE, missing="impute", intercurrent=events)
+    assert warning in (page := words(check(given, data)))
+    for other in blindings(data):
+        assert words(check(given, other)) == page
+
+
+def test_the_other_warnings_of_the_external_follow_up(data):
+    derived = data.assign(DTYPE=np.where(data.index % 10, "", "LOCF"))
+    assert "In 36 rows of the external data, 'DTYPE'" in words(check(plan(), derived))
+    pbc = ecb.datasets.load_pbc()
+    pbc = pbc.assign(CNSR=2 - pbc.status, status=pbc.status * pbc.R)
+    given = plan("Surv(time, CNSR != 1)", "age", horizon=1825)
+    assert "differs from CNSR == 0" in words(check(given, pbc))
+    given = liver(measure="incidence", competing="status == 1")
+    assert "No one in the external source has a competing" in words(check(given, pbc))
+
+
+@pytest.mark.parametrize("stop", ["Week 12", "Y", 12])
+def test_a_short_source_may_have_events_after_its_last_visit(stop):
+    long = as_long(with_visits(n_trial=60, n_external=60))
+    long["stop"] = np.where(long.who % 9 == 0, stop, None)
+    long = long.query("R == 1 or week == 'Week 2'")
+    given = plan(**LONG, at="Week 12", borrow_until="Week 2", intercurrent=STOPPED)
+    assert "Warning" not in words(check(given, long))
+
+
+def test_borrowing_until_the_analysed_visit_is_not_early():
+    data = with_visits(n_trial=60, n_external=60)
+    assert "worth about" in words(check(plan(WIDE, borrow_until="v3"), data))
+    assert "worth at most" in words(check(plan(WIDE, borrow_until="v2"), data))
+    long, until = as_long(data), LONG | {"borrow_until": "week 12"}
+    assert "worth about" in words(check(plan(**until, at="Week 12"), long))
+    assert "taken to be after week 12" in words(check(plan(**until), long))

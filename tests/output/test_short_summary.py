@@ -125,3 +125,15 @@ def test_the_full_summary_defines_its_words(data):
 def test_short_is_a_flag(data):
     with pytest.raises(ecb.EcborrowError, match="short must be True or False"):
         fit(data).summary(short="no")
+
+
+def test_the_whole_summary_as_csv():
+    data = simulated(n_arms=3)
+    data["treat"] = data.treat.map({0: "none", 1: "=1+1", 2: "low, slow"})
+    summary = fit(data.assign(y=-data.y), control="none").summary()
+    text = summary.as_csv()
+    cells = [cell for row in csv.reader(StringIO(text)) for cell in row]
+    assert "'=1+1" in cells
+    assert "low, slow" in cells
+    assert not any(cell.startswith("=") for cell in cells)
+    assert set(summary.tables[1].data[1][2:]) <= set(cells)

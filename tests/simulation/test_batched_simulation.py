@@ -220,6 +220,7 @@ OF_AN_IRREGULAR_FIT = {
 SHOWN_BY_THE_LONG_FRAME = {
     *("sources_pooled", "patients_repeat", "censoring_ignored", "derived_rows"),
     *("external_rows_dropped", "offset_not_logged", "known_outcomes_dropped"),
+    "studies_total",
     *("composite_with_gaps", "baseline_assumed", "few_studies", "studies_copied"),
 }
 OF_AN_OPTION_THAT_IS_READ_ALONE = {
@@ -232,6 +233,7 @@ OF_AN_OPTION_THAT_IS_READ_ALONE = {
     "score_adds_nothing",
     *("event_not_recorded", "event_flag_changes", "event_flag_or_time"),
     *("event_after_visits", "event_for_everyone", "event_flag_outlasts_source"),
+    *("event_before_visits", "event_patients_removed"),
     *("event_rows_removed", "event_lost_to_blank", "event_against_name"),
 }
 NOT_OF_A_FIT = {"subgroups", "external_arms", "condition_not_applied"}

@@ -1,7 +1,6 @@
 """Which columns a blind check may not read, and the plan that then remains."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 from ecborrow._data.formulas.left_side import LeftSide
@@ -9,14 +8,11 @@ from ecborrow._data.formulas.resolved import Formulas, resolve_formulas
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.known import Known
 from ecborrow._data.options.specification import Specification
-from ecborrow._formula.conditions import parse_condition
+from ecborrow._formula.conditions import joined_tests, parse_condition
 from ecborrow._formula.expression import columns_of
-from ecborrow._formula.tokens import tokenize
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
 from ecborrow.errors import EcborrowError
-
-_AND, _LOOSER = ("&", "&&", "and"), ("|", "||", "or", "if")
 
 
 class BlindPlan(NamedTuple):
@@ -103,7 +99,7 @@ def _without_hidden_conditions(
     kept: dict[str, list[str]] = {"subset": [], "trial_subset": []}
     skipped: dict[str, list[str]] = {"subset": [], "trial_subset": []}
     for option in kept:
-        for test in _joined_tests(getattr(spec, option)):
+        for test in joined_tests(getattr(spec, option)):
             columns = parse_condition(test, names).columns
             if spec.treatment in columns:
                 raise EcborrowError(
@@ -126,18 +122,6 @@ def _without_hidden_conditions(
         external_subset=_all_of(external),
     )
     return blind, [Caution("condition_not_applied", text)]
-
-
-def _joined_tests(condition: str | None) -> list[str]:
-    """The parts of `a & b & c`. Any other condition is one part."""
-    if condition is None:
-        return []
-    outer = [token for token in tokenize(condition) if not token.depth]
-    if any(token.text in _LOOSER for token in outer):
-        return [condition]
-    joints = [(token.start, token.end) for token in outer if token.text in _AND]
-    bounds = pairwise([(0, 0), *joints, (len(condition), 0)])
-    return [condition[start:end].strip() for (_, start), (end, _) in bounds]
 
 
 def _all_of(tests: list[str]) -> str | None:

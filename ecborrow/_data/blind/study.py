@@ -17,6 +17,7 @@ from ecborrow._core.places import EXTERNAL
 from ecborrow._core.sample import KnownShift, Sample
 from ecborrow._data.blind.plan import BlindPlan, blind_plan
 from ecborrow._data.checks.levels import within_trial_levels
+from ecborrow._data.checks.likely_mistakes import check_censoring, check_event_coding
 from ecborrow._data.checks.spelling import check_formula_labels
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
@@ -92,7 +93,8 @@ def read_blind(
     outcomes, keys = None, np.flatnonzero(everyone.places.external)
     unrecorded = _unrecorded(cohort)
     if not unrecorded:
-        left, external = _external_follow_up(cohort)
+        left, external, of_follow_up = _external_follow_up(cohort)
+        cautions += of_follow_up
         keys = keys[external.keys]
         lost = patients.places.external & ~np.isin(patients.keys, keys)
         patients = _with_both_sources(patients.without(lost, "outcome"))
@@ -128,13 +130,20 @@ def _blinded(rows: Frame, plan: BlindPlan) -> Frame:
     for name in plan.hidden:
         known = rows[name].take(external) if name in rows.names else pd.Series()
         known = known.set_axis(external[: len(known)]).infer_objects()
-        if name in plan.numeric and known.dtype.kind == "O":
+        is_visit = name == plan.spec.visit and not getattr(
+            known.dtype, "ordered", False
+        )
+        if (name in plan.numeric or is_visit) and known.dtype.kind == "O":
             with suppress(ValueError, TypeError):  # a word in the trial made all text
-                known = pd.to_numeric(known.astype(object))
+                known = pd.to_numeric(known.astype(object).map(_truth_as_number))
         hidden[name] = known.reindex(range(len(rows))).array
     data = rows.data.set_axis(rows.names, axis=1)
     data = data.drop(columns=list(hidden), errors="ignore").reset_index(drop=True)
     return Frame(data.assign(**hidden), rows.title)
+
+
+def _truth_as_number(cell: Any) -> Any:
+    return {"true": 1, "false": 0}.get(str(cell).casefold(), cell)
 
 
 def _with_both_sources(
@@ -179,13 +188,17 @@ def _unrecorded(cohort: Cohort) -> list[str]:
     return [] if has_visits and absent != needed else absent
 
 
-def _external_follow_up(cohort: Cohort) -> tuple[LeftSide, PatientTable]:
+def _external_follow_up(cohort: Cohort) -> tuple[LeftSide, PatientTable, list[Caution]]:
     """Read as a registry is, so that it loses the patients whom the fit would."""
-    spec, rows = replace(cohort.spec, strata=()), cohort.rows.take(_is_external(cohort))
-    reading = read_follow_up(
+    spec = replace(cohort.spec, strata=())
+    rows = Frame(cohort.rows.take(_is_external(cohort)).data, "external data")
+    patients, frame, formulas, _, cautions = read_follow_up(
         read_baseline(rows, spec, cohort.formulas, Selection(), Purpose.REGISTRY)
     )
-    return reading.formulas.left, reading.patients
+    cautions += check_censoring(frame, patients, formulas.left)
+    cautions += check_event_coding(frame, patients, formulas.left, spec)
+    # Repeated patients were looked for in both sources.
+    return formulas.left, patients, [c for c in cautions if c.code != "patients_repeat"]
 
 
 def _needed_blanks(cohort: Cohort) -> dict[str, Mask]:

@@ -25,7 +25,7 @@ from ecborrow.errors import DataError
 
 _ERROR_LEVEL = 1e-6
 _WARNING_LEVEL = 1e-3
-_MOST_OTHER_COLUMNS = 20
+MOST_OTHER_COLUMNS = 20
 _FEWEST_REPEATS = 10
 # A copy that went through another file format has lost its last digits.
 _SHORT_FLOAT_BITS = 23
@@ -143,7 +143,7 @@ def _other_columns(
 ) -> Iterator[Column]:
     """Numbers that a copy would have kept, other than serial numbers."""
     names = [name for name in frame.names if name not in skipped]
-    for name in names[:_MOST_OTHER_COLUMNS]:
+    for name in names[:MOST_OTHER_COLUMNS]:
         if frame.names.count(name) > 1:
             continue
         if (values := frame[name].to_numpy()).dtype.kind not in "iuf":

@@ -1,8 +1,10 @@
 """The public way to give published control arms, checked without the trial's data."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from math import inf, isfinite
 from typing import Any
 
@@ -24,6 +26,9 @@ _FORMS = ({"events"}, {"mean", "sd"}, {"mean", "std_err"})
 _THE_FORMS = "Give n with events, or n with mean and sd, or mean with std_err."
 # What RBesT and most papers call them, which no likeness of spelling would find.
 _USUAL_NAMES = {"r": "events", "se": "std_err", "sem": "std_err"}
+_TOTAL = re.compile(
+    r"(sub|grand )?total\b.*|overall\b.*|pooled\b.*|all( studies)?", re.I
+)
 # No standard deviation of a number between 0 and 1 is larger.
 _WIDEST_CHANCE = 0.5
 
@@ -169,9 +174,16 @@ def _read_row(name: str, cells: dict[str, Any]) -> Row:
                 " Any column but study, n, events, mean, sd and std_err is a "
                 "covariate's mean, so remove it if it is not one."
             )
+            cure = "Correct it."
+            if isinstance(value, str):
+                cure = "It is text, so store it as a number."
+                if "%" in value:
+                    cure = (
+                        "Give a count for events, and otherwise a share: 0.25 for 25%."
+                    )
             raise DataError(
                 f"{where} has {column} = {value!r}, which is not a finite number. "
-                f"Correct it.{other * (column not in _RESERVED)}"
+                f"{cure}{other * (column not in _RESERVED)}"
             )
         row[column] = float(value)
     for column, least in (("n", 1), ("events", 0)):
@@ -302,6 +314,19 @@ def require_same_outcome(published: Published, family: str, target: Target) -> N
         )
 
 
+def _are_totals(published: Published) -> Iterator[bool]:
+    """By its name, or by numbers that add up as those of a total would."""
+    rows = published.studies
+    for at, row in enumerate(rows):
+        others = [*rows[:at], *rows[at + 1 :]]
+        counts = [name for name in ("n", "events") if name in row]
+        adds_up = all(row[c] == sum(one.get(c, inf) for one in others) for c in counts)
+        # Of three studies, one may well be as large as the other two.
+        is_telling = counts and len(others) >= 4 - len(counts)
+        is_named = others and _TOTAL.fullmatch(row.get("study", "").strip())
+        yield bool(is_named or (is_telling and adds_up))
+
+
 def table_cautions(published: Published) -> Iterator[Caution]:
     """Those that need no trial."""
     rows, names = published.studies, study_names(published)
@@ -313,6 +338,12 @@ def table_cautions(published: Published) -> Iterator[Caution]:
             "allowed for, the type I error rises; max_inflation=2 bounds that."
         )
         yield Caution("few_studies", text)
+    for name in compress(names, _are_totals(published)):
+        text = (
+            f"The published study '{name}' looks like the total of others. If it is, "
+            "their patients count twice: remove that row."
+        )
+        yield Caution("studies_total", text, name)
     alike: dict[Row, list[str]] = {}
     for name, row in zip(names, rows, strict=True):
         # Two trials that are named apart may well have had the same few counts.

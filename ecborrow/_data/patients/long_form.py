@@ -151,8 +151,14 @@ def ordered_visits(series: pd.Series, name: str) -> Visits:
         visits: list[Hashable] = [int(n) if n.is_integer() else n for n in numbers]
     else:
         visits = [_ANY_SPACE.sub(" ", text).strip() for text in labels]
+    is_ordered = getattr(series.dtype, "ordered", False)
+    if not is_ordered and len({folded(str(v)) for v in visits}) < len(visits):
+        first: dict[str, Hashable] = {}  # "WEEK 4" is "Week 4", if that came first
+        for code in pd.unique(codes[codes >= 0]):
+            first.setdefault(folded(str(visits[code])), visits[code])
+        visits = [first[folded(str(visit))] for visit in visits]
     distinct = list(dict.fromkeys(visits))
-    if len(distinct) > 1 and not getattr(series.dtype, "ordered", False):
+    if len(distinct) > 1 and not is_ordered:
         distinct.sort(key=visit_numbers(distinct, name).__getitem__)
     return Visits(np.array([*map(distinct.index, visits), -1])[codes], distinct)
 

@@ -5,11 +5,10 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress, takewhile
+from itertools import takewhile
 from string import ascii_letters
 
 import numpy as np
-import pandas as pd
 
 from ecborrow._core.arrays import Floats, Ints, Mask
 from ecborrow._core.imputation.strategies import (
@@ -22,22 +21,15 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.options.intercurrent import (
-    BLANK,
-    NO,
-    SPELLED_BLANK,
-    YES,
     parse_when,
 )
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.flags import by_source
 from ecborrow._data.patients.long_form import LongRows, visit_numbers
-from ecborrow._data.subsets.conditions import columns_for
-from ecborrow._formula.conditions import value_of
+from ecborrow._data.patients.when_values import WhenValues, as_number, when_values
 from ecborrow._formula.expression import Expression
-from ecborrow._formula.factors import encode
-from ecborrow._formula.values import Columns, is_missing
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.labels import folded, label
+from ecborrow._shared.labels import label
 from ecborrow._shared.phrases import counted, figure, listing
 from ecborrow.errors import DataError, EcborrowError
 
@@ -45,21 +37,30 @@ from ecborrow.errors import DataError, EcborrowError
 _OF_A_VISIT = re.compile(
     r"(week|wk|day|month|year|visit|(?<![a-z])[dmtvwy])[ _.]?\d", re.IGNORECASE
 )
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d|\d\d?[- ]?[A-Za-z]{3}[- ]?\d{4}|.*\d:\d\d")
+# Fewer events may all be early by chance.
+_ENOUGH_TIMES = 10
 
 
 def read_onsets(
-    rows: Frame, long: LongRows | None, formulas: Formulas, spec: Specification
+    rows: Frame,
+    long: LongRows | None,
+    formulas: Formulas,
+    spec: Specification,
+    *,
+    may_end_early: bool = False,
 ) -> tuple[Ints, list[Caution]]:
     """A column for each event, past the last visit for a patient who never had it.
 
-    Leaving for good is left to the endpoint, which knows what was observed.
+    Leaving for good is left to the endpoint, which knows what was observed. The
+    visits of external rows that are read alone `may_end_early`, before the trial's.
     """
     patient = np.arange(len(rows)) if long is None else long.patient
     shape = patient.max() + 1, len(spec.intercurrent)
     onsets, cautions = np.full(shape, len(formulas.left.parts)), []
     for at, event in enumerate(spec.intercurrent):
         if event.when is not None:
-            timing = _Timing(event, rows, patient, formulas, spec)
+            timing = _Timing(event, rows, patient, formulas, spec, may_end_early)
             onsets[:, at] = timing.onsets()
             cautions += timing.cautions
     return onsets, cautions
@@ -74,23 +75,32 @@ class _Timing:
     patient: Ints
     formulas: Formulas
     spec: Specification
+    may_end_early: bool
     cautions: list[Caution] = field(default_factory=list)
 
     def onsets(self) -> Ints:
-        codes, labels = self._values()
-        names, n_visits = [*map(folded, labels)], len(self._left.parts)
-        if {*names} <= YES | NO:
-            had = self._flagged(codes, np.array([*(n in YES for n in names), False]))
-            if {*names} <= {"0", "1"}:
-                self.cautions += self._flag_may_be_a_time(codes, names)
+        when = parse_when(str(self.event.when), self.rows.names)
+        codes, labels, unrecorded, cautions = values = when_values(
+            str(self.event.when), self.rows, self.spec
+        )
+        self.cautions += cautions
+        self.cautions += self._lost_to_blanks(when, (codes < 0) & ~unrecorded)
+        self.cautions += self._silent_sources(when, values)
+        n_visits = len(self._left.parts)
+        if values.is_flag:
+            had = self._flagged(codes, values.is_set)
+            if {*labels} <= {"0", "1"}:
+                self.cautions += self._flag_may_be_a_time(when, codes, labels)
             self.cautions += self._flag_outlasts_source(had)
+            self.cautions += self._had_by_all(had, np.zeros_like(had))
             return np.where(had, 0, n_visits)
         first = np.array([*map(self._first_visit, labels), n_visits])
-        times = np.array([*map(_as_number, labels), None], dtype=float)
+        times = np.array([*map(as_number, labels), None], dtype=float)
         of_patient = self._one_each(codes, labels)
-        onsets = first[of_patient]
-        self.cautions += self._unlike_visits(times[~np.isnan(times)])
-        self.cautions += self._had_by_all(onsets < n_visits, times[of_patient] <= 0)
+        onsets, times = first[of_patient], times[of_patient]
+        for_all = [*self._had_by_all(onsets < n_visits, times <= 0)]
+        self.cautions += self._unlike_visits(times[~np.isnan(times)], bool(for_all))
+        self.cautions += for_all
         return onsets
 
     @property
@@ -103,26 +113,6 @@ class _Timing:
         where = "" if title == "data" else f" in the {title}"
         return f"when='{self.event.when}' of '{self.event.name}'{where}"
 
-    def _values(self) -> tuple[Ints, list[str]]:
-        """Each row's position among the labels, or −1 where it is blank."""
-        rows, when = self.rows, parse_when(str(self.event.when), self.rows.names)
-        if when.is_column and when.columns[0] in rows.names:
-            (codes, labels), unrecorded = rows.encoded(when.columns[0]), False
-        else:
-            table, cautions = columns_for("event", when, rows, np.arange(len(rows)))
-            self.cautions += cautions
-            blanks = [is_missing(table[name]) for name in when.columns]
-            unrecorded = np.all(blanks, axis=0) & ("is.na" not in when.text)
-            table = Columns(
-                {BLANK: np.full(len(rows), np.nan)} | table.by_name, len(rows)
-            )
-            codes, labels = encode(value_of(when, table, self.spec.functions))
-            self.cautions += self._lost_to_blanks(when, (codes < 0) & ~unrecorded)
-        is_value = np.array([*(name not in SPELLED_BLANK for name in labels), False])
-        codes = np.where(is_value, is_value.cumsum() - 1, -1)[codes]
-        self.cautions += self._blank_sources((codes < 0) | unrecorded)
-        return codes, [*compress(labels, is_value)]
-
     def _lost_to_blanks(self, when: Expression, lost: Mask) -> Iterator[Caution]:
         """`lost` are the rows that are blank though some column of theirs is not."""
         if lost.any() and "pmin" in when.calls and "na_rm=True" not in when.code:
@@ -134,27 +124,38 @@ class _Timing:
                 self.event.name,
             )
 
-    def _blank_sources(self, blank: Mask) -> Iterator[Caution]:
+    def _silent_sources(
+        self, when: Expression, values: WhenValues
+    ) -> Iterator[Caution]:
+        """A column of N is a record. A test that fails may be of another coding."""
+        blank, is_set = (values.codes < 0) | values.unrecorded, values.is_set
         for where, members in by_source(self.rows, self.formulas.source):
-            if members.any() and blank[members].all():
-                yield Caution(
-                    "event_not_recorded",
-                    f"{self._subject} "
-                    f"is blank in every row{where}, so none of those patients is taken "
-                    "to have had it. If it was not recorded there, they do not share "
-                    "the estimand, and the result can be biased.",
-                    self.event.name,
-                )
-                if not where:
-                    return
+            if blank[members].all():
+                finding, cause = "is blank in every row", "was not recorded"
+            elif not (when.is_column or is_set[members].any()):
+                finding, cause = "holds in no row", "is coded otherwise or unrecorded"
+            else:
+                continue
+            yield Caution(
+                "event_not_recorded",
+                f"{self._subject} {finding}{where}, so none of those patients is taken "
+                f"to have had it. If it {cause} there, they do not share the estimand, "
+                "and the result can be biased.",
+                self.event.name,
+            )
+            if not where:
+                return
 
     def _any_row(self, rows: Mask) -> Mask:
         return np.bincount(self.patient, rows) > 0
 
     def _flagged(self, codes: Ints, is_yes: Mask) -> Mask:
-        had = self._any_row(is_yes[codes])
-        changing = had & self._any_row((codes >= 0) & ~is_yes[codes])
-        is_last = self._left.visit_at(self.spec.at) == len(self._left.parts) - 1
+        had = self._any_row(is_yes)
+        changing = had & self._any_row((codes >= 0) & ~is_yes)
+        is_last = (
+            self.may_end_early  # the analysed visit may not be among these
+            or self._left.visit_at(self.spec.at) == len(self._left.parts) - 1
+        )
         is_harmless = is_last and self.event.strategy in (COMPOSITE, TREATMENT_POLICY)
         if changing.any() and not is_harmless:
             self.cautions.append(
@@ -170,6 +171,8 @@ class _Timing:
         return had
 
     def _flag_outlasts_source(self, had: Mask) -> Iterator[Caution]:
+        if self.may_end_early:
+            return
         until = self._left.borrowed_visit(self.spec)
         is_earlier = until is not None and until < self._left.visit_at(self.spec.at)
         if (
@@ -186,9 +189,10 @@ class _Timing:
                 self.event.name,
             )
 
-    def _flag_may_be_a_time(self, codes: Ints, names: list[str]) -> Iterator[Caution]:
+    def _flag_may_be_a_time(
+        self, when: Expression, codes: Ints, names: list[str]
+    ) -> Iterator[Caution]:
         """Times have blanks, and a few of them, as in a subgroup, may all be 0 or 1."""
-        when = parse_when(str(self.event.when), self.rows.names)
         gives_numbers = when.is_column or "ifelse" in when.calls
         if not gives_numbers or self._numbers is None or len(self._numbers) == 1:
             return
@@ -231,11 +235,16 @@ class _Timing:
         return None
 
     def _first_visit(self, text: str) -> int:
-        time = _as_number(text)
+        time = as_number(text)
         if self._numbers is not None and time is not None:
             return int(self._numbers.searchsorted(time))
         with suppress(EcborrowError):
             return self._left.visit_at(text)
+        if self.may_end_early and self._numbers is not None:
+            with suppress(DataError):
+                numbers = visit_numbers([*self._left.visits, text], "")
+                if numbers[text] > self._numbers[-1]:
+                    return len(self._left.parts)
         visits = listing(map(label, self._left.visit_keys))
         if time is not None:
             raise DataError(
@@ -244,16 +253,25 @@ class _Timing:
                 "Give the name of the first visit affected, or a flag such as "
                 f"'{self.event.when} <= ...'."
             )
+        if _DATE.match(text):
+            raise DataError(
+                f"{self._subject} holds dates or durations, such as '{text}', and the "
+                f"visits ({visits}) have none. Compute the time from randomization as "
+                "a number, in the visits' unit, or give the first visit affected."
+            )
         raise DataError(
             f"{self._subject} has '{text}', which is neither a flag (true or false, 0 "
             f"or 1, Y or N), a number, nor one of the visits ({visits}). Give one of "
-            "those, and a blank for a patient without the event."
+            "those, and a blank for a patient without the event, or compare the column "
+            "with the label that marks the event."
         )
 
-    def _unlike_visits(self, times: Floats) -> Iterator[Caution]:
+    def _unlike_visits(self, times: Floats, is_doubted: bool) -> Iterator[Caution]:
         if self._numbers is None or not len(times):
             return
         first, last = self._numbers[[0, -1]]
+        early = last / 3 if first == last else max(first, last / 3)
+        is_short = self.may_end_early and self.spec.borrow_until is not None
         name, *others = self._left.outcome_columns
         if not (others or self._left.visits or _OF_A_VISIT.search(name)):
             yield Caution(
@@ -263,7 +281,16 @@ class _Timing:
                 f"that is no time, give a flag, such as '{self.event.when} <= ...'.",
                 self.event.name,
             )
-        elif max(times) > 2 * last - min(first, 0):
+        elif len(times) >= _ENOUGH_TIMES and max(times) <= early and not is_doubted:
+            yield Caution(
+                "event_before_visits",
+                f"{self._subject} goes only up to {figure(max(times))}, though the "
+                f"last visit's number is {figure(last)}. It is read as a time in the "
+                "visits' unit, so check that it is not a code for a visit or for yes "
+                "and no, or months among weeks.",
+                self.event.name,
+            )
+        elif max(times) > 2 * last - min(first, 0) and not is_short:
             yield Caution(
                 "event_after_visits",
                 f"{self._subject} "
@@ -282,7 +309,7 @@ class _Timing:
                 yield Caution(
                     "event_for_everyone",
                     f"{self._subject} gives the event to {who}{where}. If a value such "
-                    "as 0 stands for no event, leave it blank instead.",
+                    "as 0, 2 or NA stands for no event, leave it blank instead.",
                     self.event.name,
                 )
                 return
@@ -294,8 +321,3 @@ def _without_stem(columns: Sequence[str]) -> list[Hashable]:
     shared = "".join(at.pop() for at in takewhile(lambda at: len(at) == 1, letters))
     stem = shared.rstrip("0123456789.- ").rstrip(ascii_letters)
     return [name.removeprefix(stem) for name in columns]
-
-
-def _as_number(text: str) -> float | None:
-    number = pd.to_numeric(text, errors="coerce")
-    return None if np.isnan(number) else float(number)

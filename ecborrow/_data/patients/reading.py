@@ -28,6 +28,7 @@ from ecborrow._data.patients.column_rules import ColumnRule, column_rules
 from ecborrow._data.patients.identifiers import check_one_row_each
 from ecborrow._data.patients.long_form import LongRows
 from ecborrow._data.patients.onsets import read_onsets
+from ecborrow._data.patients.replaced_outcomes import without_replaced_outcomes
 from ecborrow._data.patients.table import Identities, PatientTable
 from ecborrow._data.subsets.selection import Selection
 from ecborrow._formula.expression import columns_of
@@ -140,6 +141,10 @@ def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
     in_shifts = any(map(cohort.formulas.uses_outcome, cohort.formulas.inputs))
     if purpose is not Purpose.VALIDATION or in_shifts:
         flags.refuse_blank_flags(cohort.rows, cohort.formulas)
+    has_events = spec.intercurrent and _reads_outcomes(purpose, cohort.formulas)
+    may_end_early = purpose is Purpose.REGISTRY and cohort.long is not None
+    if has_events:
+        cohort = _without_replaced_outcomes(cohort, may_end_early)
     if cohort.long is not None:
         cohort, about_visits = _with_visits(cohort, cohort.long)
         if purpose is Purpose.ANALYSIS:
@@ -170,8 +175,10 @@ def read_follow_up(cohort: Cohort, labels: ArmLabels | None = None) -> Reading:
         blanks=baseline.blanks | blank_cells,
         visit_rows=None if cohort.long is None else places[cohort.long.patient],
     )
-    if spec.intercurrent and _reads_outcomes(purpose, formulas):
-        onsets, of_events = read_onsets(cohort.rows, cohort.long, formulas, spec)
+    if has_events:
+        onsets, of_events = read_onsets(
+            cohort.rows, cohort.long, formulas, spec, may_end_early=may_end_early
+        )
         everyone, cautions = replace(everyone, onsets=onsets), cautions + of_events
     everyone = outcomes.with_unfilled_baselines(everyone, formulas)
     everyone = outcomes.without_unused_blanks(everyone, formulas.left, spec)
@@ -190,6 +197,18 @@ def _reads_outcomes(purpose: Purpose, formulas: Formulas) -> bool:
     if purpose is Purpose.VALIDATION:
         return ANALYSED_VALUE in formulas.inputs
     return purpose is not Purpose.BLIND
+
+
+def _without_replaced_outcomes(cohort: Cohort, may_end_early: bool) -> Cohort:
+    spec, formulas, long = cohort.spec, cohort.formulas, cohort.long
+    rows = without_replaced_outcomes(
+        cohort.rows, long, formulas, spec, may_end_early=may_end_early
+    )
+    if rows is cohort.rows:
+        return cohort
+    if long is None:
+        return replace(cohort, rows=rows, frame=rows)
+    return replace(cohort, rows=rows, long=LongRows(rows, spec, formulas.source))
 
 
 def _with_visits(cohort: Cohort, long: LongRows) -> tuple[Cohort, list[Caution]]:

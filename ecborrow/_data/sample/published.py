@@ -56,6 +56,7 @@ def read_summaries(
         sizes=sizes,
         means=means,
         variances=variances,
+        gives_sd=~np.isnan(cells(published, "sd")),
         covariate_means=np.reshape(of_covariates, (-1, len(sizes))).T,
         covariates=Design(matrix, np.zeros(len(names) + 1), ("Intercept", *names)),
         heterogeneity=published.heterogeneity,

@@ -162,7 +162,10 @@ class Splitter:
             return pd.Series(where_observed(part, values), self._primary.rows(patients))
 
         for part in (part for part in self._left.parts if not part.is_column):
-            main = outcomes(part, np.ones_like(levels[0].rows))
+            try:
+                main = outcomes(part, np.ones_like(levels[0].rows))
+            except DataError:
+                continue  # it is undefined only where a composite event replaces it
             for level in levels:
                 try:
                     within = outcomes(part, level.rows)

@@ -1,6 +1,7 @@
-"""Intercurrent events that stand only on rows of long data that a subset removes."""
+"""Intercurrent events that stand only on rows that a subset removes."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,9 +10,13 @@ from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.options.intercurrent import NO, SPELLED_BLANK, YES, parse_when
 from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.when_values import composite_rows
+from ecborrow._data.subsets.conditions import evaluate
+from ecborrow._formula.conditions import joined_tests, parse_condition
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted
+from ecborrow.errors import FormulaError
 
 
 def check_removed_events(
@@ -33,6 +38,41 @@ def check_removed_events(
                     f"fill '{name}' in on all of their rows."
                 )
                 yield Caution("event_rows_removed", text, (event.name, name))
+
+
+def outside_population(
+    option: str, spec: Specification, frame: Frame, patient: Ints
+) -> Mask:
+    """Which rows fail a test of who the patient is, and not of their follow-up.
+
+    A test of follow-up reads an outcome or the visit, or differs within a patient.
+    """
+    left, rows = LeftSide.of(spec, frame.names), np.arange(len(frame))
+    later, outside = {spec.visit, *left.follow_up_columns}, np.zeros(len(rows), bool)
+    for test in joined_tests(spec.conditions[option]):
+        with suppress(FormulaError):  # a constant, which sets no patient apart
+            if later.isdisjoint(parse_condition(test, frame.names).columns):
+                fails = evaluate(option, test, frame, rows, spec.functions)[0] != 1
+                if not np.isin(patient[fails], patient[~fails]).any():
+                    outside |= fails
+    return outside
+
+
+def check_removed_patients(
+    frame: Frame, spec: Specification, patient: Ints, lost: Mask
+) -> Iterator[Caution]:
+    """The `lost` rows are of patients in the population who have no row left."""
+    if not lost.any():
+        return
+    for event, rows in composite_rows(frame, spec):
+        if count := len(np.unique(patient[lost & rows])):
+            text = (
+                f"In the {frame.title}, the subsets test outcomes or visits, and "
+                f"remove every row of {counted(count, 'patient')} with '{event.name}'. "
+                "Its value then does not count for them, which can bias the effect "
+                "badly. Keep a row for each, even with a blank outcome."
+            )
+            yield Caution("event_patients_removed", text, event.name)
 
 
 def _marks_an_event(frame: Frame, name: str) -> Mask:

@@ -1,6 +1,7 @@
 """Apply the subsets, before anything else about a row is checked."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,12 +13,16 @@ from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patients_by_source
 from ecborrow._data.patients.long_form import check_last_visits
 from ecborrow._data.subsets.conditions import check_long_subset, evaluate
-from ecborrow._data.subsets.removed_events import check_removed_events
+from ecborrow._data.subsets.removed_events import (
+    check_removed_events,
+    check_removed_patients,
+    outside_population,
+)
 from ecborrow._formula.conditions import parse_condition
 from ecborrow._formula.factors import encode
 from ecborrow._shared.caution import Caution
 from ecborrow._shared.phrases import listing
-from ecborrow.errors import DataError, FormulaError
+from ecborrow.errors import DataError, EcborrowError, FormulaError
 
 
 class Tally(NamedTuple):
@@ -74,7 +79,14 @@ def select(
     left_out, cautions, patient = [], [], None
     if spec.visit is not None:
         patient = patients_by_source(frame, str(spec.id), source)
+    who = np.arange(len(kept)) if patient is None else patient
+    if patient is None and spec.intercurrent and spec.id in frame.names:
+        who = patients_by_source(frame, str(spec.id), source)  # one visit of many
+    wanted = (who >= 0) & bool(spec.intercurrent)  # if their events are to count
     for option, text in spec.conditions.items():
+        if wanted.any():
+            bound = np.flatnonzero(wanted & scope.get(option, True))
+            wanted[_outside(option, spec, frame, read, bound, who)] = False
         rows = np.flatnonzero(kept & scope.get(option, True))
         if not len(rows):
             groups.refuse_no_external_rows(option)
@@ -99,13 +111,16 @@ def select(
         cautions += slips
         if patient is not None:
             cautions += check_long_subset(option, spec, columns, at, patient[rows])
+    if wanted.any():
+        cautions += check_removed_events(frame, spec, who, kept)
+        gone = wanted & ~np.isin(who, who[kept])
+        cautions += check_removed_patients(frame, spec, who, gone)
     everyone = groups.tally(np.arange(len(kept)))
     lost, n_thinned = None, 0
     if patient is not None:
         codes, first = np.unique(patient, return_index=True)
         lost = groups.tally(first[(codes >= 0) & ~np.isin(codes, patient[kept])])
         n_thinned = len(np.intersect1d(patient[kept & (patient >= 0)], patient[~kept]))
-        cautions += check_removed_events(frame, spec, patient, kept)
         if frame.title == "data":
             trial, trial_kept = (
                 frame.take(groups.trial),
@@ -115,6 +130,21 @@ def select(
     return Selection(
         np.flatnonzero(kept), everyone, tuple(left_out), cautions, lost, n_thinned
     )
+
+
+def _outside(
+    option: str,
+    spec: Specification,
+    frame: Frame,
+    read: Callable[[str, Ints], Frame] | None,
+    rows: Ints,
+    patient: Ints,
+) -> Ints:
+    with suppress(EcborrowError):  # a faulty row is reported if it is still in use
+        if len(rows):
+            columns = read(option, rows) if read else frame.take(rows)
+            return rows[outside_population(option, spec, columns, patient[rows])]
+    return rows[:0]
 
 
 def _refuse_computed_cutoff(option: str, text: str, frame: Frame) -> None:

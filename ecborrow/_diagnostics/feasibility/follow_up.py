@@ -21,9 +21,11 @@ from ecborrow._core.endpoints.survival.reading import (
 )
 from ecborrow._core.glm.families import FAMILIES
 from ecborrow._data.blind.study import ExternalOutcomes
+from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.roles import Role
 from ecborrow._data.options.specification import Specification
 from ecborrow._shared.caution import Caution
+from ecborrow._shared.labels import folded, label
 from ecborrow._shared.phrases import figure
 from ecborrow.errors import EcborrowError
 
@@ -85,9 +87,25 @@ def follow_up_table(
         for source, rows in sources.items():
             end = follow_up_ends(time[rows], ended[rows])
             cautions += _check_end(source, end, needed)
+            if competes and not (ended & ~event)[rows].any():
+                text = (
+                    f"No one in {_title(source)} has a competing event "
+                    f"({spec.competing}). If it records them as censored, or under "
+                    "another code, its result will be too high."
+                )
+                cautions.append(Caution("competing_unrecorded", text, source))
     else:
         return None
     return FollowUpTable(pd.DataFrame(columns, dtype=float), cautions)
+
+
+def borrows_early(spec: Specification, left: LeftSide) -> bool:
+    """Long data may have later visits in the trial, where none is read."""
+    if spec.borrow_until is None or not left.has(Role.VISIT):
+        return spec.borrow_until not in (None, spec.horizon)
+    if spec.visit is None:
+        return left.borrowed_visit(spec) != left.visit_at(spec.at)
+    return folded(label(spec.borrow_until)) != folded(label(spec.at))
 
 
 def _times(

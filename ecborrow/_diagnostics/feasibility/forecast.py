@@ -19,7 +19,11 @@ from ecborrow._data.blind.study import BlindStudy
 from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._diagnostics.balance import external_weights, source_balance
 from ecborrow._diagnostics.covariates import covariates
-from ecborrow._diagnostics.feasibility.follow_up import FollowUpTable, follow_up_table
+from ecborrow._diagnostics.feasibility.follow_up import (
+    FollowUpTable,
+    borrows_early,
+    follow_up_table,
+)
 from ecborrow._diagnostics.feasibility.gain import (
     Outlook,
     effective_controls,
@@ -177,8 +181,7 @@ class Forecast:
 
     @property
     def is_borrowed_early(self) -> bool:
-        spec = self.study.spec
-        return spec.borrow_until not in (None, spec.horizon, spec.at)
+        return borrows_early(self.study.spec, self.study.formulas.left)
 
     def balance(self, fewest: int = 0) -> pd.DataFrame:
         tables, patients = {}, self.study.patients

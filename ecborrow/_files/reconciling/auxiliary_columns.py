@@ -1,11 +1,13 @@
 """Columns that no formula reads, but the checks on patients and the report do."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from ecborrow._core.arrays import Floats
+from ecborrow._data.checks.copies import MOST_OTHER_COLUMNS
 from ecborrow._data.checks.derived_rows import derivation_columns
 from ecborrow._data.checks.likely_mistakes import censoring_columns, source_like_columns
 from ecborrow._data.columns.labels import parameter_columns
@@ -53,3 +55,20 @@ def auxiliary_columns(
     if any(values.dropna().duplicated().any() for values in patients):
         add(table.names)  # the message names those that tell the repeats apart
     return pd.DataFrame(extra, index=frame.index)
+
+
+def other_numbers(tables: Sequence[Sheet], read: Collection[str]) -> dict[str, Floats]:
+    """The first file's unread numeric columns, with the other files' rows below."""
+
+    def numbers(table: Sheet, name: str) -> Floats:
+        with suppress(DataError):
+            column = table.spelled_as([name]).column(name)
+            if column.is_numeric:
+                return column.values.to_numpy(dtype=float, na_value=np.nan)
+        return np.full(table.n_rows, np.nan)
+
+    names = [name for name in tables[0].names if name not in read]
+    return {
+        name: np.concatenate([numbers(table, name) for table in tables])
+        for name in names[:MOST_OTHER_COLUMNS]
+    }

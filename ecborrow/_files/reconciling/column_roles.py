@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ecborrow._data.formulas.resolved import Formulas, written_expressions
 from ecborrow._data.options.published import covariate_names
 from ecborrow._data.options.specification import Specification
-from ecborrow._formula.expression import columns_of
+from ecborrow._formula.expression import Expression, columns_of
 from ecborrow._formula.terms import parse_right_side, split_sides
 from ecborrow._shared.labels import label
 from ecborrow._shared.options import Holds
@@ -25,6 +25,7 @@ class Use:
     labels: list[str] = field(default_factory=list)
     option: str | None = None
     is_when: bool = False
+    is_visit: bool = False
 
 
 def named_columns(spec: Specification) -> tuple[str, ...]:
@@ -50,17 +51,31 @@ def column_uses(spec: Specification, formulas: Formulas) -> dict[str, Use]:
             uses[name] = Use(labels=[] if given is None else [label(given)])
             uses[name].option = option
     for variable in (*formulas.expressions, *spec.whens()):
-        is_term = variable.is_column and variable not in formulas.left.parts
-        for name in variable.columns:
-            uses[name].bare |= is_term
-            uses[name].numbers |= name in variable.as_numbers and not is_term
-        for name, wanted in variable.labels:
-            if name not in variable.as_numbers:
-                uses[name].labels.append(wanted)
+        _note(
+            uses, variable, variable.is_column and variable not in formulas.left.parts
+        )
     for name in spec.event_columns:
         uses[name].is_when = True
     for name in spec.known_columns.values():
         uses[name].numbers = True
     for _, name in spec.named_columns:
-        uses.setdefault(name, Use())
+        uses[name].is_visit = name == spec.visit
     return dict(uses)
+
+
+def event_uses(spec: Specification) -> dict[str, Use]:
+    uses: defaultdict[str, Use] = defaultdict(Use)
+    for when in spec.whens():
+        _note(uses, when, when.is_column)
+    for name in spec.event_columns:
+        uses[name].is_when = True
+    return dict(uses)
+
+
+def _note(uses: defaultdict[str, Use], variable: Expression, is_term: bool) -> None:
+    for name in variable.columns:
+        uses[name].bare |= is_term
+        uses[name].numbers |= name in variable.as_numbers and not is_term
+    for name, wanted in variable.labels:
+        if name not in variable.as_numbers:
+            uses[name].labels.append(wanted)

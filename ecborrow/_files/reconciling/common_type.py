@@ -46,7 +46,8 @@ def in_common_type(
                     f"The column '{name}' is read by its codes: {coding}.",
                 )
     if use.numbers or use.bare:
-        for column in columns:
+        # An event's reader takes numbers as text, and knows the cure for the rest.
+        for column in columns if use.numbers or not use.is_when else ():
             _refuse_doubtful(name, column, use)
         if not by_labels and all(_gives_numbers(column, use) for column in columns):
             return [_floats(column) for column in columns]
@@ -127,8 +128,11 @@ def _as_labels(
         _require_shared_levels(name, columns, [levels for _, levels in coded], use)
     every = list(dict.fromkeys(level for _, levels in coded for level in levels))
     words = [] if use.option else list(filter(MISSING.fullmatch, every))
-    if use.is_when:  # there NA is read as a blank, and other words are refused
-        words = []
+    if use.is_when:  # there NA is a blank, case is ignored, and other words are refused
+        words, apart = [], []
+    ordered = bool(getattr(columns[0].values.dtype, "ordered", False))
+    if use.is_visit and not ordered:  # case is ignored there too
+        apart = []
     if kept := sorted({*apart, *words}):
         notes.caution(
             "odd_levels", f"The column '{name}' keeps {listing(kept)} among its levels."
@@ -139,7 +143,6 @@ def _as_labels(
             f"as numbers, write as.numeric({spelled(name)})."
         )
 
-    ordered = bool(getattr(columns[0].values.dtype, "ordered", False))
     kind = pd.CategoricalDtype(every if ordered else _sorted(every), ordered)
     series = []
     for codes, levels in coded:

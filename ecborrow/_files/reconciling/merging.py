@@ -1,13 +1,21 @@
 """Join a file of one row a patient, such as ADSL, to the data."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from ecborrow._core.arrays import Ints
+from ecborrow._data.columns.frame import Frame
+from ecborrow._data.options.specification import Specification
+from ecborrow._data.patients.when_values import composite_rows
 from ecborrow._files.reading.sheet import Column, Sheet, loosely
+from ecborrow._files.reconciling.column_roles import event_uses
+from ecborrow._files.reconciling.common_type import in_common_type
 from ecborrow._files.reconciling.reading_notes import ReadingNotes
 from ecborrow._files.reconciling.selecting import cut
 from ecborrow._files.reconciling.spelling import essence
+from ecborrow._formula.expression import columns_of
 from ecborrow._formula.factors import encode
 from ecborrow._shared.phrases import counted, listing
 from ecborrow.errors import DataError
@@ -113,3 +121,32 @@ def _require_agreement(name: str, ours: Column, theirs: Column) -> None:
 def _texts(values: pd.Series) -> np.ndarray:
     codes, labels = encode(values)
     return np.array([*map(essence, labels), ""], dtype=object)[codes]
+
+
+def check_absent_events(
+    data: Sheet, patients: Sheet, spec: Specification, notes: ReadingNotes
+) -> None:
+    """A patient who died before the first visit may be in the merged file alone."""
+    if not (names := columns_of(spec.whens())):
+        return
+    data = data.spelled_as([str(spec.id)])
+    patients = patients.spelled_as([str(spec.id), *names])
+    absent = encode(patients.column(str(spec.id)).codes)[0] >= 0
+    absent[_matches(data, patients, str(spec.id))] = False
+    if not absent.any():
+        return
+    columns, uses = {}, event_uses(spec)
+    for name in names:
+        with suppress(DataError):  # it may be a column of the data
+            given = [patients.column(name)]
+            (columns[name],) = in_common_type(name, given, uses[name], ReadingNotes())
+    frame = Frame(pd.DataFrame(columns, index=range(patients.n_rows)), "merged file")
+    for event, rows in composite_rows(frame, spec):
+        if count := np.count_nonzero(rows & absent):
+            notes.caution(
+                "event_patients_absent",
+                f"The merged file has {counted(count, 'patient')} with '{event.name}' "
+                "and no row in the data. Its value does not count for them, which can "
+                "bias the effect badly. If they belong in the analysis, give each a "
+                "row, even with a blank outcome.",
+            )

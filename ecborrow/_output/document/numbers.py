@@ -84,13 +84,13 @@ def _cells(table: Table, title: str) -> Iterator[Row]:
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    labels = frame[COLUMNS[:-1]].map(_as_text)
+    labels = frame[COLUMNS[:-1]].map(kept_as_text)
     return labels.assign(stat=frame["stat"]).to_csv(
         index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
     )
 
 
-def _as_text(label: str) -> str:
+def kept_as_text(label: str) -> str:
     """A spreadsheet would run =1+1, even in quotes, but not after an apostrophe."""
     label = printable(label)
     return f"'{label}" if _FORMULA_START.match(label) else label

@@ -1,9 +1,11 @@
 """One table of a summary, with the methods that statsmodels' users expect."""
 
 import csv
+from collections.abc import Iterable
 from dataclasses import replace
 from io import StringIO
 
+from ecborrow._output.document.numbers import kept_as_text
 from ecborrow._output.tables.latex import with_definitions
 from ecborrow._output.tables.layout import TextTable, wrap
 
@@ -30,9 +32,16 @@ class SummaryTable(list[list[str]]):
         return with_definitions(self._table.latex())
 
     def as_csv(self) -> str:
-        text = StringIO()
-        csv.writer(text, lineterminator="\n").writerows(self.data)
-        return text.getvalue()
+        headers, *rows = self.data
+        n = self._table.n_labels
+        body = ([*map(kept_as_text, row[:n]), *row[n:]] for row in rows)
+        return csv_text([map(kept_as_text, headers), *body])
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html
+
+
+def csv_text(rows: Iterable[Iterable[str]]) -> str:
+    text = StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -1,9 +1,10 @@
-"""A result's summary, in plain text, HTML, LaTeX or Markdown."""
+"""A result's summary, in plain text, HTML, LaTeX, Markdown or CSV."""
 
 from collections.abc import Iterable
 from html import escape
 
-from ecborrow._output.summary.simple_table import SummaryTable
+from ecborrow._output.document.numbers import kept_as_text
+from ecborrow._output.summary.simple_table import SummaryTable, csv_text
 from ecborrow._output.tables.latex import with_definitions
 from ecborrow._output.tables.layout import (
     WIDTH,
@@ -74,6 +75,24 @@ class Summary:
             f"#### {markdown_escape(b.title)}\n\n{b.markdown()}" for b in self._blocks
         ]
         return "\n\n".join([f"### {markdown_escape(self._title)}", *parts])
+
+    def as_csv(self) -> str:
+        """Return CSV, with each table or list under its title, and rounded numbers.
+
+        `Results.to_frame` has the numbers unrounded, in one table.
+        """
+
+        def lines(*rows: Iterable[str]) -> str:
+            return csv_text(map(kept_as_text, row) for row in rows)
+
+        parts = [lines([self._title])]
+        for block in self._blocks:
+            if isinstance(block, TextTable):
+                body = SummaryTable(block).as_csv()
+            else:
+                body = lines(*((term, *texts) for term, texts in block.items))
+            parts.append(lines([block.title]) + body)
+        return "\n".join(parts)
 
     __str__ = __repr__ = as_text
     _repr_html_ = as_html

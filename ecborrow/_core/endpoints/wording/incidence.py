@@ -101,6 +101,13 @@ class IncidenceWording(SurvivalWording):
     def cautions(self, groups: Sequence[Group]) -> Iterator[Caution]:
         yield from super().cautions(groups)
         endpoint = self.endpoint.as_borrowed
+        if endpoint.condition and not self.endpoint.competing.any():
+            text = (
+                f"No patient has a competing event ({endpoint.condition}). If they are "
+                "coded in another way, they count as censored, and the result is too "
+                "high. Check the condition against the data."
+            )
+            yield Caution("competing_unrecorded", text)
         competing = endpoint.competing & (endpoint.time <= endpoint.horizon)
         exposure = endpoint.cut()[0]
         sources = {g.title: g.rows for g in groups if g.is_external}

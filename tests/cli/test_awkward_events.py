@@ -173,6 +173,21 @@ def test_the_log_of_a_zero_that_a_composite_replaces(both, wide, long, form):
         plan(**options).fit(scores)
 
 
+def test_a_ratio_to_a_baseline_that_is_on_one_row(both, long):
+    base = pd.Series(2.0, long.index).where(long.week == "Week 2")
+    scores = long.assign(y=2 * np.exp(long.y).fillna(0), base=base)
+    effect = both(scores, plan(left="log(y / base)", outcomes="y"))[0]
+    assert effect == pytest.approx(both(long, plan())[0])
+
+
+def test_a_zero_may_itself_mark_the_event(both, wide):
+    scores = wide.assign(score=np.exp(wide.v3).fillna(0))
+    options = {"visit": None, "id": None}
+    assert both(scores, plan("score == 0", "log(score)", **options))[
+        0
+    ] == pytest.approx(both(wide, plan("!is.na(death)", "v3", **options))[0])
+
+
 def test_a_competing_event_that_no_one_has(both):
     options = {"measure": "incidence", "horizon": 1826, "competing": "status == 3"}
     given = plan(

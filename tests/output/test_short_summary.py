@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ecborrow as ecb
+from ecborrow._output.summary.summary import Summary
 from tests.support import fit, fit_warned, simulated, summary_text
 
 HOSTILE = '<script>$a, "b"$</script>'
@@ -131,9 +132,8 @@ def test_the_whole_summary_as_csv():
     data = simulated(n_arms=3)
     data["treat"] = data.treat.map({0: "none", 1: "=1+1", 2: "low, slow"})
     summary = fit(data.assign(y=-data.y), control="none").summary()
-    text = summary.as_csv()
+    text = summary.as_csv() + Summary("=2+2", []).as_csv()
     cells = [cell for row in csv.reader(StringIO(text)) for cell in row]
-    assert "'=1+1" in cells
-    assert "low, slow" in cells
+    assert {"'=2+2", "effect[=1+1]", "effect[low, slow]"} <= set(cells)
     assert not any(cell.startswith("=") for cell in cells)
     assert set(summary.tables[1].data[1][2:]) <= set(cells)

@@ -200,7 +200,7 @@ def by_visit(
             f"The left side '{part.text}' uses {function}(), which in long data would "
             "count each patient once for each row. Write its value as a number."
         )
-    values = values_in(_with_baselines(long, part, spec, formulas), part, spec)
+    values = values_in(with_baselines(long, part, spec, formulas), part, spec)
     outcome = where_observed(part, values)
     if not left.visits:
         # A part that chooses may not need its baseline, so a blank one decides nothing.
@@ -226,7 +226,7 @@ def by_visit(
     return left, columns, [Caution("settled_then_imputed", text, part.text)]
 
 
-def _with_baselines(
+def with_baselines(
     long: LongRows, part: Expression, spec: Specification, formulas: Formulas
 ) -> Frame:
     """In `y - base`, a `base` that is given on one row serves the patient's others.

@@ -200,6 +200,7 @@ def _reads_outcomes(purpose: Purpose, formulas: Formulas) -> bool:
 
 
 def _without_replaced_outcomes(cohort: Cohort, may_end_early: bool) -> Cohort:
+    """Its `rows` stay as they are, since an event may be read from the outcome."""
     spec, formulas, long = cohort.spec, cohort.formulas, cohort.long
     rows = without_replaced_outcomes(
         cohort.rows, long, formulas, spec, may_end_early=may_end_early
@@ -207,8 +208,8 @@ def _without_replaced_outcomes(cohort: Cohort, may_end_early: bool) -> Cohort:
     if rows is cohort.rows:
         return cohort
     if long is None:
-        return replace(cohort, rows=rows, frame=rows)
-    return replace(cohort, rows=rows, long=LongRows(rows, spec, formulas.source))
+        return replace(cohort, frame=rows)
+    return replace(cohort, long=LongRows(rows, spec, formulas.source))
 
 
 def _with_visits(cohort: Cohort, long: LongRows) -> tuple[Cohort, list[Caution]]:

@@ -12,7 +12,7 @@ from ecborrow._data.formulas.resolved import Formulas
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.long_form import LongRows
 from ecborrow._data.patients.onsets import read_onsets
-from ecborrow._data.patients.outcomes import values_in
+from ecborrow._data.patients.outcomes import values_in, with_baselines
 from ecborrow._formula.expression import Expression
 from ecborrow.errors import EcborrowError
 
@@ -30,7 +30,7 @@ def without_replaced_outcomes(
     if not any(composites):
         return rows
     left = formulas.left.as_written
-    undefined = [_undefined(part, rows, spec) for part in left.parts]
+    undefined = [_undefined(part, rows, long, formulas, spec) for part in left.parts]
     if not np.any(undefined):
         return rows
     if long is not None:
@@ -48,11 +48,19 @@ def without_replaced_outcomes(
     return rows
 
 
-def _undefined(part: Expression, rows: Frame, spec: Specification) -> Mask:
+def _undefined(
+    part: Expression,
+    rows: Frame,
+    long: LongRows | None,
+    formulas: Formulas,
+    spec: Specification,
+) -> Mask:
     if part.columns and not part.is_column:
         with suppress(EcborrowError):  # reading the outcomes will report it
+            if long is not None:
+                rows = with_baselines(long, part, spec, formulas)
             values = values_in(rows, part, spec)(part)
             if isinstance(values, np.ndarray) and values.ndim == 1:
-                given = rows[part.columns[0]].notna().to_numpy()
+                given = np.all([rows[c].notna() for c in part.columns], axis=0)
                 return ~np.isfinite(values) & given
     return np.zeros(len(rows), dtype=bool)

@@ -29,6 +29,12 @@ def test_a_model_takes_a_programs_own_attribute(data, name):
     assert mine.fit().estimates.equals(fit(data).estimates)
 
 
+def test_a_summary_takes_a_programs_own_attribute(data):
+    summary = fit(data).summary()
+    summary.tables = "mine"
+    assert summary.tables == "mine"
+
+
 def test_changing_a_returned_frame_leaves_the_result_alone(data):
     result = fit(data)
     effects = result.effects

@@ -14,6 +14,7 @@ from ecborrow._output.tables.layout import (
     markdown_escape,
     wrap,
 )
+from ecborrow._shared.calls import assignable
 
 # A notebook would otherwise typeset whatever stands between two dollar signs.
 _NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
@@ -33,7 +34,7 @@ class Summary:
             b for b in self._blocks if isinstance(b, TextTable)
         ]
 
-    @property
+    @assignable
     def tables(self) -> list[SummaryTable]:
         """The tables one by one, with no row left out.
 

@@ -29,12 +29,12 @@ from ecborrow._inference.caveats import (
     not_capped,
     not_score,
     other_outcomes,
+    tipping_cautions,
 )
 from ecborrow._inference.conventional.table import conventional
 from ecborrow._inference.drift.bias_aware import (
     bias_aware_limits,
     tipping_bias,
-    tipping_cautions,
 )
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity

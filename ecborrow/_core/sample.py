@@ -154,6 +154,9 @@ class Sample:
             return np.where(self.places.external, self.as_borrowed.imputed, imputed)
         return imputed
 
+    def n_imputed(self, arm: Estimand) -> int:
+        return int((self.imputed & self.arm_rows[arm]).sum())
+
     @cached_property
     def all_places(self) -> Places:
         if self.validation is None:

@@ -10,6 +10,7 @@ from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
 from ecborrow._core.hypothesis import Hypothesis
 from ecborrow._core.options import SCORE
+from ecborrow._inference.caveats import baseline_fails_score_test
 from ecborrow._inference.drift.bias_aware import tipping_bias
 from ecborrow._inference.drift.refits import DriftRefits
 from ecborrow._inference.drift.sensitivity import Sensitivity
@@ -87,6 +88,10 @@ class EffectFindings:
             return np.nan
         return tipping_bias(self._analysis, self._effect, self._hypothesis)
 
+    @property
+    def baseline_fails_score_test(self) -> bool:
+        return baseline_fails_score_test(self._analysis, self._effect, self._hypothesis)
+
     @cached_property
     def tipping_delta(self) -> float:
         """NaN for an endpoint that imputes nothing."""
@@ -98,7 +103,7 @@ class EffectFindings:
     def delta_grid(self) -> pd.DataFrame | None:
         """By delta and control. None unless some of this arm's outcomes are imputed."""
         sample = self._analysis.sample
-        if not (sample.imputed & sample.arm_rows[self._effect.treated]).any():
+        if not sample.n_imputed(self._effect.treated):
             return None
         deltas = round_deltas(sample, self.tipping_delta)
         test = self._effect, self._hypothesis

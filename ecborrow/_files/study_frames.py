@@ -11,7 +11,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ecborrow._data.checks.derived_rows import derivation_columns
-from ecborrow._data.checks.likely_mistakes import censoring_columns
+from ecborrow._data.checks.likely_mistakes import censored_values, censoring_columns
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas, resolve_formulas, source_column
@@ -133,8 +133,7 @@ def _adam_marks(tables: dict[str, Sheet]) -> list[str]:
     """The external files' columns that checks look for, as the trial spells them."""
     names = tuple(name for role in _externals(tables) for name in tables[role].names)
     found = [*derivation_columns(names), *censoring_columns(names)]
-    if censoring_columns(names):
-        found += [name for name in names if name.upper() == "AVAL"]
+    found += censored_values(names)
     spelling = {name.upper(): name for name in (*names, *tables["data"].names)}
     return list(dict.fromkeys(spelling[name.upper()] for name in found))
 

@@ -125,7 +125,7 @@ def tipping_delta(
     It is NaN if the search ends where the model can no longer be fitted.
     """
     sample = analysis.sample
-    if not (sample.imputed & sample.arm_rows[effect.treated]).any():
+    if not sample.n_imputed(effect.treated):
         return np.inf
     sizes = _SEARCHED[_SEARCHED <= LARGEST_LOG_DRIFT]
     if sample.family.is_linear:

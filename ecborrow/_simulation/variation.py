@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from inspect import signature
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from ecborrow._simulation.fitting import relaxed
 from ecborrow._simulation.scenario import Scenario
 from ecborrow._simulation.truth import planned_truth
 from ecborrow.errors import EcborrowError
+
+if TYPE_CHECKING:
+    from ecborrow._simulation.sizing.looks_size import LooksSize
 
 Adjustable = Scenario | Callable[..., Scenario]
 
@@ -112,7 +115,7 @@ class RunSettings:
     root: np.random.SeedSequence
     n_jobs: int
     # The size of the looks for a number of patients, where that number varies.
-    looks_size: Callable[[int], int] | None = None
+    looks_size: "LooksSize | None" = None
 
     def plan_for(self, n_trial: int | None) -> Plan:
         if self.looks_size is None or n_trial is None:

@@ -38,6 +38,13 @@ def censoring_columns(names: tuple[str, ...]) -> list[str]:
     return [name for name in names if name.upper() in ("CNSR", "CENSORED")]
 
 
+def censored_values(names: tuple[str, ...]) -> list[str]:
+    """ADaM's AVAL, beside a column of censoring, which then belongs to no other."""
+    if not censoring_columns(names):
+        return []
+    return [name for name in names if name.upper() == "AVAL"]
+
+
 def check_censoring(
     frame: Frame, patients: PatientTable, left: LeftSide
 ) -> list[Caution]:
@@ -49,9 +56,7 @@ def check_censoring(
             continue
         time = left.outcome_columns[0]
         # ADaM's CNSR belongs to AVAL, or to whatever that has been renamed.
-        is_renamed = name.upper() == "CNSR" and "AVAL" not in map(
-            str.upper, frame.names
-        )
+        is_renamed = name.upper() == "CNSR" and not censored_values(frame.names)
         if not (is_renamed or _TIME.search(time)) or not _may_be_times(patients, time):
             continue
         flags = pd.to_numeric(frame[name].astype(object), errors="coerce")

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ecborrow._core.endpoints.base import Target
+from ecborrow._core.endpoints.survival.measures import CHANCES, HAZARD
 from ecborrow._core.glm.families import BINOMIAL, POISSON
 from ecborrow._data.columns.frame import Frame
 from ecborrow._shared.caution import Caution
@@ -264,7 +265,7 @@ def check_published(option: str, given: object) -> None:
 
 
 def _is_chance(family: str, target: Target) -> bool:
-    return family == BINOMIAL.name or target.measure in ("survival", "incidence")
+    return family == BINOMIAL.name or target.measure in CHANCES
 
 
 def mean_range(family: str, target: Target) -> tuple[float, float]:
@@ -277,7 +278,7 @@ def mean_range(family: str, target: Target) -> tuple[float, float]:
 
 def require_same_outcome(published: Published, family: str, target: Target) -> None:
     """Refuse studies that cannot be of what the plan analyses."""
-    if target.measure == "hazard":
+    if target.measure == HAZARD:
         raise EcborrowError(
             "A hazard ratio has no control mean for published studies to forecast. Use "
             "measure='survival' or 'rmst', with a horizon."

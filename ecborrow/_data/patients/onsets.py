@@ -20,9 +20,7 @@ from ecborrow._core.imputation.strategies import (
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
 from ecborrow._data.formulas.resolved import Formulas
-from ecborrow._data.options.intercurrent import (
-    parse_when,
-)
+from ecborrow._data.options.intercurrent import parse_when
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.flags import by_source
 from ecborrow._data.patients.long_form import LongRows, visit_numbers
@@ -80,9 +78,8 @@ class _Timing:
 
     def onsets(self) -> Ints:
         when = parse_when(str(self.event.when), self.rows.names)
-        codes, labels, unrecorded, cautions = values = when_values(
-            str(self.event.when), self.rows, self.spec
-        )
+        values = when_values(when, self.rows, self.spec)
+        codes, labels, unrecorded, cautions = values
         self.cautions += cautions
         self.cautions += self._lost_to_blanks(when, (codes < 0) & ~unrecorded)
         self.cautions += self._silent_sources(when, values)

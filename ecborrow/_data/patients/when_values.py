@@ -1,6 +1,6 @@
 """What an event's `when` says on each row, before any visit is looked at."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ecborrow._data.options.intercurrent import (
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.subsets.conditions import columns_for
 from ecborrow._formula.conditions import value_of
+from ecborrow._formula.expression import Expression
 from ecborrow._formula.factors import encode
 from ecborrow._formula.values import Columns, is_missing
 from ecborrow._shared.caution import Caution
@@ -39,19 +40,27 @@ class WhenValues(NamedTuple):
 
     @property
     def is_flag(self) -> bool:
-        return {*map(folded, self.labels)} <= YES | NO
+        return _are_flags(self.labels)
 
     @property
     def is_set(self) -> Mask:
-        """The rows that tell of an event, however late."""
-        none = NO if self.is_flag else ()
-        return np.array([*(folded(x) not in none for x in self.labels), False])[
-            self.codes
-        ]
+        return marks_an_event(self.codes, self.labels)
 
 
-def when_values(text: str, rows: Frame, spec: Specification) -> WhenValues:
-    when, cautions = parse_when(text, rows.names), list[Caution]()
+def _are_flags(labels: Iterable[str]) -> bool:
+    return {*map(folded, labels)} <= YES | NO
+
+
+def marks_an_event(codes: Ints, labels: list[str]) -> Mask:
+    """The rows that tell of an event, however late."""
+    given = {text for text in labels if text not in SPELLED_BLANK}
+    none = NO if _are_flags(given) else ()
+    marks = (text in given and folded(text) not in none for text in labels)
+    return np.array([*marks, False])[codes]
+
+
+def when_values(when: Expression, rows: Frame, spec: Specification) -> WhenValues:
+    cautions: list[Caution] = []
     unrecorded = np.zeros(len(rows), dtype=bool)
     if when.is_column and when.columns[0] in rows.names:
         codes, labels = rows.encoded(when.columns[0])
@@ -78,7 +87,7 @@ def composite_rows(rows: Frame, spec: Specification) -> Iterator[tuple[Event, Ma
     for event in spec.intercurrent:
         if event.when and event.strategy == COMPOSITE:
             try:
-                values = when_values(event.when, rows, spec)
+                values = when_values(parse_when(event.when, rows.names), rows, spec)
             except EcborrowError:
                 continue
             yield event, values.is_set

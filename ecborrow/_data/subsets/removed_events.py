@@ -8,13 +8,12 @@ import numpy as np
 from ecborrow._core.arrays import Ints, Mask
 from ecborrow._data.columns.frame import Frame
 from ecborrow._data.formulas.left_side import LeftSide
-from ecborrow._data.options.intercurrent import NO, SPELLED_BLANK, YES, parse_when
+from ecborrow._data.options.intercurrent import parse_when
 from ecborrow._data.options.specification import Specification
-from ecborrow._data.patients.when_values import composite_rows
+from ecborrow._data.patients.when_values import composite_rows, marks_an_event
 from ecborrow._data.subsets.conditions import evaluate
 from ecborrow._formula.conditions import joined_tests, parse_condition
 from ecborrow._shared.caution import Caution
-from ecborrow._shared.labels import folded
 from ecborrow._shared.phrases import counted
 from ecborrow.errors import FormulaError
 
@@ -28,7 +27,7 @@ def check_removed_events(
         for name in parse_when(str(event.when), frame.names).columns:
             if name in by_visit or name not in frame.names:
                 continue
-            marked = _marks_an_event(frame, name) & (patient >= 0)
+            marked = marks_an_event(*frame.encoded(name)) & (patient >= 0)
             unmarked = np.setdiff1d(patient[kept], patient[marked & kept])
             if lost := len(np.intersect1d(unmarked, patient[marked])):
                 text = (
@@ -73,10 +72,3 @@ def check_removed_patients(
                 "badly. Keep a row for each, even with a blank outcome."
             )
             yield Caution("event_patients_removed", text, event.name)
-
-
-def _marks_an_event(frame: Frame, name: str) -> Mask:
-    codes, labels = frame.encoded(name)
-    given = [None if text in SPELLED_BLANK else folded(text) for text in labels]
-    none = {None, *NO} if {*given} <= {None, *YES, *NO} else {None}
-    return np.array([*(text not in none for text in given), False])[codes]

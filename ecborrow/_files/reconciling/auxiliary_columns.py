@@ -9,7 +9,11 @@ import pandas as pd
 from ecborrow._core.arrays import Floats
 from ecborrow._data.checks.copies import MOST_OTHER_COLUMNS
 from ecborrow._data.checks.derived_rows import derivation_columns
-from ecborrow._data.checks.likely_mistakes import censoring_columns, source_like_columns
+from ecborrow._data.checks.likely_mistakes import (
+    censored_values,
+    censoring_columns,
+    source_like_columns,
+)
 from ecborrow._data.columns.labels import parameter_columns
 from ecborrow._data.options.specification import Specification
 from ecborrow._data.patients.identifiers import patient_columns
@@ -45,8 +49,7 @@ def auxiliary_columns(
 
     add([*ids, *censoring_columns(table.names), *derivation_columns(table.names)])
     add(parameter_columns(table.names))
-    if censoring_columns(table.names):  # beside AVAL, CNSR belongs to no other outcome
-        add(name for name in table.names if name.upper() == "AVAL")
+    add(censored_values(table.names))
     if spec.published is not None:
         add(source_like_columns(table.names))
     patients = [

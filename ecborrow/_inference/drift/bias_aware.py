@@ -17,9 +17,7 @@ from ecborrow._core.arrays import Floats
 from ecborrow._core.estimands import Estimand
 from ecborrow._core.estimators import AUGMENTED
 from ecborrow._core.hypothesis import Hypothesis
-from ecborrow._core.options import SCORE
 from ecborrow._core.shrinkage.several_sources import nonnegative_minimum
-from ecborrow._inference.intervals.rules import conclusion
 from ecborrow._shared.checks import is_number
 from ecborrow.errors import EcborrowError
 
@@ -194,27 +192,6 @@ def tipping_bias(
     """The `tipping_point` of a fit's estimand."""
     test = hypothesis.null, hypothesis.alpha, hypothesis.alternative
     return float(tipping_point(Blend.of(analysis, estimand), *test))
-
-
-def tipping_cautions(
-    analysis: Analysis, estimand: Estimand, hypothesis: Hypothesis, point: float
-) -> list[str]:
-    """Where an infinite tipping point would reassure for the wrong reason."""
-    if np.isfinite(point):
-        return []
-    if analysis.sample.imputed.any() and not analysis.models.sources:
-        return [
-            "tipping_point() concerns a bias from borrowing, and this fit has no "
-            "external data. For the missing outcomes, use tipping_delta()."
-        ]
-    is_score = analysis.options.interval == SCORE and analysis.options.boundary is None
-    if is_score and not conclusion(analysis, hypothesis, analysis.baseline, estimand):
-        return [
-            "The tipping point is infinite only because the trial's own Wald interval "
-            "excludes the null. The fit's score interval of the trial alone does not, "
-            "so use tipping_drift()."
-        ]
-    return []
 
 
 def bias_aware_limits(

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ecborrow._core.estimands import CONTROL_MEAN, Estimand
 from ecborrow._core.estimators import SHRINKAGE, TRIAL_ONLY
-from ecborrow._core.options import SCORE
 from ecborrow._data.options import plan_file
 from ecborrow._diagnostics.balance import THRESHOLD, row_names
 from ecborrow._diagnostics.findings import Findings
@@ -129,8 +128,7 @@ def tipping(findings: Findings, effect: Estimand) -> str:
         return f"{interval} includes {null} even when no bias is allowed for.{why}"
     but = " The main interval includes it already." if includes else ""
     if np.isinf(point):
-        is_score = findings.analysis.options.interval == SCORE
-        if is_score and not (findings.effects[effect].baseline or findings.looks):
+        if findings.effects[effect].baseline_fails_score_test:
             return (
                 f"{start} there is none to rely on: the trial's own Wald interval "
                 f"excludes {null}, but its planned score interval does not. See the "

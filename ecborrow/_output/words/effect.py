@@ -221,7 +221,7 @@ def delta_text(findings: Findings, effect: Estimand) -> str:
     if not sample.imputed.any():
         return ""
     rows, arm = sample.arm_rows[effect.treated], arm_of(findings.study, effect)
-    if not (imputed := int((sample.imputed & rows).sum())):
+    if not (imputed := sample.n_imputed(effect.treated)):
         return f"No outcome is imputed in the arm {arm}."
     excludes, delta = finding.shrinkage, finding.tipping_delta
     name, tested = estimand_name(findings.study, effect), findings.hypothesis

@@ -1,6 +1,7 @@
 """Columns, arms and sources as a reader outside the analysis would call them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -86,15 +87,23 @@ def in_time_unit(study: Study, text: str) -> str:
     return text.reworded(timed) if isinstance(text, Numbers) else timed
 
 
+def _part_names(study: Study) -> dict[str, str]:
+    written = (part.text for part in study.formulas.left.parts)
+    return dict(zip(written, _parts(study), strict=True))
+
+
+def _any_of(texts: Iterable[str]) -> str:
+    """A pattern that tries the longest first."""
+    return "|".join(map(re.escape, sorted(texts, key=len, reverse=True)))
+
+
 def as_labelled(study: Study, phrase: str) -> str:
     """An endpoint's phrase, such as "units of y", with the user's labels and unit."""
     if study.sample.endpoint.follow_up:
         return in_time_unit(study, phrase)
-    left = study.formulas.left
-    names = dict(zip((part.text for part in left.parts), _parts(study), strict=True))
-    names[left.text] = column_name(study, left.text)
-    written = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    pattern = rf"(^|\b(?:mean|of|at) )({written})(?![\w.])"
+    whole = study.formulas.left.text
+    names = _part_names(study) | {whole: column_name(study, whole)}
+    pattern = rf"(^|\b(?:mean|of|at) )({_any_of(names)})(?![\w.])"
     return re.sub(pattern, lambda match: match[1] + names[match[2]], phrase)
 
 
@@ -102,12 +111,9 @@ def with_visits_named(study: Study, text: str) -> str:
     """A sentence about long data, with "VISIT = 7" as that visit's label."""
     if study.spec.visit is None:
         return text
-    written = (part.text for part in study.formulas.left.parts)
-    names = dict(zip(written, _parts(study), strict=True))
-    visits = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    named = re.sub(
-        rf"(?:(?<=')|(?<= at ))(?:{visits})(?!\w)", lambda m: names[m[0]], text
-    )
+    names = _part_names(study)
+    pattern = rf"(?:(?<=')|(?<= at ))(?:{_any_of(names)})(?!\w)"
+    named = re.sub(pattern, lambda match: names[match[0]], text)
     return text.reworded(named) if isinstance(text, Numbers) else named
 
 

@@ -205,10 +205,8 @@ def planned_estimand(
         )
     if not events:
         return PlannedEvents((), visits)
-    estimand, strategies = (
-        PlannedEvents(events, len(parts)),
-        {e.strategy for e in events},
-    )
+    estimand = PlannedEvents(events, len(parts))
+    strategies = {e.strategy for e in events}
     first_visits = [Expression.of_column(f"y{j}") for j in range(1, visits + 1)]
     why = ""
     if visits == 1:

@@ -105,10 +105,8 @@ class Monitor:
             rng.bit_generator.state = state
             decisions = np.full((looks, tests), "", dtype=object)
             used = np.full((looks, 3), np.nan)
-            history, enrolment = (
-                LookHistory([None] * looks, decisions, used, ignores),
-                None,
-            )
+            history = LookHistory([None] * looks, decisions, used, ignores)
+            enrolment = None
             with (stages := Stages()).stage():
                 like = enrolment = enrol(self.fitter.spec, cell(rng), like)
                 history.cautions += self._mismatch(enrolment)
@@ -209,10 +207,8 @@ class Monitor:
         history.decisions[look] = decide(
             schedule, len(history.earlier), rejects == 1, z, is_over
         )
-        history.fits[look], history.used[look] = (
-            fit,
-            (cut.patients, count, cut.duration),
-        )
+        history.fits[look] = fit
+        history.used[look] = cut.patients, count, cut.duration
         history.earlier.append((count, precision))
         history.cautions += fit.cautions if is_over else _at_look(fit.cautions, look)
         stopped = have_stopped(history.decisions, history.ignores_futility).any(axis=0)

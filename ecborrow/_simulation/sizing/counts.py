@@ -10,7 +10,6 @@ from ecborrow._core.estimators import COMPARED, SHRINKAGE, TRIAL_ONLY
 from ecborrow._simulation.sequential.cutting import is_survival
 from ecborrow._simulation.sizing.approximate_search import ApproximateSearch
 from ecborrow._simulation.sizing.crossing import Crossing
-from ecborrow._simulation.sizing.looks_size import LooksSize
 from ecborrow._simulation.sizing.simulated_search import SizeSearch
 from ecborrow._simulation.variation import RunSettings
 
@@ -25,7 +24,6 @@ class Counts:
     search: SizeSearch | ApproximateSearch
     effect: float
     drift: float
-    looks_size: LooksSize | None
     _sizes: dict[str, int] = field(default_factory=dict)
     _rows: dict[str, dict[str, float]] = field(default_factory=dict)
     _stops: dict[tuple[float, float, str], pd.DataFrame] = field(default_factory=dict)
@@ -34,18 +32,18 @@ class Counts:
     def _unit(self) -> str | None:
         if is_survival(self.settings.plan._spec):
             return "events"
-        return "outcomes" if self.looks_size else None
+        return "outcomes" if self.settings.looks_size else None
 
     def add(self, name: str, n_trial: int, null_drift: float) -> None:
         if self._unit is None:
             return
         self._sizes[name] = n_trial
         design = self.search.design(name, n_trial, self.effect, self.drift)
-        if design.stops is None or self.looks_size is None:
+        if design.stops is None or self.settings.looks_size is None:
             self._rows[name] = {self._unit: round(design.mean_count)}
             return
         self._rows[name] = {
-            self._unit: self.looks_size(n_trial),
+            self._unit: self.settings.looks_size(n_trial),
             "bias": design.bias,
             **design.stops.expected(name),
         }
@@ -75,8 +73,8 @@ class Counts:
         row = {"n_trial": crossing.size, "n_trial_mcse": crossing.mcse}
         if self._unit is None or not self._rows:
             return row
-        if self.looks_size:
-            return row | {self._unit: self.looks_size(crossing.size)}
+        if self.settings.looks_size:
+            return row | {self._unit: self.settings.looks_size(crossing.size)}
         name, size = next(iter(self._sizes.items()))
         events = self._rows[name][self._unit] * crossing.size / size
         return row | {self._unit: math.ceil(events)}
@@ -105,9 +103,9 @@ class Counts:
                 f"{given.size}. A report shows the plan with that size."
             )
         n_trial, trial = self._sizes.get(self._chosen), self.settings.variation.trial
-        if not (n_trial and trial and self.looks_size):
+        if not (n_trial and trial and self.settings.looks_size):
             return
-        whole = self.looks_size.expected(n_trial)
+        whole = self.settings.looks_size.expected(n_trial)
         if scaled.size < _NEARLY_ALL * whole:
             yield (
                 f"The last look comes at {scaled.size:,} events, before the end of the "

@@ -231,8 +231,8 @@ def sample_size(
         root=seed_sequence(seed),
         n_jobs=n_jobs,
     )
-    looks_size = LooksSize(settings, effect, expected) if plan._options.looks else None
-    settings.looks_size = looks_size
+    if plan._options.looks is not None:
+        settings.looks_size = LooksSize(settings, effect, expected)
     search = (
         ApproximateSearch(approximation_of(settings))
         if method == APPROXIMATE
@@ -240,7 +240,7 @@ def sample_size(
     )
     curve, crossings = search.search(sizes, effect, expected, power)
     answers, type1_rows, power_rows, outside = {}, [], [], []
-    counts = Counts(settings, search, effect, expected, looks_size)
+    counts = Counts(settings, search, effect, expected)
     for name in COMPARED:
         crossing = crossings[name]
         if crossing is None or (crossing.size == sizes[0] and np.isnan(crossing.mcse)):

@@ -106,15 +106,13 @@ def test_survivors_are_imputed_from_survivors():
     assert effect["trial_only", "effect"] == pytest.approx(13.2004, abs=5e-5)
 
 
-def assert_influence_is_the_derivative(result, copies=12):
-    """Every row's weight moves at once, by copies added or removed at random."""
+def assert_influence_is_the_derivative(result, rows):
+    """Weights move by copies of rows: each of `rows` alone, and then all at once."""
     analysis, names = result._analysis, ("unadjusted", "trial_only", "augmented")
     n_rows = len(analysis.sample.places)
 
-    direction = np.random.default_rng(0).choice([-1, 1], n_rows)
-
-    def estimates(step):
-        rows = np.repeat(np.arange(n_rows), copies + step * direction)
+    def estimates(counts):
+        rows = np.repeat(np.arange(n_rows), counts)
         endpoint, sample = analysis.sample.endpoint.take(rows), analysis.sample
         again = replace(
             sample,
@@ -127,10 +125,15 @@ def assert_influence_is_the_derivative(result, copies=12):
         fitted = analyse(again, analysis.options).estimates
         return np.concatenate([fitted[name].values for name in names])
 
-    # Richardson's extrapolation, as so many rows move.
-    near, far = (estimates(step) - estimates(-step) for step in (1, 2))
-    numerical = (8 * near - far) * copies / 12
+    def slope(copies, change):
+        return (estimates(copies + change) - estimates(copies - change)) * copies / 2
+
     analytic = np.concatenate([analysis.estimates[name].influence for name in names])
+    numerical = [slope(20, np.arange(n_rows) == row) for row in rows]
+    np.testing.assert_allclose(analytic[:, rows].T, numerical, atol=2e-5, rtol=1e-4)
+    # Richardson's extrapolation, as so many rows move.
+    direction = np.random.default_rng(0).choice([-1, 1], n_rows)
+    numerical = (8 * slope(12, direction) - slope(12, 2 * direction)) / 6
     np.testing.assert_allclose(analytic @ direction, numerical, atol=2e-5, rtol=1e-4)
 
 
@@ -157,7 +160,9 @@ def test_the_influence_with_gaps_before_an_event_and_values_after(strategy, slop
     data.loc[[*planted], ["stop", *VISITS]] = [*planted.values()]
     options = {"intercurrent": [event(strategy)], "slopes": slopes, "at": at}
     result = fit(data, left=WIDE, control=0, **options, **SHIFTS)
-    assert_influence_is_the_derivative(result)
+    complete = data[data[VISITS].notna().all(axis=1) & data.stop.isna()]
+    rows = [*complete.groupby(["R", "treat"]).head(1).index[:3], 4]
+    assert_influence_is_the_derivative(result, rows)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +182,7 @@ def test_one_outcome_is_the_controls_prediction(family, slopes):
     predicted = model.predict(trial.assign(treat=trial.treat.mask(referred, 0)))
     expected = trial.y.fillna(predicted).mask(trial.age > 74, 1)
     np.testing.assert_allclose(values(result)[:160], expected, atol=1e-7)
-    assert_influence_is_the_derivative(result)
+    assert_influence_is_the_derivative(result, informing.dropna(subset="y").index[:3])
 
 
 @pytest.mark.parametrize("strategy", REFERENCE_BASED)
@@ -310,7 +315,7 @@ def test_the_leverage_is_of_the_rows_that_inform_the_fit(family):
     )
     h[informs] += min(1, 2 - 2 * informs.mean()) * np.maximum(0, in_fit - h[informs])
     leverage = result._analysis.estimates["trial_only"].leverage
-    np.testing.assert_allclose(leverage[arm.index], h, 1e-6)
+    np.testing.assert_allclose(leverage[arm.index], h)
 
 
 def test_a_visit_that_the_controls_lack_is_refused():

@@ -29,6 +29,7 @@ def as_advised(data, left, **options):
     return fit(data, "x", left, intercurrent=eval(shown), **options)
 
 
+@pytest.mark.parametrize("missing", ["impute", "drop"])
 @pytest.mark.parametrize(
     ("left", "expected"),
     [
@@ -42,9 +43,9 @@ def as_advised(data, left, **options):
         ("ifelse(day < 84, 0, gappy)", 13.2004),
     ],
 )
-def test_the_event_shown_gives_the_right_effect(deaths, left, expected):
+def test_the_event_shown_gives_the_right_effect(deaths, left, expected, missing):
     """13.7664 needs no imputing, and 13.2004 is from a separate implementation."""
-    estimates = as_advised(deaths, left, missing="impute").estimates.estimate
+    estimates = as_advised(deaths, left, missing=missing).estimates.estimate
     assert estimates["trial_only", "effect"] == pytest.approx(expected, abs=5e-5)
 
 

@@ -65,9 +65,8 @@ def test_a_flag_in_any_spelling_affects_every_visit(data):
         assert_same(fit(data, left=WIDE, **stopped(when, strategy)), expected)
 
 
-@pytest.mark.parametrize(
-    ("slopes", "on_one_row"), [("separate", False), ("common", True)]
-)
+@pytest.mark.parametrize("on_one_row", [False, True])
+@pytest.mark.parametrize("slopes", ["separate", "common"])
 def test_long_data_give_the_result_of_wide(data, slopes, on_one_row):
     long = as_long(data)
     long["stop"] = long.stop.map({at: f"Week {week}" for at, week in WEEKS.items()})
